@@ -1,0 +1,33 @@
+"""Compartment models: declared in files, compiled once, solved and analysed by one engine."""
+
+from .analysis import analyse, sweep
+from .closed_forms import (
+    KermackMcKendrick,
+    critical_immune_period,
+    final_susceptible,
+    hopf_boundary,
+    peak_infectious,
+    r0_from_final_size,
+)
+from .library import catalogue, load_model
+from .schedule import seasonal, steps, stringency_law
+from .simulation import Trajectory, simulate, simulate_batch
+
+__all__ = [
+    "KermackMcKendrick",
+    "Trajectory",
+    "analyse",
+    "catalogue",
+    "critical_immune_period",
+    "final_susceptible",
+    "hopf_boundary",
+    "load_model",
+    "peak_infectious",
+    "r0_from_final_size",
+    "seasonal",
+    "simulate",
+    "simulate_batch",
+    "steps",
+    "stringency_law",
+    "sweep",
+]

@@ -1,0 +1,211 @@
+"""Solves a model, once or for a batch of values, and refuses to hand on a failed solve."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ModelError, SolverError, suggest
+from ..kernel_cache import import_generated
+from . import dormand_prince, other_methods
+from .codegen import derivative_source
+from .declaration import check_range
+from .dormand_prince import SOLVED, TOO_MANY_STEPS, Problem, Solution
+from .model import Model
+from .values import Setup, Values, set_up
+
+METHODS = ("adaptive", *other_methods.METHODS)
+TOLERANCE = 1e-9
+# As a share of the population. Error control stays relative until far below one person, so that an epidemic that
+# falls to 1e-8 of the population, or much lower, comes back on time.
+ABSOLUTE_TOLERANCE = 1e-40
+MAX_STEPS = 2_000_000
+MAX_OUTPUT_CELLS = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """A solved model."""
+
+    table: pd.DataFrame  # `time`, then a column for each compartment and each running total that was asked for
+    peaks: pd.DataFrame  # `time` and `height` of each compartment's maximum, located between the rows
+    stops: Mapping[str, float]  # when each transition that stops when empty did so
+    method: str
+    steps: int
+
+
+def simulate(
+    model: str | Path | Model,
+    values: Values | None = None,
+    *,
+    days: float | None = None,
+    times: Sequence[float] | np.ndarray | None = None,
+    totals: Sequence[str] = (),
+    method: str = "adaptive",
+    step: float = 0.1,
+    tolerance: float = TOLERANCE,
+) -> Trajectory:
+    """Solve a model from time 0, with a row for each of `days` days or at `times` in the model's own unit.
+
+    `totals` names transitions whose running totals become columns. `step` serves the two fixed-step methods, and the
+    relative `tolerance` the others. A problem too stiff for the adaptive solver is handed to the stiff one.
+    """
+    setup = set_up(model, values)
+    model = setup.model
+    if method not in METHODS:
+        raise ModelError(f"There is no method '{method}'. {suggest(method, METHODS)}")
+    if not (step > 0 and 1e-13 <= tolerance < 1):
+        raise ModelError("The step must be above 0, and the tolerance between 1e-13 and 1.")
+    if model.delays and method != "adaptive":
+        raise ModelError(f"Model '{model.name}' has a fixed delay, which only the adaptive method solves.")
+    grid = output_times(model, days, times)
+    if method in ("improved_euler", "trapezoidal") and grid[-1] / step > MAX_STEPS:
+        raise ModelError(f"A step of {step:g} would take more than {MAX_STEPS:,} steps. Choose a longer one.")
+    batch = Batch(setup, grid, totals, tolerance)
+    solution = batch.solve(peaks=True, method=method, step=step)
+    if solution.progress[0, 0] == TOO_MANY_STEPS and not model.delays:
+        solution = batch.solve(peaks=True, method=(method := "stiff"))
+    columns = [*model.compartments, *totals]
+    table = pd.DataFrame(_checked(batch, solution, method)[0], columns=columns)
+    table.insert(0, "time", grid)
+    stops = {gate.name: float(time) for gate, time in zip(model.gates, solution.stops[0], strict=True) if time >= 0}
+    peaks = pd.DataFrame(solution.peaks[0], index=list(model.compartments), columns=["time", "height"])
+    return Trajectory(table, peaks, stops, method, int(solution.progress[0, 2]))
+
+
+def simulate_batch(
+    model: str | Path | Model,
+    values: Values | None,
+    varied: Mapping[str, np.ndarray],
+    *,
+    days: float | None = None,
+    times: Sequence[float] | np.ndarray | None = None,
+    tolerance: float = TOLERANCE,
+) -> np.ndarray:
+    """(member, time, compartment) for equally long arrays of parameters or starting values in `varied`.
+
+    A varied parameter that has a schedule keeps its shape, scaled to begin at the member's value.
+    """
+    setup = set_up(model, values)
+    batch = Batch(setup, output_times(setup.model, days, times), (), tolerance)
+    return _checked(batch, batch.solve(varied), "adaptive")
+
+
+def output_times(model: Model, days: float | None, times: Sequence[float] | np.ndarray | None) -> np.ndarray:
+    if times is not None and days is None:
+        grid = np.array(times, dtype=float)
+        if grid.ndim != 1 or not len(grid) or not np.isfinite(grid).all() or (np.diff(grid, prepend=0) < 0).any():
+            raise ModelError("The times must be finite, ascending and not below 0.")
+        return grid
+    if days is None or times is not None:
+        raise ModelError("Give either the number of days or the times to solve for.")
+    if not 0 < days <= MAX_OUTPUT_CELLS / 20 / len(model.compartments):
+        raise ModelError(f"The days must be above 0 and at most {MAX_OUTPUT_CELLS // 20 // len(model.compartments):,}.")
+    return np.append(np.arange(np.ceil(days)), days) / model.days_per_unit
+
+
+@lru_cache(maxsize=128)
+def _compiled(model: Model, tallies: tuple[tuple[str, ...], ...]) -> Any:
+    return import_generated(derivative_source(model, tallies)).derivative
+
+
+class Batch:
+    """A setup laid out as the solvers want it, to be solved for any number of changed values."""
+
+    def __init__(self, setup: Setup, times: np.ndarray, totals: Sequence[str], tolerance: float) -> None:
+        self.setup, model = setup, setup.model
+        flat = {transition.name for transition in model.transitions}
+        for name in totals:
+            if not flat.issuperset(model.members(name)):
+                raise ModelError(f"Model '{model.name}' has no transition '{name}'. {suggest(name, sorted(flat))}")
+        self.columns = len(model.compartments) + len(totals)
+        tallies = [model.members(name) for name in totals] + [(delay.repeats or "",) for delay in model.delays]
+        self.derivative = _compiled(model, tuple(tallies))
+        self.start = np.append(setup.start, np.zeros(len(tallies)))
+        position = {name: index for index, name in enumerate(model.compartments)}
+        gates = [
+            (setup.value(gate.starts) if gate.starts else 0, position[gate.source or ""] if gate.stops_when_empty else -1)
+            for gate in model.gates
+        ]
+        delays = [(setup.value(delay.after or ""), position[delay.source or ""]) for delay in model.delays]
+        seasons = [
+            (index, schedule.amplitude, 2 * np.pi / schedule.period)
+            for index, schedule in enumerate(setup.schedules)
+            if schedule.amplitude
+        ]
+        jumps = [0.0, *(time for schedule in setup.schedules for time in schedule.times[1:]), *(g[0] for g in gates)]
+        # A jump returns after each delay, one derivative smoother; past the fifth the method no longer feels it.
+        jumps += [jump + echo * length for jump in jumps for length, _ in delays for echo in range(1, 6)]
+        breaks = np.unique(np.clip([*jumps, times[-1]], 0, times[-1]))
+        self.levels = setup.parameters_at(breaks[: max(len(breaks) - 1, 1)])
+        tables = (np.array(rows, dtype=float).reshape(-1, width) for rows, width in ((seasons, 3), (gates, 2), (delays, 2)))
+        self.problem = Problem(breaks, *tables, times, float(tolerance), ABSOLUTE_TOLERANCE, MAX_STEPS)
+
+    def solve(
+        self, varied: Mapping[str, np.ndarray] | None = None, peaks: bool = False, method: str = "adaptive", step: float = 0
+    ) -> Solution:
+        starts, levels = self._vary(varied or {})
+        count, problem = len(starts), self.problem
+        if count * len(problem.times) * len(self.start) > MAX_OUTPUT_CELLS:
+            raise ModelError(f"The result would hold more than {MAX_OUTPUT_CELLS:,} numbers. Ask for fewer times.")
+        solution = Solution(
+            states=np.empty((count, len(problem.times), len(self.start))),
+            peaks=np.empty((count, len(self.setup.start) if peaks else 0, 2)),
+            stops=np.full((count, len(problem.gates)), np.nan),
+            progress=np.empty((count, 3)),
+        )
+        if method == "adaptive":
+            dormand_prince.solve_batch(self.derivative, problem, starts, levels, solution)
+        else:
+            other_methods.solve_batch(self.derivative, problem, starts, levels, solution, method, step)
+        return solution
+
+    def _vary(self, varied: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        model = self.setup.model
+        columns = {name: np.asarray(column, dtype=float) for name, column in varied.items()}
+        shapes = {column.shape for column in columns.values()} or {(1,)}
+        if len(shapes) > 1 or len(shape := shapes.pop()) != 1 or not shape[0]:
+            raise ModelError("The varied values must be lists of one length.")
+        starts, levels = np.tile(self.start, (shape[0], 1)), np.tile(self.levels, (shape[0], 1, 1))
+        known = [name for name in (*model.parameter_names, *model.compartments) if name not in model.timing_parameters]
+        for name, column in columns.items():
+            if name not in known:
+                raise ModelError(f"'{name}' cannot vary within a batch. {suggest(name, known)}")
+            if name in model.compartments:
+                if not (column >= 0).all():
+                    raise ModelError(f"'{name}' cannot start below 0.")
+                starts[:, model.compartments.index(name)] = column
+                continue
+            index = model.parameter_names.index(name)
+            course = self.levels[:, index]
+            if course[0] == 0 and course.any():
+                raise ModelError(f"The schedule of '{name}' begins at 0, so it cannot be scaled.")
+            levels[:, :, index] = np.outer(column, course / course[0] if course[0] else np.ones_like(course))
+            check_range(model.parameters[index], levels[:, :, index])
+        return starts, levels
+
+
+def _checked(batch: Batch, solution: Solution, method: str) -> np.ndarray:
+    model = batch.setup.model
+    failed = np.flatnonzero(solution.progress[:, 0] != SOLVED)
+    if len(failed):
+        status, time, _ = solution.progress[failed[0]]
+        cause = f"it took over {MAX_STEPS:,} steps" if status == TOO_MANY_STEPS else "the state is no longer finite"
+        raise SolverError(f"Model '{model.name}' could not be solved past time {time:g} by the {method} method: {cause}.")
+    states = solution.states[:, :, : batch.columns]
+    lowest = states.min()
+    if lowest < 0:
+        member, row, column = np.unravel_index(states.argmin(), states.shape)
+        if lowest < -max(1e-7, 100 * batch.problem.relative) * states[member, 0].sum():
+            raise SolverError(
+                f"Model '{model.name}' went negative by the {method} method: "
+                f"{(*model.compartments, 'a total')[min(int(column), len(model.compartments))]} is {lowest:g} at time "
+                f"{batch.problem.times[row]:g}. A rate must vanish as its 'from' compartment empties, or have "
+                "stops_when_empty = true; a fixed step may be too long."
+            )
+        np.maximum(states, 0, out=states)
+    return states

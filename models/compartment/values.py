@@ -1,0 +1,147 @@
+"""Gives a model its parameters, settings and starting state from what a user has set."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError, suggest
+from .declaration import check_range, declare
+from .expression import number
+from .library import load_model
+from .model import Model
+from .model_file import ModelFile
+from .schedule import Schedule, from_table
+from .scope import reference
+
+Values = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A model that is ready to solve."""
+
+    model: Model
+    start: np.ndarray
+    schedules: tuple[Schedule, ...]
+
+    @property
+    def parameters(self) -> np.ndarray:
+        """The values at time 0, without seasonal forcing."""
+        return self.parameters_at(np.zeros(1))[0]
+
+    def parameters_at(self, times: np.ndarray) -> np.ndarray:
+        """(time, parameter), without seasonal forcing."""
+        return np.array([schedule.level(times) for schedule in self.schedules]).reshape(-1, len(times)).T.copy()
+
+    def value(self, name: str) -> float:
+        return float(self.parameters[self.model.parameter_names.index(name)])
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """What `set_up` needs to arrive here again."""
+        schedules = dict(zip(self.model.parameter_names, self.schedules, strict=True))
+        return schedules | dict(zip(self.model.compartments, self.start, strict=True))
+
+    @property
+    def last_change(self) -> float:
+        """The time of the last step, or of the last transition to start."""
+        starts = [self.value(gate.starts) for gate in self.model.gates if gate.starts]
+        return max([0.0, *starts, *(schedule.times[-1] for schedule in self.schedules)])
+
+    @property
+    def population(self) -> float:
+        return float(sum(self.start[self.model.compartments.index(name)] for name in self.model.living))
+
+
+def set_up(model: str | Path | Model, values: Values | None = None) -> Setup:
+    """Apply `values`: parameters or their schedules, settings, and starting values.
+
+    Once one compartment is set, the others start at 0. A name with indices takes a list, a matrix or one value for all.
+    """
+    values = dict(values or {})
+    model = _with_settings(load_model(model), values)
+    flat = _flatten(model, {name: value for name, value in values.items() if name not in model.settings})
+    start = dict(model.start)
+    if flat.keys() & start.keys():
+        start = {name: _number(name, flat.get(name, 0)) for name in model.compartments}
+    for name, amount in start.items():
+        if amount < 0:
+            raise ModelError(f"'{name}' cannot start below 0, but is {amount:g}.")
+    schedules = []
+    for parameter in model.parameters:
+        value = flat.get(parameter.name, parameter.default)
+        if isinstance(value, Mapping):
+            try:
+                value = from_table(value, parameter.default, 365 / model.days_per_unit)
+            except ModelError as error:
+                raise ModelError(f"The schedule of '{parameter.name}': {error}") from None
+        schedule = value if isinstance(value, Schedule) else Schedule((0.0,), (_number(parameter.name, value),))
+        check_range(parameter, np.outer(schedule.values, [1 - schedule.amplitude, 1 + schedule.amplitude]))
+        if parameter.name in model.timing_parameters and (len(schedule.times) > 1 or schedule.amplitude):
+            raise ModelError(f"'{parameter.name}' is a delay or a starting time, and takes one number.")
+        schedules.append(schedule)
+    setup = Setup(model, np.array(list(start.values())), tuple(schedules))
+    if setup.population <= 0:
+        raise ModelError(f"Nobody is in the model. Set a compartment, as in {model.susceptible[0]}=1000.")
+    for delay in model.delays:
+        if setup.value(delay.after or "") <= 0:
+            raise ModelError(f"The delay '{delay.after}' must be above 0.")
+    return setup
+
+
+def _number(name: str, value: object) -> float:
+    try:
+        return number(value)
+    except ModelError as error:
+        raise ModelError(f"The value of '{name}': {error}") from None
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, Sequence | np.ndarray) and not isinstance(value, str)
+
+
+def _with_settings(model: Model, values: Values) -> Model:
+    """The model expanded for the settings that are given, or that the length of a given list implies."""
+    if not model.settings:
+        return model
+    entries, settings = ModelFile(model.text, model.origin).entries(), dict(model.settings)
+    for head in map(reference, [*entries.compartments, *entries.parameters]):
+        if head.subscripts and _is_list(values.get(head.name)) and len(values[head.name]):
+            settings[entries.indices[getattr(head.subscripts[0], "name", "")]] = len(values[head.name])
+    for name in settings.keys() & values.keys():
+        count = _number(name, values[name])
+        if count < 1 or count % 1:
+            raise ModelError(f"'{name}' must be a whole number of 1 or more, but is {count:g}.")
+        settings[name] = int(count)
+    return model if settings == model.settings else _expanded(model.text, model.origin, tuple(settings.items()))
+
+
+@lru_cache(maxsize=32)
+def _expanded(text: str, origin: str, settings: tuple[tuple[str, int], ...]) -> Model:
+    return declare(text, origin, dict(settings))
+
+
+def _flatten(model: Model, values: Values) -> dict[str, Any]:
+    settable = dict.fromkeys((*model.parameter_names, *model.compartments))
+    heads = [name for name in model.families if settable.keys() & model.members(name)]
+    flat = {}
+    # Whole families first, so that a single member can then be set apart.
+    for name in sorted(values, key=lambda name: name not in heads):
+        value = values[name]
+        if name not in heads and name not in settable:
+            advice = suggest(name, [*heads, *model.settings, *settable])
+            raise ModelError(f"Model '{model.name}' has no parameter or compartment '{name}'. {advice}")
+        members = model.families.get(name, {(): name})
+        if not _is_list(value):
+            flat |= dict.fromkeys(members.values(), value)
+            continue
+        shape, given = max(members), np.array(value, dtype=object)
+        if given.shape != shape:
+            wanted = f"{' by '.join(map(str, shape))} values" if shape else "one value"
+            raise ModelError(f"'{name}' takes {wanted}, but {' by '.join(map(str, given.shape))} were given.")
+        flat |= dict(zip(members.values(), given.ravel(), strict=True))
+    return flat

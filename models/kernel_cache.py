@@ -1,0 +1,78 @@
+"""Keeps compiled kernels under SIRCAST_HOME, so that a second process does not compile them again."""
+
+import hashlib
+import importlib.util
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+from .errors import ModelError
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_lock = threading.RLock()
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("SIRCAST_HOME") or platformdirs.user_data_dir("sircast")).expanduser() / "kernels"
+
+
+@contextmanager
+def _caching_at_home() -> Iterator[None]:
+    # Numba picks a function's cache folder when it is decorated. The caller's own setting is put back afterwards.
+    config: Any = numba.config  # pyright: ignore[reportAttributeAccessIssue]
+    with _lock:
+        previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+        try:
+            yield
+        finally:
+            config.CACHE_DIR = previous
+
+
+def kernel(function: Function, **options: Any) -> Function:
+    """Compile on first use, cached and without the GIL.
+
+    Numba notices changes to a kernel's own file only, so a kernel calls no kernel of another file.
+    """
+    with _caching_at_home():
+        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A step of a kernel, compiled into its caller."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def import_generated(source: str) -> ModuleType:
+    """Import generated source from a file named by its hash: Numba can only cache what stands in a file."""
+    name = "sircast_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:24]
+    with _caching_at_home():
+        if name in sys.modules:
+            return sys.modules[name]
+        path = cache_folder() / f"{name}.py"
+        try:
+            if not path.exists() or path.read_bytes() != source.encode():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                draft = path.with_suffix(f".{os.getpid()}.tmp")
+                draft.write_bytes(source.encode())
+                draft.replace(path)
+        except OSError as error:
+            raise ModelError(
+                f"Cannot keep compiled models in {path.parent}: {error.strerror}. Set SIRCAST_HOME to a writable folder."
+            ) from None
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec is not None and spec.loader is not None
+        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        try:
+            spec.loader.exec_module(module)
+        except BaseException:
+            del sys.modules[name]
+            raise
+        return module
