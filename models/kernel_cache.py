@@ -36,18 +36,18 @@ def _caching_at_home() -> Iterator[None]:
             config.CACHE_DIR = previous
 
 
-def kernel(function: Function, **options: Any) -> Function:
+def kernel(function: Function) -> Function:
     """Compile on first use, cached and without the GIL.
 
     Numba notices changes to a kernel's own file only, so a kernel calls no kernel of another file.
     """
     with _caching_at_home():
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
-def inlined(function: Function) -> Function:
-    """A step of a kernel, compiled into its caller."""
-    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+def inner_kernel(function: Function) -> Function:
+    """A step of a kernel that allocates nothing, and so is spared Numba's reference counts on each array it is given."""
+    return cast(Function, numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)(function))
 
 
 def import_generated(source: str) -> ModuleType:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import RK45
 
-from ..kernel_cache import inlined, kernel
+from ..kernel_cache import inner_kernel, kernel
 
 SOLVED, TOO_MANY_STEPS, STEP_VANISHED = 0, 1, 2
 _NODES = np.append(RK45.C, 1.0)
@@ -39,17 +39,17 @@ class Solution(NamedTuple):
     progress: np.ndarray  # (batch, 3): status, time reached, steps tried
 
 
-@inlined
+@inner_kernel
 def _value(start: float, dense: np.ndarray, row: int, x: float) -> float:
     return start + x * (dense[row, 0] + x * (dense[row, 1] + x * (dense[row, 2] + x * dense[row, 3])))
 
 
-@inlined
+@inner_kernel
 def _slope(dense: np.ndarray, row: int, x: float) -> float:
     return dense[row, 0] + x * (2 * dense[row, 1] + x * (3 * dense[row, 2] + x * 4 * dense[row, 3]))
 
 
-@kernel
+@inner_kernel
 def _crossing(start: float, dense: np.ndarray, row: int, high: float, of_slope: bool) -> float:
     """Where in (0, high] a state, or its slope, falls to zero."""
     low = 0.0

@@ -1,0 +1,155 @@
+"""The household simulator's configuration, in the JSON layout of Stipić's (2020) program."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from ..errors import ModelError, suggest
+
+STATES = ("susceptible", "infectious", "confirmed", "icu", "dead", "immune", "nocorona_icu", "nocorona_dead")
+# The thesis spells five keys differently from its program.
+_THESIS_KEYS = {
+    "prob_c_neighbour_trip_candidate": "prob_m_neighbour_trip_candidate",
+    "prob_c_trip_candidate": "prob_m_trip_candidate",
+    "days_i_to_c": "days_i_to_sick",
+    "days_c_to_im": "days_m_to_r",
+    "days_ic_to_im_or_c": "days_ic_to_r_or_m",
+}
+Chance = Annotated[float, Field(ge=0, le=1)]
+Days = Annotated[int, Field(ge=1, le=1_000_000)]
+Weights = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1, max_length=255)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        known = [*cls.model_fields, *(_THESIS_KEYS[name] for name in cls.model_fields if name in _THESIS_KEYS)]
+        for key in given if isinstance(given, dict) else ():
+            if key not in known:
+                raise ValueError(f"there is no key '{key}'. {suggest(str(key), known)}")
+        return given
+
+
+def _either(key: str) -> Any:
+    return Field(validation_alias=AliasChoices(key, _THESIS_KEYS[key]))
+
+
+class Category(_Section):
+    """The order of the fields is that of the simulator's parameter table."""
+
+    prob_goes_on_trip: Chance
+    prob_c_neighbour_trip_candidate: Chance = _either("prob_c_neighbour_trip_candidate")
+    prob_c_trip_candidate: Chance = _either("prob_c_trip_candidate")
+    prob_s_to_i: Chance
+    days_i_to_c: Days = _either("days_i_to_c")
+    prob_i_to_ic: Chance
+    days_c_to_im: Days = _either("days_c_to_im")
+    days_ic_to_im_or_c: Days = _either("days_ic_to_im_or_c")
+    prob_ic_to_d: Chance
+    prob_to_nic: Chance
+    prob_nic_to_d: Chance
+    days_nic: Days
+
+
+class Block(_Section):
+    num_clusters: int = Field(ge=0)
+    num_people_per_cluster: int = Field(ge=1, le=30_000)
+    category_ratios: Weights
+    people_per_state_ratios: Annotated[Weights, Field(min_length=8, max_length=8)] = [1, 0, 0, 0, 0, 0, 0, 0]
+
+    @model_validator(mode="after")
+    def _usable_weights(self) -> Self:
+        if not sum(self.category_ratios) or not sum(self.people_per_state_ratios):
+            raise ValueError("'category_ratios' and 'people_per_state_ratios' each need a weight above 0")
+        if any(self.people_per_state_ratios[STATES.index(state)] for state in (*STATES[1:4], "nocorona_icu")):
+            raise ValueError("'people_per_state_ratios' cannot start anyone infectious, confirmed or in intensive care")
+        return self
+
+
+class StoppingConditions(_Section):
+    num_days: Days
+    on_icu_overflow: bool = False
+    on_pandemic_end: bool = False
+
+
+class Event(_Section):
+    label: str = ""
+    day: int = Field(ge=0)
+    update_params: dict[str, list[float]]
+
+    def applied_to(self, categories: list[Category]) -> list[Category]:
+        program_keys = {thesis: program for program, thesis in _THESIS_KEYS.items()}
+        changes = {program_keys.get(key, key): values for key, values in self.update_params.items()}
+        for key, values in changes.items():
+            if len(values) != len(categories):
+                raise ValueError(f"'{key}' on day {self.day} needs {len(categories)} value(s), one for each category")
+        try:
+            return [
+                Category.model_validate(category.model_dump() | {key: values[index] for key, values in changes.items()})
+                for index, category in enumerate(categories)
+            ]
+        except ValidationError as error:
+            raise ValueError(f"in the event of day {self.day}, {_describe(error)}") from None
+
+
+class Simulation(_Section):
+    stopping_conditions: StoppingConditions
+    num_icus: int = Field(200, ge=0)
+    mu: float = Field(5.0, ge=0)
+    prob_transmission: Chance = 0.1
+    k_trip: float = Field(2.5, ge=0)
+    isolate_cluster_on_known_case: bool = True
+    initial_params: list[Category] = Field(min_length=1, max_length=255)
+    events: list[Event] = []
+
+    def epochs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first day of each stretch between events, and its (stretch, category, parameter) table."""
+        days, tables = [0], [self.initial_params]
+        for event in sorted(self.events, key=lambda event: event.day):
+            days.append(event.day)
+            tables.append(event.applied_to(tables[-1]))
+        return np.array(days), np.array([[list(row.model_dump().values()) for row in table] for table in tables], float)
+
+
+class HouseholdConfig(_Section):
+    graph_generation: list[Block] = Field(min_length=1)
+    simulation: Simulation
+
+    @property
+    def population(self) -> int:
+        return sum(block.num_clusters * block.num_people_per_cluster for block in self.graph_generation)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        count = len(self.simulation.initial_params)
+        if any(len(block.category_ratios) != count for block in self.graph_generation):
+            raise ValueError(f"'category_ratios' needs {count} weight(s), one for each entry of 'initial_params'")
+        if not 0 < self.population < 2**31:
+            raise ValueError(f"'graph_generation' holds {self.population:,} people; 1 to {2**31 - 1:,} are possible")
+        self.simulation.epochs()
+        return self
+
+
+def _describe(error: ValidationError) -> str:
+    fault = error.errors()[0]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    return (f"{key}: " if key else "") + fault["msg"].removeprefix("Value error, ")
+
+
+def load_config(config: str | Path | dict[str, Any]) -> HouseholdConfig:
+    """A configuration from a JSON file, or from its content."""
+    origin = "The household configuration" if isinstance(config, dict) else str(config)
+    try:
+        return HouseholdConfig.model_validate(config if isinstance(config, dict) else json.loads(Path(config).read_bytes()))
+    except ValidationError as error:
+        raise ModelError(f"{origin}: {_describe(error)}") from None
+    except OSError as error:
+        raise ModelError(f"Cannot read {origin}: {error.strerror}.") from None
+    except ValueError as error:
+        raise ModelError(f"{origin} is not valid JSON: {error}.") from None

@@ -1,0 +1,105 @@
+"""Exact results for one case in a large susceptible population, where confirmed cases stay at home."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import logsumexp
+from scipy.stats import binom
+
+from ..errors import ModelError
+
+INFECTIOUS_DAYS = 5
+MAX_SIZE = 30
+
+
+@dataclass(frozen=True)
+class Households:
+    """Households of one size. `r` is the chance of infection per contact, and `k` the contacts on a trip."""
+
+    size: int
+    r: float
+    k: float = 0.0
+    mobility: float = 1.0  # p1: the daily chance of a trip
+    isolated_mobility: float = 1.0  # p2: the factor on it in a household with a known case
+    infectious_days: int = INFECTIOUS_DAYS
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.size <= MAX_SIZE or self.infectious_days < 1:
+            raise ModelError(f"A household holds 1 to {MAX_SIZE} people, who are infectious for a day or more.")
+        if self.k < 0 or not all(0 <= chance <= 1 for chance in (self.r, self.mobility, self.isolated_mobility)):
+            raise ModelError("r and the mobilities must lie between 0 and 1, and k cannot be negative.")
+
+    @property
+    def attack_rate(self) -> float:
+        """The share of a case's housemates who fall ill: the Reed-Frost chain, generation by generation."""
+        others, escape = self.size - 1, (1 - self.r) ** self.infectious_days
+        # further[s, j]: the cases still to come among s susceptible people who face j new cases.
+        further = np.zeros((others + 1, self.size + 1))
+        for left in range(1, others + 1):
+            new = np.arange(1, left + 1)
+            chances = binom.pmf(new, left, 1 - escape ** np.arange(self.size + 1)[:, None])
+            further[left] = chances @ (new + further[left - new, new])
+        return float(further[others, 1] / others) if others else 0.0
+
+    @property
+    def home_cases(self) -> float:
+        """The housemates whom the first case infects itself; a simultaneous infection is shared equally."""
+        left = np.arange(self.size)
+        # While the first case is infectious, so is everyone infected since.
+        risk = 1 - (1 - self.r) ** (self.size - left)
+        step = binom.pmf(left[:, None] - left, left[:, None], risk[:, None])
+        law, cases = np.eye(self.size)[-1], 0.0
+        for _ in range(self.infectious_days):
+            cases, law = cases + law @ (left * risk / (self.size - left)), law @ step
+        return float(cases)
+
+    @property
+    def r0(self) -> float:
+        """The people whom one case, itself infected on a trip, infects directly."""
+        return self.home_cases + self.r * self.k * self.mobility * (self.infectious_days - 1)
+
+    def _offspring(self) -> np.ndarray:
+        """Households infected on each day after a household's first case."""
+        days = self.infectious_days
+        infectious = np.convolve(_daily_cases(self.size, self.r, days), np.ones(days))
+        infectious[0] = 0
+        isolation = np.where(np.arange(len(infectious)) < days, 1, self.isolated_mobility)
+        return self.r * self.k * self.mobility * infectious * isolation
+
+    @property
+    def household_reproduction_number(self) -> float:
+        """R*, the households that one infected household infects. R* = 1 is the epidemic threshold; R0 = 1 is not."""
+        return float(self._offspring().sum())
+
+    @property
+    def growth_rate(self) -> float:
+        """Per day."""
+        offspring = self._offspring()
+        days = np.flatnonzero(offspring)
+        if not len(days):
+            return -np.inf
+        rate: Any = brentq(lambda rate: logsumexp(np.log(offspring[days]) - rate * days), -800, 800)
+        return float(rate)
+
+
+@lru_cache(maxsize=64)
+def _daily_cases(size: int, r: float, infectious_days: int) -> np.ndarray:
+    """The mean new cases of each day in a household whose first case falls on day 0."""
+    # A row is the susceptible, then the cases of each of the last days, the newest first.
+    states = np.zeros((1, infectious_days + 1), dtype=np.uint8)
+    states[0, :2], law, cases = (size - 1, 1), np.ones(1), [1.0]
+    count = np.arange(size + 1)
+    chances = binom.pmf(count, count[:, None, None], 1 - (1 - r) ** count[:, None])  # (susceptible, infectious, new)
+    while len(law):
+        joint = law[:, None] * chances[states[:, 0], states[:, 1:].sum(axis=1)]
+        cases.append(float(joint.sum(axis=0) @ count))
+        rows, new = np.nonzero(joint > 1e-15)
+        following = np.column_stack([states[rows, 0] - new, new, states[rows, 1:-1]]).astype(np.uint8)
+        going = (following[:, 0] > 0) & following[:, 1:].any(axis=1)
+        keys = np.ascontiguousarray(following[going]).view(f"V{infectious_days + 1}").ravel()
+        _, first, merged = np.unique(keys, return_index=True, return_inverse=True)
+        states, law = following[going][first], np.bincount(merged, joint[rows, new][going])
+    return np.array(cases)
