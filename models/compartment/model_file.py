@@ -32,8 +32,8 @@ class ParameterEntry(_Table):
 
 
 class TransitionEntry(_Table):
-    source: str | None = Field(None, alias="from")
-    target: str | None = Field(None, alias="to")
+    source: str | None = Field(default=None, alias="from")
+    target: str | None = Field(default=None, alias="to")
     rate: Any = None
     repeats: str | None = None
     after: str | None = None

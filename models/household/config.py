@@ -100,10 +100,10 @@ class Event(_Section):
 
 class Simulation(_Section):
     stopping_conditions: StoppingConditions
-    num_icus: int = Field(200, ge=0)
-    mu: float = Field(5.0, ge=0)
+    num_icus: int = Field(default=200, ge=0)
+    mu: float = Field(default=5.0, ge=0)
     prob_transmission: Chance = 0.1
-    k_trip: float = Field(2.5, ge=0)
+    k_trip: float = Field(default=2.5, ge=0)
     isolate_cluster_on_known_case: bool = True
     initial_params: list[Category] = Field(min_length=1, max_length=255)
     events: list[Event] = []

@@ -1,0 +1,37 @@
+"""Writes tables as CSV in which users' text stays text, and reads them back."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+# A spreadsheet runs a cell that starts so as a formula; an apostrophe in front stops that, and is undone on reading.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def _guard(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _unguard(cell: object) -> object:
+    return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def format_number(value: float) -> str:
+    return f"{value:.12g}"
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    guarded = table.rename(columns=_guard)
+    for name in guarded.select_dtypes(include=["object", "str"]):
+        guarded[name] = guarded[name].map(lambda cell: format_number(cell) if isinstance(cell, float) else _guard(cell), "ignore")
+    return guarded.to_csv(index=False, lineterminator="\n", float_format=format_number, date_format="%Y-%m-%d")
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """Dates stay ISO text, and names stay text even where they look like numbers or like `NA`."""
+    text = dict.fromkeys(("location", "scenario", "model", "note"), "str")
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text, encoding="utf-8")  # pyright: ignore[reportArgumentType, reportCallIssue]
+    for name in table.select_dtypes(include=["object", "str"]):
+        table[name] = table[name].map(_unguard)
+    return table

@@ -1,0 +1,61 @@
+"""What a stage of the pipeline hands on: its estimates, further tables, and what the reader should know."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .notices import Notice
+
+# The European Forecast Hub's levels.
+QUANTILES = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+
+
+class Estimate(NamedTuple):
+    """A row of `estimates.csv`, with a 95% interval where there is one."""
+
+    stage: str
+    window: str
+    model: str
+    method: str
+    quantity: str
+    value: float
+    lower: float = np.nan
+    upper: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class StageResult:
+    stage: str
+    rows: tuple[Estimate, ...] = ()
+    # Named as their files in the run folder. Stages may share a name, and their rows are then put together.
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+    posterior: Any = None  # ArviZ's InferenceData
+    converged: bool = True
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        return estimates_table(self.rows)
+
+    def draws(self, quantity: str) -> np.ndarray:
+        """(draw, ...) from all chains."""
+        values = self.posterior.posterior[quantity].to_numpy()
+        return values.reshape(-1, *values.shape[2:])
+
+
+def estimates_table(rows: Iterable[Estimate]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=list(Estimate._fields))
+
+
+def interval(draws: Any) -> tuple[Any, Any, Any]:
+    """The median and the 95% interval along the first axis."""
+    median, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975], axis=0)
+    return median, lower, upper
+
+
+def bands(draws: np.ndarray, prefix: str = "") -> dict[str, np.ndarray]:
+    """The columns `value`, `lower` and `upper` for draws of a curve."""
+    return dict(zip((f"{prefix}value", f"{prefix}lower", f"{prefix}upper"), interval(draws), strict=True))

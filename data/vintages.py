@@ -1,0 +1,100 @@
+"""The vintage store: each distinct download, compressed and named by its hash, with an index of when it was current."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from pathlib import Path
+
+from filelock import FileLock
+
+from .errors import InputError
+from .home import home_folder, write_whole
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Vintage:
+    origin: str
+    sha256: str  # of the bytes as they were published
+    fetched: str  # ISO time, UTC
+    size: int
+    publisher: str
+    last_date: str
+    rows: int
+    address: str  # where the origin led, after redirects
+    validators: dict[str, str] = field(default_factory=dict)  # request headers that ask whether it has changed
+
+
+class VintageStore:
+    """Readers need no lock: a file is stored before the index names it, and the index is replaced whole."""
+
+    def __init__(self) -> None:
+        self.folder = home_folder("vintages")
+        self._index = self.folder / "index.json"
+
+    def vintages(self, origin: str | None = None) -> list[Vintage]:
+        """Oldest first."""
+        try:
+            index = json.loads(self._index.read_bytes())
+            if index["format_version"] > FORMAT_VERSION:
+                raise InputError(f"{self._index} was written by a newer sircast. Upgrade to open it.")
+            found = [Vintage(**entry) for entry in index["vintages"]]
+        except FileNotFoundError:
+            return []
+        except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+            raise InputError(f"{self._index} is damaged. Restore it, or move its folder away to start anew.") from None
+        return [vintage for vintage in found if origin in (None, vintage.origin)]
+
+    def available(self, origin: str) -> list[Vintage]:
+        return [vintage for vintage in self.vintages(origin) if self.path(vintage).exists()]
+
+    def current_on(self, origin: str, day: date) -> Vintage | None:
+        return next((v for v in reversed(self.available(origin)) if v.fetched[:10] <= day.isoformat()), None)
+
+    def path(self, vintage: Vintage) -> Path:
+        return self.folder / f"{vintage.sha256}.gz"
+
+    @contextmanager
+    def writing(self) -> Iterator[Path]:
+        """Wait for the turn to write, and give the path for a draft. The lock dies with its process."""
+        with FileLock(self.folder / "lock"):
+            for leftover in self.folder.glob(".*.draft"):
+                leftover.unlink()
+            draft = self.folder / ".download.draft"
+            try:
+                yield draft
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def add(self, vintage: Vintage, draft: Path) -> None:
+        """Keep a draft, inside `writing`. The same content again only renews the entry of the latest vintage."""
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(self.path(vintage))
+        entries = self.vintages()
+        same = [entry for entry in entries if entry.origin == vintage.origin][-1:]
+        if same and same[0].sha256 == vintage.sha256:
+            entries.remove(same[0])
+        self._save([*entries, vintage])
+
+    def prune(self, keep: int, origin: str | None = None) -> list[Vintage]:
+        """Remove all but the newest `keep` vintages of one origin or of each; gives those removed."""
+        if keep < 1:
+            raise InputError("At least one vintage must be kept.")
+        with self.writing():
+            entries = self.vintages()
+            origins = {entry.origin for entry in entries if origin in (None, entry.origin)}
+            removed = [old for name in sorted(origins) for old in self.vintages(name)[:-keep]]
+            kept = [entry for entry in entries if entry not in removed]
+            self._save(kept)
+            for path in {*map(self.path, removed)} - {*map(self.path, kept)}:
+                path.unlink(missing_ok=True)
+        return removed
+
+    def _save(self, entries: list[Vintage]) -> None:
+        index = {"format_version": FORMAT_VERSION, "vintages": [asdict(entry) for entry in entries]}
+        write_whole(self._index, json.dumps(index, indent=1).encode())

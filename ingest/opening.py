@@ -1,0 +1,38 @@
+"""Opens any supported file as a `Table`, by what it holds and not by its name."""
+
+import re
+from pathlib import Path
+
+from ..data.notices import notice
+from .archive import read_whole, unpacked
+from .large_table import large_text, parquet
+from .options import DataOptions
+from .records import read_records
+from .table import SmallTable, Table
+from .text_layout import decode, find_layout, rows_of
+from .workbook import read_workbook
+
+# Beyond this, text is streamed by Arrow, which is fast but wants every row of data to have all its cells.
+SMALL_BYTES = 8 * 2**20
+
+
+def open_table(path: Path, name: str, options: DataOptions) -> Table:
+    with unpacked(path, name, options.sheet) as content:
+        if content.kind == "workbook":
+            return read_workbook(content.stream, name, options.sheet)
+        if content.kind == "parquet":
+            return parquet(path, name, options.sheet)
+        start = content.stream.read(SMALL_BYTES)
+        whole = len(start) < SMALL_BYTES
+        text, encoding, guessed = decode(start, whole, name, options.encoding)
+        if re.match(r'\s*(\[\s*[{\]]|\{\s*")', text):
+            return read_records(decode(start + read_whole(content.stream, name), True, name, encoding)[0], name)
+    layout = find_layout(text, name)
+    if whole:
+        rows = (row for row in rows_of(text, layout.separator, name) if row[0] > layout.header_line)
+        table: Table = SmallTable(name, layout.header, rows, layout.separator)
+    else:
+        table = large_text(path, name, options.sheet, encoding, layout)
+    if guessed:
+        table.notices.append(notice("encoding", file=name, encoding=encoding))
+    return table

@@ -1,0 +1,69 @@
+"""Croatian sources: the public health institute HZJZ, viborc.com, and koronavirus.hr's files by county."""
+
+import pandas as pd
+
+from ...data.series import Location
+from ..dates import readings
+from ..headings import fold
+from ..options import DataOptions
+from ..places import CROATIA
+from ..sheet import Columns, Sheet
+from ..table import Table
+from .named import LongTable, positions, refuse_other_measures
+from .wide import numbers_in
+
+_GOVERNMENT = "Government of the Republic of Croatia, koronavirus.hr."
+_NATIONAL = (
+    (
+        "HZJZ",
+        "Croatian Institute of Public Health (HZJZ). Its deaths are those in hospital.",
+        "datum",
+        {"new_cases": "pozitivne osobe", "total_cases": "pozitivne osobe kumulativno", "new_deaths": "preminuli u bolnici"},
+    ),
+    ("viborc.com", "viborc.com, CC BY 4.0.", "Date", {"new_cases": "NewCases", "total_cases": "TotalCases", "total_deaths": "TotalDied"}),
+)
+
+
+def _county(name: str, code: str) -> Location:
+    # The daily files write dots for the hyphens and spaces of the counties' names.
+    return CROATIA if fold(name) == "hrvatska" else Location(name.replace("Grad.", "Grad ").replace(".", "-"), None, "region", CROATIA.code)
+
+
+def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sheet | None:
+    for publisher, credit, heading, measures in _NATIONAL:
+        if (day := table.find(heading)) is not None and table.has(*measures.values()):
+            columns = Columns((day,), positions(table, measures), date_order="dmy" if publisher == "HZJZ" else None, published=False)
+            return Sheet(table, columns, options, publisher, credit, only_place=CROATIA)
+    if table.has("Datum", "Zupanija", "broj_zarazenih", "broj_umrlih"):
+        counts = _cumulative_by_county(table, options)
+    elif (cases := _daily_by_county(table, options)) is not None:
+        refuse_other_measures(table)
+        deaths = _daily_by_county(companion, options) if companion else None
+        counts = pd.DataFrame({"new_cases": cases} | ({} if deaths is None else {"new_deaths": deaths}))
+    else:
+        return None
+    rows = LongTable(table, ["date", "county", *counts], counts.reset_index())
+    columns = Columns((0,), {str(name): 2 + at for at, name in enumerate(counts)}, name=1)
+    return Sheet(rows, columns, options, "koronavirus.hr", _GOVERNMENT, place_of=_county)
+
+
+def _daily_by_county(table: Table, options: DataOptions) -> pd.Series | None:
+    day = table.find("Datum", "date")
+    if day is None or not table.has("Hrvatska", "Grad Zagreb", "Istarska"):
+        return None
+    cells = table.select([at for at, heading in enumerate(table.header) if heading])
+    cells = cells[cells[day].map(readings).astype(bool)].drop_duplicates()
+    numbers = numbers_in(table, cells.drop(columns=day), options).rename(columns=dict(enumerate(table.header)))
+    return numbers.set_axis(cells[day]).stack()  # pyright: ignore[reportReturnType]
+
+
+def _cumulative_by_county(table: Table, options: DataOptions) -> pd.DataFrame:
+    headings = {"date": "Datum", "county": "Zupanija", "total_cases": "broj_zarazenih", "total_deaths": "broj_umrlih"}
+    day, county, *measures = positions(table, headings).values()
+    cells = table.select([day, county, *measures])
+    counts = numbers_in(table, cells[measures], options).set_axis(list(headings)[2:], axis=1)
+    # The newest entry comes first, and a day may have been entered twice.
+    counts = counts.groupby([cells[day].str[:10].rename("date"), cells[county].rename("county")]).first()
+    days = counts.groupby("date")
+    national = days.sum()[days.size() == days.size().max()].assign(county="Hrvatska").set_index("county", append=True)
+    return pd.concat([counts, national])

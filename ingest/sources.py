@@ -1,0 +1,97 @@
+"""What a `--source` stands for: a publisher's address, the bundled example, a URL or a path."""
+
+import hashlib
+import os
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from difflib import get_close_matches
+from importlib.resources import files
+from pathlib import Path
+
+from ..data.errors import InputError
+from ..data.home import home_folder, write_whole
+from . import publishers
+from .download import without_secrets
+from .large_table import signature
+from .opening import SMALL_BYTES, open_table
+from .options import DataOptions
+from .sheet import Sheet
+
+ADDRESSES = {
+    "owid": "https://catalog.ourworldindata.org/garden/covid/latest/compact/compact.csv",
+    "who": "https://srhdpeuwpubsa.blob.core.windows.net/whdh/COVID/WHO-COVID-19-global-daily-data.csv",
+    "oxcgrt": "https://github.com/OxCGRT/covid-policy-dataset/raw/main/data/OxCGRT_compact_national_v1.csv",
+}
+EXAMPLE = "example"
+
+
+@dataclass(frozen=True)
+class Source:
+    origin: str  # as it is stored and shown
+    url: str | None = None
+    path: Path | None = None
+
+
+def is_path(text: str) -> bool:
+    return text.lower() not in (*ADDRESSES, EXAMPLE) and not re.match(r"[a-z][a-z0-9+]+://", text, re.I)
+
+
+def origin_of(text: str) -> str:
+    """The name under which a source's vintages are kept, whether or not it is still there."""
+    if is_path(text):
+        return str(Path(text).expanduser().resolve())
+    try:
+        return EXAMPLE if text.lower() == EXAMPLE else without_secrets(ADDRESSES.get(text.lower(), text))
+    except ValueError:
+        raise InputError(f"'{text}' is not a valid address.") from None
+
+
+def resolve(text: str) -> Source:
+    if text.lower() == EXAMPLE:
+        return Source(EXAMPLE, path=Path(str(files("sircast.data") / "examples" / "example.csv")))
+    if not is_path(text):
+        url = ADDRESSES.get(text.lower(), text)
+        if not re.match("https?://", url, re.I):
+            raise InputError(f"'{text}' is not an http or https address. For a file, give its path.")
+        return Source(origin_of(text), url=url)
+    path = Path(text).expanduser()
+    if path.is_dir():
+        raise InputError(f"{text} is a folder. Give the path of a file in it.")
+    if not path.exists():
+        beside = [str(other) for other in path.parent.iterdir()] if path.parent.is_dir() else []
+        nearest = get_close_matches(text, [*beside, *ADDRESSES, EXAMPLE], n=1, cutoff=0.75)
+        advice = f"Did you mean {nearest[0]}?" if nearest else "Give a path, a URL, 'owid', 'who' or 'example'."
+        raise InputError(f"There is no file {text}. {advice}")
+    if not path.is_file():
+        raise InputError(f"{text} is a pipe or a device. Save the data to a file first.")
+    return Source(origin_of(text), path=path)
+
+
+def open_sheet(path: Path, name: str, options: DataOptions) -> Sheet:
+    table, companion = open_table(path, name, options), None
+    beside = path.with_name(re.sub("confirmed(?=_global)|(?<=county_daily_)cases", "deaths", path.name))
+    if beside != path and beside.is_file():
+        companion = open_table(beside, str(beside), options)
+    return publishers.recognise(table, options, companion)
+
+
+def file_hash(path: Path) -> str:
+    """Remembered for a large file for as long as it stays untouched."""
+    memo, identity = None, os.fsencode(signature(path))
+    if path.stat().st_size > SMALL_BYTES:
+        memo = home_folder("hashes") / hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:32]
+        with suppress(OSError):
+            if (known := memo.read_bytes())[64:] == identity:
+                return known[:64].decode()
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    if memo:
+        with suppress(OSError):
+            write_whole(memo, digest.encode() + identity)
+    return digest
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
