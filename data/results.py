@@ -1,7 +1,9 @@
 """What a stage of the pipeline hands on: its estimates, further tables, and what the reader should know."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,3 +61,11 @@ def interval(draws: Any) -> tuple[Any, Any, Any]:
 def bands(draws: np.ndarray, prefix: str = "") -> dict[str, np.ndarray]:
     """The columns `value`, `lower` and `upper` for draws of a curve."""
     return dict(zip((f"{prefix}value", f"{prefix}lower", f"{prefix}upper"), interval(draws), strict=True))
+
+
+def arviz() -> ModuleType:
+    """ArviZ takes two seconds to import, so it is fetched on first use."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        import arviz
+    return arviz

@@ -1,0 +1,102 @@
+"""Calibrates the household simulator: the attack rate at home fixes r, R0 then fixes k, and a simulation confirms both."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from ..data.errors import InputError
+from ..data.notices import notice
+from ..data.results import Estimate, StageResult, interval
+from ..models.household import HouseholdConfig, Households, load_config, simulate
+from ..models.household.exact import INFECTIOUS_DAYS
+from .randomness import stream
+from .settings import DEFAULT_SEED, HouseholdSettings
+
+STAGE = "household"
+_RUNS, _PEOPLE, _INDEX_CASES, _HOUSEHOLDS = 20, 600_000, 1000, 5000
+_TRIP_DAYS = INFECTIOUS_DAYS - 1  # a case infected on a trip misses that day's
+
+
+def calibrate_household(
+    r0: float | np.ndarray, settings: HouseholdSettings | None = None, seed: int = DEFAULT_SEED, window: str = ""
+) -> StageResult:
+    """For one R0, or for each draw of its posterior, at full mobility. Where no pair exists, a notice says why."""
+    settings, targets = settings or HouseholdSettings(), np.atleast_1d(r0)
+    home = Households(settings.size, settings.r or _r_for(settings))
+    method, typical = "posterior" if len(targets) > 1 else "least_squares", float(np.median(targets))
+    tables = {"household_curve": _curve(settings.size, typical)}
+    if typical < home.home_cases:
+        return StageResult(STAGE, tables=tables, notices=(notice("no_pair", r=home.r, home=home.home_cases, r0=typical),))
+    contacts = np.maximum(targets - home.home_cases, 0) / (home.r * _TRIP_DAYS)
+    # Everything below rises with k, so its quantiles are its values at those of k.
+    pairs = [replace(home, k=float(k)) for k in (interval(contacts) if len(targets) > 1 else contacts)]
+    simulated, missed = _confirm(pairs[0], stream(seed, STAGE))
+    found = {
+        "k": [pair.k for pair in pairs],
+        "r": [pair.r for pair in pairs],
+        "R0": [pair.r0 for pair in pairs],
+        "attack_rate": [home.attack_rate],
+        "household_size": [settings.size],
+        "household_reproduction_number": [pair.household_reproduction_number for pair in pairs],
+        "growth_rate": [pair.growth_rate if pair.k else np.nan for pair in pairs],
+        **simulated,
+    }
+    below = float((targets < home.home_cases).mean())
+    notices = [notice("some_without_pair", share=below, home=home.home_cases)] * (below >= 0.01)
+    notices += [notice("household_unconfirmed")] * missed
+    rows = tuple(Estimate(STAGE, window, "household", method, name, *values) for name, values in found.items())
+    return StageResult(STAGE, rows, tables, tuple(notices))
+
+
+def _r_for(settings: HouseholdSettings) -> float:
+    if settings.size == 1:
+        raise InputError("Households of one have no attack rate to fix r by. Give a size of 2 or more, or r itself.")
+    root: Any = brentq(lambda r: Households(settings.size, r).attack_rate - settings.attack_rate, 0, 1, xtol=1e-15)
+    return float(root)
+
+
+def _curve(size: int, r0: float) -> pd.DataFrame:
+    """All pairs that give this R0."""
+    homes = [Households(size, float(r)) for r in np.geomspace(0.005, 1, 80)]
+    rows = [(home.r, (r0 - home.home_cases) / (home.r * _TRIP_DAYS), home.attack_rate) for home in homes]
+    return pd.DataFrame([row for row in rows if row[1] > 0], columns=["r", "k", "attack_rate"])
+
+
+def _config(pair: Households, households: int, days: int) -> HouseholdConfig:
+    """The simulator at full mobility, without imports, severe illness or other illness."""
+    chances = ("prob_c_trip_candidate", "prob_s_to_i", "prob_i_to_ic", "prob_ic_to_d", "prob_to_nic", "prob_nic_to_d")
+    category = dict.fromkeys(chances, 0) | {"prob_goes_on_trip": 1, "prob_c_neighbour_trip_candidate": 1}
+    category |= {"days_i_to_c": INFECTIOUS_DAYS, "days_c_to_im": 11, "days_ic_to_im_or_c": 10, "days_nic": 5}
+    simulation = {"stopping_conditions": {"num_days": days}, "prob_transmission": pair.r, "k_trip": pair.k}
+    block = {"num_clusters": households, "num_people_per_cluster": pair.size, "category_ratios": [1]}
+    return load_config({"graph_generation": [block], "simulation": simulation | {"initial_params": [category]}})
+
+
+def _measure(pair: Households, seed: np.random.SeedSequence) -> tuple[float, float]:
+    """One run's R0 and attack rate, counted from who was infected when."""
+    at_home, on_trips = seed.spawn(2)
+    config = _config(replace(pair, k=0), _HOUSEHOLDS, INFECTIOUS_DAYS * pair.size + 1)
+    days = simulate(config, at_home, np.arange(_HOUSEHOLDS) * pair.size).infected_on.reshape(-1, pair.size)
+    direct = sum(
+        ((days == day).sum(axis=1) / ((days >= 0) & (days < day)).sum(axis=1)).mean() for day in range(1, INFECTIOUS_DAYS + 1)
+    )
+    config = _config(pair, _PEOPLE // pair.size, INFECTIOUS_DAYS)
+    daily = simulate(config, on_trips, np.arange(_INDEX_CASES) * pair.size).daily.iloc[1:]
+    # Each day's cases per infectious traveller, had everyone been susceptible.
+    new = daily["trip_infections"]
+    direct += (new / (daily["infectious"] - new) * config.population / (daily["susceptible"] + new)).sum()
+    return float(direct), float((days[:, 1:] >= 0).mean()) if pair.size > 1 else 0.0
+
+
+def _confirm(pair: Households, seed: np.random.SeedSequence) -> tuple[dict[str, list[float]], bool]:
+    runs = np.array([_measure(pair, child) for child in seed.spawn(_RUNS)])
+    means, errors = runs.mean(axis=0), runs.std(axis=0, ddof=1) / np.sqrt(_RUNS)
+    exact = np.array([pair.r0, pair.attack_rate])
+    found = {
+        name: [mean, mean - 2.09 * error, mean + 2.09 * error]  # Student's t for 20 runs
+        for name, mean, error in zip(("simulated_R0", "simulated_attack_rate"), means, errors, strict=True)
+    }
+    return found, bool((np.abs(means - exact) > 5 * errors + 1e-3 * exact).any())

@@ -1,0 +1,58 @@
+"""Negative binomial counts. `noise` is their relative spread beyond Poisson: variance = mean + (noise * mean)^2."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..models.kernel_cache import kernel
+
+# The mean above which a Poisson quantile is taken from its Cornish-Fisher expansion, which is then within one count.
+_LARGE_MEAN = 30.0
+
+
+@kernel
+def log_likelihood(counts: np.ndarray, means: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """(count, batch) for `means` (count, batch) and `noise` (batch,). Spread counts need not be whole."""
+    terms = np.empty_like(means)
+    factorials = np.array([math.lgamma(count + 1) for count in counts])
+    for member in range(len(noise)):
+        size = 1 / max(noise[member], 1e-5) ** 2
+        normaliser = math.lgamma(size)
+        for row in range(len(counts)):
+            count, mean = counts[row], means[row, member] + 1e-12
+            term = math.lgamma(count + size) - normaliser - factorials[row]
+            term += count * math.log(mean / (mean + size)) - size * math.log1p(mean / size)
+            terms[row, member] = term if mean > 0 and math.isfinite(term) else -np.inf
+    return terms
+
+
+def stabilised(counts: Any, noise: float) -> Any:
+    """The scale on which the counts have a variance near 1: a square root for few, a logarithm for many."""
+    return 2 / noise * np.arcsinh(noise * np.sqrt(counts + 0.25))
+
+
+def draw_counts(means: np.ndarray, noise: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Whole counts for `means` (draw, ...) and `noise` (draw,).
+
+    The same generator state gives counts that rise with the means, which is how scenarios share their draws.
+    """
+    size = np.broadcast_to(1 / noise.reshape(-1, *[1] * (means.ndim - 1)) ** 2, means.shape)
+    rates, normal = np.maximum(means, 0) * rng.gamma(size) / size, rng.standard_normal(means.shape)
+    counts = np.round(rates + np.sqrt(rates) * normal + (normal**2 - 1) / 6)
+    small = rates < _LARGE_MEAN
+    counts[small] = _poisson_quantiles(special.ndtr(normal[small]), rates[small])
+    return np.maximum(counts, 0)
+
+
+@kernel
+def _poisson_quantiles(levels: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    counts = np.zeros_like(rates)
+    for index in range(len(rates)):
+        mass = total = math.exp(-rates[index])
+        while total < levels[index] and counts[index] < 200:
+            counts[index] += 1
+            mass *= rates[index] / counts[index]
+            total += mass
+    return counts

@@ -1,0 +1,93 @@
+"""The settings of each stage with their defaults: the tables of a study file."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from ..models.household.exact import MAX_SIZE
+
+DEFAULT_SEED = 2020
+Stringency = Annotated[float, Field(ge=0, le=1)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True)
+
+
+class ModelSettings(Settings):
+    name: str = "seir"
+    set: dict[str, Any] = {}
+
+
+class SamplerSettings(Settings):
+    ensembles: int = Field(default=4, ge=2, le=64)
+    # Steps of each walker, after which a fit that has not converged is marked so.
+    max_steps: int = Field(default=12_000, ge=20)
+
+
+class EarlyGrowthSettings(Settings):
+    start: date | None = Field(default=None, alias="from")
+    days: int = Field(default=20, ge=3, le=1000)
+
+
+class FitSettings(Settings):
+    days: int = Field(ge=28, le=2000)
+    knot_days: int = Field(ge=3, le=100)
+    drift_step: float = Field(gt=0, le=2)  # the standard deviation of the drift's step from knot to knot
+
+
+class HistorySettings(FitSettings):
+    start: date | None = Field(default=None, alias="from")
+    days: int = Field(default=450, ge=28, le=2000)
+    knot_days: int = Field(default=14, ge=3, le=100)
+    drift_step: float = Field(default=0.2, gt=0, le=2)
+    reporting_fraction: float = Field(default=0.3, gt=0, lt=1)  # the median of its prior
+
+
+class RecentSettings(FitSettings):
+    days: int = Field(default=63, ge=28, le=2000)
+    knot_days: int = Field(default=7, ge=3, le=100)
+    drift_step: float = Field(default=0.1, gt=0, le=2)
+    pool: float = Field(default=0.15, gt=0, lt=1)  # the median of the prior on the share who could still become reported cases
+
+
+class HouseholdSettings(Settings):
+    size: int = Field(default=3, ge=1, le=MAX_SIZE)
+    # Pooled from 54 studies: Madewell et al. 2020, JAMA Network Open 3(12) e2031756.
+    attack_rate: float = Field(default=0.166, gt=0, lt=1)
+    r: float | None = Field(default=None, gt=0, le=1)
+    r0: Literal["R0", "R0_first_weeks"] | Annotated[float, Field(gt=0, le=100)] = "R0"
+
+
+class ForecastSettings(Settings):
+    weeks: int = Field(default=26, ge=4, le=156)
+    reversion_days: float = Field(default=15.0, gt=0)
+    volatility: float = Field(default=0.1, ge=0, le=1)  # a day, of the log of the effective reproduction number
+
+
+class Scenario(Settings):
+    """Stringency from the forecast date on: one value, or dated steps. With neither, the last value is kept."""
+
+    name: str = Field(min_length=1, max_length=80)
+    stringency: Stringency | None = None
+    steps: dict[date, Stringency] = {}
+    at_least: bool = False  # never go below the last value
+
+    @field_validator("name")
+    @classmethod
+    def _printable(cls, name: str) -> str:
+        if not name.isprintable() or not name.strip():
+            raise ValueError("a scenario's name must be printable text")
+        return name
+
+    @model_validator(mode="after")
+    def _keep_is_kept(self) -> Self:
+        if self.name == "keep" and (self.stringency is not None or self.steps):
+            raise ValueError("'keep' always holds the last stringency; give this scenario another name")
+        return self
+
+
+KEEP = Scenario(name="keep")
+# 0.963 is the strictest that Croatia went, in April 2020.
+DEFAULT_SCENARIOS = (KEEP, Scenario(name="lift", stringency=0), Scenario(name="strict", stringency=0.963, at_least=True))
