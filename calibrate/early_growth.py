@@ -33,7 +33,11 @@ def estimate_early_growth(
     """For each wave, or for the window that the settings name. An invalid fit gives `invalid_R0` in place of `R0`."""
     settings, sampler = settings or EarlyGrowthSettings(), sampler or SamplerSettings()
     windows, notices = _windows(series, settings)
-    rows, curves, groups = [], [], {"posterior": {}, "log_likelihood": {}, "posterior_predictive": {}, "observed_data": {}}
+    rows, curves, groups = (
+        [],
+        [],
+        {"posterior": {}, "log_likelihood": {}, "posterior_predictive": {}, "observed_data": {}},
+    )
     dimensions = {}
     for start, reported in windows:
         window = f"{day_of(series.dates[start])}/{day_of(series.dates[reported[-1]])}"
@@ -58,13 +62,17 @@ def estimate_early_growth(
             dimensions[label] = [f"report_{window[:10]}"]
             groups["posterior"] |= {f"{label}_{name}": values for name, values in draws.items()}
             groups["log_likelihood"][label] = noise.log_likelihood(curve.counts, means, draws["noise"]).T
-            groups["posterior_predictive"][label] = noise.draw_counts(means.T, draws["noise"], np.random.default_rng(source))
+            groups["posterior_predictive"][label] = noise.draw_counts(
+                means.T, draws["noise"], np.random.default_rng(source)
+            )
             groups["observed_data"][label] = curve.counts
     if not windows:
         return StageResult(STAGE, notices=(*notices, notice("no_waves")))
     observed = groups.pop("observed_data")
     chained = {
-        group: {name: values.reshape(sampler.ensembles, _DRAWS, *values.shape[1:]) for name, values in variables.items()}
+        group: {
+            name: values.reshape(sampler.ensembles, _DRAWS, *values.shape[1:]) for name, values in variables.items()
+        }
         for group, variables in groups.items()
     }
     posterior = arviz().from_dict(**chained, observed_data=observed, dims=dimensions)
@@ -79,15 +87,23 @@ def _windows(series: Series, settings: EarlyGrowthSettings) -> tuple[list[tuple[
     """Each window's first day and the days of its reports, as positions in the series."""
     first, daily = day_of(series.dates[0]), series.column("new_cases")
     if settings.start and not first <= settings.start <= series.last_day:
-        raise InputError(f"--from {settings.start} lies outside the series, which runs from {first} to {series.last_day}.")
+        raise InputError(
+            f"--from {settings.start} lies outside the series, which runs from {first} to {series.last_day}."
+        )
     reports, windows, notices = np.flatnonzero(np.isfinite(series.column("cases"))), [], []
     for start in [(settings.start - first).days] if settings.start else wave_starts(series.current_cases):
         later = reports[reports >= start]
         used = later[: max(MIN_REPORTS, int((later < start + settings.days).sum()))]
-        if len(used) >= MIN_REPORTS and (series.column("cases")[used] > 0).sum() >= 3 and daily[start : used[-3] + 1].any():
+        if (
+            len(used) >= MIN_REPORTS
+            and (series.column("cases")[used] > 0).sum() >= 3
+            and daily[start : used[-3] + 1].any()
+        ):
             windows.append((start, used))
             if settings.start and used[-1] >= start + settings.days:
-                notices.append(notice("window_extended", first=first + timedelta(start), days=int(used[-1] - start + 1)))
+                notices.append(
+                    notice("window_extended", first=first + timedelta(start), days=int(used[-1] - start + 1))
+                )
         elif settings.start:
             raise InputError(
                 f"The window from {settings.start} is too thin: it needs {MIN_REPORTS} reports, three of them with cases, "
@@ -106,12 +122,18 @@ def _least_squares(curve: GrowthCurve, removed: np.ndarray) -> tuple[dict[str, t
     # Quasi-Poisson: the interval is widened by the scatter that Poisson's own does not explain.
     reach = 1.96 * np.sqrt(optimum.covariance[1, 1] * max(optimum.cost / (len(removed) - 2), 1))
     points = optimum.point + np.outer([0, -reach, reach], [0, 1])
-    return {name: tuple(values) for name, values in curve.quantities(points).items()}, curve.means(points)[:, 0].cumsum()
+    return {name: tuple(values) for name, values in curve.quantities(points).items()}, curve.means(points)[
+        :, 0
+    ].cumsum()
 
 
-def _judged(found: Mapping[str, tuple[float, ...]], labels: dict[str, str]) -> tuple[dict[str, tuple[float, ...]], list[Notice]]:
+def _judged(
+    found: Mapping[str, tuple[float, ...]], labels: dict[str, str]
+) -> tuple[dict[str, tuple[float, ...]], list[Notice]]:
     """A fit is invalid if its slope at t = 0 may be negative, or its R0 is. Nothing derived from it is then kept."""
-    fault = "invalid_slope" if "c1" in found and min(found["c1"]) <= 0 else "invalid_r0" if found["R0"][0] <= 0 else None
+    fault = (
+        "invalid_slope" if "c1" in found and min(found["c1"]) <= 0 else "invalid_r0" if found["R0"][0] <= 0 else None
+    )
     if fault is None:
         return dict(found), []
     kept = {name: values for name, values in found.items() if name in ("c0", "c1", "c2", "growth_rate", "noise")}

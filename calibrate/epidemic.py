@@ -29,7 +29,9 @@ class Epidemic:
                 "and a key 'cases' that names the transition which is reported."
             )
         fixed = [name for name in settings.set if name == _VARYING or {*model.members(name)} & {*model.compartments}]
-        scheduled = [p.name for p, s in zip(model.parameters, setup.schedules, strict=True) if len(s.times) > 1 or s.amplitude]
+        scheduled = [
+            p.name for p, s in zip(model.parameters, setup.schedules, strict=True) if len(s.times) > 1 or s.amplitude
+        ]
         if fixed or scheduled:
             raise InputError(
                 f"model.set cannot hold '{(fixed or scheduled)[0]}' as it is: transmission and the starting state are "
@@ -37,7 +39,9 @@ class Epidemic:
             )
         self._invasion = rare = invasion(setup)
         if not 0 < rare.r0 < math.inf:
-            raise InputError(f"Model '{model.name}' has an R0 of {rare.r0:g} at any transmission, so R0 cannot be fitted.")
+            raise InputError(
+                f"Model '{model.name}' has an R0 of {rare.r0:g} at any transmission, so R0 cannot be fitted."
+            )
         self.transmission_per_r0 = setup.value(_VARYING) / rare.r0
         self._stepper = DailyStepper(setup, model.cases, _VARYING)
         # At rates up to one a step, a step's error is far below the noise of any count.
@@ -56,13 +60,19 @@ class Epidemic:
         infected = np.outer(self._per_daily_case, daily_cases)
         return infected + np.outer(self._healthy, self.population - infected.sum(axis=0))
 
-    def advance(self, state: np.ndarray, r0: np.ndarray, first_day: int = 0, finer: int = 1, susceptible: bool = False) -> Days:
+    def advance(
+        self, state: np.ndarray, r0: np.ndarray, first_day: int = 0, finer: int = 1, susceptible: bool = False
+    ) -> Days:
         """Through the days of `r0` (day, batch)."""
-        return self._stepper.advance(state, r0 * self.transmission_per_r0, first_day, self._steps_per_day * finer, susceptible)
+        return self._stepper.advance(
+            state, r0 * self.transmission_per_r0, first_day, self._steps_per_day * finer, susceptible
+        )
 
     def susceptible_share(self, state: np.ndarray) -> np.ndarray:
         rows = self.model.compartments
-        return state[np.isin(rows, self.model.susceptible)].sum(axis=0) / state[np.isin(rows, self.model.living)].sum(axis=0)
+        return state[np.isin(rows, self.model.susceptible)].sum(axis=0) / state[np.isin(rows, self.model.living)].sum(
+            axis=0
+        )
 
     def growth_rate(self, reproduction_numbers: np.ndarray) -> np.ndarray:
         """Per day."""

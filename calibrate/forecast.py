@@ -43,9 +43,13 @@ def project(
     """`keep` always comes first. The other scenarios need a history fit with an effect of stringency."""
     settings = settings or ForecastSettings()
     today = {name: recent.draws(name) for name in ("state", "effective_reproduction_number", "noise")}
-    effect = history.draws("stringency_effect") if history and "stringency_effect" in history.posterior.posterior else None
+    effect = (
+        history.draws("stringency_effect") if history and "stringency_effect" in history.posterior.posterior else None
+    )
     others = [scenario for scenario in scenarios if scenario.name != KEEP.name and effect is not None]
-    futures = simulate_futures(series, Epidemic(model or ModelSettings(), series), today, effect, others, settings, seed)
+    futures = simulate_futures(
+        series, Epidemic(model or ModelSettings(), series), today, effect, others, settings, seed
+    )
     dates = pd.date_range(series.last_day + timedelta(1), week_ends(series, settings.weeks)[-1])
     paths = [
         pd.DataFrame({"scenario": name, "date": dates, "stringency": future.stringency, **bands(future.effective)})
@@ -57,7 +61,9 @@ def project(
         "scenario_paths": pd.concat(paths),
         "reported_weeks": reported_weeks(series),
     }
-    return StageResult(STAGE, tables=tables, notices=() if "deaths" in futures[KEEP.name].weekly else (notice("no_deaths"),))
+    return StageResult(
+        STAGE, tables=tables, notices=() if "deaths" in futures[KEEP.name].weekly else (notice("no_deaths"),)
+    )
 
 
 def simulate_futures(
@@ -76,7 +82,9 @@ def simulate_futures(
 
     days, count = (week_ends(series, settings.weeks)[-1] - series.last_day).days, len(today["noise"])
     # The stored state counts people who would be reported; the model runs on the whole population.
-    fraction = today["state"][:, np.isin(epidemic.model.compartments, epidemic.model.living)].sum(axis=1) / epidemic.population
+    fraction = (
+        today["state"][:, np.isin(epidemic.model.compartments, epidemic.model.living)].sum(axis=1) / epidemic.population
+    )
     state = today["state"].T / fraction
     susceptible, last = epidemic.susceptible_share(state), series.column("stringency")[-1]
     wandering = _wander(np.log(today["effective_reproduction_number"]), days, settings, generator("transmission"))

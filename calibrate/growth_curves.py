@@ -48,7 +48,11 @@ class GrowthCurve:
     def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
         if self.model == "exponential":
             rate = self.growth_rate(points)
-            return {"growth_rate": rate, "transmission_rate": rate + self.recovery_rate, "R0": 1 + rate / self.recovery_rate}
+            return {
+                "growth_rate": rate,
+                "transmission_rate": rate + self.recovery_rate,
+                "R0": 1 + rate / self.recovery_rate,
+            }
         return describe(self.parabola(points))
 
     @property

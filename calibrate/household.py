@@ -29,7 +29,9 @@ def calibrate_household(
     method, typical = "posterior" if len(targets) > 1 else "least_squares", float(np.median(targets))
     tables = {"household_curve": _curve(settings.size, typical)}
     if typical < home.home_cases:
-        return StageResult(STAGE, tables=tables, notices=(notice("no_pair", r=home.r, home=home.home_cases, r0=typical),))
+        return StageResult(
+            STAGE, tables=tables, notices=(notice("no_pair", r=home.r, home=home.home_cases, r0=typical),)
+        )
     contacts = np.maximum(targets - home.home_cases, 0) / (home.r * _TRIP_DAYS)
     # Everything below rises with k, so its quantiles are its values at those of k.
     pairs = [replace(home, k=float(k)) for k in (interval(contacts) if len(targets) > 1 else contacts)]
@@ -81,7 +83,8 @@ def _measure(pair: Households, seed: np.random.SeedSequence) -> tuple[float, flo
     config = _config(replace(pair, k=0), _HOUSEHOLDS, INFECTIOUS_DAYS * pair.size + 1)
     days = simulate(config, at_home, np.arange(_HOUSEHOLDS) * pair.size).infected_on.reshape(-1, pair.size)
     direct = sum(
-        ((days == day).sum(axis=1) / ((days >= 0) & (days < day)).sum(axis=1)).mean() for day in range(1, INFECTIOUS_DAYS + 1)
+        ((days == day).sum(axis=1) / ((days >= 0) & (days < day)).sum(axis=1)).mean()
+        for day in range(1, INFECTIOUS_DAYS + 1)
     )
     config = _config(pair, _PEOPLE // pair.size, INFECTIOUS_DAYS)
     daily = simulate(config, on_trips, np.arange(_INDEX_CASES) * pair.size).daily.iloc[1:]

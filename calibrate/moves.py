@@ -28,7 +28,9 @@ class DifferentialEvolution(emcee.moves.Move):
             # One step in ten is a whole difference, which can cross from one mode to another.
             reach = 2.38 / np.sqrt(2 * size) * np.exp(0.5 * model.random.randn(len(moving)) - 0.25)
             reach[model.random.rand(len(moving)) < 0.1] = 1
-            proposals = state.coords[moving] + reach[:, None] * (state.coords[others[first]] - state.coords[others[second]])
+            proposals = state.coords[moving] + reach[:, None] * (
+                state.coords[others[first]] - state.coords[others[second]]
+            )
             accepted[moving] = _metropolis(model, state, moving, proposals, 0)
         return state, accepted
 

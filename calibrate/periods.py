@@ -51,15 +51,21 @@ def _sustained_start(series: Series) -> int:
     daily, name = series.current_cases, series.location.name
     needed = f"A fit needs {MIN_WEEKS} weeks of data, from a week with {SUSTAINED_CASES} cases or more that the next two keep up."
     if len(daily) < 7 * MIN_WEEKS:
-        raise InputError(f"The series for {name} is too short: it has {len(daily)} day(s), to {series.last_day}. {needed}")
+        raise InputError(
+            f"The series for {name} is too short: it has {len(daily)} day(s), to {series.last_day}. {needed}"
+        )
     weekly = np.convolve(daily, np.ones(7), "valid") + 1e-9
     sustained = (weekly[:-14] >= SUSTAINED_CASES) & (weekly[7:-7] + weekly[14:] >= 2 * SUSTAINED_CASES)
     if not sustained.any():
-        raise InputError(f"The series for {name} is too thin: it has {daily.sum():,.0f} cases, to {series.last_day}. {needed}")
+        raise InputError(
+            f"The series for {name} is too thin: it has {daily.sum():,.0f} cases, to {series.last_day}. {needed}"
+        )
     start = int(np.argmax(sustained))
     if len(daily) - start < 7 * MIN_WEEKS:
         enough = day_of(series.dates[start]) + timedelta(7 * MIN_WEEKS - 1)
-        raise InputError(f"The series for {name} is too short: it ends on {series.last_day}, and must reach {enough}. {needed}")
+        raise InputError(
+            f"The series for {name} is too short: it ends on {series.last_day}, and must reach {enough}. {needed}"
+        )
     return start
 
 
@@ -70,7 +76,9 @@ def history_period(series: Series, settings: HistorySettings) -> Period:
     stop = int(reports[reports < start + settings.days].max(initial=-1)) + 1
     stop = stop if stop - start >= 7 * MIN_WEEKS else min(start + settings.days, len(series.table))
     if start < 0 or stop - start < 7 * MIN_WEEKS:
-        raise InputError(f"history.from must leave {MIN_WEEKS} weeks of the series, {day_of(series.dates[0])} to {series.last_day}.")
+        raise InputError(
+            f"history.from must leave {MIN_WEEKS} weeks of the series, {day_of(series.dates[0])} to {series.last_day}."
+        )
     return _period(series, start, stop, with_stringency=True)
 
 

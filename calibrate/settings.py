@@ -49,7 +49,9 @@ class RecentSettings(FitSettings):
     days: int = Field(default=63, ge=28, le=2000)
     knot_days: int = Field(default=7, ge=3, le=100)
     drift_step: float = Field(default=0.1, gt=0, le=2)
-    pool: float = Field(default=0.15, gt=0, lt=1)  # the median of the prior on the share who could still become reported cases
+    pool: float = Field(
+        default=0.15, gt=0, lt=1
+    )  # the median of the prior on the share who could still become reported cases
 
 
 class HouseholdSettings(Settings):
@@ -90,4 +92,8 @@ class Scenario(Settings):
 
 KEEP = Scenario(name="keep")
 # 0.963 is the strictest that Croatia went, in April 2020.
-DEFAULT_SCENARIOS = (KEEP, Scenario(name="lift", stringency=0), Scenario(name="strict", stringency=0.963, at_least=True))
+DEFAULT_SCENARIOS = (
+    KEEP,
+    Scenario(name="lift", stringency=0),
+    Scenario(name="strict", stringency=0.963, at_least=True),
+)

@@ -49,7 +49,9 @@ def fit_recent(
     seed: int = DEFAULT_SEED,
 ) -> StageResult:
     """The state and the transmission at the end of the last reported day."""
-    return _fit("recent", recent_model(series, model, settings), recent_quantities, sampler or SamplerSettings(), seed, [])
+    return _fit(
+        "recent", recent_model(series, model, settings), recent_quantities, sampler or SamplerSettings(), seed, []
+    )
 
 
 def recent_model(series: Series, model: ModelSettings | None, settings: RecentSettings | None) -> TransmissionModel:
@@ -99,28 +101,45 @@ def recent_quantities(model: TransmissionModel, points: np.ndarray) -> dict[str,
 
 
 def _fit(
-    stage: str, model: TransmissionModel, quantities: Quantities, sampler: SamplerSettings, seed: int, notices: list[Notice]
+    stage: str,
+    model: TransmissionModel,
+    quantities: Quantities,
+    sampler: SamplerSettings,
+    seed: int,
+    notices: list[Notice],
 ) -> StageResult:
     period, rng = model.period, np.random.default_rng(stream(seed, stage, "draws"))
     optimum, covariance = model.least_squares()
-    chains = sample(model.log_density, optimum, covariance, lambda x: _judged(quantities(model, x)), sampler, stream(seed, stage))
+    chains = sample(
+        model.log_density, optimum, covariance, lambda x: _judged(quantities(model, x)), sampler, stream(seed, stage)
+    )
     points = chains.thinned(DRAWS // sampler.ensembles).reshape(-1, len(optimum))
     draws = quantities(model, points)
 
     labels = (stage, period.window, model.epidemic.model.name)
     with np.errstate(all="ignore"):
-        normal = quantities(model, np.vstack([optimum, rng.multivariate_normal(optimum, covariance, DRAWS, method="cholesky")]))
+        normal = quantities(
+            model, np.vstack([optimum, rng.multivariate_normal(optimum, covariance, DRAWS, method="cholesky")])
+        )
     scalars = [name for name, values in draws.items() if values.ndim == 1]
-    rows = [Estimate(*labels, "least_squares", name, normal[name][0], *np.nanquantile(normal[name], [0.025, 0.975])) for name in scalars]
+    rows = [
+        Estimate(*labels, "least_squares", name, normal[name][0], *np.nanquantile(normal[name], [0.025, 0.975]))
+        for name in scalars
+    ]
     rows += [Estimate(*labels, "posterior", name, *interval(draws[name])) for name in scalars]
 
     parameters = model.parameters(points)
     means, days = model.solve(parameters, susceptible=True)
     predicted = noise.draw_counts(means.T, draws["noise"], rng)
-    weeks, dates = pd.date_range(end=period.last, periods=len(means), freq="7D"), pd.date_range(period.first, period.last)
+    weeks, dates = (
+        pd.date_range(end=period.last, periods=len(means), freq="7D"),
+        pd.date_range(period.first, period.last),
+    )
     effective = (model.daily_r0(parameters) * days.susceptible)[LEAD_DAYS:].T
     tables = {
-        "fit": pd.DataFrame({"date": weeks, "observed": period.weekly_cases, **bands(means.T), **bands(predicted, "predicted_")}),
+        "fit": pd.DataFrame(
+            {"date": weeks, "observed": period.weekly_cases, **bands(means.T), **bands(predicted, "predicted_")}
+        ),
         "effective_reproduction_number": pd.DataFrame({"date": dates, **bands(effective)}),
         "diagnostics": chains.diagnostics.assign(steps=chains.steps),
         **_against_priors(model.prior_draws(100 * DRAWS, rng), draws),
@@ -148,7 +167,9 @@ def _fit(
 
 def _judged(quantities: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Without the quantities that only restate another, and the state, in which a compartment may stay empty."""
-    return {name: values for name, values in quantities.items() if name not in ("transmission_rate", "growth_rate", "state")}
+    return {
+        name: values for name, values in quantities.items() if name not in ("transmission_rate", "growth_rate", "state")
+    }
 
 
 def _against_priors(priors: Mapping[str, np.ndarray], draws: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:

@@ -78,7 +78,9 @@ class TransmissionModel:
         self._mean = self._basis[LEAD_DAYS:].mean(axis=0)
         policy = np.log(np.maximum(1 - np.outer(self._stringency, _EFFECT_GRID), 0.01))
         self._policy = np.linalg.lstsq(self._basis, policy)[0]
-        self._reported = np.interp(self.knots, LEAD_DAYS + 7 * np.arange(len(weekly) + 1), np.append(0, weekly.cumsum()))
+        self._reported = np.interp(
+            self.knots, LEAD_DAYS + 7 * np.arange(len(weekly) + 1), np.append(0, weekly.cumsum())
+        )
         self._reported /= epidemic.population
         self._first_cases = math.log((weekly[0] + 1) / 7)
 

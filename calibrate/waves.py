@@ -15,7 +15,10 @@ def wave_starts(daily: np.ndarray) -> list[int]:
     weekly = np.convolve(daily, np.ones(14) / 2)[6 : 6 + len(daily)][: max(len(daily) - 6, 1)]
     level = np.log(weekly + 3)
     # Low ends make a peak of a wave that is still rising, or that was under way when the series began.
-    peaks = find_peaks(np.pad(level, 1, constant_values=np.log(3)), height=np.log(_LEAST_WEEKLY_CASES), prominence=0.3)[0] - 1
+    peaks = (
+        find_peaks(np.pad(level, 1, constant_values=np.log(3)), height=np.log(_LEAST_WEEKLY_CASES), prominence=0.3)[0]
+        - 1
+    )
     starts, previous, rising = [], 0, False
     for peak in peaks:
         trough = previous + int(np.argmin(level[previous : peak + 1]))

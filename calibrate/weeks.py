@@ -36,7 +36,9 @@ def reporting_calendar(series: Series, target: str, weeks: int, days: int) -> Ca
     # Against the week around each day, so that growth is not taken for a pattern.
     trend = pd.Series(counts).rolling(7, center=True).mean().to_numpy()
     inner = np.isfinite(trend)
-    factors = (np.bincount(weekdays[inner], counts[inner], 7) + _PATTERN_PRIOR) / (np.bincount(weekdays[inner], trend[inner], 7) + _PATTERN_PRIOR)
+    factors = (np.bincount(weekdays[inner], counts[inner], 7) + _PATTERN_PRIOR) / (
+        np.bincount(weekdays[inner], trend[inner], 7) + _PATTERN_PRIOR
+    )
     rates = np.bincount(weekdays, np.isfinite(series.column(target)[recent]), 7) / seen
     reporting = rates >= min(0.5, rates.max())
 

@@ -1,6 +1,7 @@
 """What is stored or handed on: the series, the vintage store, the run folder and the bundled example."""
 
 from .errors import DownloadError, InputError
+from .run_folder import Run, read_run
 from .series import Series
 
 __all__ = ["DownloadError", "InputError", "Run", "Series", "read_run"]

@@ -24,7 +24,9 @@ def format_number(value: float) -> str:
 def to_csv(table: pd.DataFrame) -> str:
     guarded = table.rename(columns=_guard)
     for name in guarded.select_dtypes(include=["object", "str"]):
-        guarded[name] = guarded[name].map(lambda cell: format_number(cell) if isinstance(cell, float) else _guard(cell), "ignore")
+        guarded[name] = guarded[name].map(
+            lambda cell: format_number(cell) if isinstance(cell, float) else _guard(cell), "ignore"
+        )
     return guarded.to_csv(index=False, lineterminator="\n", float_format=format_number, date_format="%Y-%m-%d")
 
 

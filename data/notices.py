@@ -53,4 +53,6 @@ class Notice:
 
 def notice(key: str, **values: object) -> Notice:
     """Dates and other objects are kept as text, so that a notice can be stored as JSON."""
-    return Notice(key, {name: value if isinstance(value, int | float) else str(value) for name, value in values.items()})
+    return Notice(
+        key, {name: value if isinstance(value, int | float) else str(value) for name, value in values.items()}
+    )

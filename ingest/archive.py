@@ -112,7 +112,9 @@ def _open_member(archive: zipfile.ZipFile, name: str, member: str | None) -> IO[
     try:
         return archive.open(tables[0])
     except (RuntimeError, NotImplementedError):
-        raise InputError(f"{name} is encrypted, or packed in a way that sircast cannot read. Unpack it first.") from None
+        raise InputError(
+            f"{name} is encrypted, or packed in a way that sircast cannot read. Unpack it first."
+        ) from None
 
 
 def read_whole(stream: IO[bytes], name: str) -> bytes:

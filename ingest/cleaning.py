@@ -25,7 +25,9 @@ def clean(reported: Reported, as_of: date | None = None, illness_days: int = 14)
         cause = f"by {as_of}; the first is of {day_of(first)}" if first is not None else "in this source"
         raise InputError(f"There is no report of cases for {name} {cause}.")
     if (rows.index[-1] - counted[0]).days > _LONGEST_SERIES_DAYS:
-        raise InputError(f"The dates for {name} run from {day_of(counted[0])} to {day_of(rows.index[-1])}. Correct the wrong one.")
+        raise InputError(
+            f"The dates for {name} run from {day_of(counted[0])} to {day_of(rows.index[-1])}. Correct the wrong one."
+        )
     # Six days are added in front, over which a first weekly report may be spread.
     days = pd.date_range(counted[0] - pd.Timedelta(days=6), rows.index[-1], name="date")
     daily = rows.reindex(days)
@@ -45,7 +47,9 @@ def clean(reported: Reported, as_of: date | None = None, illness_days: int = 14)
     table["stringency"] = published.reindex(table.index, method="ffill")
     carried = table["stringency"].notna() & ~table.index.isin(published.index)
     table["note"] = [_note(cases, deaths, day, bool(flag)) for day, flag in enumerate(carried, span.start)]
-    reports = pd.DataFrame({"cases": cases.reports[span], "deaths": deaths.reports[span], "backlog": cases.backlog[span]}, table.index)
+    reports = pd.DataFrame(
+        {"cases": cases.reports[span], "deaths": deaths.reports[span], "backlog": cases.backlog[span]}, table.index
+    )
     reports[["published_cases", "published_deaths"]] = daily[["new_cases", "new_deaths"]].iloc[span].to_numpy()
 
     last, notices = day_of(table.index[-1]), list(reported.notices)
@@ -58,9 +62,15 @@ def clean(reported: Reported, as_of: date | None = None, illness_days: int = 14)
     if len(published) and (last - day_of(published.index[-1])).days > _PAUSE_DAYS:
         notices.append(notice("old_stringency", last=day_of(published.index[-1]), value=float(published.iloc[-1])))
     table = table.reindex(columns=SERIES_COLUMNS)
-    return Series(reported.location, reported.population, as_of or last, illness_days, table, reports, notices=tuple(notices))
+    return Series(
+        reported.location, reported.population, as_of or last, illness_days, table, reports, notices=tuple(notices)
+    )
 
 
 def _note(cases: CleanCounts, deaths: CleanCounts, day: int, carried: bool) -> str:
-    notes = [f"{name} {note}" for name, counts in (("cases", cases), ("deaths", deaths)) for note in counts.notes.get(day, ())]
+    notes = [
+        f"{name} {note}"
+        for name, counts in (("cases", cases), ("deaths", deaths))
+        for note in counts.notes.get(day, ())
+    ]
     return "; ".join(notes + ["stringency carried forward"] * carried)

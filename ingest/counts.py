@@ -26,7 +26,9 @@ def kind_of(column: pd.Series, stated: str | None, where: str) -> Kind:
     spacing, rising = np.median(gaps) if len(gaps) else 1, _falls(values) < 0.05
 
     def unclear(cause: str) -> InputError:
-        return InputError(f"{where} {cause}. Say what it holds with {remedy('counts', 'new, cumulative or rolling_week')}.")
+        return InputError(
+            f"{where} {cause}. Say what it holds with {remedy('counts', 'new, cumulative or rolling_week')}."
+        )
 
     if not values.any():
         return "new"
@@ -71,7 +73,9 @@ def reports_of(new: pd.Series | None, total: pd.Series | None) -> tuple[pd.Serie
     for row in range(first + 1, len(counts)):
         gap = gap or days[row] - days[row - 1] > 1
         if totals[row] == totals[row]:
-            if (gap and counts[row] == counts[row]) or (counts[row] != counts[row] and (alone or totals[row] != running)):
+            if (gap and counts[row] == counts[row]) or (
+                counts[row] != counts[row] and (alone or totals[row] != running)
+            ):
                 counts[row] = totals[row] - running
             running, gap = totals[row], False
         elif counts[row] == counts[row]:
@@ -87,4 +91,6 @@ def every_seventh(column: pd.Series) -> pd.Series:
     ends = known.index[:-1][np.diff(known.to_numpy()) != 0]
     weekdays = pd.Series(ends).dt.dayofweek.unique()
     days = pd.Series(column.index, column.index).dt.dayofweek
-    return column.where(days == (weekdays[0] if len(weekdays) == 1 else days[known.index[-1]])) if len(known) else column
+    return (
+        column.where(days == (weekdays[0] if len(weekdays) == 1 else days[known.index[-1]])) if len(known) else column
+    )

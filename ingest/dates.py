@@ -25,7 +25,9 @@ _MONTHS = (
 )
 _MONTH = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split("|")}
 _IGNORED = re.compile(r"(mon|tue|wed|thu|fri|sat|sun|pon|uto|sri|cet|pet|sub|ned)[a-z]*|st|nd|rd|th|of|g|godine")
-_CLOCK = re.compile(r"[T\s,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?(\s*[ap]\.?m\.?)?(\s*(z|[a-z]{3,4}|[+-]\d\d(:?\d\d)?))*$", re.I)
+_CLOCK = re.compile(
+    r"[T\s,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?(\s*[ap]\.?m\.?)?(\s*(z|[a-z]{3,4}|[+-]\d\d(:?\d\d)?))*$", re.I
+)
 _ORDERS = ("dmy", "mdy", "ymd")
 _EXCEL_EPOCH = date(1899, 12, 30)
 
@@ -56,7 +58,10 @@ def readings(text: str) -> dict[str, date]:
         found = dict.fromkeys(_ORDERS, _date(text[:4], text[4:6], text[6:]))
     else:
         parts = [part for part in re.findall(r"\d+|[^\d\s]+", " ".join(words(text))) if not _IGNORED.fullmatch(part)]
-        numbers, months = [part for part in parts if part.isdecimal()], [_MONTH[part] for part in parts if part in _MONTH]
+        numbers, months = (
+            [part for part in parts if part.isdecimal()],
+            [_MONTH[part] for part in parts if part in _MONTH],
+        )
         if len(parts) != 3:
             return {}
         if len(numbers) == 2 and months:
@@ -88,7 +93,9 @@ def read_dates(cells: Iterable[str], order: str | None, where: str) -> dict[str,
     if not fitting:
         best = max(options, key=lambda name: len(options[name]))
         odd = next(cell for cell in known if cell not in options[best])
-        raise InputError(f"{where} mixes orders of day and month: '{odd}' does not fit the rest. Write all dates alike.")
+        raise InputError(
+            f"{where} mixes orders of day and month: '{odd}' does not fit the rest. Write all dates alike."
+        )
     first = next(iter(fitting.values()))
     unclear = [cell for cell in known if any(dates[cell] != first[cell] for dates in fitting.values())]
     # Nobody writes the month first with dots.

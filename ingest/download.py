@@ -66,7 +66,9 @@ def store(pieces: Iterable[bytes], target: Path, name: str) -> tuple[str, int]:
     return digest.hexdigest(), size
 
 
-def download(url: str, target: Path, validators: dict[str, str], patience: Patience, progress: Progress) -> Received | None:
+def download(
+    url: str, target: Path, validators: dict[str, str], patience: Patience, progress: Progress
+) -> Received | None:
     """`None` if the server says that nothing has changed since `validators` were received."""
     # urllib3's own retries end once the headers are in, and the body is where a large download fails.
     for attempt in range(1, patience.attempts + 1):
@@ -74,12 +76,16 @@ def download(url: str, target: Path, validators: dict[str, str], patience: Patie
             return _attempt(url, target, validators, patience, progress)
         except _TransientError as error:
             if attempt == patience.attempts or error.pause > patience.longest_pause:
-                raise DownloadError(f"Could not download {without_secrets(url)} in {attempt} attempt(s): {error}.") from None
+                raise DownloadError(
+                    f"Could not download {without_secrets(url)} in {attempt} attempt(s): {error}."
+                ) from None
             time.sleep(max(error.pause, patience.first_pause * 2 ** (attempt - 1)))
     raise ValueError("A download needs at least one attempt.")
 
 
-def _attempt(url: str, target: Path, validators: dict[str, str], patience: Patience, progress: Progress) -> Received | None:
+def _attempt(
+    url: str, target: Path, validators: dict[str, str], patience: Patience, progress: Progress
+) -> Received | None:
     name, started = without_secrets(url), time.monotonic()
     try:
         headers = {"User-Agent": f"sircast/{version('sircast')}", **validators}
@@ -101,8 +107,13 @@ def _attempt(url: str, target: Path, validators: dict[str, str], patience: Patie
                     yield piece
 
             sha256, size = store(pieces(), target, name)
-            asks = {"If-None-Match": response.headers.get("ETag"), "If-Modified-Since": response.headers.get("Last-Modified")}
-            return Received(sha256, size, without_secrets(response.url).partition("?")[0], {k: v for k, v in asks.items() if v})
+            asks = {
+                "If-None-Match": response.headers.get("ETag"),
+                "If-Modified-Since": response.headers.get("Last-Modified"),
+            }
+            return Received(
+                sha256, size, without_secrets(response.url).partition("?")[0], {k: v for k, v in asks.items() if v}
+            )
     except (requests.exceptions.InvalidURL, LocationParseError):
         raise InputError(f"'{name}' is not a valid address.") from None
     except (requests.exceptions.SSLError, requests.TooManyRedirects) as error:

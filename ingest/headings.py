@@ -97,4 +97,6 @@ def is_rate(heading: str) -> bool:
 
 
 def is_total_label(cell: str) -> bool:
-    return bool(re.match(r"(grand |sub)?(totals?|sum|average|mean|ukupno|sveukupno|zbroj|prosjek)\b", " ".join(words(cell))))
+    return bool(
+        re.match(r"(grand |sub)?(totals?|sum|average|mean|ukupno|sveukupno|zbroj|prosjek)\b", " ".join(words(cell)))
+    )

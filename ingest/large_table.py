@@ -98,7 +98,9 @@ class LargeTable(Table):
                 piece = extract.read_row_group(group).append_column("line", pa.arange(line, line + size))
                 pieces.append(piece if key is None else piece.filter(pc.is_in(piece[str(key)], pa.array(wanted))))
                 if sum(map(len, pieces)) > MAX_SELECTED_ROWS:
-                    raise InputError(f"{self.name} has over {MAX_SELECTED_ROWS:,} rows for what was asked. Cut it down.")
+                    raise InputError(
+                        f"{self.name} has over {MAX_SELECTED_ROWS:,} rows for what was asked. Cut it down."
+                    )
             line += size
         rows = pa.concat_tables(pieces)
         cells = {column: pc.utf8_trim_whitespace(rows[str(column)]).to_pandas() for column in columns}
@@ -158,7 +160,9 @@ def large_text(path: Path, name: str, member: str | None, encoding: str, layout:
                 if refused:
                     raise uneven_row(name, refused[0].number, len(layout.header)) from None
                 if re.search("utf-?8|codec", str(error), re.I):
-                    raise InputError(f"{name} is not {encoding} throughout. Give {remedy('encoding', 'NAME')}.") from None
+                    raise InputError(
+                        f"{name} is not {encoding} throughout. Give {remedy('encoding', 'NAME')}."
+                    ) from None
                 raise InputError(f"{name} is not a table throughout: {str(error)[:200]}") from None
 
     return LargeTable(name, layout, f"{signature(path)}|{member}|{encoding}|{layout}", batches)
@@ -190,9 +194,18 @@ def parquet(path: Path, name: str, member: str | None) -> LargeTable:
         if nested := [field for field in names if pa.types.is_nested(schema.field(field).type)]:
             raise InputError(f"{name}: the column '{nested[0]}' holds lists or records, not single values.")
         with unpacked(path, name, member) as content:
-            yield from (batch.select(names) for batch in opened(content.stream).iter_batches(_GROUP_ROWS, columns=names))
+            yield from (
+                batch.select(names) for batch in opened(content.stream).iter_batches(_GROUP_ROWS, columns=names)
+            )
 
-    header = ["date" if field == "__index_level_0__" and pa.types.is_temporal(schema.field(field).type) else field for field in schema.names]
+    header = [
+        "date" if field == "__index_level_0__" and pa.types.is_temporal(schema.field(field).type) else field
+        for field in schema.names
+    ]
     table = LargeTable(name, TextLayout("", header, 0), f"{signature(path)}|{member}", batches)
-    table.typed_columns = {index for index, field in enumerate(schema) if pa.types.is_floating(field.type) or pa.types.is_decimal(field.type)}
+    table.typed_columns = {
+        index
+        for index, field in enumerate(schema)
+        if pa.types.is_floating(field.type) or pa.types.is_decimal(field.type)
+    }
     return table

@@ -88,9 +88,15 @@ def _open(fetched: Fetched, options: DataOptions) -> tuple[Sheet, Provenance]:
         sheet = open_sheet(fetched.path, fetched.name, options)
         digest = pool.submit(lambda: vintage.sha256 if vintage else file_hash(fetched.path))
         _ = sheet.places  # the one pass over a large file, beside which it is hashed
-        provenance = Provenance(fetched.origin, digest.result(), vintage.fetched if vintage else now(), sheet.publisher, sheet.credit)
+        provenance = Provenance(
+            fetched.origin, digest.result(), vintage.fetched if vintage else now(), sheet.publisher, sheet.credit
+        )
     if fetched.origin == EXAMPLE:
-        provenance = replace(provenance, publisher="sircast", credit="Simulated by sircast under the Croatian stringency schedule of Marijan (2021).")
+        provenance = replace(
+            provenance,
+            publisher="sircast",
+            credit="Simulated by sircast under the Croatian stringency schedule of Marijan (2021).",
+        )
     return sheet, provenance
 
 
@@ -123,7 +129,9 @@ def read_series(inputs: Inputs, options: DataOptions) -> dict[Location, Series |
         stale = age > STALE_DAYS and not options.as_of and provenance.origin != EXAMPLE
         own = [notice("stale", last=series.last_day, days=age, today=date.today())] * stale
         own += [notice("aggregate", name=place.name)] * (place.kind == "aggregate")
-        found[place] = replace(series, source=provenance, stringency_source=policy_source, notices=(*notices, *own, *series.notices))
+        found[place] = replace(
+            series, source=provenance, stringency_source=policy_source, notices=(*notices, *own, *series.notices)
+        )
     return found
 
 
@@ -133,7 +141,9 @@ def _completed(reported: Reported, policy: Sheet | None, options: DataOptions, p
     if options.population:
         reported = replace(reported, population=options.population)
     elif reported.population is None and (population := known_population(place)):
-        reported = replace(reported, population=population, notices=(*reported.notices, notice("population", population=population)))
+        reported = replace(
+            reported, population=population, notices=(*reported.notices, notice("population", population=population))
+        )
     if policy is None:
         return reported
     # A table that names no place applies to any; a county takes the index of its country if it has none of its own.
@@ -142,12 +152,16 @@ def _completed(reported: Reported, policy: Sheet | None, options: DataOptions, p
         matches = matches or [other for other in policy.places if name and is_called(other, name)]
     if not matches:
         if places == 1:
-            raise InputError(f"{policy.table.name} has no stringency for {place.name}. Leave out --stringency, or give --country.")
+            raise InputError(
+                f"{policy.table.name} has no stringency for {place.name}. Leave out --stringency, or give --country."
+            )
         return reported
     (index,) = policy.read(matches[:1])
     if isinstance(index, InputError):
         raise index
-    return replace(reported, table=reported.table.drop(columns="stringency").join(index.table["stringency"], how="outer"))
+    return replace(
+        reported, table=reported.table.drop(columns="stringency").join(index.table["stringency"], how="outer")
+    )
 
 
 def load_series(source: str | Path = "owid", country: str | None = None, **options: Any) -> Series:

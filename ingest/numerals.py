@@ -9,7 +9,24 @@ import pandas as pd
 from ..data.errors import InputError
 from .options import remedy
 
-_BLANK = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "\u2013", "\u2014", ".", "..", "#n/a", "n/p", "\\n"}
+_BLANK = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+    ".",
+    "..",
+    "#n/a",
+    "n/p",
+    "\\n",
+}
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
 _STYLES = {
     style: rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} ](?:[0-9]{{2}}[{group}])*[0-9]{{3}})+)"
@@ -43,7 +60,9 @@ def read_numbers(
     for name, column in cells.items():
         if decimal != "comma" and column.str.fullmatch(_PLAIN).all():
             values = column.mask(column == "").astype(float).to_numpy()
-            options[str(name)] = {"point": values} | ({} if column.str.contains(".", regex=False).any() else {"comma": values})
+            options[str(name)] = {"point": values} | (
+                {} if column.str.contains(".", regex=False).any() else {"comma": values}
+            )
         else:
             options[str(name)] = _readings(column, decimal, lambda line, name=str(name): place(line, name))
     settled = {style for found in options.values() if len(found) == 1 for style in found}
@@ -67,7 +86,9 @@ def read_numbers(
 
 def _readings(column: pd.Series, decimal: str | None, place: Callable[[int], str]) -> dict[str, np.ndarray]:
     text = column.map(tidy).astype("str")
-    faults = {style: (text != "") & ~text.str.fullmatch(_STYLES[style]) for style in ([decimal] if decimal else _STYLES)}
+    faults = {
+        style: (text != "") & ~text.str.fullmatch(_STYLES[style]) for style in ([decimal] if decimal else _STYLES)
+    }
     found = {}
     for style, faulty in faults.items():
         if not faulty.any():

@@ -18,11 +18,16 @@ def read_records(text: str, name: str) -> SmallTable:
     rows = []
     for record in content:
         inner = next((value for value in record.values() if _is_records(value)), [{}])
-        rows += [{key: value for key, value in (record | part).items() if not isinstance(value, list | dict)} for part in inner]
+        rows += [
+            {key: value for key, value in (record | part).items() if not isinstance(value, list | dict)}
+            for part in inner
+        ]
     header = list(dict.fromkeys(key for row in rows for key in row))
     cells = ([("" if row.get(key) is None else str(row[key])) for key in header] for row in rows)
     table = SmallTable(name, header, enumerate(cells, 1))
-    table.typed_columns = {at for at, key in enumerate(header) if not any(isinstance(row.get(key), str) for row in rows)}
+    table.typed_columns = {
+        at for at, key in enumerate(header) if not any(isinstance(row.get(key), str) for row in rows)
+    }
     return table
 
 

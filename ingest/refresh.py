@@ -45,7 +45,9 @@ class Refreshed:
                 f"{days:,} new and {revised:,} revised day(s) in {len(self.changes):,} place(s)."
             ]
         if old and (old.publisher, old.address) != (new.publisher, new.address):
-            lines.append(f"The source changed, from {old.publisher} at {old.address} to {new.publisher} at {new.address}.")
+            lines.append(
+                f"The source changed, from {old.publisher} at {old.address} to {new.publisher} at {new.address}."
+            )
         return lines
 
     def warnings(self) -> list[str]:
@@ -77,7 +79,9 @@ def refresh(
                 assert previous
                 return Refreshed(previous, previous, unchanged)
             if previous and previous.sha256 == received.sha256:
-                result = Refreshed(replace(previous, validators=received.validators, address=received.address), previous, unchanged)
+                result = Refreshed(
+                    replace(previous, validators=received.validators, address=received.address), previous, unchanged
+                )
             else:
                 result = _examine(source, draft, received, previous, options, force)
             vintages.add(result.vintage, draft)
@@ -89,10 +93,14 @@ def refresh(
     except DownloadError:
         raise
     except OSError as error:
-        raise DownloadError(f"Could not store {source.origin} in {vintages.folder}: {error.strerror or error}.") from None
+        raise DownloadError(
+            f"Could not store {source.origin} in {vintages.folder}: {error.strerror or error}."
+        ) from None
 
 
-def _fetch(source: Source, draft: Path, validators: dict[str, str], patience: Patience, progress: Progress) -> Received | None:
+def _fetch(
+    source: Source, draft: Path, validators: dict[str, str], patience: Patience, progress: Progress
+) -> Received | None:
     if source.path is None:
         return download(source.url or "", draft, validators, patience, progress)
     with source.path.open("rb") as file:
@@ -110,7 +118,9 @@ def _read(path: Path, origin: str, options: DataOptions) -> _Content:
     return content
 
 
-def _examine(source: Source, draft: Path, received: Received, previous: Vintage | None, options: DataOptions, force: bool) -> Refreshed:
+def _examine(
+    source: Source, draft: Path, received: Received, previous: Vintage | None, options: DataOptions, force: bool
+) -> Refreshed:
     try:
         new = _read(draft, source.origin, options)
         last_date = _check_valid(new, options, source.origin)
@@ -123,7 +133,15 @@ def _examine(source: Source, draft: Path, received: Received, previous: Vintage 
             raise
         raise MissingError(f"The download was not stored. {error}") from None
     vintage = Vintage(
-        source.origin, received.sha256, now(), received.size, new.publisher, last_date.isoformat(), rows, received.address, received.validators
+        source.origin,
+        received.sha256,
+        now(),
+        received.size,
+        new.publisher,
+        last_date.isoformat(),
+        rows,
+        received.address,
+        received.validators,
     )
     return Refreshed(vintage, previous, _changes(new, old), tuple(map(str, new.faults.values())))
 

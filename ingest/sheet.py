@@ -70,12 +70,16 @@ class Sheet:
         for row in sorted(cells, key=lambda row: not row[-1]):
             if row[0] != self.table.header[self._keys[0]] and (row[0] or not self.columns.published):
                 if not row[0]:
-                    raise InputError(f"{self.table.name}: some rows have no '{self.table.header[self._keys[0]]}'. Fill it in.")
+                    raise InputError(
+                        f"{self.table.name}: some rows have no '{self.table.header[self._keys[0]]}'. Fill it in."
+                    )
                 place = self.place_of(row[0] if named else "", row[-1] if self.columns.code is not None else "")
                 key = place.code if place.code and not self.columns.published else fold(row[0]) or row[0]
                 found.setdefault(key, (place, []))[1].append(row[0])
         if not found:
-            raise InputError(f"{self.table.name} has no row with a date under '{self.table.header[self.columns.date[0]]}'.")
+            raise InputError(
+                f"{self.table.name} has no row with a date under '{self.table.header[self.columns.date[0]]}'."
+            )
         return dict(sorted(found.values(), key=lambda entry: entry[0].name))
 
     @property
@@ -105,7 +109,10 @@ class Sheet:
     def _dates(self, cells: pd.DataFrame) -> pd.Series:
         first, *rest = self.columns.date
         text = cells[first].str.cat([cells[column] for column in rest], sep="-") if rest else cells[first]
-        order, where = self.options.date_order or self.columns.date_order, f"{self.table.name}: the column '{self.table.header[first]}'"
+        order, where = (
+            self.options.date_order or self.columns.date_order,
+            f"{self.table.name}: the column '{self.table.header[first]}'",
+        )
         try:
             known = read_dates(text.unique(), order, where)
         except InputError:
@@ -115,9 +122,13 @@ class Sheet:
         for line in dates.index[dates.isna()]:
             row = cells.loc[line]
             if any(is_number(row[column]) for column in self.columns.measures.values()) and not self._is_aside(line):
-                raise InputError(f"{self.table.name}, line {line}: '{text[line][:60]}' is not a date. Correct or remove the row.")
+                raise InputError(
+                    f"{self.table.name}, line {line}: '{text[line][:60]}' is not a date. Correct or remove the row."
+                )
         dates = dates.dropna()
-        uneven = (self.table.long_lines | (self.table.short_lines if self.columns.published else set())) & {*dates.index}
+        uneven = (self.table.long_lines | (self.table.short_lines if self.columns.published else set())) & {
+            *dates.index
+        }
         if uneven:
             raise uneven_row(self.table.name, min(uneven), len(self.table.header))
         return dates + pd.Timedelta(days=self.columns.days_to_week_end)
@@ -128,16 +139,24 @@ class Sheet:
         row = cells.loc[line]
         if any(is_total_label(cell) or cell.startswith("#") for cell in row):
             return True
-        digits = cells.drop(columns=list(self.columns.date)).apply(lambda column: column.str.replace(r"[^\d-]|\.0$", "", regex=True))
+        digits = cells.drop(columns=list(self.columns.date)).apply(
+            lambda column: column.str.replace(r"[^\d-]|\.0$", "", regex=True)
+        )
         sums = digits.apply(pd.to_numeric, errors="coerce")
         return not row[self.columns.date[0]] and bool(((sums.loc[line] * 2 == sums.sum()) & (sums.sum() > 0)).any())
 
     def _numbers(self, cells: pd.DataFrame) -> pd.DataFrame:
         parts = []
         for typed in (False, True):
-            own = {name: cells[at] for name, at in self.columns.measures.items() if (at in self.table.typed_columns) == typed}
+            own = {
+                name: cells[at]
+                for name, at in self.columns.measures.items()
+                if (at in self.table.typed_columns) == typed
+            }
             decimal = "point" if typed else self.options.decimal
-            parts.append(read_numbers(pd.DataFrame(own, index=cells.index), decimal, self.table.separator == ",", self._where))
+            parts.append(
+                read_numbers(pd.DataFrame(own, index=cells.index), decimal, self.table.separator == ",", self._where)
+            )
         return pd.concat(parts, axis=1)
 
     def _one_row_a_day(self, numbers: pd.DataFrame, dates: pd.Series) -> pd.DataFrame:
@@ -173,7 +192,9 @@ class Sheet:
                 # Deaths are too few to speak for themselves, so under a like heading they follow the cases.
                 if (stated := stated_counts(heading)) not in kinds:
                     given = None if stated and measure == "deaths" else self.options.counts
-                    kinds[stated] = given or counts.kind_of(column, stated, f"{self.table.name}: the column '{heading}'")
+                    kinds[stated] = given or counts.kind_of(
+                        column, stated, f"{self.table.name}: the column '{heading}'"
+                    )
                     if kinds[stated] == "cumulative" and not (stated or given):
                         notices.append(notice("cumulative", column=heading))
                 column = counts.every_seventh(column) if kinds[stated] == "rolling_week" else column

@@ -46,7 +46,9 @@ class Table(ABC):
 class SmallTable(Table):
     """Held in memory, and forgiving of titles, notes and rows of uneven length."""
 
-    def __init__(self, name: str, header: list[str], rows: Iterable[tuple[int, list[str]]], separator: str = "") -> None:
+    def __init__(
+        self, name: str, header: list[str], rows: Iterable[tuple[int, list[str]]], separator: str = ""
+    ) -> None:
         width = len(header)
         while header and not header[-1]:
             header = header[:-1]

@@ -82,12 +82,17 @@ def rows_of(text: str, separator: str, name: str) -> Iterable[tuple[int, list[st
         for row in reader:
             yield reader.line_num, row
     except csv.Error:
-        raise InputError(f"{name}, line {reader.line_num}: a cell never ends. Look for an unclosed quote above.") from None
+        raise InputError(
+            f"{name}, line {reader.line_num}: a cell never ends. Look for an unclosed quote above."
+        ) from None
 
 
 def _is_comment(line: str, separator: str) -> bool:
     # A heading may start with a column named "#", or be commented out as NumPy writes it.
-    return line.lstrip().startswith(("#", "//")) and sum(meaning(cell) is not None for cell in line.split(separator)[:80]) < 2
+    return (
+        line.lstrip().startswith(("#", "//"))
+        and sum(meaning(cell) is not None for cell in line.split(separator)[:80]) < 2
+    )
 
 
 def header_score(row: Sequence[str]) -> int:

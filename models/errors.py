@@ -19,4 +19,6 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{folded[nearest[0]]}'?"
     names = list(folded.values())
-    return f"Choose from: {', '.join(names[:25])}{', ...' if len(names) > 25 else ''}." if names else "None is declared."
+    return (
+        f"Choose from: {', '.join(names[:25])}{', ...' if len(names) > 25 else ''}." if names else "None is declared."
+    )

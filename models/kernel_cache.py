@@ -47,7 +47,9 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A step of a kernel that allocates nothing, and so is spared Numba's reference counts on each array it is given."""
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)(function))
+    return cast(
+        Function, numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)(function)
+    )
 
 
 def import_generated(source: str) -> ModuleType:

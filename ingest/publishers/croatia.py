@@ -18,21 +18,36 @@ _NATIONAL = (
         "HZJZ",
         "Croatian Institute of Public Health (HZJZ). Its deaths are those in hospital.",
         "datum",
-        {"new_cases": "pozitivne osobe", "total_cases": "pozitivne osobe kumulativno", "new_deaths": "preminuli u bolnici"},
+        {
+            "new_cases": "pozitivne osobe",
+            "total_cases": "pozitivne osobe kumulativno",
+            "new_deaths": "preminuli u bolnici",
+        },
     ),
-    ("viborc.com", "viborc.com, CC BY 4.0.", "Date", {"new_cases": "NewCases", "total_cases": "TotalCases", "total_deaths": "TotalDied"}),
+    (
+        "viborc.com",
+        "viborc.com, CC BY 4.0.",
+        "Date",
+        {"new_cases": "NewCases", "total_cases": "TotalCases", "total_deaths": "TotalDied"},
+    ),
 )
 
 
 def _county(name: str, code: str) -> Location:
     # The daily files write dots for the hyphens and spaces of the counties' names.
-    return CROATIA if fold(name) == "hrvatska" else Location(name.replace("Grad.", "Grad ").replace(".", "-"), None, "region", CROATIA.code)
+    return (
+        CROATIA
+        if fold(name) == "hrvatska"
+        else Location(name.replace("Grad.", "Grad ").replace(".", "-"), None, "region", CROATIA.code)
+    )
 
 
 def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sheet | None:
     for publisher, credit, heading, measures in _NATIONAL:
         if (day := table.find(heading)) is not None and table.has(*measures.values()):
-            columns = Columns((day,), positions(table, measures), date_order="dmy" if publisher == "HZJZ" else None, published=False)
+            columns = Columns(
+                (day,), positions(table, measures), date_order="dmy" if publisher == "HZJZ" else None, published=False
+            )
             return Sheet(table, columns, options, publisher, credit, only_place=CROATIA)
     if table.has("Datum", "Zupanija", "broj_zarazenih", "broj_umrlih"):
         counts = _cumulative_by_county(table, options)

@@ -10,7 +10,9 @@ from ..table import Table
 from .named import LongTable, refuse_other_measures
 from .wide import by_day
 
-CREDIT = "COVID-19 Data Repository of the Center for Systems Science and Engineering, Johns Hopkins University, CC BY 4.0."
+CREDIT = (
+    "COVID-19 Data Repository of the Center for Systems Science and Engineering, Johns Hopkins University, CC BY 4.0."
+)
 
 
 def _totals(table: Table, options: DataOptions) -> pd.Series | None:

@@ -23,7 +23,9 @@ def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sh
         measures = positions(table, _MEASURES | {"stringency": "stringency_index"})
         day = table.find("date")
         if day is not None and table.has(name, code) and measures.keys() & {"new_cases", "total_cases"}:
-            return Sheet(table, Columns((day,), measures, table.find(name), table.find(code)), options, publisher, CREDIT)
+            return Sheet(
+                table, Columns((day,), measures, table.find(name), table.find(code)), options, publisher, CREDIT
+            )
     return None
 
 

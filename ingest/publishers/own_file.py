@@ -89,14 +89,18 @@ def _counts(table: Table, measure: str, columns: list[int]) -> dict[str, int]:
     totals = [at for at in columns if stated[at] == "cumulative"]
     others = [at for at in columns if at not in totals]
     if len(totals) == len(others) == 1:
-        return {f"total_{measure}": totals[0]} | ({f"new_{measure}": others[0]} if stated[others[0]] in ("new", "daily") else {})
+        return {f"total_{measure}": totals[0]} | (
+            {f"new_{measure}": others[0]} if stated[others[0]] in ("new", "daily") else {}
+        )
     raise _several(table, measure, others if len(others) > 1 else totals)
 
 
 def _date_columns(table: Table, headed: list[int]) -> tuple[int, ...]:
     def holds_dates(at: int) -> bool:
         cells = [cell for (cell,) in table.distinct([at]) if cell]
-        return sum(bool(readings(cell)) and (at in headed or not cell.isdecimal()) for cell in cells) * 2 >= max(len(cells), 1)
+        return sum(bool(readings(cell)) and (at in headed or not cell.isdecimal()) for cell in cells) * 2 >= max(
+            len(cells), 1
+        )
 
     parts = [table.find(*names) for names in (("year", "godina"), ("month", "mjesec"), ("day", "dan"))]
     if len(headed) == 1 and None in parts:
@@ -113,12 +117,18 @@ def _date_columns(table: Table, headed: list[int]) -> tuple[int, ...]:
             raise _several(table, "date", dated)
         dated = plain
     if not dated:
-        raise InputError(f"{table.name} has no column of dates among {_listed(table)}. Name one with {remedy('date_column', 'NAME')}.")
+        raise InputError(
+            f"{table.name} has no column of dates among {_listed(table)}. Name one with {remedy('date_column', 'NAME')}."
+        )
     return (dated[0],)
 
 
 def _place_column(table: Table, columns: list[int]) -> int | None:
-    varying = [at for at in columns if len({cell for (cell,) in table.distinct([at]) if cell}) > 1] if len(columns) > 1 else []
+    varying = (
+        [at for at in columns if len({cell for (cell,) in table.distinct([at]) if cell}) > 1]
+        if len(columns) > 1
+        else []
+    )
     if len(varying) > 1:
         raise _several(table, "location", varying)
     return next(iter(varying or columns), None)

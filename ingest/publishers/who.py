@@ -19,4 +19,6 @@ def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sh
     if day is None or not table.has("Country_code", "Country", "New_cases"):
         return None
     columns = Columns((day,), positions(table, _MEASURES), table.find("Country"), table.find("Country_code"))
-    return Sheet(table, columns, options, "WHO", "World Health Organization, WHO COVID-19 Dashboard, CC BY 4.0.", place_of=coded)
+    return Sheet(
+        table, columns, options, "WHO", "World Health Organization, WHO COVID-19 Dashboard, CC BY 4.0.", place_of=coded
+    )

@@ -20,7 +20,9 @@ def numbers_in(table: Table, cells: pd.DataFrame, options: DataOptions) -> pd.Da
     return pd.DataFrame(numbers.to_numpy().reshape(cells.shape), index=cells.index, columns=cells.columns)
 
 
-def by_day(table: Table, options: DataOptions, order: str | None, key: int | None = None, value: str = "") -> pd.DataFrame:
+def by_day(
+    table: Table, options: DataOptions, order: str | None, key: int | None = None, value: str = ""
+) -> pd.DataFrame:
     """The columns headed by a date, as numbers under ISO dates. `order` is the publisher's, for an ambiguous heading."""
     where = f"{table.name}: the row of headings"
     try:

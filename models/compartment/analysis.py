@@ -90,7 +90,9 @@ def _peak(setup: Setup, run: Trajectory, infected: np.ndarray) -> tuple[float, f
     for _ in range(2):
         top = int(infected.argmax())
         times = np.linspace(times[max(top - 1, 0)], times[min(top + 1, len(times) - 1)], 1001)
-        infected = simulate(setup.model, setup.values, times=times).table[list(setup.model.infected)].sum(axis=1).to_numpy()
+        infected = (
+            simulate(setup.model, setup.values, times=times).table[list(setup.model.infected)].sum(axis=1).to_numpy()
+        )
     return float(times[infected.argmax()]), float(infected.max())
 
 

@@ -50,6 +50,8 @@ def invasion(setup: Setup, time: float = 0.0) -> Invasion:
     new = np.array([transition in model.infections for transition in model.transitions])
     # A growing population dilutes the infected share as an exit would.
     dilution = (shares.matrix @ shares.flows(healthy)).sum()
-    exits = -shares.matrix[order][:, ~new] @ flows[~new] + (dilution if abs(dilution) > 1e-15 else 0) * np.eye(len(order))
+    exits = -shares.matrix[order][:, ~new] @ flows[~new] + (dilution if abs(dilution) > 1e-15 else 0) * np.eye(
+        len(order)
+    )
     births = shares.matrix[order][:, new] @ flows[new]
     return Invasion(dict(zip(shares.names, map(float, healthy), strict=True)), births, exits, flows)

@@ -23,7 +23,9 @@ class _Hermite(DenseOutput):
 class _ImprovedEuler(OdeSolver):
     """Heun's method: an Euler step, corrected once with the mean of the two slopes."""
 
-    def __init__(self, fun: Callable[..., np.ndarray], t0: float, y0: np.ndarray, t_bound: float, **options: Any) -> None:
+    def __init__(
+        self, fun: Callable[..., np.ndarray], t0: float, y0: np.ndarray, t_bound: float, **options: Any
+    ) -> None:
         super().__init__(fun, t0, y0, t_bound, vectorized=False)
         self.length: float = options["step"]
         self.slope = self.fun(t0, y0)
@@ -61,7 +63,13 @@ METHODS: dict[str, Any] = {"improved_euler": _ImprovedEuler, "trapezoidal": _Tra
 
 
 def solve_batch(
-    derivative: Any, problem: Problem, starts: np.ndarray, levels: np.ndarray, solution: Solution, method: str, step: float
+    derivative: Any,
+    problem: Problem,
+    starts: np.ndarray,
+    levels: np.ndarray,
+    solution: Solution,
+    method: str,
+    step: float,
 ) -> None:
     """As `dormand_prince.solve_batch`, for models without delays."""
     for member, start in enumerate(starts):

@@ -128,7 +128,10 @@ class Batch:
         self.start = np.append(setup.start, np.zeros(len(tallies)))
         position = {name: index for index, name in enumerate(model.compartments)}
         gates = [
-            (setup.value(gate.starts) if gate.starts else 0, position[gate.source or ""] if gate.stops_when_empty else -1)
+            (
+                setup.value(gate.starts) if gate.starts else 0,
+                position[gate.source or ""] if gate.stops_when_empty else -1,
+            )
             for gate in model.gates
         ]
         delays = [(setup.value(delay.after or ""), position[delay.source or ""]) for delay in model.delays]
@@ -142,11 +145,17 @@ class Batch:
         jumps += [jump + echo * length for jump in jumps for length, _ in delays for echo in range(1, 6)]
         breaks = np.unique(np.clip([*jumps, times[-1]], 0, times[-1]))
         self.levels = setup.parameters_at(breaks[: max(len(breaks) - 1, 1)])
-        tables = (np.array(rows, dtype=float).reshape(-1, width) for rows, width in ((seasons, 3), (gates, 2), (delays, 2)))
+        tables = (
+            np.array(rows, dtype=float).reshape(-1, width) for rows, width in ((seasons, 3), (gates, 2), (delays, 2))
+        )
         self.problem = Problem(breaks, *tables, times, float(tolerance), ABSOLUTE_TOLERANCE, MAX_STEPS)
 
     def solve(
-        self, varied: Mapping[str, np.ndarray] | None = None, peaks: bool = False, method: str = "adaptive", step: float = 0
+        self,
+        varied: Mapping[str, np.ndarray] | None = None,
+        peaks: bool = False,
+        method: str = "adaptive",
+        step: float = 0,
     ) -> Solution:
         starts, levels = self._vary(varied or {})
         count, problem = len(starts), self.problem
@@ -195,7 +204,9 @@ def _checked(batch: Batch, solution: Solution, method: str) -> np.ndarray:
     if len(failed):
         status, time, _ = solution.progress[failed[0]]
         cause = f"it took over {MAX_STEPS:,} steps" if status == TOO_MANY_STEPS else "the state is no longer finite"
-        raise SolverError(f"Model '{model.name}' could not be solved past time {time:g} by the {method} method: {cause}.")
+        raise SolverError(
+            f"Model '{model.name}' could not be solved past time {time:g} by the {method} method: {cause}."
+        )
     states = solution.states[:, :, : batch.columns]
     lowest = states.min()
     if lowest < 0:

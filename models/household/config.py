@@ -146,7 +146,9 @@ def load_config(config: str | Path | dict[str, Any]) -> HouseholdConfig:
     """A configuration from a JSON file, or from its content."""
     origin = "The household configuration" if isinstance(config, dict) else str(config)
     try:
-        return HouseholdConfig.model_validate(config if isinstance(config, dict) else json.loads(Path(config).read_bytes()))
+        return HouseholdConfig.model_validate(
+            config if isinstance(config, dict) else json.loads(Path(config).read_bytes())
+        )
     except ValidationError as error:
         raise ModelError(f"{origin}: {_describe(error)}") from None
     except OSError as error:

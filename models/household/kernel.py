@@ -155,7 +155,11 @@ def _fire_timers(people: People, table: np.ndarray, day: int, rng: np.random.Gen
         person = np.int64(people.due[timer, day])
         while person != NOBODY:
             following, now = np.int64(people.next_due[timer, person]), people.state[person]
-            if timer == 1 or now == ICU or (now == INFECTIOUS and rng.random() < table[people.category[person], SEVERE]):
+            if (
+                timer == 1
+                or now == ICU
+                or (now == INFECTIOUS and rng.random() < table[people.category[person], SEVERE])
+            ):
                 queue[queued] = 2 * person
                 queued += 1
             elif INFECTIOUS <= now <= CONFIRMED:
@@ -213,7 +217,10 @@ def _trip(people: People, rules: Rules, table: np.ndarray, day: int, row: np.nda
         left = exposed[category]
         left[0], left[1] = rng.binomial(left[0], risk), rng.binomial(left[1], risk)
         row[TRIP_INFECTIONS] += left[0] + left[1]
-        first, size = people.category_start[category], people.category_start[category + 1] - people.category_start[category]
+        first, size = (
+            people.category_start[category],
+            people.category_start[category + 1] - people.category_start[category],
+        )
         while left[0] + left[1]:
             person = np.int64(people.by_category[first + int(rng.random() * size)])
             if people.state[person] == SUSCEPTIBLE:

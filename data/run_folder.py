@@ -1,0 +1,156 @@
+"""The run folder, format version 1: written whole or not at all, and enough to redraw its reports."""
+
+import json
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .csv_text import read_csv, to_csv
+from .errors import InputError
+from .home import write_whole
+from .notices import Notice
+from .results import StageResult, arviz, estimates_table
+from .series import Series
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+_RESERVED = re.compile(r"index|latest|con|prn|aux|nul|(com|lpt)\d", re.I)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A run folder that has been opened."""
+
+    folder: Path
+    manifest: dict[str, Any]
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The file `name.csv`; no rows if the run has none."""
+        if f"{name}.csv" not in self.manifest["files"]:
+            return pd.DataFrame()
+        try:
+            return read_csv(self.folder / f"{name}.csv")
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{self.folder} has lost or damaged its {name}.csv ({error}). Run the study again."
+            ) from None
+
+    def posterior(self, stage: str) -> Any:
+        """ArviZ's InferenceData."""
+        return arviz().from_netcdf(self.folder / "posteriors" / f"{stage}.nc")
+
+    @property
+    def notices(self) -> list[Notice]:
+        return [Notice(**entry) for entry in self.manifest["notices"]]
+
+
+def read_run(folder: str | Path) -> Run:
+    try:
+        manifest = json.loads((Path(folder) / MANIFEST).read_bytes())
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} was written by a newer sircast, in format {manifest['format_version']}. Upgrade."
+            )
+        if {"files", "versions"} <= manifest.keys() and "sircast" in manifest["versions"]:
+            return Run(Path(folder), manifest)
+    except (OSError, json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+        pass
+    raise InputError(f"{folder} is not a run folder: it has no {MANIFEST} of sircast's.")
+
+
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """A distinct file name for each name: letters and digits only, so that none can be a path or a reserved name."""
+    stems: dict[str, str] = {}
+    for name in names:
+        base = re.sub(r"[\W_]+", "-", name).strip("-")[:50] or "unnamed"
+        stem, number = base, 1
+        while _RESERVED.fullmatch(stem) or stem.casefold() in map(str.casefold, stems.values()):
+            number += 1
+            stem = f"{base}-{number}"
+        stems[name] = stem
+    return stems
+
+
+def write_results(folder: Path, manifest: dict[str, Any], series: Series, results: Sequence[StageResult]) -> Run:
+    parts: dict[str, list[pd.DataFrame]] = {
+        "series": [series.to_frame()],
+        "reported": [series.reports.reset_index()],
+        "estimates": [estimates_table(row for result in results for row in result.rows)],
+    }
+    (folder / "posteriors").mkdir()
+    for result in results:
+        for name, table in result.tables.items():
+            parts.setdefault(name, []).append(table)
+        if result.posterior is not None:
+            result.posterior.to_netcdf(str(folder / "posteriors" / f"{result.stage}.nc"))
+    for name, tables in parts.items():
+        (folder / f"{name}.csv").write_bytes(to_csv(pd.concat(tables)).encode())
+    return write_manifest(folder, manifest)
+
+
+def write_manifest(folder: Path, manifest: dict[str, Any]) -> Run:
+    """`files` lists what sircast wrote, which is all that it may ever delete."""
+    files = sorted({MANIFEST, *_files_in(folder)})
+    content = {"format_version": FORMAT_VERSION, **manifest, "files": files}
+    write_whole(folder / MANIFEST, json.dumps(content, indent=1, ensure_ascii=False).encode(errors="replace") + b"\n")
+    return read_run(folder)
+
+
+def _files_in(folder: Path) -> Iterator[str]:
+    return (path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+
+
+def check_target(out: Path) -> None:
+    """Refuse, before any work is done, a place that a run folder cannot take."""
+    out = out.resolve()
+    if Path.cwd().is_relative_to(out) or out.is_mount():
+        raise InputError(f"--out {out} is the current folder, holds it, or is a mount point. Name a folder inside it.")
+    nearest = next(path for path in (out, *out.parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"--out {out}: {nearest} is a file, not a folder.")
+    if out.exists() and any(out.iterdir()):
+        if not (out / MANIFEST).exists():
+            raise InputError(f"--out {out} holds files that are not a sircast run. Name a new or an empty folder.")
+        read_run(out)
+    beside = out.parent if nearest == out else nearest
+    try:
+        tempfile.TemporaryFile(dir=beside).close()
+    except OSError as error:
+        raise InputError(f"--out {out}: cannot write in {beside}: {error.strerror}.") from None
+
+
+@contextmanager
+def staged(out: Path) -> Iterator[Path]:
+    """A draft folder that takes the place of `out` on success. An earlier run goes; a user's own files in it stay."""
+    check_target(out)
+    out = out.resolve()
+    out.parent.mkdir(parents=True, exist_ok=True)
+    work = Path(tempfile.mkdtemp(prefix=f".{out.name[:50]}.", suffix=".draft", dir=out.parent))
+    draft, old = work / "new", work / "old"
+    try:
+        draft.mkdir()
+        yield draft
+        check_target(out)
+        ours = set(read_run(out).manifest["files"]) if (out / MANIFEST).exists() else set()
+        theirs = [name for name in _files_in(out) if name not in ours] if out.exists() else []
+        for name in theirs:
+            if (draft / name).exists():
+                raise InputError(
+                    f"{out / name} was not written by sircast, and the new run has a file of that name. Move it."
+                )
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(out / name, draft / name, follow_symlinks=False)
+        with suppress(FileNotFoundError):
+            out.rename(old)
+        draft.rename(out)
+    finally:
+        if old.exists() and not out.exists():
+            old.rename(out)
+        shutil.rmtree(work, ignore_errors=True)

@@ -1,0 +1,72 @@
+"""The `sircast` command. Each sub-command imports what it needs when it runs, so that help comes at once."""
+
+import io
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from . import data_commands, model_commands, pipeline_commands
+from .failures import exit_status, is_expected
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+household = typer.Typer(no_args_is_help=True, help="The household network simulator.")
+
+for command in (
+    pipeline_commands.run,
+    pipeline_commands.report,
+    pipeline_commands.serve,
+    data_commands.refresh,
+    data_commands.vintages,
+    data_commands.series,
+    data_commands.estimate,
+    model_commands.models,
+    model_commands.simulate,
+    model_commands.analyse,
+):
+    app.command()(command)
+household.command("calibrate")(pipeline_commands.calibrate_household)
+app.add_typer(household, name="household")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"sircast {version('sircast')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Calibrated epidemic models and scenario forecasts from reported cases."""
+
+
+def invoke(arguments: list[str] | None = None) -> None:
+    """Run a command, and end with SystemExit."""
+    try:
+        app(arguments, prog_name="sircast")
+    except Exception as error:
+        if not is_expected(error):
+            raise
+        from .terminal import complain
+
+        complain(str(error) or type(error).__name__)
+        sys.exit(exit_status(error))
+
+
+def main() -> None:
+    # The matrices are small, and sircast runs its own threads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # So that drafts are cleared away, as after Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    invoke()

@@ -1,0 +1,86 @@
+"""Starts the pipeline: checks what can be checked at once, then runs the flow on a Prefect server."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..data.errors import InputError
+from ..data.run_folder import Run, check_target, file_stems
+from ..data.series import Location
+from . import prefect_server, terminal
+
+if TYPE_CHECKING:
+    from .study import Study
+
+# For each place: its run, `None` if nothing had to be done, or why it failed.
+Outcomes = dict[Location, Run | Exception | None]
+
+
+def folders_for(places: Sequence[Location], out: Path | None) -> dict[Location, Path]:
+    """`out` itself for one place, and a folder under it for each of several. By default, `runs/CODE`."""
+    if out and len(places) == 1:
+        return {places[0]: out}
+    stems = file_stems(place.label for place in places)
+    return {place: (out or Path("runs")) / stems[place.label] for place in places}
+
+
+def check(study: "Study", out: Path | None, dated: bool = False) -> None:
+    """Raise the faults of a model, a local file or `out` now, and not after Prefect has taken seconds to start."""
+    from ..calibrate.epidemic import Epidemic
+    from ..calibrate.periods import history_period
+    from ..ingest.loading import fetch_inputs, read_series
+    from ..ingest.sources import resolve
+    from ..models.compartment.values import set_up
+
+    set_up(study.model.name, study.model.set)
+    sources = [resolve(text) for text in (study.data.source, study.data.stringency) if text]
+    if any(source.url for source in sources):
+        if out and not dated and len(study.data.country) < 2 and "all" not in map(str.lower, study.data.country):
+            check_target(out)
+        return
+    places = read_series(fetch_inputs(study.data), study.data)
+    if len(places) == 1:
+        ((place, series),) = places.items()
+        if isinstance(series, InputError):
+            raise series
+        history_period(series, study.history)
+        Epidemic(study.model, series)
+        if not dated:
+            check_target(folders_for([place], out)[place])
+
+
+def run_places(study: "Study", out: Path | None) -> Outcomes:
+    with terminal.working("Starting"):
+        server = prefect_server.start()
+        check(study, out)
+        from .pipeline import run_study
+
+        if server:
+            server.wait()
+    with prefect_server.connected(server):
+        return run_study(study, out)
+
+
+def run(study: "Study", out: str | Path | None = None) -> list[Run]:
+    """The whole pipeline: a run folder for each place. If any fails, the others are finished and its error raised."""
+    outcomes = run_places(study, None if out is None else Path(out)).values()
+    for outcome in outcomes:
+        if isinstance(outcome, Exception):
+            raise outcome
+    return [outcome for outcome in outcomes if isinstance(outcome, Run)]
+
+
+def announce(outcomes: Outcomes) -> list[Exception]:
+    """Print each place's warnings, finding and path; gives the failures."""
+    from ..reports.writing import headline
+
+    for place, outcome in outcomes.items():
+        if isinstance(outcome, Run):
+            shown = [notice for notice in outcome.notices if not notice.key.startswith("invalid_")]
+            terminal.tell(shown, place.name if len(outcomes) > 1 else "")
+            print(*headline(outcome), f"Open {outcome.folder / 'index.html'}", sep="\n", flush=True)
+        elif outcome is None:
+            terminal.say(f"{place.name}: neither its data nor the study have changed.")
+        else:
+            terminal.complain(f"{place.name}: {outcome}")
+    return [outcome for outcome in outcomes.values() if isinstance(outcome, Exception)]

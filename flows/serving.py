@@ -1,0 +1,87 @@
+"""Keeps the update flow on a Prefect schedule until it is told to stop."""
+
+import asyncio
+import hashlib
+import os
+import signal
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..data.errors import InputError
+from . import prefect_server, terminal
+from .running import check
+from .study import load_study
+
+_POLL_SECONDS = 5
+
+
+def _parameters(study_path: Path | None, overrides: dict[str, Any], out: Path) -> dict[str, Any]:
+    return {"study_path": study_path and str(study_path.resolve()), "overrides": overrides, "out": str(out.resolve())}
+
+
+def update_once(study_path: Path | None, overrides: dict[str, Any], out: Path) -> Exception | None:
+    """One update, for plain cron. Gives its failure, which has been printed."""
+    check(load_study(study_path, overrides), out, dated=True)
+    server = prefect_server.start()
+    from .updating import update
+
+    with prefect_server.connected(server):
+        outcome: Any = update(**_parameters(study_path, overrides, out), return_state=True).result(
+            raise_on_failure=False
+        )
+    return outcome
+
+
+def serve(study_path: Path | None, overrides: dict[str, Any], out: Path, cron: str, port: int) -> None:
+    check(load_study(study_path, overrides), out, dated=True)
+    from .updating import update  # noqa: I001 (first, since it turns Prefect's telemetry off)
+    from prefect.client.schemas.schedules import CronSchedule
+    from prefect.settings import get_current_settings
+
+    try:
+        CronSchedule(cron=cron)
+    except ValueError:
+        raise InputError(
+            f"--cron '{cron}' is not a cron expression. For 06:30 UTC each day, give '30 6 * * *'."
+        ) from None
+    with terminal.working("Starting Prefect's server"):
+        server = prefect_server.start(port, with_ui=True)
+        if server:
+            server.wait()
+    with prefect_server.connected(server) as url:
+        # Each update runs in a process of its own, which finds the server here.
+        os.environ["PREFECT_API_URL"] = url
+        address = server.address if server else get_current_settings().ui_url or url.removesuffix("/api")
+        terminal.say(f"Prefect's UI is at {address}\nUpdating {out} now, and then on '{cron}' (UTC).")
+        asyncio.run(_keep_schedule(update, _parameters(study_path, overrides, out), cron, server))
+    terminal.say("Stopped.")
+
+
+async def _keep_schedule(
+    update: Any, parameters: dict[str, Any], cron: str, server: prefect_server.Server | None
+) -> None:
+    from prefect.client.orchestration import get_client
+    from prefect.runner import Runner
+    from prefect.types.entrypoint import EntrypointType
+
+    # One deployment for each output folder, which a restart takes over.
+    name = hashlib.sha256(os.fsencode(parameters["out"])).hexdigest()[:12]
+    runner = Runner(name=name, limit=1, query_seconds=_POLL_SECONDS, pause_on_shutdown=True)
+    deployment = await runner.aadd_flow(
+        update, name=name, cron=cron, parameters=parameters, paused=False, entrypoint_type=EntrypointType.MODULE_PATH
+    )
+    # At once, to catch up with whatever changed while nothing was running.
+    async with get_client() as client:
+        await client.create_flow_run_from_deployment(deployment)
+    polling, stopping = asyncio.create_task(runner.start()), []
+    await asyncio.sleep(0)  # lets the runner set its own signal handler, which is replaced here
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stopping.append(True))
+    while not (stopping or polling.done()) and (server is None or server.alive):
+        await asyncio.sleep(0.2)
+    polling.cancel()
+    with suppress(asyncio.CancelledError):
+        await polling
+    if not stopping:
+        raise ChildProcessError("Prefect's server or its runner has stopped. Start sircast serve again.")

@@ -1,0 +1,48 @@
+"""The study: everything that decides a run's numbers, from a TOML file and the flags that override it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from ..calibrate import settings
+from ..ingest.options import DataOptions
+from ..ingest.sources import is_path
+from .toml_files import merged, read_toml, validated
+
+
+class Study(settings.Settings):
+    seed: int = Field(default=settings.DEFAULT_SEED, ge=0)
+    data: DataOptions = DataOptions()
+    model: settings.ModelSettings = settings.ModelSettings()
+    early_growth: settings.EarlyGrowthSettings = settings.EarlyGrowthSettings()
+    history: settings.HistorySettings = settings.HistorySettings()
+    recent: settings.RecentSettings = settings.RecentSettings()
+    sampler: settings.SamplerSettings = settings.SamplerSettings()
+    household: settings.HouseholdSettings = settings.HouseholdSettings()
+    forecast: settings.ForecastSettings = settings.ForecastSettings()
+    scenarios: tuple[settings.Scenario, ...] = settings.DEFAULT_SCENARIOS
+
+    @field_validator("scenarios")
+    @classmethod
+    def _distinct(cls, scenarios: tuple[settings.Scenario, ...]) -> tuple[settings.Scenario, ...]:
+        if len({scenario.name for scenario in scenarios}) < len(scenarios):
+            raise ValueError("two scenarios have the same name")
+        return scenarios
+
+    def resolved(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True)
+
+
+def load_study(path: str | Path | None = None, overrides: Mapping[str, Any] | None = None) -> Study:
+    """The defaults, under a file, under `overrides`. Paths in the file are relative to the file."""
+    content: dict[str, Any] = {}
+    if path is not None:
+        content = read_toml(path := Path(path))
+        study = validated(Study, content, path)
+        for table, key in (("data", "source"), ("data", "stringency"), ("model", "name")):
+            text = getattr(getattr(study, table), key)
+            if text and is_path(text) and (table == "data" or Path(text).suffix):
+                content[table][key] = str(path.parent / Path(text).expanduser())
+    return validated(Study, merged(content, overrides or {}), None)

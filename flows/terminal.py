@@ -1,0 +1,89 @@
+"""Results go to standard output; progress, notes and errors to standard error."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich import progress
+from rich.console import Console
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..data.notices import Notice
+
+_errors = Console(stderr=True, soft_wrap=True, highlight=False)
+_bars: list[progress.Progress] = []
+_MOST_TERMINAL_ROWS = 2000
+
+
+def say(text: object, label: str = "", style: str = "") -> None:
+    # A file's own text may be quoted in a message, and must not reach the terminal as control codes.
+    plain = "".join(letter if letter.isprintable() or letter == "\n" else "\ufffd" for letter in str(text))
+    _errors.print(Text.assemble((f"{label}: " if label else "", style), plain))
+
+
+def warn(text: object) -> None:
+    say(text, "Warning", "bold yellow")
+
+
+def complain(text: object) -> None:
+    say(text, "Error", "bold red")
+
+
+def tell(notices: Iterable["Notice"], place: str = "") -> None:
+    for notice in notices:
+        text = f"{place}: {notice}" if place else notice
+        warn(text) if notice.is_warning else say(text, "Note", "dim")
+
+
+def _readable(cell: object) -> str:
+    if isinstance(cell, float):
+        return "" if cell != cell else f"{cell:.6g}" if abs(cell) < 1e5 else f"{cell:.0f}"
+    return "" if cell is None else str(cell).removesuffix(" 00:00:00")
+
+
+def show(table: "pd.DataFrame") -> None:
+    """CSV when piped, and a readable table in a terminal."""
+    from ..data.csv_text import to_csv
+
+    if sys.stdout.isatty() and len(table) <= _MOST_TERMINAL_ROWS:
+        print(table.map(_readable).to_string(index=False))
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(to_csv(table).encode(errors="replace"))
+    sys.stdout.flush()
+
+
+@contextmanager
+def working(label: str) -> Iterator[None]:
+    """A spinner with the time taken, where there is a terminal."""
+    columns = (
+        progress.SpinnerColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.TimeElapsedColumn(),
+    )
+    bar = progress.Progress(
+        *columns, console=_errors, transient=True, disable=not _errors.is_terminal, redirect_stdout=False
+    )
+    bar.add_task(label, total=None)
+    _bars.append(bar)
+    try:
+        with bar:
+            yield
+    finally:
+        _bars.remove(bar)
+
+
+def show_bytes(done: int, total: int | None) -> None:
+    """Turn the current spinner into a download's progress bar."""
+    for bar in _bars[-1:]:
+        bar.columns = (
+            *bar.columns[:3],
+            progress.BarColumn(),
+            progress.DownloadColumn(),
+            progress.TransferSpeedColumn(),
+        )
+        bar.update(bar.task_ids[0], completed=done, total=total)

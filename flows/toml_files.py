@@ -1,0 +1,86 @@
+"""Reads TOML files into pydantic records, with errors that name the file, the key and the remedy."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from ..data.errors import InputError
+from ..models.errors import suggest
+
+Record = TypeVar("Record", bound=BaseModel)
+FORMAT_VERSION = 1
+_MAX_BYTES = 1_000_000
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MAX_BYTES)
+        if len(content) < _MAX_BYTES:
+            return content.decode(
+                "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+            )
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        pass
+    raise InputError(f"{path} is not a TOML file in UTF-8. Save it as that; data belong after --source.")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        content = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "" if path.suffix.lower() == ".toml" else " Data belong after --source."
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    version = content.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} has format_version {version!r}; this sircast reads {FORMAT_VERSION}. Upgrade it.")
+    return content
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables are merged key by key; anything else is replaced."""
+    result = dict(base)
+    for key, value in changes.items():
+        result[key] = (
+            merged(base[key], value) if isinstance(value, Mapping) and isinstance(base.get(key), Mapping) else value
+        )
+    return result
+
+
+def validated(kind: type[Record], content: Mapping[str, Any], path: Path | None) -> Record:
+    """Without a path, the content came from flags."""
+    try:
+        return kind.model_validate(content)
+    except ValidationError as error:
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    record, keys, entry = kind, [], content
+    for key in fault["loc"]:
+        # Pydantic adds the names of a union's members to the keys.
+        if isinstance(entry, Mapping | list) and (key in entry or isinstance(key, int) or fault["type"] == "missing"):
+            keys.append(str(key))
+            entry = entry[key] if fault["type"] != "missing" or key != fault["loc"][-1] else None  # pyright: ignore[reportArgumentType, reportCallIssue]
+            if field := record.model_fields.get(str(key)):
+                inner = (field.annotation, *get_args(field.annotation))
+                record = next(
+                    (part for part in inner if isinstance(part, type) and issubclass(part, BaseModel)), record
+                )
+    name = next((key for key in reversed(keys) if not key.isdecimal()), "")
+    if fault["type"] == "extra_forbidden":
+        cause = (
+            f"There is no such key. {suggest(name, [field.alias or key for key, field in record.model_fields.items()])}"
+        )
+    else:
+        given = "" if isinstance(entry, Mapping | list | None) else f" (it is {entry!r})"
+        cause = fault["msg"].removeprefix("Value error, ") + given + "."
+    if path is None:
+        raise InputError(f"--{name.replace('_', '-')}: {cause}")
+    lines = enumerate(read_text(path).splitlines(), 1)
+    places = [number for number, line in lines if re.search(rf"(^|[\[{{,.])\s*{re.escape(name)}\s*[=\].]", line)]
+    raise InputError(f"{path}{f', line {places[0]}' if len(places) == 1 else ''}: '{'.'.join(keys)}': {cause}")
