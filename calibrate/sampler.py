@@ -100,7 +100,7 @@ def sample(
             taken += steps
             for ensemble in ensembles:
                 ensemble.recall_strays()
-        steps = 2 * unit
+        steps = 3 * unit
         while True:
             steps = min(steps, settings.max_steps - taken)
             points, taken = run(steps), taken + steps

@@ -34,7 +34,7 @@ class EarlyGrowthSettings(Settings):
 class FitSettings(Settings):
     days: int = Field(ge=28, le=2000)
     knot_days: int = Field(ge=3, le=100)
-    drift_step: float = Field(gt=0, le=2)  # the standard deviation of the drift's step from knot to knot
+    drift_step: float = Field(gt=0, le=2)  # the scale of the drift's step from knot to knot
 
 
 class HistorySettings(FitSettings):

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import gaussian_filter1d
 
 from ..data.errors import InputError
 from ..data.notices import Notice, notice
@@ -176,9 +177,11 @@ def _against_priors(priors: Mapping[str, np.ndarray], draws: Mapping[str, np.nda
     names, densities = [name for name in priors if name in draws], []
     for name in names:
         ends = np.quantile(np.append(priors[name][: len(draws[name])], draws[name]), [0.002, 0.995])
-        edges = np.linspace(*ends, 41)
+        edges = np.linspace(*ends, 61)
         heights = {
-            kind: np.histogram(values[name], edges)[0] / (len(values[name]) * (edges[1] - edges[0]))
+            kind: gaussian_filter1d(
+                np.histogram(values[name], edges)[0] / (len(values[name]) * (edges[1] - edges[0])), 1.5
+            )
             for kind, values in (("prior", priors), ("posterior", draws))
         }
         densities.append(pd.DataFrame({"quantity": name, "value": (edges[1:] + edges[:-1]) / 2, **heights}))

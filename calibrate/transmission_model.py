@@ -25,6 +25,8 @@ _EFFECT_GRID = np.linspace(0, 1, 65)
 _EFFECT_SHAPE = 2.0  # Beta(2, 2) is broad, and keeps the effect off both ends
 _NOISE_PRIOR = (math.log(0.12), 0.6)
 _SEED_SPREAD = 2.0
+# The drift's steps are Student t: with normal steps, one sudden turn makes every other week look noisy.
+_STEP_FREEDOM = 4
 
 
 @dataclass(frozen=True)
@@ -109,8 +111,9 @@ class TransmissionModel:
     def _prior_residuals(self, points: np.ndarray, parameters: Parameters) -> np.ndarray:
         """(batch, residual): half their sum of squares is the negative log prior, but for the noise."""
         count, (r0, r0_spread), (share, share_spread) = len(self.knots), self._priors.r0, self._priors.reportable
+        steps = np.diff(parameters.levels, axis=0) / self._settings.drift_step
         rows = [
-            np.diff(parameters.levels, axis=0) / self._settings.drift_step,
+            np.sign(steps) * np.sqrt((_STEP_FREEDOM + 1) * np.log1p(steps**2 / _STEP_FREEDOM)),
             (parameters.log_r0 - math.log(r0)) / r0_spread,
             (points[:, count] - self._first_cases) / _SEED_SPREAD,
             (points[:, count + 1] - logit(share)) / share_spread,

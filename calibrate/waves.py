@@ -1,6 +1,7 @@
 """Finds the day on which each wave of a series takes off."""
 
 import numpy as np
+import pandas as pd
 from scipy.signal import find_peaks
 
 # A wave multiplies the weekly cases at least this many times, and reaches at least this many.
@@ -12,7 +13,7 @@ _TAKE_OFF = 1.3
 def wave_starts(daily: np.ndarray) -> list[int]:
     """Positions in `daily` of the first day of each wave, which always has cases."""
     # A fortnight evens out holidays; the offset keeps a handful of cases from counting as a wave.
-    weekly = np.convolve(daily, np.ones(14) / 2)[6 : 6 + len(daily)][: max(len(daily) - 6, 1)]
+    weekly = 7 * pd.Series(daily).rolling(14, center=True, min_periods=1).mean().to_numpy()
     level = np.log(weekly + 3)
     # Low ends make a peak of a wave that is still rising, or that was under way when the series began.
     peaks = (

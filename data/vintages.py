@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
@@ -76,9 +77,9 @@ class VintageStore:
             os.fsync(file.fileno())
         draft.replace(self.path(vintage))
         entries = self.vintages()
-        same = [entry for entry in entries if entry.origin == vintage.origin][-1:]
-        if same and same[0].sha256 == vintage.sha256:
-            entries.remove(same[0])
+        own = [index for index, entry in enumerate(entries) if entry.origin == vintage.origin]
+        if own and entries[own[-1]].sha256 == vintage.sha256:
+            del entries[own[-1]]
         self._save([*entries, vintage])
 
     def prune(self, keep: int, origin: str | None = None) -> list[Vintage]:
@@ -86,10 +87,10 @@ class VintageStore:
         if keep < 1:
             raise InputError("At least one vintage must be kept.")
         with self.writing():
-            entries = self.vintages()
-            origins = {entry.origin for entry in entries if origin in (None, entry.origin)}
-            removed = [old for name in sorted(origins) for old in self.vintages(name)[:-keep]]
-            kept = [entry for entry in entries if entry not in removed]
+            kept, removed, seen = [], [], Counter()
+            for entry in reversed(self.vintages()):
+                seen[entry.origin] += 1
+                (removed if origin in (None, entry.origin) and seen[entry.origin] > keep else kept).insert(0, entry)
             self._save(kept)
             for path in {*map(self.path, removed)} - {*map(self.path, kept)}:
                 path.unlink(missing_ok=True)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from . import data_commands, model_commands, pipeline_commands
-from .failures import exit_status, is_expected
+from .failures import exit_status, is_expected, is_interrupt
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 household = typer.Typer(no_args_is_help=True, help="The household network simulator.")
@@ -53,6 +53,8 @@ def invoke(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="sircast")
     except Exception as error:
+        if is_interrupt(error):
+            sys.exit(128 + signal.SIGINT)
         if not is_expected(error):
             raise
         from .terminal import complain

@@ -15,6 +15,7 @@ from ..data.series import Location, Series
 from ..ingest import loading
 from ..reports import write_reports
 from . import terminal
+from .failures import is_interrupt
 from .manifest import describe_run
 from .orchestration import NO_CACHE, flow, task
 from .running import Outcomes, folders_for
@@ -84,7 +85,7 @@ def for_each_place(places: dict[Location, Series | Exception], action: Callable[
                 terminal.say(place.name, "Place", "bold")
             outcomes[place] = action(series)
         except Exception as error:
-            if len(places) == 1:
+            if len(places) == 1 or is_interrupt(error):
                 raise
             outcomes[place] = error
     return outcomes

@@ -34,9 +34,9 @@ def clean(reported: Reported, as_of: date | None = None, illness_days: int = 14)
     cases = clean_counts(daily["new_cases"].to_numpy())
     known = np.flatnonzero(np.isfinite(cases.daily))
     span = slice(known[0], known[-1] + 1)
-    published_deaths = daily["new_deaths"].to_numpy()[: span.stop]
+    published_deaths = daily["new_deaths"].to_numpy()
     # Deaths are too few to show a source's rhythm, so a zero is no report on the days when cases had none.
-    silent = np.isnan(cases.reports[: span.stop]) & (published_deaths == 0)
+    silent = np.isnan(cases.reports) & (published_deaths == 0)
     deaths = clean_counts(np.where(silent, np.nan, published_deaths))
 
     table = pd.DataFrame({"new_cases": cases.daily[span], "new_deaths": deaths.daily[span]}, index=days[span])

@@ -67,8 +67,8 @@ def _blank_off_days(reports: np.ndarray) -> None:
     """Where a source reports on one weekday only, the zeros of the other weekdays are no reports."""
     days = np.flatnonzero(reports > 0)
     for streak in np.split(days, np.flatnonzero(np.diff(days) % 7) + 1):
-        # In a short series fewer will do, if they are all there is and come in successive weeks.
-        brief = len(streak) == len(days) > 1 and (np.diff(streak) == 7).all()
+        # In successive weeks three will do, or two if they are all there is.
+        brief = (len(streak) == 3 or len(streak) == len(days) == 2) and (np.diff(streak) == 7).all()
         if len(streak) >= _WEEKLY_STREAK or brief:
             earlier, later = days[days < streak[0]], days[days > streak[-1]]
             stretch = np.arange(earlier[-1] + 1 if len(earlier) else 0, streak[-1] if len(later) else len(reports))

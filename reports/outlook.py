@@ -65,7 +65,7 @@ class Outlook:
         if len(known):
             yield f"The source reported {known['value'].iloc[-1]:,.0f} cases in the week to {day(known['date'].iloc[-1])}."
         if known["value"].tail(4).sum() >= 20:
-            yield f"The chance that infections are rising now is {chance(self._totals.loc[('keep', 'cases', 'chance_rising'), 'value'])}."
+            yield f"The chance that infections were rising on {day(self._run.manifest['last_report'])} is {chance(self._totals.loc[('keep', 'cases', 'chance_rising'), 'value'])}."
         else:
             yield "There are too few cases to say whether infections are rising or falling."
         if "deaths" in self.targets:
@@ -73,6 +73,7 @@ class Outlook:
         if scenario != "keep":
             differences = " and ".join(self._difference(scenario, target) for target in self.targets)
             yield f"Against keeping today's measures, this means {differences} over {self._length} weeks."
+        yield "Each range is meant to hold the outcome 19 times in 20."
 
     def _difference(self, scenario: str, target: str) -> str:
         averted = self._totals.loc[scenario, target, "averted"]

@@ -35,7 +35,7 @@ def count(value: float) -> str:
 
 
 def decimal(value: float) -> str:
-    places = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2 if abs(value) >= 0.1 else 3
+    places = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2 if abs(value) >= 0.1 or not value else 3
     return "\u2013" if math.isnan(value) else f"{value:.{places}f}".replace("-", "\u2212")
 
 
@@ -44,7 +44,7 @@ def with_interval(row: Any, write: Any = decimal) -> str:
     middle = write(row["value"])
     if math.isnan(row["lower"]) or row["lower"] == row["upper"]:
         return middle
-    return f"{middle} ({write(row['lower'])} to {write(row['upper'])})"
+    return f"{middle} ({write(row['lower'])}\u00a0to\u00a0{write(row['upper'])})"
 
 
 def between(row: Any, noun: str) -> str:

@@ -48,4 +48,7 @@ def write_reports(run: Run) -> None:
 
 def headline(run: Run) -> list[str]:
     """The finding in two lines, for a terminal."""
-    return [f"{run.manifest['location_name']}: {Outlook(run).headline('keep')}", Evidence(run).summary()]
+    return [
+        f"{run.manifest['location_name']}: {Outlook(run).headline('keep')}",
+        Evidence(run).summary().replace("\u00a0", " "),
+    ]

@@ -28,7 +28,7 @@ class Problem(NamedTuple):
     delays: np.ndarray  # (delay, 2): its length, and the compartment that it empties
     times: np.ndarray  # (output,), ascending
     relative: float
-    absolute: float  # as a share of the starting state's sum
+    absolute: np.ndarray  # (state,), as shares of the starting state's sum
     max_steps: int
 
 
@@ -92,7 +92,7 @@ def solve_batch(derivative: Any, problem: Problem, starts: np.ndarray, levels: n
     """
     breaks, gates, delays, times = problem.breaks, problem.gates, problem.delays, problem.times
     states, peaks, stops = solution.states, solution.peaks, solution.stops
-    size, count = starts.shape[1], levels.shape[2]
+    size, count, absolute = starts.shape[1], levels.shape[2], problem.absolute
     y, trial, slope = np.empty(size), np.empty(size), np.empty(size)
     k, dense = np.empty((7, size)), np.empty((size, 4))
     p = np.zeros(count + len(gates) + len(delays))
@@ -106,7 +106,7 @@ def solve_batch(derivative: Any, problem: Problem, starts: np.ndarray, levels: n
 
     for member in range(len(starts)):
         y[:] = starts[member]
-        absolute = problem.absolute * y.sum()
+        population = y.sum()
         t, h, output, stored, tried, status = breaks[0], 0.0, 0, 0, 0, SOLVED
         for row in range(peaks.shape[1]):
             peaks[member, row, 0], peaks[member, row, 1] = t, y[row]
@@ -156,7 +156,7 @@ def solve_batch(derivative: Any, problem: Problem, starts: np.ndarray, levels: n
                     total = 0.0
                     for stage in range(7):
                         total += _ERROR[stage] * k[stage, row]
-                    scale = absolute + problem.relative * max(abs(y[row]), abs(trial[row]))
+                    scale = absolute[row] * population + problem.relative * max(abs(y[row]), abs(trial[row]))
                     error += (step * total / scale) ** 2
                 error /= size
                 tried += 1
@@ -206,6 +206,9 @@ def solve_batch(derivative: Any, problem: Problem, starts: np.ndarray, levels: n
                     stored += 1
                 for row in range(size):
                     y[row], k[0, row] = trial[row], k[6, row]
+                    # An error just below zero would otherwise grow like an epidemic of negative people.
+                    if -10 * absolute[row] * population < y[row] < 0:
+                        y[row], restart = 0.0, True
                 t = reached
                 # A step cut short by a break point says nothing against the longer one that was planned.
                 h = max(h if last else 0.0, step * min(5.0, 0.9 * max(error, 1e-20) ** -0.1))

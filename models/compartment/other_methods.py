@@ -73,7 +73,7 @@ def solve_batch(
 ) -> None:
     """As `dormand_prince.solve_batch`, for models without delays."""
     for member, start in enumerate(starts):
-        stiff = {"rtol": problem.relative, "atol": max(problem.absolute, 1e-20) * start.sum()}
+        stiff = {"rtol": problem.relative, "atol": np.maximum(problem.absolute, 1e-30) * start.sum()}
         options = {"method": METHODS[method], **(stiff if method == "stiff" else {"step": step})}
         with np.errstate(all="ignore"):
             _solve(derivative, problem, start, levels[member], Solution(*(part[member] for part in solution)), options)

@@ -20,9 +20,9 @@ from .values import Setup, Values, set_up
 
 METHODS = ("adaptive", *other_methods.METHODS)
 TOLERANCE = 1e-9
-# As a share of the population. Error control stays relative until far below one person, so that an epidemic that
-# falls to 1e-8 of the population, or much lower, comes back on time.
-ABSOLUTE_TOLERANCE = 1e-40
+# Absolute tolerances, as shares of the population. For the infected, error control stays relative however few they are,
+# so that an epidemic that all but vanishes comes back on time. The others need only stay above rounding error.
+_INFECTED_TOLERANCE, _OTHER_TOLERANCE = 1e-200, 1e-14
 MAX_STEPS = 2_000_000
 MAX_OUTPUT_CELLS = 200_000_000
 
@@ -148,7 +148,11 @@ class Batch:
         tables = (
             np.array(rows, dtype=float).reshape(-1, width) for rows, width in ((seasons, 3), (gates, 2), (delays, 2))
         )
-        self.problem = Problem(breaks, *tables, times, float(tolerance), ABSOLUTE_TOLERANCE, MAX_STEPS)
+        absolute = np.full(len(self.start), _OTHER_TOLERANCE)
+        absolute[[position[name] for name in model.infected]] = _INFECTED_TOLERANCE
+        self.problem = Problem(
+            breaks, next(tables), next(tables), next(tables), times, float(tolerance), absolute, MAX_STEPS
+        )
 
     def solve(
         self,

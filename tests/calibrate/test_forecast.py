@@ -1,0 +1,101 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.files import series_of
+
+from sircast.calibrate import calibrate_household, fit_recent, project
+from sircast.calibrate.settings import ForecastSettings, HouseholdSettings, Scenario
+from sircast.calibrate.weeks import reporting_calendar
+from sircast.models.household import Households
+
+
+def weeks(result):
+    return (
+        result.tables["forecast"]
+        .pivot(index=["scenario", "target", "horizon"], columns="quantile", values="value")
+        .sort_index()
+    )
+
+
+def test_scenarios_are_ordered_and_quantiles_rise(example, example_fits):
+    history, recent = example_fits
+    result = project(example, recent, history)
+    totals = result.tables["scenario_totals"].query("quantity == 'averted'").set_index("scenario")
+    assert (totals.loc["strict", "lower"] > 0).all() and (totals.loc["lift", "upper"] < 0).all()
+    table = weeks(result)
+    assert table.shape == (3 * 2 * 26, 23) and (np.diff(table, axis=1) >= 0).all() and table.min(axis=None) >= 0
+
+
+def test_scenarios_are_identical_until_they_diverge_and_keep_needs_no_history(example, example_fits):
+    history, recent = example_fits
+    table = weeks(project(example, recent, history, [Scenario(name="later", steps={date(2021, 5, 16): 0.9})]))
+    assert table.loc["later"].query("horizon <= 3").equals(table.loc["keep"].query("horizon <= 3"))
+    assert table.loc[("later", "cases", 5), 0.5] < table.loc[("keep", "cases", 5), 0.5]
+    assert weeks(project(example, recent)).equals(table.loc[["keep"]])
+
+
+def test_a_steady_epidemic_is_forecast_to_stay_so_with_its_fatality_ratio():
+    series = series_of([1000] * 97, deaths=20, population=1e9)  # to a Saturday
+    table = weeks(project(series, fit_recent(series), settings=ForecastSettings(weeks=4))).loc["keep"]
+    assert table[0.5].tolist() == pytest.approx([7000] * 4 + [140] * 4, rel=0.06)
+    assert (np.diff((table[0.975] - table[0.025])["cases"]) > 0).all()
+
+
+def test_an_epidemic_that_is_over_is_forecast_in_whole_counts_with_zero():
+    series = series_of([5] * 30 + [1] * 9 + ([0] * 8 + [1]) * 2 + [0] * 60)
+    result = project(series, fit_recent(series))
+    assert weeks(result).loc[("keep", "cases", 1), 0.5] == 0 and [notice.key for notice in result.notices] == [
+        "no_deaths"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("days", "end", "already"), [(62, "2021-03-13", 0), (63, "2021-03-13", 1), (68, "2021-03-13", 6)]
+)
+def test_horizon_one_is_the_week_that_holds_the_day_after_as_of(days, end, already):
+    series = series_of([100] * days)
+    first = project(series, fit_recent(series)).tables["forecast"].iloc[0]
+    assert (first["forecast_date"], str(first["target_end_date"])) == (series.as_of + pd.Timedelta(days=1), end)
+    calendar = reporting_calendar(series, "cases", 2, 14)
+    assert calendar.reported.tolist() == [100 * already, 0] and calendar.weights.sum(axis=0) == pytest.approx(
+        [7 - already, 7]
+    )
+
+
+def test_a_weekly_reporters_total_falls_on_its_reporting_day():
+    calendar = reporting_calendar(series_of([0, 0, 700, 0, 0, 0, 0] * 9), "cases", 2, 10)  # to a Wednesday
+    assert calendar.reported.tolist() == [700, 0]
+    assert calendar.weights.T == pytest.approx(np.array([[0] * 10, [1] * 7 + [0] * 3]))
+
+
+def test_the_weekday_pattern_shapes_a_partial_week():
+    calendar = reporting_calendar(series_of(([1000] * 5 + [5000, 1000]) * 9 + [1000] * 5), "cases", 1, 1)  # to a Friday
+    assert calendar.weights[0, 0] == pytest.approx(5 * 7 / 11, rel=0.01)
+
+
+def test_household_calibration_gives_the_derived_pair_and_simulation_confirms_it(cli):
+    rows = cli("household", "calibrate", "--r0", 2.5, "--size", 4, "--attack-rate", 0.3).table.set_index("quantity")[
+        "value"
+    ]
+    assert (round(rows["k"], 3), round(rows["r"], 5), rows["R0"]) == (9.677, 0.04792, pytest.approx(2.5))
+    assert rows[["simulated_R0", "simulated_attack_rate"]].tolist() == pytest.approx([2.5, 0.3], rel=0.015)
+
+
+def test_the_interval_of_k_is_that_of_r0():
+    rows = calibrate_household(np.linspace(2, 3, 1001), HouseholdSettings(size=4, r=0.1)).estimates.set_index(
+        "quantity"
+    )
+    assert rows.loc["k", "value"] == pytest.approx(3.320, abs=5e-4)
+    assert Households(4, 0.1, rows.loc["k", "lower"]).r0 == pytest.approx(2.025) == rows.loc["R0", "lower"]
+
+
+def test_the_confirmation_can_fail(monkeypatch):
+    monkeypatch.setattr(Households, "home_cases", 0.5)
+    assert [notice.key for notice in calibrate_household(2.5).notices] == ["household_unconfirmed"]
+
+
+def test_where_no_pair_exists_it_says_why(cli):
+    cli("household", "calibrate", "--r0", 1, "--size", 8, "--attack-rate", 0.9).refused("at home alone")
+    cli("household", "calibrate", "--r0", 2, "--size", 1).refused("Households of one")

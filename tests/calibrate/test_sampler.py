@@ -1,0 +1,75 @@
+import os
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from sircast.calibrate import noise
+from sircast.calibrate.diagnostics import diagnose
+from sircast.calibrate.sampler import sample
+from sircast.calibrate.settings import SamplerSettings
+
+
+def skewed(points):
+    """The log of a gamma(3) variable, and a normal one around it."""
+    return 3 * points[:, 0] - np.exp(points[:, 0]) - 0.5 * ((points[:, 1] - points[:, 0]) / 0.2) ** 2
+
+
+def sampled(target=skewed, **settings):
+    return sample(
+        target,
+        np.zeros(2),
+        np.eye(2),
+        lambda points: {"x": points},
+        SamplerSettings(**settings),
+        np.random.SeedSequence(1),
+    )
+
+
+def test_it_samples_a_known_skewed_target():
+    chains = sampled(ensembles=16)
+    points = chains.points.reshape(-1, 2)
+    assert chains.converged
+    assert stats.gamma(3).cdf(np.exp(np.quantile(points[:, 0], [0.025, 0.5, 0.975]))) == pytest.approx(
+        [0.025, 0.5, 0.975], abs=0.01
+    )
+    assert np.std(points[:, 1] - points[:, 0]) == pytest.approx(0.2, rel=0.02)
+
+
+def test_the_draws_do_not_depend_on_the_number_of_workers(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 1)
+    alone = sampled().points
+    monkeypatch.setattr(os, "cpu_count", lambda: 4)
+    assert np.array_equal(alone, sampled().points)
+
+
+def test_a_budget_that_runs_out_is_not_called_converged():
+    chains = sampled(lambda points: skewed((points - 40) * 30), max_steps=20)
+    assert not chains.converged and chains.steps <= 20
+
+
+@pytest.mark.parametrize("fault", [None, "stuck walkers", "one ensemble apart", "drifting"])
+def test_diagnostics_see_each_way_of_not_converging(fault):
+    draws = np.random.default_rng(0).normal(size=(4, 40, 128))
+    if fault == "stuck walkers":
+        draws = draws[:, :1] + 0.01 * draws
+    elif fault == "one ensemble apart":
+        draws[0] += 0.5
+    elif fault == "drifting":
+        draws += np.linspace(0, 1, 40)[:, None]
+    assert diagnose({"x": draws})["converged"].all() == (fault is None)
+
+
+def test_the_compiled_likelihood_is_scipys_negative_binomial():
+    counts, means, spread = np.array([0.0, 3, 5000]), np.array([[0.5, 2], [4, 1], [4000, np.nan]]), np.array([0.1, 0.8])
+    expected = stats.nbinom.logpmf(counts[:, None], spread**-2, 1 / (1 + means * spread**2))
+    assert noise.log_likelihood(counts, means, spread) == pytest.approx(np.nan_to_num(expected, nan=-np.inf))
+
+
+@pytest.mark.parametrize("mean", [0.3, 8, 28, 900])
+def test_drawn_counts_are_negative_binomial(mean):
+    counts = noise.draw_counts(np.full(40_000, mean), np.full(40_000, 0.25), np.random.default_rng(0))
+    levels = np.unique(counts)
+    assert np.searchsorted(np.sort(counts), levels, "right") / 40_000 == pytest.approx(
+        stats.nbinom.cdf(levels, 16, 16 / (16 + mean)), abs=0.01
+    )

@@ -1,0 +1,120 @@
+"""The model commands, and the published experiments in examples/ through them."""
+
+import pytest
+from support.files import PUBLISHED, ROOT
+import pandas as pd
+
+EXAMPLES = ROOT / "examples"
+ROWS = pd.read_csv(PUBLISHED / "published_values.csv")
+
+
+def analysed(cli, name, *arguments):
+    table = cli("analyse", EXAMPLES / f"{name}.toml", *arguments).table
+    return table.set_index(list(table.columns[:-1]))["value"].map(
+        lambda cell: cell if str(cell).isalpha() else float(cell)
+    )
+
+
+def test_once_one_compartment_is_set_the_others_start_at_zero(cli):
+    table = cli("simulate", "seir", "--set", "S=762", "--set", "E=1", "--set", "recovery_rate=1/2", "--days", 14).table
+    assert table.columns.tolist() == ["time", "S", "E", "I", "R"] and table["time"].tolist() == list(range(15))
+    assert table.iloc[0].tolist() == [0, 762, 1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "flags", [["recovery_rate={steps={0=0.1, 5=0.3}}"], ["recovery_rate=0.1", "recovery_rate.steps.5=3/10"]]
+)
+def test_a_schedule_is_set_from_the_command_line(cli, flags):
+    table = cli(
+        "simulate", "sir", "--set", "I=1", *(part for flag in flags for part in ("--set", flag)), "--days", 10
+    ).table
+    assert table["I"].iloc[-1] == pytest.approx(0.1353352832)
+
+
+@pytest.mark.parametrize("model", ["sir", "asir", "sirs", "sirws"])
+def test_the_croatian_studies_give_the_published_scenarios(cli, model):
+    ends = cli("simulate", EXAMPLES / f"croatia_{model}.toml").table.groupby("scenario")["S"].last() / 4_058_000
+    rows = ROWS[(ROWS["model"] == model) & (ROWS["quantity"] == "s_end") & ROWS["settings"].str.contains("scenario")][
+        :3
+    ]
+    assert ends[rows["settings"].str.extract(r"scenario=(\w+)")[0]].tolist() == pytest.approx(
+        rows["recomputed"].tolist(), abs=1e-5
+    )
+
+
+def test_croatia_under_the_published_law_has_its_derived_infections(cli):
+    table = cli("simulate", EXAMPLES / "croatia_sir.toml", "--scenario", "keep").table
+    assert (table["I"] + table["R"])[[291, 425]].tolist() == pytest.approx([20_293, 1_026_021], rel=3e-5)
+
+
+@pytest.mark.parametrize(
+    ("rate", "stops"),
+    [(0.0008, {"lift": 649.5, "keep": 1142.6, "strict": 1312.9}), (0.002, {"lift": 580.3, "keep": 720.1})],
+)
+def test_vaccination_runs_out_on_the_derived_days(cli, rate, stops):
+    found = analysed(cli, "croatia_vaccination", "--set", f"vaccination_rate={rate}")
+    assert {name: found[name, "vaccination_stop_time"] for name in stops} == pytest.approx(stops, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("name", "peak", "day", "removed"),
+    [("no_measures", 1_512_818, 82.62, 0.9711), ("measures", 873_178, 123.35, 0.87289)],
+)
+def test_the_step_change_on_day_30(cli, name, peak, day, removed):
+    found = analysed(cli, "step_change", "--scenario", name)
+    assert (found["peak"], found["peak_time"], found["final_R"] / 4_076_000) == pytest.approx(
+        (peak, day, removed), rel=7e-5
+    )
+
+
+def test_genevas_fall_wave_inherits_from_its_spring(cli):
+    found, table = (
+        analysed(cli, "geneva_1918"),
+        cli("simulate", EXAMPLES / "geneva_1918.toml").table.groupby("scenario"),
+    )
+    assert (found["spring", "R0"], found["fall", "R0"]) == pytest.approx((1.437, 3.764), abs=6e-4)
+    assert table.first().loc["fall", ["S", "R", "D", "E", "C"]].tolist() == pytest.approx(
+        [*table.last().loc["spring", ["S", "R", "D"]], 9, 0]
+    )
+
+
+def test_code_red(cli):
+    found = analysed(cli, "code_red", "--days", 1000)["two_factor"]
+    assert found[["peak", "final_R", "final_Q"]].tolist() == pytest.approx([394_643, 763_321, 236_679], abs=1)
+    assert found["peak_time"] == pytest.approx(27.55, abs=0.005)
+
+
+def test_seasonal_sirc_is_annual_or_irregular(cli):
+    found = analysed(cli, "seasonal_sirc")
+    assert (found["annual", "cycle_period"], found["irregular", "cycle"]) == (1, "irregular")
+
+
+@pytest.mark.parametrize(("ending", "start"), [("svg", b"<svg"), ("png", b"\x89PNG"), ("pdf", b"%PDF")])
+def test_charts_are_drawn_to_files(cli, tmp_path, ending, start):
+    paths = [tmp_path / f"{name}.{ending}" for name in "abc"]
+    assert cli("simulate", "sirs", "--days", 300, "--plot", paths[0], "--phase-plane", paths[1]).status == 0
+    assert len(cli("simulate", "sirs", "--sweep", "transmission_rate=0.05:0.2:3", "--plot", paths[2]).table) == 5
+    assert all(path.read_bytes().startswith(start) for path in paths)
+
+
+def test_models_lists_the_catalogue_and_shows_one(cli):
+    assert len(cli("models").table) == 21
+    shown = cli("models", "sirws").out
+    assert "W' = weakening - waning - boosting" in shown and "stage_waning_rate" in shown and "1/day" in shown
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["sir"], "--days"),
+        (["sir", "--days", 0], "--days"),
+        (["sir", "--days", 5, "--set", "S"], "NAME=VALUE"),
+        (["sir", "--days", 5, "--set", "s=5"], "Did you mean 'S'"),
+        (["sir", "--days", 5, "--method", "stif"], "Did you mean 'stiff'"),
+        (["sir", "--days", 5, "--plot", "a.gif"], ".svg"),
+        (["sir", "--sweep", "recovery_rate=1"], "NAME=FROM:TO"),
+        ([EXAMPLES / "code_red.toml", "--scenario", "plain"], "Did you mean 'plain_sir'"),
+    ],
+)
+def test_a_faulty_command_is_refused(cli, arguments, words):
+    cli("simulate", *arguments).refused(words)

@@ -1,0 +1,90 @@
+"""The household model as a plain loop over every person and every day: the oracle of the skipping kernel."""
+
+import numba
+import numpy as np
+import pandas as pd
+
+from sircast.models.household.simulator import COLUMNS
+
+SUS, INF, CON, ICU, DEAD, IMM, VENT, GONE = range(8)
+
+
+@numba.njit(cache=True)
+def _days(state, category, first, epoch_days, epochs, days, beds, mu, r, k, isolation, rng):
+    due, immune, record = np.full(len(state), -1), state == IMM, np.zeros((days, 12), dtype=np.int64)
+    for day in range(days):
+        table = epochs[np.searchsorted(epoch_days, day, side="right") - 1]
+        counts = np.bincount(state, minlength=8)
+        spared = np.exp(-mu * (counts[CON] + counts[ICU]) / (len(state) - counts[DEAD] - counts[GONE]))
+        free = beds - counts[ICU] - counts[VENT]
+        for home in range(len(first) - 1):
+            infectious = 0
+            for person in range(first[home], first[home + 1]):
+                infectious += state[person] == INF
+            for person in range(first[home], first[home + 1]):
+                _, _, _, imp, d_i, severe, d_c, d_u, f_u, other, f_v, d_v = table[category[person]]
+                now = state[person]
+                if now == SUS:
+                    if rng.random() < 1 - (1 - imp) * (1 - r) ** infectious:
+                        now, due[person], immune[person] = INF, day + d_i, True
+                elif due[person] == day:
+                    if now == INF and rng.random() >= severe:
+                        now, due[person] = CON, day + d_c
+                    elif now == INF and free > 0:
+                        now, due[person], free = ICU, day + d_u, free - 1
+                    elif now == INF:
+                        now, record[day, 11] = DEAD, record[day, 11] + 1
+                    elif now == CON:
+                        now = IMM
+                    elif now == ICU:
+                        now, due[person], free = CON if rng.random() < (1 - f_u) * spared else DEAD, day + d_c, free + 1
+                    elif now == VENT:
+                        free += 1
+                        now = GONE if rng.random() >= (1 - f_v) * spared else IMM if immune[person] else SUS
+                if now in (SUS, INF, CON, IMM) and rng.random() < other:
+                    if free > 0:
+                        now, due[person], free = VENT, day + d_v, free - 1
+                    else:
+                        now, record[day, 11] = GONE, record[day, 11] + 1
+                state[person] = now
+        travels, carriers = np.zeros(len(state), dtype=np.bool_), 0
+        for home in range(len(first) - 1):
+            known = False
+            for person in range(first[home], first[home + 1]):
+                known |= state[person] in (CON, ICU)
+            for person in range(first[home], first[home + 1]):
+                p1, p2, pc = table[category[person], :3]
+                able = state[person] in (SUS, INF, IMM)
+                chance = p1 * (p2 if known and isolation else 1) if able else p1 * pc * (state[person] == CON)
+                travels[person] = rng.random() < chance
+                carriers += travels[person] and state[person] in (INF, CON)
+                record[day, 9] += known and able
+                record[day, 10] += known and travels[person]
+        record[day, 8] = travels.sum()
+        for person in np.flatnonzero(travels):
+            if state[person] == SUS and rng.random() < r * k * carriers / record[day, 8]:
+                state[person], due[person], immune[person] = INF, day + table[category[person], 4], True
+        record[day, :8] = np.bincount(state, minlength=8)
+    return record
+
+
+def plain_run(config, seed):
+    rng, simulation, blocks = np.random.default_rng(seed), config.simulation, config.graph_generation
+
+    def drawn(name):
+        weighted = (
+            (np.array(getattr(block, name)), block.num_clusters * block.num_people_per_cluster) for block in blocks
+        )
+        return np.concatenate([rng.choice(len(weights), size, p=weights / weights.sum()) for weights, size in weighted])
+
+    first = np.cumsum([0, *(block.num_people_per_cluster for block in blocks for _ in range(block.num_clusters))])
+    rules = (
+        simulation.num_icus,
+        simulation.mu,
+        simulation.prob_transmission,
+        simulation.k_trip,
+        simulation.isolate_cluster_on_known_case,
+    )
+    people = (drawn("people_per_state_ratios"), drawn("category_ratios"), first)
+    record = _days(*people, *simulation.epochs(), simulation.stopping_conditions.num_days, *rules, rng)
+    return pd.DataFrame(record, columns=COLUMNS[:12])

@@ -1,0 +1,53 @@
+"""Imports run one way."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+
+import pytest
+from support.files import ROOT
+
+ALLOWED = {
+    "flows": {"ingest", "calibrate", "reports", "models", "data", "prefect", "dask"},
+    "calibrate": {"models", "data"},
+    "ingest": {"data"},
+    "reports": {"data"},
+    "models": set(),
+    "data": set(),
+}
+
+
+def imported(path):
+    package = ".".join(("sircast", *path.relative_to(ROOT).parts[:-1]))
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            base = (
+                resolve_name("." * node.level + (node.module or ""), package) + "."
+                if isinstance(node, ast.ImportFrom)
+                else ""
+            )
+            yield from ((base + alias.name).removeprefix("sircast.").split(".")[0] for alias in node.names)
+
+
+@pytest.mark.parametrize("folder", ALLOWED)
+def test_a_folder_imports_only_what_lies_below_it(folder):
+    used = {name for path in (ROOT / folder).rglob("*.py") for name in imported(path)}
+    assert used and used & {*ALLOWED, "prefect", "dask"} - {folder} <= ALLOWED[folder]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "spared"),
+    [
+        (["--help"], {"numpy", "pandas", "prefect", "pydantic"}),
+        (["series", "--source", "example"], {"prefect", "arviz", "altair"}),
+    ],
+)
+def test_a_command_imports_only_what_it_needs(arguments, spared):
+    script = f"import atexit, sys; atexit.register(lambda: print(*sys.modules)); from sircast.flows.cli import invoke; invoke({arguments})"
+    modules = (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+        .stdout.splitlines()[-1]
+        .split()
+    )
+    assert "typer" in modules and not spared & set(modules)
