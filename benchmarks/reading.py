@@ -64,7 +64,8 @@ def main(source: Path) -> None:
             best = {name: min(found) for name, found in runs.items()}
             for name, (seconds, memory) in best.items():
                 print(
-                    f"{size // 10**6:6} MB {name:22}{seconds:8.2f}{memory:9.0f}{best['pandas, whole file'][0] / seconds:15.1f}"
+                    f"{size // 10**6:6} MB {name:22}{seconds:8.2f}{memory:9.0f}"
+                    f"{best['pandas, whole file'][0] / seconds:15.1f}"
                 )
 
 

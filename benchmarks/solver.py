@@ -12,7 +12,6 @@ from pathlib import Path
 import numba
 import numpy as np
 from scipy.integrate import odeint, solve_ivp
-
 from sircast.models.compartment import simulate_batch, stringency_law
 
 DAYS, POPULATION, RECOVERY, ACCURACY = 425, 4_058_000.0, 1 / 14, 1e-6
@@ -102,7 +101,8 @@ def main() -> None:
     print(f"{'solver':18}{'setting':>9}{'error':>9}{'us a solve':>12}{'times sircast':>15}")
     for name, (solve, _, _) in entries.items():
         print(
-            f"{name:18}{chosen[name]:9.2g}{error(solve, chosen[name]):9.1e}{seconds[name] * 1e6:12.1f}{seconds[name] / seconds['sircast']:15.2f}"
+            f"{name:18}{chosen[name]:9.2g}{error(solve, chosen[name]):9.1e}{seconds[name] * 1e6:12.1f}"
+            f"{seconds[name] / seconds['sircast']:15.2f}"
         )
 
 

@@ -44,7 +44,7 @@ def _delayed(past: np.ndarray, unreported_days: int, cases: np.ndarray) -> np.nd
 
 
 def fit_fatality(series: Series, kept_cases: np.ndarray, rng: np.random.Generator) -> Fatality:
-    """The ratio along each draw of `keep` (draw, day). Other scenarios share it, so their deaths scale with their cases."""
+    """The ratio along each draw of `keep` (draw, day). Other scenarios share it, so deaths scale with their cases."""
     past, deaths = series.current_cases, series.column("new_deaths")
     known = np.flatnonzero(np.isfinite(deaths))
     unreported, count = len(past) - 1 - int(known[-1]), len(kept_cases)

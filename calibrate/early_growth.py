@@ -106,14 +106,15 @@ def _windows(series: Series, settings: EarlyGrowthSettings) -> tuple[list[tuple[
                 )
         elif settings.start:
             raise InputError(
-                f"The window from {settings.start} is too thin: it needs {MIN_REPORTS} reports, three of them with cases, "
+                f"The window from {settings.start} is too thin: it needs {MIN_REPORTS} "
+                "reports, three of them with cases, "
                 f"and has {len(used)}, {(series.column('cases')[used] > 0).sum()} with cases. Change --from or --days."
             )
     return windows, notices
 
 
 def _least_squares(curve: GrowthCurve, removed: np.ndarray) -> tuple[dict[str, tuple[float, ...]], np.ndarray]:
-    """The estimates and the fitted R(t). The parabolas get no interval: as published, it would be far too narrow."""
+    """The estimates and the fitted R(t). The parabolas get no interval: it would be far too narrow."""
     if curve.model != "exponential":
         logarithmic = curve.model == "log_quadratic"
         parabola = fit_quadratic(removed, logarithmic=logarithmic, times=curve.times, recovery_rate=curve.recovery_rate)

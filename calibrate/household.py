@@ -1,4 +1,4 @@
-"""Calibrates the household simulator: the attack rate at home fixes r, R0 then fixes k, and a simulation confirms both."""
+"""Calibrates the household simulator: the attack rate fixes r, R0 then fixes k, and a simulation confirms both."""
 
 from dataclasses import replace
 from typing import Any

@@ -18,7 +18,7 @@ LEAD_DAYS = 7
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """Whole weeks that end on a reported day. Such totals have no weekday pattern, for daily and weekly sources alike."""
+    """Whole weeks that end on a reported day. They have no weekday pattern, for daily and weekly sources alike."""
 
     first: date
     weekly_cases: np.ndarray
@@ -49,7 +49,10 @@ def _period(series: Series, start: int, stop: int, with_stringency: bool) -> Per
 
 def _sustained_start(series: Series) -> int:
     daily, name = series.current_cases, series.location.name
-    needed = f"A fit needs {MIN_WEEKS} weeks of data, from a week with {SUSTAINED_CASES} cases or more that the next two keep up."
+    needed = (
+        f"A fit needs {MIN_WEEKS} weeks of data, from a week with {SUSTAINED_CASES} "
+        "cases or more that the next two keep up."
+    )
     if len(daily) < 7 * MIN_WEEKS:
         raise InputError(
             f"The series for {name} is too short: it has {len(daily)} day(s), to {series.last_day}. {needed}"

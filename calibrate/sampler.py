@@ -59,7 +59,9 @@ class _Ensemble:
     def run(self, steps: int) -> np.ndarray:
         """(step, walker, coordinate). The proposal is fixed during a run, and refitted to its draws after it."""
         moves = [(StudentWalk(self._centre, self._covariance), 0.85), (DifferentialEvolution(), 0.15)]
-        sampler = emcee.EnsembleSampler(*self._state.coords.shape, self.log_density, moves=moves, vectorize=True)
+        sampler = emcee.EnsembleSampler(
+            len(self._state.coords), len(self._centre), self.log_density, moves=moves, vectorize=True
+        )
         kept = min(steps, _KEPT_STEPS)
         self._state: Any = sampler.run_mcmc(self._state, kept, thin_by=steps // kept, skip_initial_state_check=True)
         chain: Any = sampler.get_chain()

@@ -160,10 +160,10 @@ def _fit(
     )
     if not chains.converged:
         worst = chains.diagnostics
-        ess = float(worst[["ess_bulk", "ess_tail"]].min(axis=None))  # pyright: ignore[reportArgumentType]
+        ess = float(worst[["ess_bulk", "ess_tail"]].to_numpy().min())
         notices = [*notices, notice("unconverged", stage=stage, r_hat=float(worst["r_hat"].max()), ess=ess)]
     staged = {name: table.assign(stage=stage)[["stage", *table.columns]] for name, table in tables.items()}
-    return StageResult(stage, tuple(rows), staged, tuple(notices), posterior, chains.converged)  # pyright: ignore[reportArgumentType]
+    return StageResult(stage, tuple(rows), staged, tuple(notices), posterior, chains.converged)
 
 
 def _judged(quantities: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -177,7 +177,7 @@ def _against_priors(priors: Mapping[str, np.ndarray], draws: Mapping[str, np.nda
     names, densities = [name for name in priors if name in draws], []
     for name in names:
         ends = np.quantile(np.append(priors[name][: len(draws[name])], draws[name]), [0.002, 0.995])
-        edges = np.linspace(*ends, 61)
+        edges = np.linspace(ends[0], ends[1], 61)
         heights = {
             kind: gaussian_filter1d(
                 np.histogram(values[name], edges)[0] / (len(values[name]) * (edges[1] - edges[0])), 1.5

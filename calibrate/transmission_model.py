@@ -68,7 +68,7 @@ def _daily_r0(levels: np.ndarray, knot_days: int, effect: np.ndarray, stringency
 
 
 class TransmissionModel:
-    """Coordinates: the knots, the log of the first daily cases, two logits (reportable, effect), the log of the noise."""
+    """Coordinates: the knots, log first daily cases, two logits (reportable, effect), and log noise."""
 
     def __init__(self, epidemic: Epidemic, period: Period, settings: FitSettings, priors: Priors) -> None:
         self.epidemic, self.period, self._settings, self._priors = epidemic, period, settings, priors

@@ -17,7 +17,7 @@ def _unguard(cell: object) -> object:
     return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def format_number(value: float) -> str:
+def format_number(value: object) -> str:
     return f"{value:.12g}"
 
 
@@ -33,7 +33,7 @@ def to_csv(table: pd.DataFrame) -> str:
 def read_csv(path: Path) -> pd.DataFrame:
     """Dates stay ISO text, and names stay text even where they look like numbers or like `NA`."""
     text = dict.fromkeys(("location", "scenario", "model", "note"), "str")
-    table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text, encoding="utf-8")  # pyright: ignore[reportArgumentType, reportCallIssue]
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text, encoding="utf-8")
     for name in table.select_dtypes(include=["object", "str"]):
         table[name] = table[name].map(_unguard)
     return table

@@ -18,7 +18,9 @@ NOTES = {
     "It may hold revisions that were not known then.",
     "vintage_then": "Using the vintage that was current on {as_of}, fetched on {fetched}.",
     "encoding": "{file} is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding.",
-    "cumulative": "The column '{column}' keeps rising, and was read as a running total. If it is not, give --counts new.",
+    "cumulative": (
+        "The column '{column}' keeps rising, and was read as a running total. If it is not, give --counts new."
+    ),
     "ignored_column": "The column '{column}' does not hold plain counts of deaths, and was left out.",
     "population": "The source has no population, so {population:,.0f} is used. Give --population to change it.",
     "no_stringency": "There are no stringency data, so the fit has no effect of policy and only 'keep' is forecast.",
@@ -33,7 +35,9 @@ NOTES = {
     "unconverged_growth": "The {model} posterior of {window} did not converge: do not rely on its interval.",
     "no_pair": "No k fits: at r = {r:.4g} a case infects {home:.2f} people at home alone, more than an R0 of {r0:.2f}. "
     "Lower the attack rate or the household size.",
-    "some_without_pair": "{share:.0%} of the draws of R0 lie below the {home:.2f} cases at home alone. They take k = 0.",
+    "some_without_pair": (
+        "{share:.0%} of the draws of R0 lie below the {home:.2f} cases at home alone. They take k = 0."
+    ),
 }
 
 

@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.stats import gamma
-
 from sircast.models.compartment import simulate, steps
 
 FIRST_DAY, DAYS, POPULATION, SEED = date(2020, 2, 25), 425, 4_058_000, 1

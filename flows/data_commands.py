@@ -77,7 +77,8 @@ def estimate(
         result = estimate_early_growth(found, chosen.early_growth, chosen.sampler, chosen.seed)
         if not result.rows:
             raise InputError(
-                f"No wave was found for {found.location.name}. One needs weekly cases that double and reach 20, and six "
+                f"No wave was found for {found.location.name}. One needs weekly "
+                "cases that double and reach 20, and six "
                 "reports from its start. Name a window with --from."
             )
         terminal.tell(result.notices)

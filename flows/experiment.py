@@ -20,7 +20,7 @@ _DEEPEST_EXTENSION = 8
 
 class Variant(Settings):
     days: float | None = Field(default=None, gt=0)
-    set: dict[str, Any] = {}
+    set: dict[str, Any] = Field(default={})
     # Start these compartments where an earlier scenario ended.
     after: str | None = None
     inherit: tuple[str, ...] = ()
@@ -30,8 +30,8 @@ class Experiment(Settings):
     model: str
     summary: str = ""
     days: float | None = Field(default=None, gt=0)
-    set: dict[str, Any] = {}
-    scenarios: dict[str, Variant] = {}
+    set: dict[str, Any] = Field(default={})
+    scenarios: dict[str, Variant] = Field(default={})
 
     def setups(
         self, assignments: dict[str, Any], days: float | None, chosen: Sequence[str]

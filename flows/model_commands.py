@@ -109,7 +109,7 @@ def simulate(
         from ..reports import simulation_charts as charts
 
         def summed(names: tuple[str, ...]) -> "pd.Series":
-            return table[list(names)].sum(axis=1)  # pyright: ignore[reportReturnType]
+            return table[list(names)].sum(axis=1)
 
         if plot and sweep:
             charts.save(charts.bifurcation(declared.name, table), plot)

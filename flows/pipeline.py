@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from dataclasses import replace
 from functools import wraps
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 from .. import calibrate
 from ..data.results import StageResult
@@ -21,7 +21,8 @@ from .orchestration import NO_CACHE, flow, task
 from .running import Outcomes, folders_for
 from .study import Study
 
-Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 _seconds: ContextVar[dict[str, float]] = ContextVar("seconds")
 
 
@@ -36,7 +37,7 @@ def _stage(name: str, label: str, function: Callable[Arguments, Result]) -> Call
         return result
 
     # Prefect's cache keys ignore both which task it is and what a file holds.
-    return task(timed, name=name, cache_policy=NO_CACHE, persist_result=False)  # pyright: ignore[reportReturnType]
+    return cast(Callable[Arguments, Result], task(name=name, cache_policy=NO_CACHE, persist_result=False)(timed))
 
 
 download = _stage("download", "Fetching the data", loading.fetch_inputs)

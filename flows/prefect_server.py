@@ -123,6 +123,7 @@ def connected(server: Server | None) -> Iterator[str]:
             with get_client(sync_client=True) as client:
                 if fault := client.api_healthcheck():
                     raise ConnectionError(
-                        f"The Prefect server of PREFECT_API_URL, {url}, does not answer ({fault}). Start it, or unset that."
+                        f"The Prefect server of PREFECT_API_URL, {url}, does not "
+                        f"answer ({fault}). Start it, or unset that."
                     )
         yield url

@@ -52,6 +52,7 @@ class _Limited(io.RawIOBase):
 class Content:
     kind: Literal["text", "workbook", "parquet"]
     stream: IO[bytes]
+    packed: bool = True
 
 
 @contextmanager
@@ -88,7 +89,7 @@ def _unwrap(stream: Any, name: str, member: str | None, stack: ExitStack) -> Con
             for mark, what in _REFUSED.items():
                 if start.startswith(mark):
                     raise InputError(f"{name} is {what}, not a table that sircast reads. Save it as CSV or xlsx.")
-            return Content("text", stream)
+            return Content("text", stream, packed=depth > 0)
     raise InputError(f"{name} is an archive inside several others. Unpack it first.")
 
 

@@ -89,8 +89,8 @@ def every_seventh(column: pd.Series) -> pd.Series:
     """Rolling or repeated seven-day totals as weekly reports, on the weekday that ends the last whole block."""
     known = column.dropna()
     ends = known.index[:-1][np.diff(known.to_numpy()) != 0]
-    weekdays = pd.Series(ends).dt.dayofweek.unique()
-    days = pd.Series(column.index, column.index).dt.dayofweek
+    weekdays = pd.Series(ends).dt.day_of_week.unique()
+    days = pd.Series(column.index, column.index).dt.day_of_week
     return (
         column.where(days == (weekdays[0] if len(weekdays) == 1 else days[known.index[-1]])) if len(known) else column
     )

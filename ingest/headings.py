@@ -17,12 +17,16 @@ def words(text: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W_]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower()))
 
 
+@lru_cache(maxsize=8192)
 def fold(text: str) -> str:
     """The letters and digits alone, for comparing names however they are typed."""
     return "".join(words(text))
 
 
-_CASES = "cases?|confirmed|infections?|infected|positives?|sluca[a-z]*|zarazen[a-z]*|pozitivn[a-z]*|obolje[a-z]*|potvrden[a-z]*"
+_CASES = (
+    "cases?|confirmed|infections?|infected|positives?|sluca[a-z]*|zarazen[a-z]*|"
+    "pozitivn[a-z]*|obolje[a-z]*|potvrden[a-z]*"
+)
 _DEATHS = "deaths?|dead|died|deceased|fatalities|umrl[a-z]*|preminul[a-z]*|smrt[a-z]*"
 _NEW = "new|daily|incident|novi|novih|novo|nove|dnevn[a-z]*"
 _TOTAL = "total|cumulative|cum|cumul|running|ukupn[a-z]*|kumulativ[a-z]*"
@@ -34,13 +38,15 @@ _JOINED = re.compile(rf"\b({_NEW}|{_TOTAL})({_CASES}|{_DEATHS})\b")
 _OTHERS: dict[Role, re.Pattern[str]] = {
     "date": re.compile(
         "(report(ed|ing)?|notification|observation|as ?of)? ?(date|datum|datetime|timestamp)( ?(rep|reported|of report|"
-        "izvjesca|prijave|objave))?|day|dan|time|(year |iso |epi )?(week|tjedan)( ?(end|start|begin|commenc)[a-z]*)?( date)?|"
+        "izvjesca|prijave|objave))?|day|dan|time|(year |iso |epi )?(week|tjedan)( "
+        "?(end|start|begin|commenc)[a-z]*)?( date)?|"
         "(kraj|pocetak) tjedna"
     ),
     "stringency": re.compile("(stringency|strogost[a-z]*)( ?(index|mjera))?( average)?( %)?|indeks strogosti( mjera)?"),
     "population": re.compile("population|pop|(broj )?stanovni(ka|ci|stvo)|populacija"),
     "location": re.compile(
-        "(country|location|region|county)( ?name)?|country region|entity|place|area|drzava|zemlja|lokacija|zupanija|regija"
+        "(country|location|region|county)( ?name)?|country region|entity|place|"
+        "area|drzava|zemlja|lokacija|zupanija|regija"
     ),
     "code": re.compile("(iso|country) ?(code|3|2)?|code|iso3c"),
 }

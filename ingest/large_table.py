@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute
 import pyarrow.csv
+import pyarrow.ipc
 import pyarrow.parquet as pq
 
 from ..data.errors import InputError
@@ -51,9 +53,9 @@ class LargeTable(Table):
     def _extract(self, columns: Sequence[int]) -> Any:
         self._columns = sorted({*self._columns, *columns})
         name = hashlib.sha256(os.fsencode(f"1|{self._identity}|{self._columns}|{self._keys}")).hexdigest()[:32]
-        path = home_folder("extracts") / f"{name}.parquet"
+        path = home_folder("extracts") / f"{name}.arrow"
         with suppress(OSError, pa.ArrowInvalid):
-            extract = pq.ParquetFile(path)
+            extract = pa.ipc.open_file(pa.OSFile(str(path)))
             path.touch()
             return extract
         draft = path.with_suffix(f".{os.getpid()}.draft")
@@ -65,66 +67,61 @@ class LargeTable(Table):
         with suppress(OSError):
             for old in sorted(path.parent.iterdir(), key=lambda file: file.stat().st_mtime)[:-_KEPT_EXTRACTS]:
                 old.unlink()
-        return pq.ParquetFile(path)
+        return pa.ipc.open_file(pa.OSFile(str(path)))
 
     def _write(self, path: Path) -> None:
-        names, keys = [*map(str, self._columns)], [*map(str, self._keys)]
-        schema = pa.schema([(name, pa.string()) for name in names])
-        groups: list[list[tuple[str, ...]]] = []
-        with pq.ParquetWriter(path, schema, compression="lz4", use_dictionary=keys, write_statistics=False) as writer:  # pyright: ignore[reportArgumentType]
-            for group in _regrouped(self._batches(self._columns)):
-                group = pa.table([_as_text(column) for column in group.columns], schema=schema)
-                writer.write_table(group, row_group_size=len(group))
-                groups.append(_distinct(group, keys) if keys else [])
-            writer.add_key_value_metadata({"places": json.dumps(groups)})
+        """A batch for each group of rows, and a last, empty one that lists each group's size and places."""
+        keys, schema = [*map(str, self._keys)], pa.schema([(str(column), pa.string()) for column in self._columns])
+        groups = []
+        with pa.ipc.new_file(str(path), schema) as writer:
+            for batch in filter(len, self._batches(self._columns)):
+                group = pa.record_batch([_as_text(column) for column in batch.columns], schema=schema)
+                writer.write_batch(group)
+                groups.append((len(group), _distinct(group, keys) if keys else []))
+            writer.write_batch(pa.RecordBatch.from_pylist([], schema), custom_metadata={"groups": json.dumps(groups)})
         if not groups:
             raise no_rows(self.name)
 
     def distinct(self, columns: Sequence[int]) -> list[tuple[str, ...]]:
         extract, names = self._extract(columns), [*map(str, columns)]
         if list(columns) == self._keys:
-            groups = json.loads(extract.metadata.metadata[b"places"])
+            groups = (places for _, places in _groups(extract))
         else:
-            groups = (_distinct(extract.read_row_group(group, names), names) for group in range(extract.num_row_groups))
+            groups = (_distinct(extract.get_batch(group), names) for group in range(extract.num_record_batches - 1))
         return list(dict.fromkeys(tuple(map(clean_cell, cells)) for group in groups for cells in group))
 
     def select(self, columns: Sequence[int], key: int | None = None, values: Collection[str] = ()) -> pd.DataFrame:
         extract, line, pieces = self._extract(columns), self._first_line, []
-        for group, places in enumerate(json.loads(extract.metadata.metadata[b"places"])):
-            size = extract.metadata.row_group(group).num_rows
+        for group, (size, places) in enumerate(_groups(extract)):
             raw = [] if key is None else [cells[self._keys.index(key)] for cells in places]
             wanted = [cell for cell in raw if clean_cell(cell) in values]
             if key is None or wanted:
-                piece = extract.read_row_group(group).append_column("line", pa.arange(line, line + size))
+                piece = extract.get_batch(group).append_column("line", pa.arange(line, line + size))
                 pieces.append(piece if key is None else piece.filter(pc.is_in(piece[str(key)], pa.array(wanted))))
                 if sum(map(len, pieces)) > MAX_SELECTED_ROWS:
                     raise InputError(
                         f"{self.name} has over {MAX_SELECTED_ROWS:,} rows for what was asked. Cut it down."
                     )
             line += size
-        rows = pa.concat_tables(pieces)
+        rows = pa.Table.from_batches(pieces)
         cells = {column: pc.utf8_trim_whitespace(rows[str(column)]).to_pandas() for column in columns}
         return pd.DataFrame(cells).set_axis(rows["line"].to_numpy())
 
 
-def _regrouped(batches: Iterator[Any]) -> Iterator[Any]:
-    waiting = []
-    for batch in batches:
-        waiting.append(batch)
-        if sum(map(len, waiting)) >= _GROUP_ROWS:
-            yield pa.Table.from_batches(waiting)
-            waiting = []
-    if sum(map(len, waiting)):
-        yield pa.Table.from_batches(waiting)
+def _groups(extract: Any) -> list[tuple[int, list[list[str]]]]:
+    return json.loads(extract.get_batch_with_custom_metadata(extract.num_record_batches - 1).custom_metadata[b"groups"])
 
 
 def _as_text(column: Any) -> Any:
-    return pc.fill_null(column.cast(pa.string()), "")
+    text = column.cast(pa.string())
+    return pc.fill_null(text, "") if text.null_count else text
 
 
 def _distinct(rows: Any, names: list[str]) -> list[tuple[str, ...]]:
-    found = rows.group_by(names, use_threads=False).aggregate([])
-    return list(zip(*(found[name].to_pylist() for name in names), strict=True))
+    # A place's rows mostly stand together, so only the first of each run need be looked at.
+    changes = reduce(pc.or_, (pc.not_equal(rows[name][1:], rows[name][:-1]) for name in names))
+    firsts = pa.concat_batches([rows[:1], rows[1:].filter(changes)])
+    return list(dict.fromkeys(zip(*(firsts[name].to_pylist() for name in names), strict=True)))
 
 
 def large_text(path: Path, name: str, member: str | None, encoding: str, layout: TextLayout) -> LargeTable:
@@ -141,20 +138,19 @@ def large_text(path: Path, name: str, member: str | None, encoding: str, layout:
 
         with unpacked(path, name, member) as content:
             try:
-                yield from pyarrow.csv.open_csv(  # pyright: ignore[reportPrivateImportUsage]
-                    content.stream,
-                    pyarrow.csv.ReadOptions(  # pyright: ignore[reportPrivateImportUsage]
+                yield from pyarrow.csv.open_csv(
+                    # Arrow reads a plain file itself, without a copy through Python.
+                    content.stream if content.packed else pa.OSFile(os.fsencode(path)),
+                    pyarrow.csv.ReadOptions(
                         column_names=[*map(str, range(len(layout.header)))],
                         skip_rows=layout.header_line,
                         encoding=encoding,
-                        use_threads=False,
+                        use_threads=False,  # so that a faulty row knows its line
                     ),
-                    pyarrow.csv.ParseOptions(  # pyright: ignore[reportPrivateImportUsage]
+                    pyarrow.csv.ParseOptions(
                         delimiter=layout.separator, ignore_empty_lines=False, invalid_row_handler=uneven
                     ),
-                    pyarrow.csv.ConvertOptions(  # pyright: ignore[reportPrivateImportUsage]
-                        include_columns=names, column_types=dict.fromkeys(names, pa.string())
-                    ),
+                    pyarrow.csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, pa.string())),
                 )
             except (pa.ArrowInvalid, UnicodeError) as error:
                 if refused:

@@ -49,7 +49,7 @@ def fetch_inputs(options: DataOptions, progress: Progress = lambda *_: None) -> 
 
 
 def fetch(options: DataOptions, progress: Progress = lambda *_: None) -> Fetched:
-    """A path as it is; an address through the vintage store, whose last good vintage stands in if the download fails."""
+    """A path as it is; an address through the vintage store, whose last good vintage stands in on a failure."""
     source, as_of = resolve(options.source), options.as_of
     if source.origin == EXAMPLE and source.path:
         return Fetched(source.path, "the example", EXAMPLE, notices=(notice("simulated"),))

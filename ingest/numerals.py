@@ -78,7 +78,7 @@ def read_numbers(
         else:
             row = int(np.flatnonzero(np.abs(found["point"] - found["comma"]) > 0)[0])
             raise InputError(
-                f"{place(cells.index[row], name)}: '{cells[name].iloc[row]}' could be {found['point'][row]:g} or "  # pyright: ignore[reportArgumentType]
+                f"{place(cells.index[row], name)}: '{cells[name].iloc[row]}' could be {found['point'][row]:g} or "
                 f"{found['comma'][row]:g}. Name the decimal mark with {remedy('decimal', 'point or comma')}."
             )
     return pd.DataFrame(numbers, index=cells.index)
@@ -100,7 +100,7 @@ def _readings(column: pd.Series, decimal: str | None, place: Callable[[int], str
     row = int(np.argmax(min(faults.values(), key=lambda faulty: faulty.sum()).to_numpy()))
     cell = column.iloc[row]
     cause = "has other decimal or thousands marks than the rest" if is_number(cell) else "is not a number"
-    raise InputError(f"{place(column.index[row])}: '{cell[:60]}' {cause}. Correct it, or leave the cell empty.")  # pyright: ignore[reportArgumentType]
+    raise InputError(f"{place(column.index[row])}: '{cell[:60]}' {cause}. Correct it, or leave the cell empty.")
 
 
 def _likelier(found: dict[str, np.ndarray]) -> str | None:

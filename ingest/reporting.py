@@ -51,7 +51,7 @@ def clean_counts(published: np.ndarray) -> CleanCounts:
 def _undo_corrections(reports: np.ndarray, notes: dict[int, list[str]]) -> None:
     """Take each negative report off the earlier days in proportion; what they cannot bear comes off the later ones."""
     before, owed = reports.copy(), 0.0
-    for day in np.flatnonzero(reports < 0):
+    for day in np.flatnonzero(reports < 0).tolist():
         earlier, amount = np.nansum(reports[:day]), -reports[day]
         if earlier > 0:
             reports[:day] *= max(1 - amount / earlier, 0)
@@ -59,7 +59,7 @@ def _undo_corrections(reports: np.ndarray, notes: dict[int, list[str]]) -> None:
         notes[day].append(f"corrected by -{amount:.0f}")
     if owed and (total := np.nansum(reports)) > 0:
         reports *= max(1 - owed / total, 0)
-    for day in np.flatnonzero(reports < before):
+    for day in np.flatnonzero(reports < before).tolist():
         notes[day].append("scaled for a correction")
 
 

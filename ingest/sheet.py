@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -108,7 +109,7 @@ class Sheet:
 
     def _dates(self, cells: pd.DataFrame) -> pd.Series:
         first, *rest = self.columns.date
-        text = cells[first].str.cat([cells[column] for column in rest], sep="-") if rest else cells[first]
+        text = cells[first].str.cat(cells[rest], sep="-") if rest else cells[first]
         order, where = (
             self.options.date_order or self.columns.date_order,
             f"{self.table.name}: the column '{self.table.header[first]}'",
@@ -118,7 +119,9 @@ class Sheet:
         except InputError:
             # Other places in the file may have a day above 12.
             known = read_dates((cell for (cell,) in self.table.distinct([first])), order, where)
-        dates = pd.Series(np.array([known.get(cell) for cell in text.tolist()], dtype="datetime64[D]"), cells.index)
+        dates: Any = pd.Series(
+            np.array([known.get(cell) for cell in text.tolist()], dtype="datetime64[D]"), cells.index
+        )
         for line in dates.index[dates.isna()]:
             row = cells.loc[line]
             if any(is_number(row[column]) for column in self.columns.measures.values()) and not self._is_aside(line):
@@ -136,7 +139,7 @@ class Sheet:
     def _is_aside(self, line: int) -> bool:
         """Whether a row without a date is a total, by its label or by its sum."""
         cells = self.table.select(sorted({0, *self.columns.date, *self.columns.measures.values()}))
-        row = cells.loc[line]
+        row: Any = cells.loc[line]
         if any(is_total_label(cell) or cell.startswith("#") for cell in row):
             return True
         digits = cells.drop(columns=list(self.columns.date)).apply(
@@ -174,7 +177,7 @@ class Sheet:
             )
         merged = days.last() if rule == "last" else days.first()
         if rule == "sum":
-            summed = [name for name in numbers if name not in ("stringency", "population")]
+            summed = [name for name in numbers.columns if name not in ("stringency", "population")]
             merged[summed] = days[summed].sum(min_count=1)
         return merged
 

@@ -53,6 +53,11 @@ def decode(start: bytes, whole: bool, name: str, given: str | None) -> tuple[str
     encoding = marked or "utf-8"
     text, guessed = text_in(encoding), False
     if text is None and not marked:
+        # UTF-8 with a stray byte. A code page's letters next to never form valid UTF-8.
+        mended = start.decode("utf-8-sig", "replace")
+        if 2 * mended.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", mended)):
+            text = mended
+    if text is None and not marked:
         letters = {option: len(re.findall("[čćđšžČĆĐŠŽ]", text_in(option) or "")) for option in _CROATIAN}
         encoding, guessed = max(letters, key=lambda option: letters[option]), True
         if not letters[encoding]:
@@ -106,11 +111,14 @@ def header_score(row: Sequence[str]) -> int:
 
 def find_header(rows: Sequence[Sequence[str]]) -> tuple[int, int] | None:
     """The score and the index of the heading among a table's first rows."""
-    scores = [header_score(row) for row in rows]
+    scores = []
+    for index, row in enumerate(rows):
+        scores.append(header_score(row))
+        if scores[-1] > 1:
+            return scores[-1], index
     dated = next((index for index, row in enumerate(rows) if _is_dated(row) and not scores[index]), None)
-    if max(scores, default=0) > 1 or (dated is None and any(scores)):
-        index = next(index for index, score in enumerate(scores) if score >= min(2, max(scores)))
-        return scores[index], index
+    if dated is None and any(scores):
+        return 1, scores.index(1)
     # Else the last row of words above the first row of data.
     above = [index for index in range(dated or 0) if sum(bool(cell.strip()) for cell in rows[index]) > 1]
     return (scores[above[-1]], above[-1]) if above else None

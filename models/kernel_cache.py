@@ -27,7 +27,7 @@ def cache_folder() -> Path:
 @contextmanager
 def _caching_at_home() -> Iterator[None]:
     # Numba picks a function's cache folder when it is decorated. The caller's own setting is put back afterwards.
-    config: Any = numba.config  # pyright: ignore[reportAttributeAccessIssue]
+    config: Any = vars(numba)["config"]
     with _lock:
         previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
         try:
@@ -46,10 +46,9 @@ def kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """A step of a kernel that allocates nothing, and so is spared Numba's reference counts on each array it is given."""
-    return cast(
-        Function, numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)(function)
-    )
+    """A step of a kernel that allocates nothing, and so is spared Numba's reference counts on its arrays."""
+    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
 def import_generated(source: str) -> ModuleType:
@@ -67,7 +66,8 @@ def import_generated(source: str) -> ModuleType:
                 draft.replace(path)
         except OSError as error:
             raise ModelError(
-                f"Cannot keep compiled models in {path.parent}: {error.strerror}. Set SIRCAST_HOME to a writable folder."
+                f"Cannot keep compiled models in {path.parent}: {error.strerror}"
+                ". Set SIRCAST_HOME to a writable folder."
             ) from None
         spec = importlib.util.spec_from_file_location(name, path)
         assert spec is not None and spec.loader is not None

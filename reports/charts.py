@@ -1,4 +1,4 @@
-"""The reports' charts, each defined once for HTML and PDF. The colours are Okabe and Ito's, safe in colour blindness."""
+"""The reports' charts, each defined once for HTML and PDF, in Okabe and Ito's colours for colour blindness."""
 
 import json
 from collections.abc import Sequence
@@ -15,11 +15,21 @@ PALETTE = [BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", INK]
 WIDE, HALF, THIRD = 640, 315, 205
 _CONFIG = {
     "view": {"stroke": None},
-    "axis": {"labelColor": "#444c54", "titleColor": "#444c54", "labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal",
-             "gridColor": "#e6e9ec", "domainColor": "#aab2ba", "tickColor": "#aab2ba", "labelOverlap": True, "labelSeparation": 6},
+    "axis": {
+        "labelColor": "#444c54",
+        "titleColor": "#444c54",
+        "labelFontSize": 12,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "gridColor": "#e6e9ec",
+        "domainColor": "#aab2ba",
+        "tickColor": "#aab2ba",
+        "labelOverlap": True,
+        "labelSeparation": 6,
+    },
     "axisX": {"grid": False},
     "legend": {"orient": "top", "title": None, "labelFontSize": 12, "labelLimit": 220, "symbolOpacity": 1},
-}  # fmt: skip
+}
 
 
 def finish(title: str, layers: Sequence[Any], width: int = WIDE, height: int = 230) -> Chart:
@@ -64,7 +74,7 @@ def _key(names: Sequence[str], colours: Sequence[str], field: str = "series") ->
 
 
 def fan(title: str, past: pd.DataFrame, future: pd.DataFrame, forecast_weeks: int) -> Chart:
-    """`past` has date and value; `future` has date, value and the 50% and 95% bands. Its first weeks are the forecast."""
+    """`past` has date and value; `future` also has the 50% and 95% bands, and its first weeks are the forecast."""
     top = max([*future["upper"], *past["value"].dropna()])
     parts = {
         "Forecast": (future.iloc[:forecast_weeks], BLUE),

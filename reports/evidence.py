@@ -89,9 +89,11 @@ class Evidence:
         days = self._run.manifest["study"]["data"]["illness_days"]
         yield Heading("Early growth of each wave")
         yield Paragraph(
-            f"R(t) is the removed compartment: the cases up to {days} days earlier, counted here from each wave's start. "
+            f"R(t) is the removed compartment: the cases up to {days} days "
+            "earlier, counted here from each wave's start. "
             "Parabolas through R(t) and ln R(t) are Marijan's (2021) estimators of R0. Both are badly biased, and the "
-            "first often implies a negative number of infectious people, which is marked invalid. The exponential is the "
+            "first often implies a negative number of infectious people, which "
+            "is marked invalid. The exponential is the "
             f"sound one. All three assume {days} infectious days, so they run higher than the fitted model's R0."
         )
         numbers = rows[rows["quantity"].isin(["R0", "invalid_R0"])]
@@ -124,9 +126,12 @@ class Evidence:
         )
         target = LABELS.get(settings["r0"]) or f"An R0 of {settings['r0']:g}"
         yield Paragraph(
-            f"R0 is one equation for two unknowns. {fixed}, in households of {settings['size']}. {target} then fixes k, at "
-            "full mobility. Both are solved exactly, and then confirmed by running the simulator. It has no latent period, "
-            f"so at equal R0 it grows faster than the fitted model's {with_interval(self._posterior('history').loc['growth_rate'])} a day."
+            f"R0 is one equation for two unknowns. {fixed}, in households of "
+            f"{settings['size']}. {target} then fixes k, at "
+            "full mobility. Both are solved exactly, and then confirmed by "
+            "running the simulator. It has no latent period, "
+            "so at equal R0 it grows faster than the fitted model's "
+            f"{with_interval(self._posterior('history').loc['growth_rate'])} a day."
         )
         names = {
             "k": "k, contacts on a trip",

@@ -63,13 +63,19 @@ class Outlook:
     def _findings(self, scenario: str) -> Iterator[str]:
         known = self.past("cases").dropna()
         if len(known):
-            yield f"The source reported {known['value'].iloc[-1]:,.0f} cases in the week to {day(known['date'].iloc[-1])}."
+            yield (
+                f"The source reported {known['value'].iloc[-1]:,.0f} cases in "
+                f"the week to {day(known['date'].iloc[-1])}."
+            )
         if known["value"].tail(4).sum() >= 20:
-            yield f"The chance that infections were rising on {day(self._run.manifest['last_report'])} is {chance(self._totals.loc[('keep', 'cases', 'chance_rising'), 'value'])}."
+            rising = self._totals.loc[("keep", "cases", "chance_rising"), "value"]
+            last = self._run.manifest["last_report"]
+            yield f"The chance that infections were rising on {day(last)} is {chance(rising)}."
         else:
             yield "There are too few cases to say whether infections are rising or falling."
         if "deaths" in self.targets:
-            yield f"In the first four weeks, expect {between(self._totals.loc[scenario, 'deaths', 'total_4_weeks'], 'reported deaths')}."
+            deaths = self._totals.loc[scenario, "deaths", "total_4_weeks"]
+            yield f"In the first four weeks, expect {between(deaths, 'reported deaths')}."
         if scenario != "keep":
             differences = " and ".join(self._difference(scenario, target) for target in self.targets)
             yield f"Against keeping today's measures, this means {differences} over {self._length} weeks."
@@ -91,7 +97,8 @@ class Outlook:
         chart = charts.fan(f"Reported {target}", self.past(target), self.weeks(scenario, target), forecast)
         return Figure(
             [chart],
-            f"Weeks to Saturday: the median, with 50% and 95% bands. {status} a projection under the stated assumptions.",
+            f"Weeks to Saturday: the median, with 50% and 95% bands. {status} "
+            "a projection under the stated assumptions.",
         )
 
     def first_page(self, scenario: str) -> Iterator[Block]:

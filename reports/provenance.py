@@ -41,12 +41,16 @@ def assumptions(run: Run) -> Iterator[Block]:
     yield Heading("Assumptions and limits")
     yield Items(
         [
-            "The numbers are cases and deaths as the source will report them, not infections. A change in testing changes them.",
-            f"Transmission wanders, and returns towards a steady epidemic in about {study['forecast']['reversion_days']:g} days, "
+            "The numbers are cases and deaths as the source will report them, not "
+            "infections. A change in testing changes them.",
+            "Transmission wanders, and returns towards a steady epidemic in about "
+            f"{study['forecast']['reversion_days']:g} days, "
             "since people and governments react. A scenario's change in stringency acts on top of that, and lasts.",
-            f"Long projections hinge on how many people could still become reported cases. The data cannot tell; it is taken to be "
+            "Long projections hinge on how many people could still become reported "
+            "cases. The data cannot tell; it is taken to be "
             f"around {study['recent']['pool']:.0%} of the population, give or take a factor of two or three.",
-            "The effect of stringency is that of the history's period. Later vaccines, variants and habits may have changed it.",
+            "The effect of stringency is that of the history's period. Later "
+            "vaccines, variants and habits may have changed it.",
             "Deaths follow cases by about two weeks, at the ratio of recent weeks, which may drift.",
         ]
     )

@@ -37,7 +37,8 @@ def _template() -> jinja2.Template:
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["quote"] = quote
-    vega = vl_convert.javascript_bundle().replace("</script", "<\\/script")
+    vega = vl_convert.javascript_bundle(None)  # pyright: ignore[reportArgumentType]
+    vega = vega.replace("</script", "<\\/script")
     return environment.from_string((_TEMPLATES / "page.html").read_text(encoding="utf-8"), {"vega": vega})
 
 

@@ -40,9 +40,8 @@ def server():
 @pytest.fixture
 def cli(capsys):
     """Runs a command in this process, and gives its exit status and what it printed."""
-    from support.commands import Result
-
     from sircast.flows.cli import invoke
+    from support.commands import Result
 
     def run(*arguments):
         with pytest.raises(SystemExit) as ended:

@@ -44,7 +44,10 @@ def test_a_folder_imports_only_what_lies_below_it(folder):
     ],
 )
 def test_a_command_imports_only_what_it_needs(arguments, spared):
-    script = f"import atexit, sys; atexit.register(lambda: print(*sys.modules)); from sircast.flows.cli import invoke; invoke({arguments})"
+    script = (
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from "
+        f"sircast.flows.cli import invoke; invoke({arguments})"
+    )
     modules = (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
         .stdout.splitlines()[-1]

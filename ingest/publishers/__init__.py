@@ -3,7 +3,7 @@
 from ..options import DataOptions
 from ..sheet import Sheet
 from ..table import Table
-from . import croatia, ecdc, jhu, own_file, owid, oxcgrt, who
+from . import croatia, ecdc, jhu, owid, own_file, oxcgrt, who
 
 __all__: list[str] = []
 

@@ -57,7 +57,7 @@ def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sh
         counts = pd.DataFrame({"new_cases": cases} | ({} if deaths is None else {"new_deaths": deaths}))
     else:
         return None
-    rows = LongTable(table, ["date", "county", *counts], counts.reset_index())
+    rows = LongTable(table, ["date", "county", *counts.columns], counts.reset_index())
     columns = Columns((0,), {str(name): 2 + at for at, name in enumerate(counts)}, name=1)
     return Sheet(rows, columns, options, "koronavirus.hr", _GOVERNMENT, place_of=_county)
 

@@ -103,9 +103,8 @@ def _date_columns(table: Table, headed: list[int]) -> tuple[int, ...]:
         )
 
     parts = [table.find(*names) for names in (("year", "godina"), ("month", "mjesec"), ("day", "dan"))]
-    if len(headed) == 1 and None in parts:
-        if table.header[headed[0]] and fold(table.header[headed[0]]) in ("date", "datum") or holds_dates(headed[0]):
-            return (headed[0],)
+    if len(headed) == 1 and fold(table.header[headed[0]]) in ("date", "datum"):
+        return (headed[0],)
     dated = [at for at in headed if holds_dates(at)]
     if not dated and None not in parts:
         return tuple(at for at in parts if at is not None)
@@ -118,20 +117,18 @@ def _date_columns(table: Table, headed: list[int]) -> tuple[int, ...]:
         dated = plain
     if not dated:
         raise InputError(
-            f"{table.name} has no column of dates among {_listed(table)}. Name one with {remedy('date_column', 'NAME')}."
+            f"{table.name} has no column of dates among {_listed(table)}. Name "
+            f"one with {remedy('date_column', 'NAME')}."
         )
     return (dated[0],)
 
 
 def _place_column(table: Table, columns: list[int]) -> int | None:
-    varying = (
-        [at for at in columns if len({cell for (cell,) in table.distinct([at]) if cell}) > 1]
-        if len(columns) > 1
-        else []
-    )
+    names = {at: {cell for (cell,) in table.distinct([at]) if cell} for at in columns}
+    varying = [at for at in columns if len(names[at]) > 1]
     if len(varying) > 1:
         raise _several(table, "location", varying)
-    return next(iter(varying or columns), None)
+    return next(iter(varying or [at for at in columns if names[at]]), None)
 
 
 def _unnamed_place(table: Table, options: DataOptions) -> Location:

@@ -23,7 +23,7 @@ def numbers_in(table: Table, cells: pd.DataFrame, options: DataOptions) -> pd.Da
 def by_day(
     table: Table, options: DataOptions, order: str | None, key: int | None = None, value: str = ""
 ) -> pd.DataFrame:
-    """The columns headed by a date, as numbers under ISO dates. `order` is the publisher's, for an ambiguous heading."""
+    """The columns headed by a date, as numbers under ISO dates. `order` settles an ambiguous heading."""
     where = f"{table.name}: the row of headings"
     try:
         dates = read_dates(table.header, options.date_order, where)

@@ -75,7 +75,10 @@ def _course(setup: Setup, days: float | None, lasting: bool) -> Quantities:
     peak_time, peak = _peak(setup, run, infected)
     found: Quantities = {"peak": peak, "peak_share": peak / setup.population, "peak_time": peak_time}
     for name in model.infected:
-        found[f"peak_{name}"], found[f"peak_{name}_time"] = map(float, run.peaks.loc[name, ["height", "time"]])
+        found[f"peak_{name}"], found[f"peak_{name}_time"] = (
+            float(run.peaks["height"][name]),
+            float(run.peaks["time"][name]),
+        )
     if days or not lasting:
         end = run.table.iloc[-1]
         size = float(infected[0] + end[infections].sum())

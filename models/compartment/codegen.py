@@ -61,19 +61,21 @@ def _indent(lines: Sequence[str], depth: int) -> str:
     return "\n".join("    " * depth + line for line in lines)
 
 
-def derivative_source(model: Model, tallies: Sequence[Sequence[str]]) -> str:
+def derivative_source(model: Model, tallies: Sequence[Sequence[str]], lanes: int = 1) -> str:
     """A C function `derivative(t, y, p, out)`.
 
     `y` holds the compartments, then a running total for each group of transitions in `tallies`. `p` holds the
-    parameters, then 1 or 0 for each gated transition, then the flow of each delayed one.
+    parameters, then 1 or 0 for each gated transition, then the flow of each delayed one. With several `lanes`, for a
+    model without either, each entry is followed by those of the other lanes.
     """
     size, count = len(model.compartments), len(model.parameters)
     special = {delay.name: f"p[{count + len(model.gates) + index}]" for index, delay in enumerate(model.delays)}
     for index, gate in enumerate(model.gates):
         special[gate.name] = f"p[{count + index}] * " + special.get(gate.name, "{}")
-    lines = [f"y{index} = y[{index}]" for index in range(size)] + [f"p{index} = p[{index}]" for index in range(count)]
+    lines = [f"y{index} = y[{index * lanes} + lane]" for index in range(size)]
+    lines += [f"p{index} = p[{index * lanes} + lane]" for index in range(count)]
     lines += _equations(model, tallies, special)
-    lines += [f"out[{index}] = d{index}" for index in range(size + len(tallies))]
+    lines += [f"out[{index * lanes} + lane] = d{index}" for index in range(size + len(tallies))]
     return f"""import numba
 import numpy as np
 
@@ -82,7 +84,8 @@ vector = numba.types.CPointer(numba.float64)
 
 @numba.cfunc(numba.void(numba.float64, vector, vector, vector), cache=True, error_model="numpy")
 def derivative(t, y, p, out):
-{_indent(lines, 1)}
+    for lane in range({lanes}):
+{_indent(lines, 2)}
 """
 
 

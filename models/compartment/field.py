@@ -45,4 +45,4 @@ def stoichiometry(model: Model) -> np.ndarray:
 def jacobian(function: Callable[[np.ndarray], np.ndarray], point: np.ndarray) -> np.ndarray:
     """(output, input), exact to rounding, by a complex step. `function` must take a column per point."""
     step = 1e-100
-    return function(point[:, None] + 1j * step * np.eye(len(point))).imag / step
+    return np.imag(function(point[:, None] + 1j * step * np.eye(len(point)))) / step

@@ -36,7 +36,7 @@ class Invasion:
     def steady_mix(self) -> np.ndarray:
         """How the infected divide over their compartments while their number neither grows nor falls."""
         values, vectors = np.linalg.eig(self.births / self.r0 - self.exits)
-        mix = np.abs(vectors[:, values.real.argmax()])
+        mix = np.abs(vectors[:, np.real(values).argmax()])
         return mix / mix.sum()
 
 

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -85,7 +85,7 @@ class ModelFile:
         except ValidationError as error:
             # A misspelt key also shows as a missing one; the misspelling is the cause.
             fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-            keys = tuple(key for key in fault["loc"] if isinstance(key, str))
+            keys = [key for key in fault["loc"] if isinstance(key, str)]
             if fault["type"] == "extra_forbidden":
                 fields = (_ENTRY_TYPES[keys[0]] if len(keys) > 1 else Entries).model_fields
                 known = [field.alias or name for name, field in fields.items()]
@@ -93,7 +93,7 @@ class ModelFile:
             cause = "is missing" if fault["type"] == "missing" else f"is not valid. {fault['msg']}"
             raise self.error(keys, f"'{'.'.join(keys)}' {cause}.") from None
 
-    def error(self, keys: tuple[str, ...], cause: str) -> ModelError:
+    def error(self, keys: Sequence[str], cause: str) -> ModelError:
         """An error at the line of a key, such as ("transitions", "onset", "rate"), or of the nearest key above it."""
         lines, found = self.text.splitlines(), None
         for depth, key in enumerate(keys):

@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import ModelError, SolverError, suggest
 from ..kernel_cache import import_generated
 from . import dormand_prince, other_methods
-from .codegen import derivative_source
+from .codegen import LANES, derivative_source
 from .declaration import check_range
 from .dormand_prince import SOLVED, TOO_MANY_STEPS, Problem, Solution
 from .model import Model
@@ -109,8 +109,8 @@ def output_times(model: Model, days: float | None, times: Sequence[float] | np.n
 
 
 @lru_cache(maxsize=128)
-def _compiled(model: Model, tallies: tuple[tuple[str, ...], ...]) -> Any:
-    return import_generated(derivative_source(model, tallies)).derivative
+def _compiled(model: Model, tallies: tuple[tuple[str, ...], ...], lanes: int) -> Any:
+    return import_generated(derivative_source(model, tallies, lanes)).derivative
 
 
 class Batch:
@@ -124,7 +124,7 @@ class Batch:
                 raise ModelError(f"Model '{model.name}' has no transition '{name}'. {suggest(name, sorted(flat))}")
         self.columns = len(model.compartments) + len(totals)
         tallies = [model.members(name) for name in totals] + [(delay.repeats or "",) for delay in model.delays]
-        self.derivative = _compiled(model, tuple(tallies))
+        self._tallies = tuple(tallies)
         self.start = np.append(setup.start, np.zeros(len(tallies)))
         position = {name: index for index, name in enumerate(model.compartments)}
         gates = [
@@ -165,17 +165,27 @@ class Batch:
         count, problem = len(starts), self.problem
         if count * len(problem.times) * len(self.start) > MAX_OUTPUT_CELLS:
             raise ModelError(f"The result would hold more than {MAX_OUTPUT_CELLS:,} numbers. Ask for fewer times.")
-        solution = Solution(
-            states=np.empty((count, len(problem.times), len(self.start))),
-            peaks=np.empty((count, len(self.setup.start) if peaks else 0, 2)),
-            stops=np.full((count, len(problem.gates)), np.nan),
-            progress=np.empty((count, 3)),
+        plain = method == "adaptive" and not (
+            peaks or len(problem.seasons) or len(problem.gates) or len(problem.delays)
         )
+        # Members that share their steps fill the SIMD registers; one alone waits for each stage in turn.
+        lanes = LANES if plain and count >= LANES else 1
+        starts, levels = _in_lanes(starts, lanes), _in_lanes(levels, lanes)
+        solution = Solution(
+            states=np.empty((len(starts) * lanes, len(problem.times), len(self.start))),
+            peaks=np.empty((len(starts), len(self.setup.start) if peaks else 0, 2)),
+            stops=np.full((len(starts), len(problem.gates)), np.nan),
+            progress=np.empty((len(starts), 3)),
+        )
+        derivative = _compiled(self.setup.model, self._tallies, lanes)
         if method == "adaptive":
-            dormand_prince.solve_batch(self.derivative, problem, starts, levels, solution)
+            problem = problem._replace(absolute=problem.absolute.repeat(lanes))
+            dormand_prince.solve_batch(derivative, problem, starts, levels, solution)
         else:
-            other_methods.solve_batch(self.derivative, problem, starts, levels, solution, method, step)
-        return solution
+            other_methods.solve_batch(derivative, problem, starts, levels, solution, method, step)
+        return solution._replace(
+            states=solution.states[:count], progress=solution.progress.repeat(lanes, axis=0)[:count]
+        )
 
     def _vary(self, varied: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         model = self.setup.model
@@ -200,6 +210,13 @@ class Batch:
             levels[:, :, index] = np.outer(column, course / course[0] if course[0] else np.ones_like(course))
             check_range(model.parameters[index], levels[:, :, index])
         return starts, levels
+
+
+def _in_lanes(members: np.ndarray, lanes: int) -> np.ndarray:
+    """(member, ..., n) as (block, ..., n * lanes). The last member is repeated to fill the last block."""
+    blocks = members[np.minimum(np.arange(-(-len(members) // lanes) * lanes), len(members) - 1)]
+    blocks = np.moveaxis(blocks.reshape(len(blocks) // lanes, lanes, *members.shape[1:]), 1, -1)
+    return np.ascontiguousarray(blocks).reshape(*blocks.shape[:-2], members.shape[-1] * lanes)
 
 
 def _checked(batch: Batch, solution: Solution, method: str) -> np.ndarray:

@@ -5,7 +5,7 @@ happens are touched. The plain loop over everyone stands in the tests as this fi
 """
 
 import math
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class Rules(NamedTuple):
 
 
 @inner_kernel
-def _move(people: People, person: int, new: int, day: int, table: np.ndarray) -> None:
+def _move(people: People, person: Any, new: int, day: int, table: np.ndarray) -> None:
     """Put a person in a new state, and keep the counts, the timers and the list of the infectious in step."""
     old, category, home = people.state[person], people.category[person], people.household[person]
     known = people.known_cases[home]

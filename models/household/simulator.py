@@ -1,6 +1,7 @@
 """Builds a population of households and runs the epidemic through it."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -58,7 +59,7 @@ def _draw(weights: list[float], count: int, rng: np.random.Generator) -> np.ndar
     drawn = np.full(count, possible[0], dtype=np.uint8)
     if len(possible) > 1:
         uniform, edges = rng.random(count), np.cumsum(weights) / sum(weights)
-        for lower, value in zip(possible, possible[1:], strict=False):
+        for lower, value in pairwise(possible):
             drawn += (uniform >= edges[lower]).view(np.uint8) * np.uint8(value - lower)
     return drawn
 

@@ -2,13 +2,12 @@ from datetime import date
 
 import numpy as np
 import pytest
-from support.files import OWID, real, series_of
-
 from sircast.calibrate import estimate_early_growth, fit_quadratic
 from sircast.calibrate.settings import EarlyGrowthSettings
 from sircast.calibrate.waves import wave_starts
 from sircast.data import InputError
 from sircast.models.compartment import simulate
+from support.files import OWID, real, series_of
 
 SECOND_WAVE = np.diff([2, 3, 5, 6, 9, 20, 31, 50, 68, 87, 117, 139, 234, 290, 375, 442, 476, 528, 582, 663], prepend=0)
 

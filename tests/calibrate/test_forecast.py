@@ -3,12 +3,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from support.files import series_of
-
 from sircast.calibrate import calibrate_household, fit_recent, project
 from sircast.calibrate.settings import ForecastSettings, HouseholdSettings, Scenario
 from sircast.calibrate.weeks import reporting_calendar
 from sircast.models.household import Households
+from support.files import series_of
 
 
 def weeks(result):
@@ -67,7 +66,7 @@ def test_horizon_one_is_the_week_that_holds_the_day_after_as_of(days, end, alrea
 def test_a_weekly_reporters_total_falls_on_its_reporting_day():
     calendar = reporting_calendar(series_of([0, 0, 700, 0, 0, 0, 0] * 9), "cases", 2, 10)  # to a Wednesday
     assert calendar.reported.tolist() == [700, 0]
-    assert calendar.weights.T == pytest.approx(np.array([[0] * 10, [1] * 7 + [0] * 3]))
+    assert pytest.approx(np.array([[0] * 10, [1] * 7 + [0] * 3])) == calendar.weights.T
 
 
 def test_the_weekday_pattern_shapes_a_partial_week():

@@ -3,7 +3,6 @@ import os
 import numpy as np
 import pytest
 from scipy import stats
-
 from sircast.calibrate import noise
 from sircast.calibrate.diagnostics import diagnose
 from sircast.calibrate.sampler import sample

@@ -5,13 +5,12 @@ from datetime import date
 
 import numpy as np
 import pytest
-from support.files import EXAMPLE, OWID, ROOT, real, series_of
-
 from sircast.calibrate import fit_history, fit_recent
 from sircast.calibrate.periods import history_period
 from sircast.calibrate.settings import HistorySettings, ModelSettings, SamplerSettings
 from sircast.data import InputError
 from sircast.ingest import load_series
+from support.files import EXAMPLE, OWID, ROOT, real, series_of
 
 TRUTH = json.loads(EXAMPLE.with_name("example_truth.json").read_text())
 

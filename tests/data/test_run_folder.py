@@ -2,7 +2,6 @@ import json
 
 import pandas as pd
 import pytest
-
 from sircast.data import InputError, read_run
 from sircast.data.csv_text import read_csv, to_csv
 from sircast.data.home import home_folder

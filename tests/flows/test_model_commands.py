@@ -1,8 +1,8 @@
 """The model commands, and the published experiments in examples/ through them."""
 
+import pandas as pd
 import pytest
 from support.files import PUBLISHED, ROOT
-import pandas as pd
 
 EXAMPLES = ROOT / "examples"
 ROWS = pd.read_csv(PUBLISHED / "published_values.csv")

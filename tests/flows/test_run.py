@@ -9,13 +9,12 @@ import subprocess
 import pandas as pd
 import pytest
 from pypdf import PdfReader
-from support.commands import COMMAND, sircast
-from support.files import EXAMPLE, OWID, real
-
 from sircast.calibrate import project
 from sircast.data import read_run
 from sircast.data.csv_text import to_csv
 from sircast.reports.phrases import count
+from support.commands import COMMAND, sircast
+from support.files import EXAMPLE, OWID, real
 
 HEADERS = {
     "series": "date,new_cases,new_deaths,total_cases,removed,log_removed,stringency,note",
@@ -89,7 +88,8 @@ def test_several_places_a_study_file_odd_names_and_an_unconverged_fit(tmp_path):
         table.assign(location="Slovenia", stringency=None, new_deaths=None),
     ]
     pd.concat(places).to_csv(tmp_path / "data.csv", index=False)
-    study = f'[data]\nsource = "data.csv"\ncountry = "all"\n[sampler]\nmax_steps = 20\n[[scenarios]]\nname = {json.dumps(scenario)}\nstringency = 0.1'
+    study = '[data]\nsource = "data.csv"\ncountry = "all"\n[sampler]\nmax_steps = 20\n'
+    study += f"[[scenarios]]\nname = {json.dumps(scenario)}\nstringency = 0.1"
     (tmp_path / "study.toml").write_text(study)
     result = sircast("run", tmp_path / "study.toml", "--out", tmp_path / "out")
     assert result.status == 2 and "Thin is too thin" in result.err and "did not converge" in result.err

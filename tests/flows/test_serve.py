@@ -8,11 +8,10 @@ import urllib.request
 
 import pandas as pd
 import pytest
+from sircast.data import read_run
 from support.commands import COMMAND, sircast, wait_until
 from support.files import EXAMPLE
 from support.web import reply
-
-from sircast.data import read_run
 
 
 def data(days, other_days=40):

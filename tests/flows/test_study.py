@@ -1,5 +1,4 @@
 import pytest
-
 from sircast.data import InputError
 from sircast.flows import Study, load_study
 

@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.files import reported, series_of
-
 from sircast.data import InputError
 from sircast.ingest.cleaning import clean
+from support.files import reported, series_of
 
 NO = np.nan
 

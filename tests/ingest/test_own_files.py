@@ -7,7 +7,6 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-
 from sircast.data import InputError
 from sircast.ingest import archive, load_series, opening
 
@@ -80,6 +79,8 @@ FORMS = {
     "shuffled and repeated": pd.concat([CLEAN, CLEAN[:5]]).sample(frac=1, random_state=0).to_csv(index=False),
     "two files joined": CLEAN[:20].to_csv(index=False) + CLEAN[20:].to_csv(index=False),
     "with an index": CLEAN.to_csv(),
+    "a stray byte": CROATIAN.to_csv(index=False).encode() + "Izvor: županija".encode() + b"\xff",
+    "an empty column of places": CLEAN.assign(country="").to_csv(index=False),
     "shares": CLEAN.assign(stringency=0.4352).to_csv(index=False),
     "cumulative": CLEAN.assign(cases=CASES.cumsum(), deaths=(CASES // 100).cumsum()).to_csv(index=False),
     "headed cumulative": CLEAN.assign(cases=CASES.cumsum())

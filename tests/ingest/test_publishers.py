@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.files import OWID, owid_csv, real
-
 from sircast.data import InputError
 from sircast.ingest import DataOptions, load_series, opening
 from sircast.ingest.loading import fetch_inputs, read_series
+from support.files import OWID, owid_csv, real
 
 LEGACY = """iso_code,continent,location,date,total_cases,new_cases,total_deaths,new_deaths,stringency_index,population
 OWID_NAM,,North America,2021-01-13,900,900,,,,5e8
@@ -17,11 +16,25 @@ NAM,Africa,Namibia,2021-01-14,7.0,3.0,1,0,0.5,2.5e6
 """
 LAYOUTS = {
     "OWID": LEGACY,
-    "OWID compact": "country,date,total_cases,new_cases,code\nWorld,2021-01-13,9,9,OWID_WRL\nNamibia,2021-01-13,4,4,NAM\nNamibia,2021-01-14,7,,NAM\n",
-    "OWID chart": "Entity,Code,Day,Total confirmed cases of COVID-19\nAfrica,,2021-01-13,9\nNamibia,NAM,2021-01-13,4\nNamibia,NAM,2021-01-14,7\n",
-    "WHO": "Date_reported,Country_code,Country,WHO_region,New_cases,Cumulative_cases\n2021-01-13,NA,Namibia,AFRO,4,4\n2021-01-14,NA,Namibia,AFRO,3,7\n",
-    "JHU CSSE": "Province/State,Country/Region,Lat,Long,1/13/21,1/14/21\r\nNorth,Namibia,0,0,1,2\r\nSouth,Namibia,0,0,3,5\r\n",
-    "ECDC": "\ufeffdateRep,day,month,year,cases,deaths,countriesAndTerritories,geoId\n01/14/2021,14,1,2021,3,0,Namibia,NA\n01/13/2021,13,1,2021,4,1,Namibia,NA\n",
+    "OWID compact": (
+        "country,date,total_cases,new_cases,code\nWorld,2021-01-13,9,9,OWID_WRL\n"
+        "Namibia,2021-01-13,4,4,NAM\nNamibia,2021-01-14,7,,NAM\n"
+    ),
+    "OWID chart": (
+        "Entity,Code,Day,Total confirmed cases of COVID-19\nAfrica,,2021-01-13,9\n"
+        "Namibia,NAM,2021-01-13,4\nNamibia,NAM,2021-01-14,7\n"
+    ),
+    "WHO": (
+        "Date_reported,Country_code,Country,WHO_region,New_cases,Cumulative_cases\n"
+        "2021-01-13,NA,Namibia,AFRO,4,4\n2021-01-14,NA,Namibia,AFRO,3,7\n"
+    ),
+    "JHU CSSE": (
+        "Province/State,Country/Region,Lat,Long,1/13/21,1/14/21\r\nNorth,Namibia,0,0,1,2\r\nSouth,Namibia,0,0,3,5\r\n"
+    ),
+    "ECDC": (
+        "\ufeffdateRep,day,month,year,cases,deaths,countriesAndTerritories,geoId\n"
+        "01/14/2021,14,1,2021,3,0,Namibia,NA\n01/13/2021,13,1,2021,4,1,Namibia,NA\n"
+    ),
 }
 
 
@@ -76,8 +89,10 @@ def test_jhu_deaths_come_from_the_file_beside_and_are_never_cases(tmp_path):
 @pytest.mark.parametrize(
     "content",
     [
-        "CountryCode,CountryName,RegionName,Jurisdiction,01Jan2021,02Jan2021,03Jan2021\nHRV,Croatia,Istria,STATE_TOTAL,99,99,99\nHRV,Croatia,,NAT_TOTAL,20,30,\n",
-        "CountryName,CountryCode,Jurisdiction,Date,StringencyIndex_Average\nCroatia,HRV,NAT_TOTAL,20210101,20\nCroatia,HRV,STATE_TOTAL,20210102,99\nCroatia,HRV,NAT_TOTAL,20210102,30\n",
+        "CountryCode,CountryName,RegionName,Jurisdiction,01Jan2021,02Jan2021,03Jan2021\n"
+        "HRV,Croatia,Istria,STATE_TOTAL,99,99,99\nHRV,Croatia,,NAT_TOTAL,20,30,\n",
+        "CountryName,CountryCode,Jurisdiction,Date,StringencyIndex_Average\n"
+        "Croatia,HRV,NAT_TOTAL,20210101,20\nCroatia,HRV,STATE_TOTAL,20210102,99\nCroatia,HRV,NAT_TOTAL,20210102,30\n",
         "Entity,Code,Day,stringency_index\nCroatia,HRV,2021-01-01,20\nCroatia,HRV,2021-01-02,30\n",
         "datum;strogost\n1.1.2021.;0,2\n2.1.2021.;0,3\n",
     ],

@@ -11,14 +11,13 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 
 import pytest
-from support.commands import COMMAND, sircast, wait_until
-from support.files import owid_csv
-from support.web import reply, reset
-
 from sircast.data import DownloadError, InputError
 from sircast.data.vintages import VintageStore
 from sircast.ingest import DataOptions, load_series, refresh
 from sircast.ingest.download import Patience
+from support.commands import COMMAND, sircast, wait_until
+from support.files import owid_csv
+from support.web import reply, reset
 
 QUICK = Patience(attempts=2, first_pause=0.01, timeout=0.3)
 OLD, NEW = owid_csv(60), owid_csv(62)

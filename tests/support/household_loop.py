@@ -3,7 +3,6 @@
 import numba
 import numpy as np
 import pandas as pd
-
 from sircast.models.household.simulator import COLUMNS
 
 SUS, INF, CON, ICU, DEAD, IMM, VENT, GONE = range(8)

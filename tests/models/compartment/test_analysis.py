@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-
 from sircast.models import compartment
 from sircast.models.compartment import KermackMcKendrick, analyse, critical_immune_period, simulate, sweep
 

@@ -4,14 +4,13 @@ from contextlib import suppress
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.files import ROOT
-
 from sircast.models import ModelError
 from sircast.models.compartment import analyse, catalogue, load_model, simulate
 from sircast.models.compartment.codegen import derivative_source
 from sircast.models.compartment.declaration import declare
 from sircast.models.compartment.description import catalogue_page
 from sircast.models.compartment.expression import number
+from support.files import ROOT
 
 OWN = """name = "own"
 summary = "A latent period, then lasting immunity."

@@ -6,12 +6,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from support.files import PUBLISHED, ROOT, series_of
-
 from sircast.calibrate import fit_quadratic
 from sircast.models import compartment
 from sircast.models.compartment import analyse, simulate
 from sircast.models.compartment.expression import number
+from support.files import PUBLISHED, ROOT, series_of
 
 ROWS = pd.read_csv(PUBLISHED / "published_values.csv")
 TABLES = {

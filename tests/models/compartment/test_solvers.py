@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
-
 from sircast.models import ModelError, SolverError
 from sircast.models.compartment import analyse, catalogue, load_model, seasonal, simulate, simulate_batch, steps
 from sircast.models.compartment.daily import DailyStepper
@@ -146,8 +145,9 @@ def test_a_failed_solve_gives_no_numbers(tmp_path, transition, message):
         simulate(path, days=5)
 
 
-def test_a_batch_equals_its_members_solved_alone():
-    rates, seeds = np.array([0.2, 0.5]), np.array([1.0, 7.0])
+@pytest.mark.parametrize("count", [2, 35], ids=["one by one", "in lanes"])
+def test_a_batch_equals_its_members_solved_alone(count):
+    rates, seeds = np.linspace(0.2, 0.5, count), np.linspace(1, 7, count)
     batch = simulate_batch(
         "sir",
         {"S": 1000, "transmission_rate": steps({0: 1, 20: 0.5})},
@@ -155,7 +155,7 @@ def test_a_batch_equals_its_members_solved_alone():
         days=50,
     )
     alone = simulate("sir", {"S": 1000, "I": 7, "transmission_rate": steps({0: 0.5, 20: 0.25})}, days=50)
-    assert batch[1] == pytest.approx(alone.table.iloc[:, 1:].to_numpy())
+    assert len(batch) == count and batch[-1] == pytest.approx(alone.table.iloc[:, 1:].to_numpy())
     with pytest.raises(ModelError, match="negative"):
         simulate_batch("sir", None, {"recovery_rate": -rates}, days=5)
 

@@ -3,12 +3,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from support.files import PUBLISHED
-from support.household_loop import plain_run
-
 from sircast.models import ModelError
 from sircast.models.household import Households, load_config, simulate
 from sircast.models.household.config import STATES
+from support.files import PUBLISHED
+from support.household_loop import plain_run
 
 REFERENCE = pd.read_csv(PUBLISHED / "household_reference.csv").set_index(["scenario", "quantity"]).sort_index()
 
