@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 WARNINGS = {
     "simulated": "These data are simulated. They describe no real place.",
     "stale": "The data end on {last}, {days:,} days before {today}. They say nothing about the time since.",
-    "stopped": "Reporting has paused or stopped: the last report is of {last}, {days:,} days before the data end.",
+    "stopped": "Reporting has paused or stopped: nothing was reported in the {days:,} days after {last}.",
     "as_of_moved": "Nothing was reported in the four weeks to {as_of}, so the forecast starts after {last} instead.",
     "old_vintage": "{cause} Going on with the last good vintage, fetched on {fetched}.",
     "aggregate": "{name} is an aggregate, not a country.",

@@ -54,6 +54,7 @@ def _tips(*fields: tuple[str, str], style: str = ",.0f") -> list[Any]:
 
 def _counts(field: str, title: str, top: float, logarithmic: bool = False) -> Any:
     if logarithmic:
+        title += ", on a logarithmic scale"
         ticks = [0, *(10**power for power in range(1, 10) if 10**power <= top)]
         return alt.Y(
             f"{field}:Q",
@@ -80,13 +81,15 @@ def fan(title: str, past: pd.DataFrame, future: pd.DataFrame, forecast_weeks: in
         "Forecast": (future.iloc[:forecast_weeks], BLUE),
         "Projection": (future.iloc[max(forecast_weeks - 1, 0) :], ORANGE),
     }
+    # Else the far end of a projection, or an earlier wave, would flatten the coming weeks to a line.
+    logarithmic = top > 8 * max(future["upper"].head(4).max(), 5)
     parts = {name: part for name, part in parts.items() if len(part[0]) > 1}
     key = _key(["Reported", *parts], [INK, *(colour for _, colour in parts.values())])
     layers = []
     for name, (part, _) in parts.items():
         chart = base(part.assign(series=name)).encode(x=_time(), color=key)
         layers += [
-            chart.mark_area(opacity=0.16).encode(y=_counts("lower", "A week", top), y2="upper:Q"),
+            chart.mark_area(opacity=0.16).encode(y=_counts("lower", "A week", top, logarithmic), y2="upper:Q"),
             chart.mark_area(opacity=0.3).encode(y="inner_lower:Q", y2="inner_upper:Q"),
             chart.mark_line(strokeDash=[1, 0] if name == "Forecast" else [5, 3]).encode(y="value:Q"),
             chart.mark_point(opacity=0, size=200).encode(
@@ -105,10 +108,11 @@ def comparison(title: str, past: pd.DataFrame, futures: pd.DataFrame) -> Chart:
     """Each scenario's median and 50% band."""
     names = list(futures["scenario"].unique())
     top = max([*futures["inner_upper"], *past["value"].dropna()])
+    logarithmic = top > 8 * max(futures.groupby("scenario").head(4)["inner_upper"].max(), 5)
     chart = base(futures).encode(x=_time(), color=_key(names, PALETTE, "scenario"))
     tips = ["scenario:N", *_tips(("value", "Median"), ("lower", "From"), ("upper", "To"))]
     layers = [
-        chart.mark_area(opacity=0.18).encode(y=_counts("inner_lower", "A week", top), y2="inner_upper:Q"),
+        chart.mark_area(opacity=0.18).encode(y=_counts("inner_lower", "A week", top, logarithmic), y2="inner_upper:Q"),
         chart.mark_line().encode(y="value:Q"),
         chart.mark_point(opacity=0, size=120).encode(y="value:Q", tooltip=tips),
         base(past)

@@ -43,9 +43,7 @@ class Evidence:
         caption = (
             f"The band is the model's 95% range for a week's reports. It holds {inside} of the {len(weeks)} weeks."
         )
-        yield Figure(
-            [charts.fit("Reported cases and the model, on a logarithmic scale", weeks, logarithmic=True)], caption
-        )
+        yield Figure([charts.fit("Reported cases and the model", weeks, logarithmic=True)], caption)
         days = self._of("effective_reproduction_number", "history").merge(
             self._run.table("series")[["date", "stringency"]]
         )

@@ -51,6 +51,7 @@ def assumptions(run: Run) -> Iterator[Block]:
             f"around {study['recent']['pool']:.0%} of the population, give or take a factor of two or three.",
             "The effect of stringency is that of the history's period. Later "
             "vaccines, variants and habits may have changed it.",
+            "The model has no imported cases, so an outbreak that came from abroad shows as a spike in transmission.",
             "Deaths follow cases by about two weeks, at the ratio of recent weeks, which may drift.",
         ]
     )

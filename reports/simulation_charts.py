@@ -69,14 +69,14 @@ def bifurcation(title: str, table: pd.DataFrame) -> Chart:
     parameter = str(table.columns[0])
     chart = (
         base(table.rename(columns={parameter: "level"}))
-        .mark_point(size=24, opacity=1)
+        .mark_point(size=36, opacity=1, filled=True)
         .encode(
             x=alt.X("level:Q", title=parameter, scale={"zero": False}),
             y=alt.Y("infected:Q", title="Infected"),
             color=alt.Color(
                 "branch:N", scale={"domain": ["disease_free", "endemic", "cycle"], "range": [INK, BLUE, ORANGE]}
             ),
-            shape=alt.Shape("stability:N", scale={"domain": ["stable", "unstable"], "range": ["circle", "cross"]}),
+            shape=alt.Shape("stability:N", scale={"domain": ["stable", "unstable"], "range": ["circle", "triangle-down"]}),
         )
     )
     return finish(title, [chart], height=380)
