@@ -27,7 +27,7 @@ from .text_layout import TextLayout, clean_cell
 
 pc: Any = pyarrow.compute
 Batches = Callable[[Sequence[int]], Iterator[Any]]
-_KEPT_EXTRACTS = 6
+_KEPT_EXTRACTS = 4
 _GROUP_ROWS = 50_000
 MAX_SELECTED_ROWS = 8_000_000
 
@@ -36,6 +36,18 @@ def signature(path: Path) -> str:
     """Changes whenever the file may have."""
     status = path.stat()
     return f"{path.resolve()}|{status.st_size}|{status.st_mtime_ns}|{status.st_ctime_ns}"
+
+
+def extract_path(identity: str, suffix: str) -> Path:
+    """Where what was learnt of a large file is kept. Making room for a new one removes those longest unused."""
+    path = home_folder("extracts") / (hashlib.sha256(os.fsencode(f"1|{identity}")).hexdigest()[:32] + suffix)
+    with suppress(OSError):
+        if path.exists():
+            os.utime(path)
+        else:
+            for old in sorted(path.parent.iterdir(), key=lambda file: file.stat().st_mtime)[:-_KEPT_EXTRACTS]:
+                old.unlink()
+    return path
 
 
 class LargeTable(Table):
@@ -52,21 +64,15 @@ class LargeTable(Table):
 
     def _extract(self, columns: Sequence[int]) -> Any:
         self._columns = sorted({*self._columns, *columns})
-        name = hashlib.sha256(os.fsencode(f"1|{self._identity}|{self._columns}|{self._keys}")).hexdigest()[:32]
-        path = home_folder("extracts") / f"{name}.arrow"
+        path = extract_path(f"{self._identity}|{self._columns}|{self._keys}", ".arrow")
         with suppress(OSError, pa.ArrowInvalid):
-            extract = pa.ipc.open_file(pa.OSFile(str(path)))
-            path.touch()
-            return extract
+            return pa.ipc.open_file(pa.OSFile(str(path)))
         draft = path.with_suffix(f".{os.getpid()}.draft")
         try:
             self._write(draft)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
-        with suppress(OSError):
-            for old in sorted(path.parent.iterdir(), key=lambda file: file.stat().st_mtime)[:-_KEPT_EXTRACTS]:
-                old.unlink()
         return pa.ipc.open_file(pa.OSFile(str(path)))
 
     def _write(self, path: Path) -> None:
@@ -124,7 +130,11 @@ def _distinct(rows: Any, names: list[str]) -> list[tuple[str, ...]]:
     return list(dict.fromkeys(zip(*(firsts[name].to_pylist() for name in names), strict=True)))
 
 
-def large_text(path: Path, name: str, member: str | None, encoding: str, layout: TextLayout) -> LargeTable:
+def text_identity(path: Path, member: str | None, encoding: str, layout: TextLayout) -> str:
+    return f"{signature(path)}|{member}|{encoding}|{layout}"
+
+
+def text_batches(path: Path, name: str, member: str | None, encoding: str, layout: TextLayout) -> Batches:
     def batches(columns: Sequence[int]) -> Iterator[Any]:
         names, refused = [*map(str, columns)], []
 
@@ -161,7 +171,7 @@ def large_text(path: Path, name: str, member: str | None, encoding: str, layout:
                     ) from None
                 raise InputError(f"{name} is not a table throughout: {str(error)[:200]}") from None
 
-    return LargeTable(name, layout, f"{signature(path)}|{member}|{encoding}|{layout}", batches)
+    return batches
 
 
 def uneven_row(name: str, line: int | None, width: int) -> InputError:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from ..data.notices import notice
 from .archive import read_whole, unpacked
-from .large_table import large_text, parquet
+from .large_table import LargeTable, parquet, text_batches, text_identity
 from .options import DataOptions
+from .place_index import IndexedTable
 from .records import read_records
 from .table import SmallTable, Table
 from .text_layout import decode, find_layout, rows_of
@@ -31,8 +32,11 @@ def open_table(path: Path, name: str, options: DataOptions) -> Table:
     if whole:
         rows = (row for row in rows_of(text, layout.separator, name) if row[0] > layout.header_line)
         table: Table = SmallTable(name, layout.header, rows, layout.separator)
+    elif content.packed:
+        identity = text_identity(path, options.sheet, encoding, layout)
+        table = LargeTable(name, layout, identity, text_batches(path, name, options.sheet, encoding, layout))
     else:
-        table = large_text(path, name, options.sheet, encoding, layout)
+        table = IndexedTable(path, name, encoding, layout)
     if guessed:
         table.notices.append(notice("encoding", file=name, encoding=encoding))
     return table

@@ -86,7 +86,11 @@ def file_hash(path: Path) -> str:
             if (known := memo.read_bytes())[64:] == identity:
                 return known[:64].decode()
     with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
+        # In large pieces: beside a busy thread, each return to Python waits for its turn.
+        hashed, piece = hashlib.sha256(), memoryview(bytearray(2**24))
+        while count := file.readinto(piece):
+            hashed.update(piece[:count])
+    digest = hashed.hexdigest()
     if memo:
         with suppress(OSError):
             write_whole(memo, digest.encode() + identity)

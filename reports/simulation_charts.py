@@ -76,7 +76,9 @@ def bifurcation(title: str, table: pd.DataFrame) -> Chart:
             color=alt.Color(
                 "branch:N", scale={"domain": ["disease_free", "endemic", "cycle"], "range": [INK, BLUE, ORANGE]}
             ),
-            shape=alt.Shape("stability:N", scale={"domain": ["stable", "unstable"], "range": ["circle", "triangle-down"]}),
+            shape=alt.Shape(
+                "stability:N", scale={"domain": ["stable", "unstable"], "range": ["circle", "triangle-down"]}
+            ),
         )
     )
     return finish(title, [chart], height=380)

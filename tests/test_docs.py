@@ -5,10 +5,9 @@ import shlex
 import shutil
 
 import pytest
-from support.files import ROOT
-
 from sircast.flows import Study, load_study
 from sircast.models.compartment import analyse
+from support.files import ROOT
 
 
 def blocks(page, language):

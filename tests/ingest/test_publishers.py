@@ -1,10 +1,12 @@
 """Each publisher's layout, on small tables with its traps, and on the real files where they are present."""
 
+import gzip
+
 import numpy as np
 import pandas as pd
 import pytest
 from sircast.data import InputError
-from sircast.ingest import DataOptions, load_series, opening
+from sircast.ingest import DataOptions, load_series, opening, place_index
 from sircast.ingest.loading import fetch_inputs, read_series
 from support.files import OWID, owid_csv, real
 
@@ -102,11 +104,32 @@ def test_stringency_comes_from_its_own_source(tmp_path, content):
     assert series.column("stringency") == pytest.approx([0.2, 0.3, 0.3, 0.3])
 
 
-@pytest.mark.parametrize("limit", [300, 2**20], ids=["streamed", "in memory"])
-def test_a_published_file_that_is_cut_short_is_refused(tmp_path, home, monkeypatch, limit):
+@pytest.mark.parametrize("order", ["by place", "in two stretches", "by date", "with a note"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress], ids=["plain", "gzip"])
+def test_a_large_file_gives_what_a_small_one_does(tmp_path, home, monkeypatch, order, pack):
+    places = [("KOR", '"Korea, South"'), ("NER", "Niger"), ("NGA", "Nigeria"), ("CIV", "Côte d'Ivoire")]
+    header, *lines = owid_csv(200, places).replace(b"Nigeria,2021-01-05,104", b"Nigeria,2021-01-05,7").splitlines()
+    arranged = {
+        "in two stretches": lines[::2] + lines[1::2],
+        "by date": [line for day in range(200) for line in lines[day::200]],
+        "with a note": [*lines[:200], b"", b"# revised", *lines[200:]],
+    }
+    path = written(tmp_path, pack(b"\r\n".join([header, *arranged.get(order, lines)])))
+    expected = {code: load_series(path, code).table for code, _ in places}
+    monkeypatch.setattr(opening, "SMALL_BYTES", 300)
+    monkeypatch.setattr(place_index, "_CHUNK_BYTES", 5000)
+    for _ in ("first time", "second time"):
+        assert all(load_series(path, code).table.equals(table) for code, table in expected.items())
+    assert bool(list(home.glob("extracts/*.arrow"))) == (pack is not bytes or order in ("by date", "with a note"))
+
+
+@pytest.mark.parametrize(
+    ("limit", "pack"), [(300, bytes), (300, gzip.compress), (2**20, bytes)], ids=["indexed", "streamed", "in memory"]
+)
+def test_a_published_file_that_is_cut_short_is_refused(tmp_path, home, monkeypatch, limit, pack):
     monkeypatch.setattr(opening, "SMALL_BYTES", limit)
     with pytest.raises(InputError, match=r"line 61.*cut short"):
-        load_series(written(tmp_path, owid_csv(places=[("HRV", "Croatia")])[:-19]))
+        load_series(written(tmp_path, pack(owid_csv(places=[("HRV", "Croatia")])[:-19])))
 
 
 def test_the_real_owid_file_gives_croatias_published_series():
