@@ -7,6 +7,7 @@ rows are repeated under new names. Each reading runs in a fresh process, and imp
 import gzip
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -58,15 +59,19 @@ def main(source: Path) -> None:
         with tempfile.TemporaryDirectory() as folder:
             build(source, path := Path(folder) / "owid.csv", size)
             runs = {"pandas, whole file": [], "sircast, first time": [], "sircast, second time": []}
+            if size == LIVE_BYTES:
+                # As a vintage is stored.
+                with path.open("rb") as plain, gzip.open(path.with_suffix(".gz"), "wb", 3) as packed:
+                    shutil.copyfileobj(plain, packed)
+                runs |= {"pandas, gzipped": [], "sircast, gzipped": [], "sircast, gzipped again": []}
             for repeat in range(repeats):
                 for name, found in runs.items():
-                    found.append(measure(name.partition(",")[0], path, Path(folder) / str(repeat)))
+                    file = path.with_suffix(".gz") if "gzipped" in name else path
+                    found.append(measure(name.partition(",")[0], file, Path(folder) / str(repeat)))
             best = {name: min(found) for name, found in runs.items()}
             for name, (seconds, memory) in best.items():
-                print(
-                    f"{size // 10**6:6} MB {name:22}{seconds:8.2f}{memory:9.0f}"
-                    f"{best['pandas, whole file'][0] / seconds:15.1f}"
-                )
+                ratio = best["pandas, gzipped" if "gzipped" in name else "pandas, whole file"][0] / seconds
+                print(f"{size // 10**6:6} MB {name:22}{seconds:8.2f}{memory:9.0f}{ratio:15.1f}")
 
 
 if __name__ == "__main__":

@@ -29,6 +29,8 @@ pc: Any = pyarrow.compute
 Batches = Callable[[Sequence[int]], Iterator[Any]]
 _KEPT_EXTRACTS = 4
 _GROUP_ROWS = 50_000
+# Thirty times OWID's whole file. Short rows reach this long before the limit in bytes, and are refused the sooner.
+MAX_ROWS = 20_000_000
 MAX_SELECTED_ROWS = 8_000_000
 
 
@@ -78,9 +80,13 @@ class LargeTable(Table):
     def _write(self, path: Path) -> None:
         """A batch for each group of rows, and a last, empty one that lists each group's size and places."""
         keys, schema = [*map(str, self._keys)], pa.schema([(str(column), pa.string()) for column in self._columns])
-        groups = []
+        groups, rows = [], 0
         with pa.ipc.new_file(str(path), schema) as writer:
             for batch in filter(len, self._batches(self._columns)):
+                if (rows := rows + len(batch)) > MAX_ROWS:
+                    raise InputError(
+                        f"{self.name} has over {MAX_ROWS:,} rows, the most that sircast reads. Cut it down."
+                    )
                 group = pa.record_batch([_as_text(column) for column in batch.columns], schema=schema)
                 writer.write_batch(group)
                 groups.append((len(group), _distinct(group, keys) if keys else []))
@@ -191,8 +197,7 @@ def parquet(path: Path, name: str, member: str | None) -> LargeTable:
     with unpacked(path, name, member) as content:
         file = opened(content.stream)
         schema, groups = file.schema_arrow, map(file.metadata.row_group, range(file.num_row_groups))
-        # Parquet packs a repeated value into almost nothing, so its rows are counted too.
-        if max(sum(group.total_byte_size for group in groups), 100 * file.metadata.num_rows) > MAX_BYTES:
+        if sum(group.total_byte_size for group in groups) > MAX_BYTES:
             raise too_large(name, MAX_BYTES)
 
     def batches(columns: Sequence[int]) -> Iterator[Any]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.data import InputError
-from sircast.ingest import archive, load_series, opening
+from sircast.ingest import archive, large_table, load_series, opening
 
 DATES = pd.date_range("2021-03-01", periods=42)
 CASES = (900 + 12 * np.arange(42) + 150 * np.sin(np.arange(42))).round().astype(int)
@@ -194,6 +194,14 @@ def test_the_size_limit_holds_after_decompression(load, pack, monkeypatch):
     monkeypatch.setattr(archive, "MAX_BYTES", 2**20)
     with pytest.raises(InputError, match="over 1 MB once unpacked"):
         load(pack(TEXT.encode() * 2000))
+
+
+@pytest.mark.parametrize("form", ["gzip", "parquet"])
+def test_the_limit_on_rows_holds(load, form, monkeypatch):
+    monkeypatch.setattr(opening, "SMALL_BYTES", 600)
+    monkeypatch.setattr(large_table, "MAX_ROWS", 40)
+    with pytest.raises(InputError, match="over 40 rows"):
+        load(FORMS[form])
 
 
 def test_a_large_file_is_read_anew_once_it_changes(load, monkeypatch):
