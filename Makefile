@@ -19,10 +19,11 @@ lint: $(READY)
 docs: $(READY)
 	$(BIN)/python -X utf8 -c "from sircast.models.compartment.description import catalogue_page; print(catalogue_page(), end='')" > docs/catalogue.md
 
-# make benchmark OWID_FILE=owid-covid-data.csv
+# make benchmark OWID_FILE=owid-covid-data.csv HUB_FILE=daily.csv
 benchmark: $(READY)
 	$(BIN)/python benchmarks/solver.py
 	$(BIN)/python benchmarks/reading.py $(OWID_FILE)
+	$(BIN)/python benchmarks/forecasts.py $(HUB_FILE)
 
 constraints: $(READY)
 	$(BIN)/uv pip compile pyproject.toml --group dev --universal --python-version 3.11 --no-header --no-annotate -o constraints.txt

@@ -4,6 +4,15 @@ from .early_growth import estimate_early_growth
 from .forecast import project
 from .household import calibrate_household
 from .quadratics import fit_quadratic
+from .renewal import estimate_renewal
 from .transmission_fit import fit_history, fit_recent
 
-__all__ = ["calibrate_household", "estimate_early_growth", "fit_history", "fit_quadratic", "fit_recent", "project"]
+__all__ = [
+    "calibrate_household",
+    "estimate_early_growth",
+    "estimate_renewal",
+    "fit_history",
+    "fit_quadratic",
+    "fit_recent",
+    "project",
+]

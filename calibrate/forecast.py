@@ -14,7 +14,7 @@ from . import deaths, noise
 from .epidemic import Epidemic
 from .randomness import stream
 from .settings import DEFAULT_SCENARIOS, DEFAULT_SEED, KEEP, ForecastSettings, ModelSettings, Scenario
-from .weeks import reported_weeks, reporting_calendar, week_ends
+from .weeks import quantile_rows, reported_weeks, reporting_calendar, week_ends
 
 STAGE = "forecast"
 FORECAST_WEEKS = 4
@@ -50,7 +50,7 @@ def project(
     futures = simulate_futures(
         series, Epidemic(model or ModelSettings(), series), today, effect, others, settings, seed
     )
-    dates = pd.date_range(series.last_day + timedelta(1), week_ends(series, settings.weeks)[-1])
+    dates = pd.date_range(series.last_day + timedelta(1), week_ends(series.as_of, settings.weeks)[-1])
     paths = [
         pd.DataFrame({"scenario": name, "date": dates, "stringency": future.stringency, **bands(future.effective)})
         for name, future in futures.items()
@@ -80,7 +80,7 @@ def simulate_futures(
     def generator(name: str) -> np.random.Generator:
         return np.random.default_rng(stream(seed, STAGE, name))
 
-    days, count = (week_ends(series, settings.weeks)[-1] - series.last_day).days, len(today["noise"])
+    days, count = (week_ends(series.as_of, settings.weeks)[-1] - series.last_day).days, len(today["noise"])
     # The stored state counts people who would be reported; the model runs on the whole population.
     fraction = (
         today["state"][:, np.isin(epidemic.model.compartments, epidemic.model.living)].sum(axis=1) / epidemic.population
@@ -134,15 +134,12 @@ def _stringency(scenario: Scenario, series: Series, days: int) -> np.ndarray:
 
 def forecast_table(series: Series, futures: Mapping[str, Projection]) -> pd.DataFrame:
     """The rows of `forecast.csv`."""
-    rows = []
+    tables = []
     for name, future in futures.items():
         for target, counts in future.weekly.items():
             quantiles = np.quantile(counts, QUANTILES, axis=0, method="inverted_cdf").T
-            for horizon, (end, values) in enumerate(zip(week_ends(series, len(quantiles)), quantiles, strict=True), 1):
-                key = (series.location.label, name, target, series.as_of + timedelta(1), horizon, end)
-                rows += [(*key, level, int(value)) for level, value in zip(QUANTILES, values, strict=True)]
-    columns = ["location", "scenario", "target", "forecast_date", "horizon", "target_end_date", "quantile", "value"]
-    return pd.DataFrame(rows, columns=columns)
+            tables.append(quantile_rows(series.location.label, name, target, series.as_of + timedelta(1), quantiles))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _totals(futures: Mapping[str, Projection], rising: float) -> pd.DataFrame:

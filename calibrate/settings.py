@@ -48,7 +48,7 @@ class HistorySettings(FitSettings):
 class RecentSettings(FitSettings):
     days: int = Field(default=63, ge=28, le=2000)
     knot_days: int = Field(default=7, ge=3, le=100)
-    drift_step: float = Field(default=0.1, gt=0, le=2)
+    drift_step: float = Field(default=0.16, gt=0, le=2)
     pool: float = Field(
         default=0.15, gt=0, lt=1
     )  # the median of the prior on the share who could still become reported cases
@@ -64,8 +64,8 @@ class HouseholdSettings(Settings):
 
 class ForecastSettings(Settings):
     weeks: int = Field(default=26, ge=4, le=156)
-    reversion_days: float = Field(default=15.0, gt=0)
-    volatility: float = Field(default=0.1, ge=0, le=1)  # a day, of the log of the effective reproduction number
+    reversion_days: float = Field(default=12.0, gt=0)
+    volatility: float = Field(default=0.15, ge=0, le=1)  # a day, of the log of the effective reproduction number
 
 
 class Scenario(Settings):

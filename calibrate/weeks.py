@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from ..data.results import QUANTILES
 from ..data.series import Series
 
 _PATTERN_DAYS = 42
@@ -13,10 +14,21 @@ _PATTERN_DAYS = 42
 _PATTERN_PRIOR = 10.0
 
 
-def week_ends(series: Series, weeks: int) -> list[date]:
+def week_ends(as_of: date, weeks: int) -> list[date]:
     """The Saturdays of the horizons. The first is that of the week which holds the day after `as_of`."""
-    start = series.as_of + timedelta(1)
+    start = as_of + timedelta(1)
     return [start + timedelta((5 - start.weekday()) % 7 + 7 * week) for week in range(weeks)]
+
+
+def quantile_rows(
+    location: str, scenario: str, target: str, forecast_date: date, quantiles: np.ndarray
+) -> pd.DataFrame:
+    """The rows of `forecast.csv` for `quantiles` (week, level)."""
+    weeks, levels = quantiles.shape
+    table = {"location": location, "scenario": scenario, "target": target, "forecast_date": forecast_date}
+    table |= {"horizon": np.arange(1, weeks + 1).repeat(levels)}
+    table |= {"target_end_date": np.array(week_ends(forecast_date - timedelta(1), weeks)).repeat(levels)}
+    return pd.DataFrame(table | {"quantile": np.tile(QUANTILES, weeks), "value": quantiles.ravel().astype(int)})
 
 
 @dataclass(frozen=True)
@@ -42,7 +54,7 @@ def reporting_calendar(series: Series, target: str, weeks: int, days: int) -> Ca
     rates = np.bincount(weekdays, np.isfinite(series.column(target)[recent]), 7) / seen
     reporting = rates >= min(0.5, rates.max())
 
-    ends, first = week_ends(series, weeks), series.last_day + timedelta(stop - len(known) + 1)
+    ends, first = week_ends(series.as_of, weeks), series.last_day + timedelta(stop - len(known) + 1)
     weights = np.zeros((len(known) - stop + days, weeks))
     for offset, row in enumerate(weights):
         day = first + timedelta(offset)

@@ -13,7 +13,7 @@ def _guard(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def _unguard(cell: object) -> object:
+def unguarded(cell: object) -> object:
     return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
@@ -35,5 +35,5 @@ def read_csv(path: Path) -> pd.DataFrame:
     text = dict.fromkeys(("location", "scenario", "model", "note"), "str")
     table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text, encoding="utf-8")
     for name in table.select_dtypes(include=["object", "str"]):
-        table[name] = table[name].map(_unguard)
+        table[name] = table[name].map(unguarded)
     return table

@@ -56,6 +56,7 @@ class Series:
     # On the same days. `cases` and `deaths`: each report on its own day after corrections, else NaN. `published_cases`
     # and `published_deaths`: as the source has them. `backlog`: the part of a day's cases that is an old backlog.
     reports: pd.DataFrame
+    published: Reported  # cut at the last day that may be used, and not cleaned
     source: Provenance | None = None
     stringency_source: Provenance | None = None
     notices: tuple[Notice, ...] = ()

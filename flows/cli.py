@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from . import data_commands, model_commands, pipeline_commands
+from . import data_commands, model_commands, pipeline_commands, scoring_commands
 from .failures import exit_status, is_expected, is_interrupt
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -18,6 +18,8 @@ for command in (
     pipeline_commands.run,
     pipeline_commands.report,
     pipeline_commands.serve,
+    scoring_commands.backtest,
+    scoring_commands.score,
     data_commands.refresh,
     data_commands.vintages,
     data_commands.series,

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 from .. import calibrate
+from ..calibrate.backtesting import TRACK_RECORD_WEEKS, Forecaster, track_record
 from ..data.results import StageResult
 from ..data.run_folder import Run, staged, write_manifest, write_results
 from ..data.series import Location, Series
 from ..ingest import loading
+from ..ingest.cleaning import earlier_cuts
 from ..reports import write_reports
 from . import terminal
 from .failures import is_interrupt
@@ -47,6 +49,8 @@ fit_history = _stage("history", "Fitting the history", calibrate.fit_history)
 fit_recent = _stage("recent", "Fitting the recent weeks", calibrate.fit_recent)
 calibrate_household = _stage("household", "Calibrating the households", calibrate.calibrate_household)
 project = _stage("forecast", "Projecting the scenarios", calibrate.project)
+estimate_renewal = _stage("renewal", "Checking by the renewal method", calibrate.estimate_renewal)
+score_track_record = _stage("track_record", "Scoring past forecasts", track_record)
 store_results = _stage("store", "Storing the results", write_results)
 draw_reports = _stage("reports", "Writing the reports", write_reports)
 
@@ -65,7 +69,9 @@ def run_place(study: Study, series: Series, out: Path) -> Run:
     r0, window = (history.draws(target), history.rows[0].window) if isinstance(target, str) else (target, "")
     household = calibrate_household(r0, study.household, study.seed, window)
     forecast = project(series, recent, history, study.scenarios, study.model, study.forecast, study.seed)
-    return _publish(study, series, [early, history, recent, household, forecast], out)
+    forecaster = Forecaster(study.model, study.recent, study.forecast, study.seed)
+    record = score_track_record(series, earlier_cuts(series, TRACK_RECORD_WEEKS), forecaster)
+    return _publish(study, series, [early, history, recent, household, forecast, estimate_renewal(series), record], out)
 
 
 def _publish(study: Study, series: Series, results: list[StageResult], out: Path) -> Run:

@@ -77,13 +77,16 @@ def working(label: str) -> Iterator[None]:
         _bars.remove(bar)
 
 
+def _show_progress(done: int, total: int | None, *figures: progress.ProgressColumn) -> None:
+    for bar in _bars[-1:]:
+        bar.columns = (*bar.columns[:3], progress.BarColumn(), *figures)
+        bar.update(bar.task_ids[0], completed=done, total=total)
+
+
 def show_bytes(done: int, total: int | None) -> None:
     """Turn the current spinner into a download's progress bar."""
-    for bar in _bars[-1:]:
-        bar.columns = (
-            *bar.columns[:3],
-            progress.BarColumn(),
-            progress.DownloadColumn(),
-            progress.TransferSpeedColumn(),
-        )
-        bar.update(bar.task_ids[0], completed=done, total=total)
+    _show_progress(done, total, progress.DownloadColumn(), progress.TransferSpeedColumn())
+
+
+def show_count(done: int, total: int) -> None:
+    _show_progress(done, total, progress.MofNCompleteColumn())

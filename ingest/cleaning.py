@@ -1,6 +1,8 @@
 """From reports to a clean daily series with the removed compartment R(t) and its logarithm."""
 
-from datetime import date
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -63,8 +65,24 @@ def clean(reported: Reported, as_of: date | None = None, illness_days: int = 14)
         notices.append(notice("old_stringency", last=day_of(published.index[-1]), value=float(published.iloc[-1])))
     table = table.reindex(columns=SERIES_COLUMNS)
     return Series(
-        reported.location, reported.population, as_of or last, illness_days, table, reports, notices=tuple(notices)
+        reported.location,
+        reported.population,
+        as_of or last,
+        illness_days,
+        table,
+        reports,
+        replace(reported, table=rows),
+        notices=tuple(notices),
     )
+
+
+def earlier_cuts(series: Series, weeks: int) -> list[Series]:
+    """The series as it stood one, two and more weeks before, for as far back as it has reports."""
+    cuts = []
+    for as_of in (series.as_of - timedelta(weeks=back) for back in range(1, weeks + 1)):
+        with suppress(InputError):
+            cuts += [cut for cut in [clean(series.published, as_of, series.illness_days)] if cut.as_of == as_of]
+    return cuts
 
 
 def _note(cases: CleanCounts, deaths: CleanCounts, day: int, carried: bool) -> str:

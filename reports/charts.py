@@ -42,9 +42,9 @@ def base(table: pd.DataFrame) -> Any:
     return alt.Chart({"values": json.loads(table.to_json(orient="records", double_precision=6) or "[]")})
 
 
-def _time() -> Any:
+def _time(ticks: int = 7) -> Any:
     label = "utcFormat(datum.value, utcdate(datum.value) == 1 ? '%b %Y' : '%-d %b')"
-    return alt.X("date:T", title=None, scale={"type": "utc"}, axis={"labelExpr": label, "tickCount": 7})
+    return alt.X("date:T", title=None, scale={"type": "utc"}, axis={"labelExpr": label, "tickCount": ticks})
 
 
 def _tips(*fields: tuple[str, str], style: str = ",.0f") -> list[Any]:
@@ -215,3 +215,43 @@ def pairs(title: str, curve: pd.DataFrame, chosen: pd.DataFrame) -> Chart:
     return finish(
         title, [line, base(chosen).mark_circle(size=90, color=ORANGE, opacity=1).encode(x=x, y=y)], height=190
     )
+
+
+def renewal(title: str, days: pd.DataFrame, fitted: pd.DataFrame) -> Chart:
+    """`days` has blanks where counts are too few; `fitted` has the models' medians, with a `stage`."""
+    key = _key(["From the counts alone", "Fitted model"], [GREEN, BLUE])
+    counted = base(days.assign(series="From the counts alone")).encode(x=_time(), color=key)
+    top = min(4.0, float(pd.concat([days["upper"], fitted["value"]]).max()))
+    y = alt.Y("lower:Q", title=None, scale={"domain": [0, top]})
+    layers = [
+        counted.mark_area(opacity=0.25, clip=True).encode(y=y, y2="upper:Q"),
+        counted.mark_line(strokeWidth=1.5, clip=True).encode(
+            y="value:Q", tooltip=_tips(("value", "Median"), style=".2f")
+        ),
+        base(fitted.assign(series="Fitted model"))
+        .mark_line(strokeWidth=1.5, clip=True)
+        .encode(x=_time(), y="value:Q", detail="stage:N", color=key),
+        base(pd.DataFrame({"one": [1]})).mark_rule(color=GREY, strokeDash=[3, 3]).encode(y="one:Q"),
+    ]
+    return finish(title, layers, height=200)
+
+
+def scores(title: str, means: pd.DataFrame) -> Chart:
+    chart = base(means.rename(columns={"forecast_date": "date"})).mark_line(
+        strokeWidth=1.5, point=means["forecast_date"].nunique() < 10
+    )
+    colour = alt.Color("horizon:N", scale={"range": PALETTE})
+    return finish(title, [chart.encode(x=_time(4), y=alt.Y("wis_log:Q", title=None), color=colour)], HALF)
+
+
+def hindsight(title: str, forecasts: pd.DataFrame, truth: pd.DataFrame) -> Chart:
+    top = max([*forecasts["upper"], *truth["observed"]])
+    chart = base(forecasts).encode(x=_time(4), detail="forecast_date:N")
+    layers = [
+        chart.mark_area(opacity=0.25, color=BLUE).encode(
+            y=_counts("lower", "A week", top, logarithmic=True), y2="upper:Q"
+        ),
+        chart.mark_line(color=BLUE).encode(y="value:Q"),
+        base(truth).mark_circle(size=12, opacity=1, color=INK).encode(x=_time(4), y="observed:Q"),
+    ]
+    return finish(title, layers, HALF, 200)

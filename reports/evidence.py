@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..data.run_folder import Run
 from . import charts
+from .backtest import EXPLANATION, score_table
 from .content import Block, Figure, Heading, Paragraph, Table
 from .phrases import LABELS, day, decimal, period, with_interval
 
@@ -65,6 +66,29 @@ class Evidence:
         caption = f"The same model on {period(found['window'].iloc[0])}, with its 95% range for a week's reports."
         yield Figure([charts.fit("Recent cases and the model", self._of("fit", "recent"), logarithmic=False)], caption)
         yield from self._parameters("recent")
+
+    def renewal(self) -> Iterator[Block]:
+        days, fitted = self._run.table("renewal"), self._run.table("effective_reproduction_number")
+        few = int(days["too_few"].sum())
+        days.loc[days["too_few"], ["value", "lower", "upper"]] = float("nan")
+        caption = (
+            "By the renewal method of Cori et al. (2013), for the week to each day, with a 95% interval for counting noise "
+            f"alone. It lags the model by about a week. {few:,} day(s) with too few cases are left blank."
+        )
+        chart = charts.renewal(
+            "Effective reproduction number", days.drop(columns="too_few"), fitted[["stage", "date", "value"]]
+        )
+        yield Heading("A check without the model")
+        yield Figure([chart], caption)
+
+    def track_record(self) -> Iterator[Block]:
+        record = self._run.table("track_record")
+        yield Heading("How recent forecasts did")
+        if record.empty:
+            yield Paragraph("The series is too short for any past forecast to be checked.")
+            return
+        yield Paragraph(f"Each week of the last few months was forecast from the data up to it. {EXPLANATION}")
+        yield score_table(record, "horizon", "Weeks ahead")
 
     def _parameters(self, stage: str) -> Iterator[Block]:
         rows, priors = self._of("estimates", stage), self._of("priors", stage).set_index("quantity")

@@ -17,8 +17,10 @@ def write_reports(run: Run) -> None:
     subtitle = f"Data to {day(manifest['last_report'])}"
     sources = list(provenance.sources(run))
     behind = [
+        *evidence.track_record(),
         *evidence.history(),
         *evidence.recent(),
+        *evidence.renewal(),
         *evidence.early_growth(),
         *evidence.household(),
         *evidence.diagnostics(),

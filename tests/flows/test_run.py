@@ -67,6 +67,7 @@ def test_each_report_states_the_forecast_and_that_the_data_are_simulated(example
     for text in ((folder / f"{scenario}.html").read_text(encoding="utf-8"), pdf_text(folder / f"{scenario}.pdf")):
         assert f"between {count(week[0.025])} and {count(week[0.975])} reported cases" in text
         assert "These data are simulated" in text and "Both fits converged" in text
+        assert "How recent forecasts did" in text and "Inside 95%" in text and "Cori et al." in text
     assert "simulated" in result.err and f'href="{scenario}.html"' in (folder / "index.html").read_text(
         encoding="utf-8"
     )

@@ -1,0 +1,183 @@
+"""A backtest: past forecasts in parallel, stored as they arrive, then scored and reported."""
+
+import hashlib
+import json
+import multiprocessing
+import os
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
+from datetime import date, timedelta
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from ..calibrate.backtesting import Forecaster, naive_scores
+from ..calibrate.epidemic import Epidemic
+from ..calibrate.forecast import FORECAST_WEEKS
+from ..calibrate.naive import naive_forecast
+from ..calibrate.scoring import observed_weeks, score, summarise, with_reference
+from ..data.csv_text import read_csv, to_csv
+from ..data.errors import InputError
+from ..data.exports import exported
+from ..data.home import write_whole
+from ..data.series import Reported, Series
+from ..ingest.cleaning import clean
+from ..ingest.loading import Inputs, fetch, fetch_inputs, read_series
+from ..models.compartment import load_model
+from . import terminal
+from .study import Study
+
+FORMAT_VERSION, MARKER = 1, "backtest.json"
+_CHUNK_DATES = 14
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    """One place's forecasts for some Mondays, from one vintage."""
+
+    published: Reported
+    mondays: tuple[date, ...]
+    forecaster: Forecaster
+    folder: Path
+
+    @property
+    def path(self) -> Path:
+        """Named by all that decides its content, so that a part of another backtest is never taken for it."""
+        seen = self.published.table.loc[: pd.Timestamp(self.mondays[-1] - timedelta(1))]
+        parts = [version("sircast"), self.published.location, self.published.population, self.mondays, self.forecaster]
+        text = repr(parts) + to_csv(seen.reset_index()) + load_model(self.forecaster.model.name).text
+        return self.folder / f"{hashlib.sha256(text.encode()).hexdigest()[:24]}.csv"
+
+    def run(self) -> int:
+        write_whole(self.path, to_csv(pd.concat(map(self._forecast, self.mondays))).encode())
+        return len(self.mondays)
+
+    def _forecast(self, monday: date) -> pd.DataFrame:
+        observed = pd.DataFrame({"target": [], "target_end_date": pd.to_datetime([]), "observed": []})
+        try:
+            series = clean(self.published, monday - timedelta(1))
+            observed = observed_weeks(series)
+            if series.as_of < monday - timedelta(1):
+                raise InputError(f"Nothing has been reported since {series.last_day}.")
+            return self.forecaster(series).assign(note="")
+        except InputError as error:
+            return naive_forecast(observed, self.published.location.label, monday, FORECAST_WEEKS).assign(
+                note=str(error)
+            )
+
+
+def _claim(out: Path) -> None:
+    if out.exists() and not (out / MARKER).is_file() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"--out {out} holds something other than a backtest. Name a new or an empty folder.")
+    if (out / MARKER).exists() and json.loads((out / MARKER).read_bytes())["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{out} was written by a newer sircast. Upgrade it.")
+
+
+def places_of(study: Study, inputs: Inputs) -> list[Series]:
+    """Those that can be read. The others are named in a warning, unless no place is left."""
+    found = list(read_series(inputs, study.data).values())
+    if not (places := [series for series in found if isinstance(series, Series)]):
+        raise next(error for error in found if isinstance(error, InputError))
+    for error in found:
+        if isinstance(error, InputError):
+            terminal.warn(error)
+    return places
+
+
+def _chunks(study: Study, latest: Inputs, places: list[Series], mondays: list[date], folder: Path) -> Iterator[_Chunk]:
+    """Each Monday reads the vintage that `run --as-of` the Sunday before would."""
+    vintages: dict[Path, tuple[Inputs, list[date]]] = {}
+    for monday in mondays:
+        sunday = (
+            min(monday - timedelta(1), date.fromisoformat(latest.cases.vintage.last_date))
+            if latest.cases.vintage
+            else monday - timedelta(1)
+        )
+        inputs = Inputs(fetch(study.data.model_copy(update={"as_of": sunday})))
+        vintages.setdefault(inputs.cases.path, (inputs, []))[1].append(monday)
+    forecaster = Forecaster(study.model, study.recent, study.forecast, study.seed)
+    for path, (inputs, days) in vintages.items():
+        then = {} if path == latest.cases.path else {series.location: series for series in places_of(study, inputs)}
+        for series in places:
+            for first in range(0, len(days), _CHUNK_DATES):
+                yield _Chunk(
+                    then.get(series.location, series).published,
+                    tuple(days[first : first + _CHUNK_DATES]),
+                    forecaster,
+                    folder,
+                )
+
+
+def _work_off(chunks: list[_Chunk], workers: int) -> None:
+    waiting, total = [chunk for chunk in chunks if not chunk.path.exists()], sum(len(chunk.mondays) for chunk in chunks)
+    if done := total - sum(len(chunk.mondays) for chunk in waiting):
+        terminal.say(f"Resuming: {done:,} of {total:,} forecasts are stored already.")
+    with ExitStack() as stack:
+        stack.enter_context(terminal.working("Forecasting"))
+        results = map(_Chunk.run, waiting)
+        if min(workers, len(waiting)) > 1:
+            # Ctrl-C is left to this process, which then ends the workers.
+            pool = multiprocessing.get_context("spawn").Pool(
+                min(workers, len(waiting)), signal.signal, (signal.SIGINT, signal.SIG_IGN)
+            )
+            results = stack.enter_context(pool).imap_unordered(_Chunk.run, waiting)
+        for count in results:
+            done += count
+            terminal.show_count(done, total)
+
+
+def backtest(
+    study: Study, first: date, last: date, out: Path, layouts: Sequence[str] = (), workers: int | None = None
+) -> pd.DataFrame:
+    """Writes the folder, and gives the summary of the scores."""
+    from ..reports.backtest import write_backtest_report
+
+    mondays = [day.date() for day in pd.date_range(first, last, freq="W-MON")]
+    if not mondays:
+        raise InputError(f"There is no Monday from {first} to {last}.")
+    _claim(out)
+    with terminal.working("Reading the data"):
+        latest = fetch_inputs(study.data, terminal.show_bytes)
+        places = places_of(study, latest)
+    for series in places:
+        Epidemic(study.model, series)  # a faulty model or population is the user's to mend, not a reason to fall back
+    if mondays[-1] - timedelta(8) > (end := max(series.as_of for series in places)):
+        raise InputError(f"--to {last} lies more than a week past the data, which end on {end}.")
+    chunks = list(_chunks(study, latest, places, mondays, out / "parts"))
+    out.mkdir(parents=True, exist_ok=True)
+    about = {
+        "format_version": FORMAT_VERSION,
+        "from": str(mondays[0]),
+        "to": str(mondays[-1]),
+        "study": study.resolved(),
+    }
+    about |= {
+        "source": places[0].source and asdict(places[0].source),
+        "names": {s.location.label: s.location.name for s in places},
+    }
+    write_whole(out / MARKER, json.dumps(about, indent=1).encode())
+    (out / "parts").mkdir(exist_ok=True)
+    _work_off(chunks, workers or os.cpu_count() or 1)
+
+    with terminal.working("Scoring"):
+        made = pd.concat([read_csv(chunk.path) for chunk in chunks]).sort_values(
+            ["location", "forecast_date"], kind="stable"
+        )
+        forecasts, observed = made.drop(columns="note"), pd.concat(map(observed_weeks, places))
+        fallbacks = made[["location", "forecast_date", "note"]].dropna().drop_duplicates()
+        files = {Path("forecast.csv"): forecasts, Path("fallbacks.csv"): fallbacks, Path("observed.csv"): observed}
+        scores = score(forecasts, observed)
+        if not scores.empty:
+            scores = with_reference(scores, naive_scores(scores, observed))
+        summary = pd.DataFrame(columns=["target"]) if scores.empty else summarise(scores)
+        files |= {Path("scores.csv"): scores, Path("summary.csv"): summary}
+        files |= {path: table for layout in layouts for path, table in exported(forecasts, layout)}
+        for path, table in files.items():
+            (out / path).parent.mkdir(parents=True, exist_ok=True)
+            write_whole(out / path, to_csv(table).encode())
+        write_backtest_report(out)
+    terminal.say(f"{len(places) * len(mondays):,} forecasts, of which {len(fallbacks):,} fell back to last week again.")
+    return summary

@@ -1,0 +1,93 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sircast.calibrate import estimate_renewal
+from sircast.calibrate.naive import naive_forecast
+from sircast.calibrate.renewal import SERIAL_INTERVAL
+from sircast.calibrate.scoring import observed_weeks, score, summarise, with_reference
+from sircast.calibrate.weeks import quantile_rows
+from sircast.data.results import QUANTILES
+from support.files import series_of
+
+VALUES = np.round(stats.norm(1000, 200).ppf(QUANTILES))
+
+
+def scored(truth, location="A", values=VALUES):
+    forecast = quantile_rows(location, "keep", "cases", date(2021, 3, 8), values[None])
+    return score(
+        forecast,
+        pd.DataFrame(
+            {
+                "location": [location],
+                "target": "cases",
+                "target_end_date": pd.Timestamp("2021-03-13"),
+                "observed": truth,
+            }
+        ),
+    )
+
+
+@pytest.mark.parametrize("truth", [0, 800, 1000, 1100, 5000])
+def test_the_parts_are_those_of_the_interval_form_of_the_score(truth):
+    """Bracher, Ray, Gneiting and Reich (2021)."""
+    alphas, lower, upper, median = 2 * np.array(QUANTILES[:11]), VALUES[:11], VALUES[:11:-1], VALUES[11]
+    parts = {
+        "dispersion": (alphas / 2 * (upper - lower)).sum() / 11.5,
+        "overprediction": (np.maximum(lower - truth, 0).sum() + max(median - truth, 0) / 2) / 11.5,
+        "underprediction": (np.maximum(truth - upper, 0).sum() + max(truth - median, 0) / 2) / 11.5,
+    }
+    row = scored(truth).iloc[0]
+    assert row[[*parts, "wis"]].tolist() == pytest.approx([*parts.values(), sum(parts.values())])
+
+
+@pytest.mark.parametrize(
+    ("truth", "expected"),
+    [(0, (0, 0, 1)), (800, (0, 1, 0.7)), (1000, (1, 1, 0)), (1100, (1, 1, -0.4)), (5000, (0, 0, -1))],
+)
+def test_coverage_and_bias(truth, expected):
+    assert scored(truth).iloc[0][["covered_50", "covered_95", "bias"]].tolist() == pytest.approx(expected)
+
+
+def test_relative_skill_is_the_geometric_mean_over_places():
+    def point(errors):
+        return pd.concat(scored(100, place, np.full(23, 100 + error)) for place, error in errors.items())
+
+    summary = summarise(with_reference(point({"A": 10, "B": 800}), point({"A": 20, "B": 100}))).query(
+        "horizon == 'all'"
+    )
+    assert dict(zip(summary["location"], summary["relative_wis"], strict=True)) == pytest.approx(
+        {"all": 2, "A": 0.5, "B": 8}
+    )
+
+
+def test_the_truth_is_whole_weeks_as_reported_without_negative_ones():
+    observed = observed_weeks(series_of([10] * 6 + [20] * 7 + [-500] + [20] * 6 + [30] * 9))
+    assert dict(zip(observed["target_end_date"].astype(str), observed["observed"], strict=True)) == {
+        "2021-01-16": 140,
+        "2021-01-30": 210,
+    }
+
+
+def test_the_naive_forecast_is_last_week_again_and_sees_nothing_later():
+    observed = observed_weeks(series_of(np.arange(70)))
+    medians = naive_forecast(observed, "A", date(2021, 2, 1), 4).query("quantile == 0.5")
+    assert (
+        medians["value"].tolist() == [sum(range(20, 27))] * 4
+        and str(medians["target_end_date"].iloc[0]) == "2021-02-06"
+    )
+
+
+def test_the_renewal_method_recovers_a_step_in_the_reproduction_number():
+    cases, rng = [500] * 60, np.random.default_rng(0)
+    for day in range(80):
+        cases.append(
+            rng.poisson((1.4 if day < 40 else 0.8) * SERIAL_INTERVAL @ cases[: -len(SERIAL_INTERVAL) - 1 : -1])
+        )
+    table = estimate_renewal(series_of(cases)).tables["renewal"]
+    for rows, truth in ((table.loc[67:99], 1.4), (table.loc[107:], 0.8)):
+        assert rows["value"].to_numpy() == pytest.approx(truth, rel=0.04)
+        assert ((rows["lower"] < truth) & (truth < rows["upper"])).mean() > 0.8
+    assert not table["too_few"].any() and estimate_renewal(series_of([1] * 60)).tables["renewal"]["too_few"].all()

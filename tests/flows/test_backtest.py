@@ -1,0 +1,175 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from sircast.calibrate import fit_recent, project
+from sircast.calibrate.transmission_model import TransmissionModel
+from sircast.ingest import load_series
+from support.commands import sircast
+from support.files import EXAMPLE, real
+
+RANGE = ("--from", "2020-10-01", "--to", "2020-10-20")
+
+
+@pytest.fixture
+def backtest(cli, tmp_path):
+    def run(table, *arguments, out="out"):
+        table.to_csv(tmp_path / "data.csv", index=False)
+        result = cli(
+            "backtest",
+            "--source",
+            tmp_path / "data.csv",
+            "--out",
+            tmp_path / out,
+            "--workers",
+            1,
+            *(arguments or RANGE),
+        )
+        assert result.status == 0, result.err
+        return pd.read_csv(tmp_path / out / "forecast.csv"), result
+
+    return run
+
+
+def test_changing_later_data_changes_no_forecast(backtest):
+    table = pd.read_csv(EXAMPLE)
+    before, _ = backtest(table)
+    table.loc[table["date"] >= "2020-10-12", ["new_cases", "new_deaths"]] = 7
+    table.loc[table["date"] == "2020-10-13", "new_cases"] = -5000
+    after, _ = backtest(table, out="other")
+    assert before["forecast_date"].unique().tolist() == ["2020-10-05", "2020-10-12", "2020-10-19"]
+    assert (before == after).all(axis=1).groupby(before["forecast_date"]).all().tolist() == [True, True, False]
+
+
+def test_it_gives_the_forecast_of_a_run_as_of_the_sunday_before(backtest):
+    quick = backtest(pd.read_csv(EXAMPLE))[0].query("forecast_date == '2020-10-12' and 0.1 <= quantile <= 0.9")
+    series = load_series("example", as_of="2020-10-11")
+    full = project(series, fit_recent(series)).tables["forecast"].query("horizon <= 4 and 0.1 <= quantile <= 0.9")
+    assert quick["target_end_date"].tolist() == full["target_end_date"].astype(str).tolist()
+    assert quick["value"].to_numpy() == pytest.approx(full["value"].to_numpy(), rel=0.1, abs=2)
+
+
+def test_each_monday_reads_the_vintage_of_its_time(backtest, cli, home, tmp_path):
+    table = pd.read_csv(EXAMPLE)
+    expected, _ = backtest(table)
+    assert cli("refresh", "--source", tmp_path / "data.csv").status == 0
+    index = json.loads((path := home / "vintages" / "index.json").read_text())
+    index["vintages"][0]["fetched"] = "2020-10-11T20:00:00+00:00"
+    path.write_text(json.dumps(index))
+    revised, _ = backtest(table.assign(new_cases=table["new_cases"] * 2), out="other")
+    assert (expected == revised).all(axis=1).groupby(expected["forecast_date"]).all().tolist() == [False, True, True]
+
+
+def test_it_resumes_and_does_not_take_another_backtests_parts(backtest, tmp_path):
+    table, span = pd.read_csv(EXAMPLE), ("--from", "2020-06-01", "--to", "2020-09-14")
+    whole, _ = backtest(table, *span)
+    min((tmp_path / "out" / "parts").iterdir(), key=lambda path: path.stat().st_size).unlink()
+    resumed, result = backtest(table, *span)
+    assert resumed.equals(whole) and "Resuming: 14 of 16" in result.err
+    reseeded, result = backtest(table, *span, "--seed", 1)
+    assert "Resuming" not in result.err and not reseeded.equals(whole)
+    assert (
+        sircast("backtest", "--source", tmp_path / "data.csv", *span, "--workers", 2, "--out", tmp_path / "two").status
+        == 0
+    )
+    assert pd.read_csv(tmp_path / "two" / "forecast.csv").equals(whole)
+
+
+def test_awkward_places_get_a_forecast_for_every_date(backtest, tmp_path):
+    table = pd.read_csv(EXAMPLE)
+    kinds = {
+        "Zeros": 0,
+        "Tiny": (table.index % 11 == 0) * 1,
+        "Corrected": table["new_cases"].mask(table["date"] == "2020-10-09", -9000),
+        "Stopped": table["new_cases"].mask(table["date"] > "2020-08-01", 0),
+        "Late": table["new_cases"].where(table["date"] > "2020-10-06"),
+    }
+    places = pd.concat(table.assign(location=name, new_cases=cases, new_deaths=0) for name, cases in kinds.items())
+    forecasts, result = backtest(places, *RANGE, "--country", "all")
+    assert (forecasts.query("target == 'cases'").groupby("location").size() == 3 * 4 * 23).sum() == 5
+    assert pd.read_csv(tmp_path / "out" / "fallbacks.csv")["location"].value_counts().to_dict() == {
+        "Late": 3,
+        "Stopped": 3,
+    }
+    assert "6 fell back" in result.err and "Forecasts over what was reported" in (
+        tmp_path / "out" / "index.html"
+    ).read_text(encoding="utf-8")
+
+
+def test_an_optimisers_failure_falls_back_and_is_counted(backtest, monkeypatch):
+    monkeypatch.setattr(TransmissionModel, "least_squares", lambda _: np.linalg.cholesky(-np.eye(2)))
+    _, result = backtest(pd.read_csv(EXAMPLE))
+    assert "3 fell back" in result.err and result.table["relative_wis"].to_numpy() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("layout", "folder", "header", "first"),
+    [
+        (
+            "hub",
+            "data-processed",
+            "forecast_date,target,target_end_date,location,type,quantile,value",
+            "2020-10-12,1 wk ahead inc case,2020-10-17,HR,quantile,0.01,",
+        ),
+        (
+            "hubverse",
+            "model-output",
+            "origin_date,target,horizon,location,target_end_date,output_type,output_type_id,value",
+            "2020-10-12,inc case,1,HR,2020-10-17,quantile,0.01,",
+        ),
+    ],
+)
+def test_an_export_has_its_layout_and_scores_as_the_backtest_did(
+    backtest, cli, tmp_path, layout, folder, header, first
+):
+    backtest(pd.read_csv(EXAMPLE).assign(location="Croatia"), *RANGE, "--export", layout)
+    path = tmp_path / "out" / folder / "sircast-keep" / "2020-10-12-sircast-keep.csv"
+    assert path.read_text().startswith(f"{header}\n{first}")
+    stored = pd.read_csv(tmp_path / "out" / "scores.csv").query("forecast_date == '2020-10-12'").reset_index(drop=True)
+    assert cli("score", path, "--source", tmp_path / "data.csv", "--each").table.equals(stored)
+    against_itself = cli(
+        "score", tmp_path / "out" / "forecast.csv", "--source", tmp_path / "data.csv", "--reference", path
+    )
+    assert (
+        against_itself.table["relative_wis"].to_numpy() == pytest.approx(1) and "Scored 8 of 24" in against_itself.err
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("0.5,20", "0.5,5", "line 3: this quantile is below"),
+        ("0.5,20", "0.6,20", "no median"),
+        ("0.5,20", "50,20", "between 0 and 1"),
+        ("0.5,20", "0.25,20", "given twice"),
+        ("0.5,20", "0.5,", "line 3: a date or a number is missing"),
+        ("2020-10-17", "2020-10-18", "not a Saturday"),
+        ("inc case", "cum case", "no quantile forecasts"),
+        ("2020-10-1", "2026-10-1", "has been observed"),
+        (",value", ",amount", "no column 'value'"),
+    ],
+)
+def test_a_faulty_forecast_file_is_refused(cli, tmp_path, old, new, words):
+    rows = [f"Simulated Croatia,1 wk ahead inc case,2020-10-12,2020-10-17,{cells}" for cells in ("0.25,10", "0.5,20")]
+    (tmp_path / "f.csv").write_text(
+        "\n".join(["location,target,forecast_date,target_end_date,quantile,value", *rows]).replace(old, new)
+    )
+    cli("score", tmp_path / "f.csv", "--source", "example").refused(words)
+
+
+def test_a_folder_of_other_files_is_left_alone(cli, tmp_path):
+    (tmp_path / "forecast.csv").write_text("mine")
+    cli("backtest", "--source", "example", *RANGE, "--out", tmp_path).refused("other than a backtest")
+
+
+def test_scoring_the_hubs_ensemble_reproduces_its_scores(cli):
+    forecasts, daily, scores = (
+        real(f"../hub/{name}") for name in ("ensemble_croatia.csv.gz", "daily.csv", "scores.csv.gz")
+    )
+    keys, columns = ["target", "forecast_date", "horizon"], ["observed", "wis", "wis_log", "covered_50", "covered_95"]
+    ours = cli("score", forecasts, "--source", daily, "--each").table.set_index(keys)
+    theirs = pd.read_csv(scores).query("model == 'EuroCOVIDhub-ensemble' and iso_code == 'HRV'").set_index(keys)
+    assert len(theirs) == 424 and ours.loc[theirs.index, columns].to_numpy() == pytest.approx(
+        theirs[columns].to_numpy(), abs=6e-5
+    )
