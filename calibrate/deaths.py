@@ -10,10 +10,10 @@ from ..data.series import Series
 
 # From a case's report to the death's: gamma, with a mean of 14 days.
 _DELAY = np.diff(gamma.cdf(np.arange(71) - 0.5, a=4, scale=14 / 4))
-_MEMORY_DAYS = 5  # the time over which a day's weight in the ratio falls by a factor of e
+_MEMORY_DAYS = 3.5  # the time over which a day's weight in the ratio falls by a factor of e
 _SILENCE_DAYS = 28
 # Deaths have risen and fallen less than cases, as testing and the ages of the infected change with a wave.
-_POWER = (0.7, 0.2)
+_POWER = (0.65, 0.2)
 _HEDGE_LIMITS = (0.25, 2.0)
 _DRIFT, _DRIFT_DAYS = 0.05, 90  # of the log ratio: its daily step, and the time in which it reverts
 _RATIO_SPREAD = 0.15
@@ -51,7 +51,7 @@ def fit_fatality(series: Series, kept_cases: np.ndarray, rng: np.random.Generato
     delayed = np.convolve(past, _DELAY)[known]
     # Where deaths are few, the memory lengthens until it holds some.
     weights = np.ones(len(known))
-    for memory in _MEMORY_DAYS * 2 ** np.arange(5):
+    for memory in _MEMORY_DAYS * 2 ** np.arange(6):
         weights = np.exp((known - known[-1]) / memory)
         if weights @ deaths[known] >= 20:
             break
