@@ -1,4 +1,4 @@
-"""Projects deaths as delayed cases times a fatality ratio that is fitted to recent weeks, and drifts."""
+"""Projects deaths as delayed cases times a fatality ratio that is fitted to recent reports, and drifts."""
 
 from dataclasses import dataclass
 

@@ -10,7 +10,7 @@ from ..data.results import arviz
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 # Walkers that never moved would each count as a draw, and ensembles of them would agree. So each must have mixed.
-MIN_ESS_PER_WALKER = 2
+MIN_ESS_PER_WALKER = 3
 
 
 def diagnose(quantities: Mapping[str, np.ndarray]) -> pd.DataFrame:

@@ -97,8 +97,8 @@ def sample(
         def run(steps: int) -> np.ndarray:
             return np.array(list(pool.map(lambda ensemble: ensemble.run(steps), ensembles)))
 
-        for steps in (unit // 2, unit):
-            run(steps := min(steps, settings.max_steps // 4))
+        for steps in (unit // 2, unit, 2 * unit):
+            run(steps := min(steps, settings.max_steps // 5))
             taken += steps
             for ensemble in ensembles:
                 ensemble.recall_strays()

@@ -22,7 +22,6 @@ from .periods import LEAD_DAYS, Period
 from .settings import FitSettings
 
 _EFFECT_GRID = np.linspace(0, 1, 65)
-_EFFECT_SHAPE = 2.0  # Beta(2, 2) is broad, and keeps the effect off both ends
 _NOISE_PRIOR = (math.log(0.12), 0.6)
 _SEED_SPREAD = 2.0
 # The drift's steps are Student t: with normal steps, one sudden turn makes every other week look noisy.
@@ -68,7 +67,10 @@ def _daily_r0(levels: np.ndarray, knot_days: int, effect: np.ndarray, stringency
 
 
 class TransmissionModel:
-    """Coordinates: the knots, log first daily cases, two logits (reportable, effect), and log noise."""
+    """Coordinates: the knots, log first daily cases, logit reportable, -log(1 - stringency_effect), and log noise.
+
+    On the logit scale the effect has a long lower tail, which walkers are slow to fill.
+    """
 
     def __init__(self, epidemic: Epidemic, period: Period, settings: FitSettings, priors: Priors) -> None:
         self.epidemic, self.period, self._settings, self._priors = epidemic, period, settings, priors
@@ -89,7 +91,7 @@ class TransmissionModel:
     def parameters(self, points: np.ndarray) -> Parameters:
         count, floor = len(self.knots), self._reported[-1]
         fraction = floor + (1 - floor) * expit(points[:, count + 1])
-        effect = expit(points[:, count + 2]) if self.has_effect else np.zeros(len(points))
+        effect = -np.expm1(-np.abs(points[:, count + 2])) if self.has_effect else np.zeros(len(points))
         cell, within = np.divmod(np.minimum(effect, 1 - 1e-12) * (len(_EFFECT_GRID) - 1), 1)
         policy = self._policy[:, cell.astype(int)] * (1 - within) + self._policy[:, cell.astype(int) + 1] * within
         levels = np.ascontiguousarray(points[:, :count].T - policy - np.log1p(-self._reported[:, None] / fraction))
@@ -119,8 +121,10 @@ class TransmissionModel:
             (points[:, count + 1] - logit(share)) / share_spread,
         ]
         if self.has_effect:
-            # On the logit scale a symmetric Beta has the density cosh(x / 2) ^ (-2 * shape).
-            rows.append(np.sign(x := points[:, count + 2]) * np.sqrt(4 * _EFFECT_SHAPE * np.log(np.cosh(x / 2))))
+            # Beta(2, 2) is broad, and keeps the effect off both ends. Here its density is effect * (1 - effect)^2,
+            # which peaks at 4/27. A coordinate below 0 gives NaN.
+            effect = -np.expm1(-points[:, count + 2])
+            rows.append(np.sign(effect - 1 / 3) * np.sqrt(np.abs(2 * np.log(27 / 4 * effect * (1 - effect) ** 2))))
         return np.vstack(rows).T
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
@@ -135,7 +139,7 @@ class TransmissionModel:
         reportable = (1 - floor) * expit(rng.normal(logit(share), spread, count))
         return {
             "R0": rng.lognormal(math.log(self._priors.r0[0]), self._priors.r0[1], count),
-            "stringency_effect": rng.beta(_EFFECT_SHAPE, _EFFECT_SHAPE, count),
+            "stringency_effect": rng.beta(2, 2, count),
             "reporting_fraction": floor + reportable,
             "pool": reportable,
             "noise": rng.lognormal(*_NOISE_PRIOR, count),
@@ -148,7 +152,7 @@ class TransmissionModel:
         grid = np.linspace(0.2, 5, 50)
         levels = np.log(np.interp(growth, self.epidemic.growth_rate(grid), grid))
         share, typical = logit(self._priors.reportable[0]), np.log(weekly / 7 + 0.1).mean()
-        options = ((levels, self._first_cases, -0.7), (levels, self._first_cases, 0.7), (0 * levels, typical, 0.0))
+        options = ((levels, self._first_cases, 0.45), (levels, self._first_cases, 1.1), (0 * levels, typical, 0.7))
         chosen = options if self.has_effect else options[1:]
         return [np.array([*knots, seed, share, *[effect] * self.has_effect]) for knots, seed, effect in chosen]
 

@@ -72,8 +72,8 @@ class Evidence:
         few = int(days["too_few"].sum())
         days.loc[days["too_few"], ["value", "lower", "upper"]] = float("nan")
         caption = (
-            "By the renewal method of Cori et al. (2013), for the week to each day, with a 95% interval for counting noise "
-            f"alone. It lags the model by about a week. {few:,} day(s) with too few cases are left blank."
+            "By the renewal method of Cori et al. (2013), for the week to each day, with a 95% interval for counting "
+            f"noise alone. It lags the model by about a week. {few:,} day(s) with too few cases are left blank."
         )
         chart = charts.renewal(
             "Effective reproduction number", days.drop(columns="too_few"), fitted[["stage", "date", "value"]]

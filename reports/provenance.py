@@ -52,7 +52,7 @@ def assumptions(run: Run) -> Iterator[Block]:
             "The effect of stringency is that of the history's period. Later "
             "vaccines, variants and habits may have changed it.",
             "The model has no imported cases, so an outbreak that came from abroad shows as a spike in transmission.",
-            "Deaths follow cases by about two weeks, at the ratio of recent weeks, which may drift.",
+            "Deaths follow cases by about two weeks, at the recent ratio, which may drift.",
         ]
     )
 
