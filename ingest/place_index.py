@@ -15,7 +15,7 @@ from .large_table import LargeTable, extract_path, text_batches, text_identity
 from .table import SmallTable
 from .text_layout import TextLayout, clean_cell, rows_of
 
-_CHUNK_BYTES, _PREFIX_BYTES, _WINDOW_ROWS = 2**22, 96, 512
+_CHUNK_BYTES, _PREFIX_BYTES, _WINDOW_ROWS = 2**21, 96, 512
 # With shorter runs, or more rows wanted, the streaming pass is the faster.
 _SHORTEST_MEAN_RUN, _MOST_BYTES = 16, 2**22
 # Its key cells, its first line, and its bytes' offset and count.
@@ -48,15 +48,20 @@ class IndexedTable(LargeTable):
         runs: list[Run] = []
         with self._path.open("rb") as file:
             line, offset = self._first_line, sum(len(file.readline(_CHUNK_BYTES)) for _ in range(self._first_line - 1))
-            while chunk := file.read(_CHUNK_BYTES) + file.readline(_CHUNK_BYTES):
-                content = np.frombuffer(chunk + bytes(_PREFIX_BYTES), dtype=np.uint8)
+            # One buffer for all chunks: fresh memory for each would cost more than the search.
+            buffer = memoryview(bytearray(2 * _CHUNK_BYTES + _PREFIX_BYTES))
+            content = np.frombuffer(buffer, dtype=np.uint8)
+            while size := file.readinto(buffer[:_CHUNK_BYTES]):
+                rest = file.readline(_CHUNK_BYTES)
+                buffer[size : size + len(rest) + _PREFIX_BYTES] = rest + bytes(_PREFIX_BYTES)
+                chunk = buffer[: size + len(rest)]
                 starts = np.append(0, np.flatnonzero(content[: len(chunk) - 1] == ord("\n")) + 1)
                 heads = np.lib.stride_tricks.sliding_window_view(content, _PREFIX_BYTES)[starts].view(
                     f"S{_PREFIX_BYTES}"
                 )[:, 0]
                 edges, row = np.append(starts, len(chunk)), 0
                 while row < len(starts):
-                    found = self._opening(chunk[edges[row] : edges[row + 1]])
+                    found = self._opening(bytes(chunk[edges[row] : edges[row + 1]]))
                     if found is None or len(runs) > 64 + (line + row) / _SHORTEST_MEAN_RUN:
                         return []
                     end = _run_end(heads, row, found[1])

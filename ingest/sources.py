@@ -87,7 +87,7 @@ def file_hash(path: Path) -> str:
                 return known[:64].decode()
     with path.open("rb") as file:
         # In large pieces: beside a busy thread, each return to Python waits for its turn.
-        hashed, piece = hashlib.sha256(), memoryview(bytearray(2**24))
+        hashed, piece = hashlib.sha256(), memoryview(bytearray(2**22))
         while count := file.readinto(piece):
             hashed.update(piece[:count])
     digest = hashed.hexdigest()
