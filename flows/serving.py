@@ -80,6 +80,9 @@ async def _keep_schedule(
         signal.signal(number, lambda *_: stopping.append(True))
     while not (stopping or polling.done()) and (server is None or server.alive):
         await asyncio.sleep(0.2)
+    if stopping and runner.started:
+        # Else the runner would wait for an update to finish, which for many countries takes hours.
+        await runner.cancel_all()
     polling.cancel()
     with suppress(asyncio.CancelledError):
         await polling

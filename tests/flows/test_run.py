@@ -5,6 +5,8 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
+import urllib.request
 
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from pypdf import PdfReader
 from sircast.calibrate import project
 from sircast.data import read_run
 from sircast.data.csv_text import to_csv
+from sircast.flows.prefect_server import Server
 from sircast.reports.phrases import count
 from support.commands import COMMAND, sircast
 from support.files import EXAMPLE, OWID, real
@@ -152,3 +155,26 @@ def test_the_main_job_on_the_real_file(tmp_path):
         and "The data end on 2021-04-24" in run.manifest["warnings"][0]
     )
     assert "Our World in Data" in pdf_text(run.folder / "keep.pdf")
+
+
+def test_the_python_entry_point_records_its_flow_on_the_users_own_server(tmp_path, home, monkeypatch):
+    for name in ("PREFECT_HOME", "no_proxy", "NO_PROXY"):
+        monkeypatch.setenv(name, str(home / "prefect") if name == "PREFECT_HOME" else "127.0.0.1")
+    monkeypatch.setenv("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+    monkeypatch.setenv("DO_NOT_TRACK", "1")
+    server = Server(0, with_ui=False)
+    script = "from sircast.flows import Study, run; "
+    script += (
+        "print(run(Study(data={'source': 'example', 'as_of': '2020-04-20'}, scenarios=[]), 'x')[0].manifest['as_of'])"
+    )
+    try:
+        server.wait()
+        monkeypatch.setenv("PREFECT_API_URL", f"{server.address}/api")
+        assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "2020-04-20\n"
+        request = urllib.request.Request(
+            f"{server.address}/api/flow_runs/filter", b"{}", {"Content-Type": "application/json"}
+        )
+        assert [flow["state_type"] for flow in json.load(urllib.request.urlopen(request))] == ["COMPLETED"]
+    finally:
+        server.stop()
+    sircast("run", "--source", "example", "--out", tmp_path / "y").refused("PREFECT_API_URL", status=1)

@@ -85,5 +85,14 @@ def test_a_changed_study_runs_again_on_the_last_vintage_and_a_failure_leaves_lat
     assert read_run(out / "latest").manifest == latest and len(dated(out)) == 2
 
 
+def test_sigterm_drops_a_run_that_is_under_way(tmp_path):
+    command = [COMMAND, "serve", "--source", "example", "--cron", "0 0 1 1 *", "--out", tmp_path]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if line.startswith("Cleaning"))
+        process.send_signal(signal.SIGTERM)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == 0 and [path.name for path in tmp_path.iterdir() if path.name != ".lock"] == []
+
+
 def test_a_bad_cron_expression_is_refused():
     sircast("serve", "--source", "example", "--cron", "daily").refused("not a cron expression")
