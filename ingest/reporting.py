@@ -23,12 +23,12 @@ class CleanCounts:
     notes: dict[int, list[str]]
 
 
-def clean_counts(published: np.ndarray) -> CleanCounts:
-    """`published` has a value or NaN for each day."""
+def clean_counts(published: np.ndarray, earliest: int = 0) -> CleanCounts:
+    """`published` has a value or NaN for each day. A first report is spread back no further than `earliest`."""
     reports, notes = published.astype(float), defaultdict(list)
     _undo_corrections(reports, notes)
     _blank_off_days(reports)
-    first = _first_covered(reports)
+    first = max(_first_covered(reports), min(earliest, int(np.argmax(np.isfinite(reports)))))
     # Spreading one report can lift the rate beside another run of zeros; at the fixed point, cleaning is idempotent.
     while _blank_unlikely_zeros(reports, _spread(reports, first)):
         pass

@@ -3,7 +3,7 @@ from datetime import date
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from sircast.data import InputError
 from sircast.ingest.cleaning import clean
@@ -92,6 +92,8 @@ SOUND = SERIES.filter(lambda cases: np.nansum(cases) > 0)
 
 @settings(max_examples=200)
 @given(SOUND)
+@example([10, 0, 0, 0, 0, 0, 0, -1, 0])
+@example([0, 71, -1])
 def test_cleaning_keeps_totals_and_gives_no_negative_day(cases):
     table = series_of(cases, deaths=cases).table
     assert table[["new_cases", "new_deaths"]].sum().tolist() == pytest.approx([np.nansum(cases)] * 2)
