@@ -39,7 +39,7 @@ def clean(reported: Reported, as_of: date | None = None, illness_days: int = 14)
     published_deaths = daily["new_deaths"].to_numpy()
     # Deaths are too few to show a source's rhythm, so a zero is no report on the days when cases had none.
     silent = np.isnan(cases.reports) & (published_deaths == 0)
-    deaths = clean_counts(np.where(silent, np.nan, published_deaths), earliest=int(known[0]))
+    deaths = clean_counts(np.where(silent, np.nan, published_deaths), within=span)
 
     table = pd.DataFrame({"new_cases": cases.daily[span], "new_deaths": deaths.daily[span]}, index=days[span])
     table["total_cases"] = reported.cases_before + table["new_cases"].cumsum()

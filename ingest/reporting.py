@@ -23,12 +23,14 @@ class CleanCounts:
     notes: dict[int, list[str]]
 
 
-def clean_counts(published: np.ndarray, earliest: int = 0) -> CleanCounts:
-    """`published` has a value or NaN for each day. A first report is spread back no further than `earliest`."""
+def clean_counts(published: np.ndarray, within: slice | None = None) -> CleanCounts:
+    """`published` has a value or NaN for each day. Days outside `within` count for their corrections alone."""
     reports, notes = published.astype(float), defaultdict(list)
     _undo_corrections(reports, notes)
+    if within:
+        reports[: within.start] = reports[within.stop :] = np.nan
     _blank_off_days(reports)
-    first = max(_first_covered(reports), min(earliest, int(np.argmax(np.isfinite(reports)))))
+    first = max(_first_covered(reports), within.start if within else 0)
     # Spreading one report can lift the rate beside another run of zeros; at the fixed point, cleaning is idempotent.
     while _blank_unlikely_zeros(reports, _spread(reports, first)):
         pass

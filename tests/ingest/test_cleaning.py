@@ -102,6 +102,7 @@ def test_cleaning_keeps_totals_and_gives_no_negative_day(cases):
 
 @settings(max_examples=200)
 @given(SOUND, SERIES)
+@example([7, 354, 5, -12], [NO, 96, -5, 5])
 def test_cleaning_twice_changes_nothing(cases, deaths):
     once = series_of(cases, deaths=np.resize(np.array(deaths, dtype=float), len(cases))).table
     twice = series_of(once["new_cases"].to_numpy(), deaths=once["new_deaths"].to_numpy(), first=once.index[0]).table
