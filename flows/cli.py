@@ -8,15 +8,14 @@ from typing import Annotated
 
 import typer
 
-from . import data_commands, model_commands, pipeline_commands, scoring_commands
+from . import data_commands, household_commands, model_commands, pipeline_commands, report_commands, scoring_commands
 from .failures import exit_status, is_expected, is_interrupt
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-household = typer.Typer(no_args_is_help=True, help="The household network simulator.")
 
 for command in (
     pipeline_commands.run,
-    pipeline_commands.report,
+    report_commands.report,
     pipeline_commands.serve,
     scoring_commands.backtest,
     scoring_commands.score,
@@ -29,8 +28,7 @@ for command in (
     model_commands.analyse,
 ):
     app.command()(command)
-household.command("calibrate")(pipeline_commands.calibrate_household)
-app.add_typer(household, name="household")
+app.add_typer(household_commands.app, name="household")
 
 
 def _print_version(wanted: bool) -> None:
