@@ -12,6 +12,13 @@ StudyFile = Annotated[
     Path | None, typer.Argument(metavar="[STUDY]", help="A TOML study file; flags override it.", show_default=False)
 ]
 Seed = Annotated[int | None, typer.Option(help="Seed of the random numbers (default 2020).", show_default=False)]
+Language = Annotated[str | None, typer.Option(metavar="CODE", help="Of the reports: en (the default) or hr.")]
+ModelName = Annotated[
+    str | None, typer.Option("--model", metavar="MODEL", help="A catalogue name or a model file (default seir).")
+]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A value of the model; may repeat.")
+]
 
 _OWN_FILE = "If your own file is ambiguous"
 _DATA: dict[str, tuple[Any, str, str]] = {
@@ -42,6 +49,13 @@ _HINTS: dict[str, tuple[Any, str, str]] = {
 def given(**flags: Any) -> dict[str, Any]:
     """Without the flags that were left out, so that the study's own values stand."""
     return {name: value for name, value in flags.items() if value is not None and value != {}}
+
+
+def model_table(name: str | None, assignments: list[str] | None) -> dict[str, Any]:
+    """`--model` and `--set`, as the study's table `model`."""
+    from .experiment import parse_assignments
+
+    return given(name=name, set=parse_assignments(assignments or ()))
 
 
 def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -6,13 +6,16 @@ from typing import Annotated, Any
 import typer
 
 from .failures import exit_status
-from .flags import Seed, StudyFile, given, with_data_flags
+from .flags import Assignments, Language, ModelName, Seed, StudyFile, given, model_table, with_data_flags
 
 
 @with_data_flags
 def run(
     data: dict[str, Any],
     study: StudyFile = None,
+    model: ModelName = None,
+    assignments: Assignments = None,
+    language: Language = None,
     seed: Seed = None,
     out: Annotated[Path | None, typer.Option(help="The run folder; by default runs/CODE.", show_default=False)] = None,
 ) -> None:
@@ -23,7 +26,12 @@ def run(
     from .running import announce, run_places
     from .study import load_study
 
-    if failures := announce(run_places(load_study(study, given(data=data, seed=seed)), out)):
+    if failures := announce(
+        run_places(
+            load_study(study, given(data=data, model=model_table(model, assignments), language=language, seed=seed)),
+            out,
+        )
+    ):
         raise typer.Exit(min(map(exit_status, failures)))
 
 
@@ -33,6 +41,9 @@ def serve(
     study: StudyFile = None,
     cron: Annotated[str | None, typer.Option(metavar="EXPR", help="When to refresh, in UTC.")] = None,
     once: Annotated[bool, typer.Option("--once", help="Update once and exit, for plain cron.")] = False,
+    model: ModelName = None,
+    assignments: Assignments = None,
+    language: Language = None,
     seed: Seed = None,
     out: Annotated[Path, typer.Option(help="Holds the dated run folders and 'latest'.")] = Path("runs"),
     port: Annotated[int, typer.Option(min=0, max=65535, help="Of Prefect's UI on 127.0.0.1; 0 takes a free one.")] = 0,
@@ -46,7 +57,8 @@ def serve(
 
     if once == (cron is not None):
         raise InputError("Give either --cron EXPR, such as --cron '30 6 * * *', or --once.")
+    flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed)
     if cron is not None:
-        serving.serve(study, given(data=data, seed=seed), out, cron, port)
-    elif failure := serving.update_once(study, given(data=data, seed=seed), out):
+        serving.serve(study, flags, out, cron, port)
+    elif failure := serving.update_once(study, flags, out):
         raise typer.Exit(exit_status(failure))

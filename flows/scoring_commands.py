@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .flags import Seed, StudyFile, given, with_data_flags
+from .flags import Assignments, Language, ModelName, Seed, StudyFile, given, model_table, with_data_flags
 
 
 @with_data_flags
@@ -18,6 +18,9 @@ def backtest(
     last: Annotated[datetime, typer.Option("--to", formats=["%Y-%m-%d"], metavar="DATE", help="The range's last day.")],
     out: Annotated[Path, typer.Option(help="The folder to write, or to resume.")],
     study: StudyFile = None,
+    model: ModelName = None,
+    assignments: Assignments = None,
+    language: Language = None,
     seed: Seed = None,
     export: Annotated[
         list[str] | None, typer.Option(metavar="LAYOUT", help="Also write hub or hubverse files; may repeat.")
@@ -36,7 +39,7 @@ def backtest(
 
     if unknown := set(export or ()) - LAYOUTS.keys():
         raise InputError(f"--export takes hub or hubverse, not '{min(unknown)}'.")
-    chosen = load_study(study, given(data=data, seed=seed))
+    chosen = load_study(study, given(data=data, model=model_table(model, assignments), language=language, seed=seed))
     terminal.show(backtesting.backtest(chosen, first.date(), last.date(), out, export or (), workers))
     terminal.say(f"Open {out / 'index.html'}")
 

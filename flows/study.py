@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
 from ..calibrate import settings
+from ..calibrate.intensive_care import IntensiveCareSettings
 from ..ingest.options import DataOptions
 from ..ingest.sources import is_path
 from .toml_files import merged, read_toml, validated
@@ -14,6 +15,7 @@ from .toml_files import merged, read_toml, validated
 
 class Study(settings.Settings):
     seed: int = Field(default=settings.DEFAULT_SEED, ge=0)
+    language: Literal["en", "hr"] = "en"
     data: DataOptions = DataOptions()
     model: settings.ModelSettings = settings.ModelSettings()
     early_growth: settings.EarlyGrowthSettings = settings.EarlyGrowthSettings()
@@ -21,6 +23,7 @@ class Study(settings.Settings):
     recent: settings.RecentSettings = settings.RecentSettings()
     sampler: settings.SamplerSettings = settings.SamplerSettings()
     household: settings.HouseholdSettings = settings.HouseholdSettings()
+    intensive_care: IntensiveCareSettings = IntensiveCareSettings()
     forecast: settings.ForecastSettings = settings.ForecastSettings()
     scenarios: tuple[settings.Scenario, ...] = settings.DEFAULT_SCENARIOS
 

@@ -8,8 +8,9 @@ from importlib.util import resolve_name
 import pytest
 from support.files import ROOT
 
+ORCHESTRATORS = {"prefect", "prefect_dask", "dask", "distributed"}
 ALLOWED = {
-    "flows": {"ingest", "calibrate", "reports", "models", "data", "prefect", "dask"},
+    "flows": {"ingest", "calibrate", "reports", "models", "data", *ORCHESTRATORS},
     "calibrate": {"models", "data"},
     "ingest": {"data"},
     "reports": {"data"},
@@ -33,7 +34,7 @@ def imported(path):
 @pytest.mark.parametrize("folder", ALLOWED)
 def test_a_folder_imports_only_what_lies_below_it(folder):
     used = {name for path in (ROOT / folder).rglob("*.py") for name in imported(path)}
-    assert used and used & {*ALLOWED, "prefect", "dask"} - {folder} <= ALLOWED[folder]
+    assert used and used & {*ALLOWED, *ORCHESTRATORS} - {folder} <= ALLOWED[folder]
 
 
 @pytest.mark.parametrize(
