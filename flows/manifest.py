@@ -29,6 +29,7 @@ def describe_run(study: Study, series: Series, results: Sequence[StageResult]) -
     notices = [*series.notices, *(notice for result in results for notice in result.notices)]
     (forecast,) = (result.tables["forecast"] for result in results if "forecast" in result.tables)
     return {
+        "kind": "run",
         "location": series.location.label,
         "location_name": series.location.name,
         "population": series.population,

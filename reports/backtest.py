@@ -9,8 +9,8 @@ import pandas as pd
 from ..data.csv_text import read_csv
 from ..data.home import write_whole
 from ..data.notices import notice
-from . import charts
-from .content import Block, Figure, Heading, Items, Page, Paragraph, Table
+from . import run_charts as charts
+from .content import Block, Figure, Heading, Items, Page, Paragraph, Table, Warnings
 from .phrases import day, decimal
 from .rendering import to_html
 
@@ -43,7 +43,7 @@ def score_table(summary: pd.DataFrame, by: str, heading: str) -> Table:
 def _scores(folder: Path, names: dict[str, str]) -> Iterator[Block]:
     summary, scores = read_csv(folder / "summary.csv"), read_csv(folder / "scores.csv")
     if scores.empty:
-        yield Paragraph("No forecast week has been observed yet, so nothing is scored.", lead=True)
+        yield Paragraph("No forecast week has been observed yet, so nothing is scored.", style="lead")
         return
     overall = summary[summary["location"] == "all"]
     for row in overall[overall["horizon"] == "all"].to_dict("records"):
@@ -54,7 +54,7 @@ def _scores(folder: Path, names: dict[str, str]) -> Iterator[Block]:
         )
         yield Paragraph(
             f"{row['target'].capitalize()}: {ratio}The 95% ranges held {row['covered_95']:.0%} of the outcomes.",
-            lead=True,
+            style="lead",
         )
     yield Heading("Score and coverage by horizon")
     yield Paragraph(EXPLANATION)
@@ -103,7 +103,7 @@ def write_backtest_report(folder: Path) -> None:
         f"Data: {source['origin']}. {source['credit']}",
     ]
     blocks = [
-        *[Items([str(notice("simulated"))], warning=True)] * (source["origin"] == "example"),
+        *[Warnings([str(notice("simulated"))])] * (source["origin"] == "example"),
         *_scores(folder, names),
     ]
     blocks += [*_over_the_truth(folder, names), Heading("Limits and source"), Items(limits)]

@@ -1,257 +1,180 @@
-"""The reports' charts, each defined once for HTML and PDF, in Okabe and Ito's colours for colour blindness."""
+"""The pieces that every chart is built from, as Vega-Lite. Colours are Okabe and Ito's, for colour blindness."""
 
-import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import altair
+import numpy as np
 import pandas as pd
 
 from .content import Chart
+from .language import Wording
 
-alt: Any = altair
-BLUE, ORANGE, GREEN, INK, GREY = "#0072b2", "#d55e00", "#009e73", "#1d2329", "#68727c"
-PALETTE = [BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", INK]
-WIDE, HALF, THIRD = 640, 315, 205
-_CONFIG = {
-    "view": {"stroke": None},
-    "axis": {
-        "labelColor": "#444c54",
-        "titleColor": "#444c54",
-        "labelFontSize": 12,
-        "titleFontSize": 12,
-        "titleFontWeight": "normal",
-        "gridColor": "#e6e9ec",
-        "domainColor": "#aab2ba",
-        "tickColor": "#aab2ba",
-        "labelOverlap": True,
-        "labelSeparation": 6,
-    },
-    "axisX": {"grid": False},
-    "legend": {"orient": "top", "title": None, "labelFontSize": 12, "labelLimit": 220, "symbolOpacity": 1},
-}
+say = Wording("phrases")
+BLUE, ORANGE, GREEN, PINK, YELLOW, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+INK, GREY = "#1d2329", "#68727c"
+PALETTE = [BLUE, ORANGE, GREEN, PINK, YELLOW, SKY, INK, GREY]
+DASHES = [5, 3]
+Axis = dict[str, Any]
 
 
-def finish(title: str, layers: Sequence[Any], width: int = WIDE, height: int = 230) -> Chart:
-    spec = alt.layer(*layers).to_dict(validate=False)
-    sizes = {"width": width, "height": height, "autosize": {"type": "fit", "contains": "padding"}}
-    return Chart(title, spec | sizes | {"config": _CONFIG})
+@dataclass(frozen=True, eq=False)
+class Layer:
+    table: pd.DataFrame
+    spec: dict[str, Any]
 
 
-def base(table: pd.DataFrame) -> Any:
-    return alt.Chart({"values": json.loads(table.to_json(orient="records", double_precision=6) or "[]")})
+def layer(table: pd.DataFrame, mark: Mapping[str, Any], **channels: Any) -> Layer:
+    """Any Vega-Lite mark. A channel is its definition, or just the name of a column of numbers or dates."""
+    encoding = {name: _channel(name, value) for name, value in channels.items()}
+    return Layer(table, {"mark": dict(mark), "encoding": encoding})
 
 
-def _time(ticks: int = 7) -> Any:
-    label = "utcFormat(datum.value, utcdate(datum.value) == 1 ? '%b %Y' : '%-d %b')"
-    return alt.X("date:T", title=None, scale={"type": "utc"}, axis={"labelExpr": label, "tickCount": ticks})
-
-
-def _tips(*fields: tuple[str, str], style: str = ",.0f") -> list[Any]:
-    when = alt.Tooltip("date:T", title="Date", formatType="utc", format="%-d %B %Y")
-    return [when, *(alt.Tooltip(f"{field}:Q", title=title, format=style) for field, title in fields)]
-
-
-def _counts(field: str, title: str, top: float, logarithmic: bool = False) -> Any:
-    if logarithmic:
-        title += ", on a logarithmic scale"
-        ticks = [0, *(10**power for power in range(1, 10) if 10**power <= top)]
-        return alt.Y(
-            f"{field}:Q",
-            title=title,
-            scale={"type": "symlog", "domain": [0, top * 1.2]},
-            axis={"values": ticks, "format": ",d"},
-        )
-    return alt.Y(
-        f"{field}:Q",
-        title=title,
-        scale={"domain": [0, max(top * 1.03, 4)]},
-        axis={"format": ",d", "tickCount": 5, "tickMinStep": 1},
+def _channel(name: str, value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return {"field": value} | (
+        {} if name.endswith("2") else {"type": "nominal" if name == "detail" else "quantitative"}
     )
 
 
-def _key(names: Sequence[str], colours: Sequence[str], field: str = "series") -> Any:
-    return alt.Color(f"{field}:N", scale={"domain": list(names), "range": list(colours)}, legend={"columns": 3})
+def line(table: pd.DataFrame, x: str, y: str, colour: str = BLUE, by: str | None = None, **style: Any) -> Layer:
+    """A line for each value of the column `by`. `style` takes a mark's properties, such as `strokeDash=DASHES`."""
+    mark = {"type": "line", "color": colour, "strokeWidth": 2, "strokeJoin": "round", **style}
+    return layer(table, mark, x=x, y=y, **({"detail": by} if by else {}))
 
 
-def fan(title: str, past: pd.DataFrame, future: pd.DataFrame, forecast_weeks: int) -> Chart:
-    """`past` has date and value; `future` also has the 50% and 95% bands, and its first weeks are the forecast."""
-    top = max([*future["upper"], *past["value"].dropna()])
-    parts = {
-        "Forecast": (future.iloc[:forecast_weeks], BLUE),
-        "Projection": (future.iloc[max(forecast_weeks - 1, 0) :], ORANGE),
+def band(
+    table: pd.DataFrame, x: str, lower: str, upper: str, colour: str = BLUE, by: str | None = None, **style: Any
+) -> Layer:
+    mark = {"type": "area", "color": colour, "opacity": 0.2, **style}
+    return layer(table, mark, x=x, y=lower, y2=upper, **({"detail": by} if by else {}))
+
+
+def dots(table: pd.DataFrame, x: str, y: str, colour: str = INK, **style: Any) -> Layer:
+    return layer(table, {"type": "circle", "color": colour, "size": 26, "opacity": 1, **style}, x=x, y=y)
+
+
+def bars(table: pd.DataFrame, left: str, right: str, y: str, colour: str = BLUE, **style: Any) -> Layer:
+    """A histogram, from each bar's edges."""
+    return layer(table, {"type": "rect", "color": colour, **style}, x=left, x2=right, y=y, y2={"datum": 0})
+
+
+def rule(*, x: float | str | None = None, y: float | None = None, colour: str = GREY, text: str = "") -> list[Layer]:
+    """A dashed line across the chart, at a number or an ISO date, and the text beside it. Unpack it with `*`."""
+    channel, at = ("y", y) if x is None else ("x", x)
+    table, where = pd.DataFrame({"rule": [at], "text": [text]}), {channel: "rule"}
+    words = {"type": "text", "color": INK, "fontSize": 12, "align": "left", "dx": 4}
+    words |= {"x": 0, "dy": -7} if x is None else {"y": 0, "dy": 7}
+    return [
+        layer(table, {"type": "rule", "color": colour, "strokeDash": [3, 3]}, **where),
+        *[layer(table, words, text={"field": "text"}, **where)] * bool(text),
+    ]
+
+
+def tooltip(columns: Mapping[str, str], style: str = ",.3~r") -> list[dict[str, Any]]:
+    """A `tooltip` channel, from columns and their labels. `date` is a date, and `name` is text."""
+    kinds = {
+        "date": {"type": "temporal", "formatType": "utc", "format": say("%-d %B %Y")},
+        "name": {"type": "nominal"},
     }
-    # Else the far end of a projection, or an earlier wave, would flatten the coming weeks to a line.
-    logarithmic = top > 8 * max(future["upper"].head(4).max(), 5)
-    parts = {name: part for name, part in parts.items() if len(part[0]) > 1}
-    key = _key(["Reported", *parts], [INK, *(colour for _, colour in parts.values())])
-    layers = []
-    for name, (part, _) in parts.items():
-        chart = base(part.assign(series=name)).encode(x=_time(), color=key)
-        layers += [
-            chart.mark_area(opacity=0.16).encode(y=_counts("lower", "A week", top, logarithmic), y2="upper:Q"),
-            chart.mark_area(opacity=0.3).encode(y="inner_lower:Q", y2="inner_upper:Q"),
-            chart.mark_line(strokeDash=[1, 0] if name == "Forecast" else [5, 3]).encode(y="value:Q"),
-            chart.mark_point(opacity=0, size=200).encode(
-                y="value:Q", tooltip=_tips(("value", "Median"), ("lower", "From"), ("upper", "To"))
-            ),
-        ]
-    reported = base(past.assign(series="Reported")).mark_circle(size=34, opacity=1)
-    return finish(
-        title,
-        [*layers, reported.encode(x=_time(), y="value:Q", color=key, tooltip=_tips(("value", "Reported")))],
-        height=250,
-    )
-
-
-def comparison(title: str, past: pd.DataFrame, futures: pd.DataFrame) -> Chart:
-    """Each scenario's median and 50% band."""
-    names = list(futures["scenario"].unique())
-    top = max([*futures["inner_upper"], *past["value"].dropna()])
-    logarithmic = top > 8 * max(futures.groupby("scenario").head(4)["inner_upper"].max(), 5)
-    chart = base(futures).encode(x=_time(), color=_key(names, PALETTE, "scenario"))
-    tips = ["scenario:N", *_tips(("value", "Median"), ("lower", "From"), ("upper", "To"))]
-    layers = [
-        chart.mark_area(opacity=0.18).encode(y=_counts("inner_lower", "A week", top, logarithmic), y2="inner_upper:Q"),
-        chart.mark_line().encode(y="value:Q"),
-        chart.mark_point(opacity=0, size=120).encode(y="value:Q", tooltip=tips),
-        base(past)
-        .mark_circle(size=34, opacity=1, color=INK)
-        .encode(x=_time(), y="value:Q", tooltip=_tips(("value", "Reported"))),
+    # Vega-Lite pastes a label into an expression, and guards only its quotation marks.
+    return [
+        {"field": name, "title": title.replace("\\", "\u29f5")}
+        | kinds.get(name, {"type": "quantitative", "format": style})
+        for name, title in columns.items()
     ]
-    return finish(title, layers, height=290)
 
 
-def fit(title: str, weeks: pd.DataFrame, logarithmic: bool, width: int = WIDE) -> Chart:
-    top = max([*weeks["predicted_upper"], *weeks["observed"]])
-    chart, key = base(weeks).encode(x=_time()), _key(["Reported", "Model"], [INK, BLUE])
-    model, seen = (chart.transform_calculate(series=repr(name)).encode(color=key) for name in ("Model", "Reported"))
-    layers = [
-        model.mark_area(opacity=0.2).encode(
-            y=_counts("predicted_lower", "Cases a week", top, logarithmic), y2="predicted_upper:Q"
-        ),
-        model.mark_line().encode(y="value:Q"),
-        seen.mark_circle(size=22, opacity=1).encode(
-            y="observed:Q", tooltip=_tips(("observed", "Reported"), ("value", "Model"))
-        ),
-    ]
-    return finish(title, layers, width)
-
-
-def reproduction(title: str, days: pd.DataFrame) -> Chart:
-    """The effective reproduction number, over a line for stringency if `days` has one."""
-    policy = bool(days["stringency"].notna().any())
-    names = ["Effective reproduction number", *["Stringency (0 to 1)"] * policy]
-    chart, key = base(days).encode(x=_time()), _key(names, [BLUE, ORANGE])
-    number = chart.transform_calculate(series=repr(names[0])).encode(color=key)
-    layers = [
-        number.mark_area(opacity=0.2).encode(y=alt.Y("lower:Q", title=None), y2="upper:Q"),
-        number.mark_line().encode(y="value:Q", tooltip=_tips(("value", names[0]), style=".2f")),
-        base(pd.DataFrame({"one": [1]})).mark_rule(color=GREY, strokeDash=[3, 3]).encode(y="one:Q"),
-    ]
-    if policy:
-        layers.append(
-            chart.transform_calculate(series=repr(names[1]))
-            .mark_line(interpolate="step-after")
-            .encode(y="stringency:Q", color=key)
-        )
-    return finish(title, layers)
-
-
-def growth(title: str, reports: pd.DataFrame, logarithmic: bool) -> Chart:
-    """One wave's R(t) or ln R(t) with its parabola, and with the exponential."""
-    names = {
-        "removed": "Reported",
-        "log_quadratic" if logarithmic else "quadratic": "Parabola",
-        "exponential": "Exponential",
-    }
-    long = reports.rename(columns=names).melt("t", list(names.values()), "series")
-    chart = base(long.loc[long["value"] > 0] if logarithmic else long)
-    chart = chart.transform_calculate(value="log(datum.value)") if logarithmic else chart
-    chart = chart.encode(
-        x=alt.X("t:Q", title="Day of the wave"),
-        y=alt.Y("value:Q", title="ln R(t)" if logarithmic else "R(t)", axis={"tickCount": 5}),
-        color=_key(list(names.values()), [INK, ORANGE, BLUE]),
+def hover(table: pd.DataFrame, x: str, columns: Mapping[str, str], style: str = ",.3~r", y: str | None = None) -> Layer:
+    """Shows the row nearest to the pointer: along x, or with `y` in the plane. At most one to a chart, as its last."""
+    nearest = {"type": "point", "nearest": True, "on": "pointerover", "clear": "pointerout"}
+    found = layer(
+        table.dropna(subset=list(columns)),
+        {"type": "point" if y else "rule", "color": INK},
+        x=x,
+        **({"y": y} if y else {}),
+        opacity={"condition": {"param": "nearest", "empty": False, "value": 0.6}, "value": 0},
+        tooltip=tooltip(columns, style),
     )
-    seen, curves = (
-        chart.transform_filter("datum.series == 'Reported'"),
-        chart.transform_filter("datum.series != 'Reported'"),
-    )
-    return finish(title, [curves.mark_line(), seen.mark_circle(size=22, opacity=1)], HALF, 190)
+    return Layer(found.table, found.spec | {"params": [{"name": "nearest", "select": nearest}]})
 
 
-def density(title: str, heights: pd.DataFrame, width: int) -> Chart:
-    long = heights.rename(columns={"prior": "Prior", "posterior": "Posterior"}).melt(
-        "value", ["Prior", "Posterior"], "series", "height"
-    )
-    chart = base(long).mark_area(opacity=0.5, interpolate="monotone")
-    x = alt.X("value:Q", title=None, scale={"zero": False, "nice": False}, axis={"tickCount": 4})
-    return finish(
-        title,
-        [
-            chart.encode(
-                x=x, y=alt.Y("height:Q", axis=None, stack=None), color=_key(["Prior", "Posterior"], [GREY, BLUE])
-            )
-        ],
-        width,
-        140,
+def heat(table: pd.DataFrame, x: str, y: str, value: str, labels: Mapping[str, str], style: str = ",.3~r") -> Layer:
+    """A cell for each row of a grid, on numeric axes so that lines can be drawn over it. `labels` names all three."""
+    cells = table[[x, y, value]].copy()
+    for name in (x, y):
+        levels = np.unique(table[name]).astype(float)
+        gaps = np.diff(levels) / 2 if len(levels) > 1 else np.array([0.5])
+        index = np.searchsorted(levels, table[name])
+        cells[f"_{name}_from"] = (levels - np.append(gaps[0], gaps)[: len(levels)])[index]
+        cells[f"_{name}_to"] = (levels + np.append(gaps, gaps[-1])[: len(levels)])[index]
+    colour = {"field": value, "type": "quantitative", "scale": {"scheme": "cividis"}}
+    return layer(
+        cells,
+        {"type": "rect", "x2Offset": 0.5, "y2Offset": -0.5},  # an overlap hides the seams between cells
+        **{"x": f"_{x}_from", "x2": f"_{x}_to", "y": f"_{y}_from", "y2": f"_{y}_to"},
+        color=colour | {"title": labels[value], "legend": {"format": style}},
+        tooltip=tooltip(labels, style),
     )
 
 
-def pairs(title: str, curve: pd.DataFrame, chosen: pd.DataFrame) -> Chart:
-    x = alt.X(
-        "r:Q",
-        title="r, the chance of infection per contact",
-        scale={"type": "log", "nice": False},
-        axis={"values": [0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1]},
+def numbers(title: str | None = None, style: str = ",~r", ticks: int | Sequence[float] = 5, **scale: Any) -> Axis:
+    """An axis. `style` is a d3 format; `scale` takes such as `zero=False`, `domain=[0, 1]` or `type="log"`."""
+    axis = {"tickCount": ticks} if isinstance(ticks, int) else {"values": list(ticks)}
+    return {"type": "quantitative", "title": title, "scale": scale, "axis": axis | {"format": style}}
+
+
+def dates(first: str | None = None, last: str | None = None) -> Axis:
+    """An axis of ISO dates, on which the reader can zoom."""
+    formats = {"month": say("%b %Y"), "day": say("%-d %b")}
+    # The ticks of a long axis are months or years; those of a short one are days.
+    text = "utcFormat(datum.value, span(domain('x')) > 8e9 && utcdate(datum.value) == 1 ? {month!r} : {day!r})"
+    domain = {"domain": [pd.Timestamp(end).value // 10**6 for end in (first, last)]} if first and last else {}
+    axis = {"labelExpr": text.format(**formats), "tickCount": {"expr": "max(3, width / 90)"}, "labelFlush": True}
+    return {"type": "temporal", "title": None, "scale": {"type": "utc", **domain}, "axis": axis}
+
+
+def counts(values: Any, title: str | None = None, log: bool = False) -> Axis:
+    """A y axis for these counts, which the reader can switch between a linear and a log scale. Both can show 0."""
+    known = np.asarray(values, dtype=float)
+    known = known[np.isfinite(known)]
+    low, top = (max(float(known.min()), 0), max(float(known.max()), 4)) if known.size else (0, 4)
+    steps = (1, 2, 5) if top < 500 * max(low, 1) else (1,)
+    ticks = [0, *(step * 10**power for power in range(11) for step in steps)]
+    bottom = max(tick for tick in ticks if tick <= low)
+    linear = numbers(title, ",d", domain=[0, top * 1.03])
+    linear["axis"]["tickMinStep"] = 1
+    logarithmic = numbers(
+        say("{title}, log scale", title=title) if title else say("Log scale"),
+        ",d",
+        [tick for tick in ticks if bottom <= tick <= top * 1.1],
+        type="symlog",
+        domain=[bottom, top * 1.1],
     )
-    y = alt.Y(
-        "k:Q",
-        title="k, contacts on a trip",
-        scale={"type": "symlog"},
-        axis={"values": [0, 1, 2, 5, 10, 20, 50, 100, 200]},
-    )
-    line = base(curve).mark_line(color=BLUE).encode(x=x, y=y)
-    return finish(
-        title, [line, base(chosen).mark_circle(size=90, color=ORANGE, opacity=1).encode(x=x, y=y)], height=190
-    )
+    return {"linear": linear, "log": logarithmic, "shown": "log" if log else "linear"}
 
 
-def renewal(title: str, days: pd.DataFrame, fitted: pd.DataFrame) -> Chart:
-    """`days` has blanks where counts are too few; `fitted` has the models' medians, with a `stage`."""
-    key = _key(["From the counts alone", "Fitted model"], [GREEN, BLUE])
-    counted = base(days.assign(series="From the counts alone")).encode(x=_time(), color=key)
-    top = min(4.0, float(pd.concat([days["upper"], fitted["value"]]).max()))
-    y = alt.Y("lower:Q", title=None, scale={"domain": [0, top]})
-    layers = [
-        counted.mark_area(opacity=0.25, clip=True).encode(y=y, y2="upper:Q"),
-        counted.mark_line(strokeWidth=1.5, clip=True).encode(
-            y="value:Q", tooltip=_tips(("value", "Median"), style=".2f")
-        ),
-        base(fitted.assign(series="Fitted model"))
-        .mark_line(strokeWidth=1.5, clip=True)
-        .encode(x=_time(), y="value:Q", detail="stage:N", color=key),
-        base(pd.DataFrame({"one": [1]})).mark_rule(color=GREY, strokeDash=[3, 3]).encode(y="one:Q"),
-    ]
-    return finish(title, layers, height=200)
-
-
-def scores(title: str, means: pd.DataFrame) -> Chart:
-    chart = base(means.rename(columns={"forecast_date": "date"})).mark_line(
-        strokeWidth=1.5, point=means["forecast_date"].nunique() < 10
-    )
-    colour = alt.Color("horizon:N", scale={"range": PALETTE})
-    return finish(title, [chart.encode(x=_time(4), y=alt.Y("wis_log:Q", title=None), color=colour)], HALF)
-
-
-def hindsight(title: str, forecasts: pd.DataFrame, truth: pd.DataFrame) -> Chart:
-    top = max([*forecasts["upper"], *truth["observed"]])
-    chart = base(forecasts).encode(x=_time(4), detail="forecast_date:N")
-    layers = [
-        chart.mark_area(opacity=0.25, color=BLUE).encode(
-            y=_counts("lower", "A week", top, logarithmic=True), y2="upper:Q"
-        ),
-        chart.mark_line(color=BLUE).encode(y="value:Q"),
-        base(truth).mark_circle(size=12, opacity=1, color=INK).encode(x=_time(4), y="observed:Q"),
-    ]
-    return finish(title, layers, HALF, 200)
+def chart(
+    title: str,
+    layers: Sequence[Layer],
+    x: Axis,
+    y: Axis | None,
+    height: int = 220,
+    description: str = "",
+    download: pd.DataFrame | None = None,
+) -> Chart:
+    """The layers on shared axes; `y=None` hides that axis. Columns that start with `_` are left out of the download."""
+    scales = y if y and "shown" in y else {}
+    axes = {"x": x, "y": scales[scales["shown"]] if scales else y or {"axis": None}}
+    tables: dict[str, pd.DataFrame] = {}
+    specs = []
+    for part in layers:
+        name = next((name for name, table in tables.items() if table is part.table), f"table{len(tables)}")
+        tables[name] = part.table
+        encoding = {
+            channel: definition | axes[channel] if channel in axes and "field" in definition else definition
+            for channel, definition in part.spec["encoding"].items()
+        }
+        specs.append(part.spec | {"data": {"name": name}, "encoding": encoding})
+    return Chart(title, {"layer": specs, "height": height}, tables, description, scales, download)

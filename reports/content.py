@@ -1,54 +1,107 @@
 """What a page is made of. HTML and PDF are set from the same blocks, and all their strings are plain text."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+
+
+class Link(NamedTuple):
+    text: str
+    target: str  # a path from the page's folder, with forward slashes
 
 
 @dataclass(frozen=True)
 class Heading:
     text: str
+    level: Literal[1, 2] = 1
 
 
 @dataclass(frozen=True)
 class Paragraph:
     text: str
-    lead: bool = False
+    style: Literal["body", "lead", "note", "command"] = "body"
 
 
 @dataclass(frozen=True)
 class Items:
     texts: Sequence[str]
-    warning: bool = False
 
 
 @dataclass(frozen=True)
-class Links:
-    targets: Sequence[tuple[str, str]]  # text, and a file beside the page
+class Warnings:
+    """A box that is left out if it has no texts."""
+
+    texts: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Literal["good", "caution", "bad"]
+    title: str
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    verdicts: Sequence[Verdict]
+
+
+@dataclass(frozen=True)
+class Fact:
+    label: str
+    value: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Up to four figures in large type, side by side."""
+
+    facts: Sequence[Fact]
 
 
 @dataclass(frozen=True)
 class Table:
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    header: Sequence[str]  # none for a list of names and values
+    rows: Sequence[Sequence[str | Link]]
     text_columns: int = 1  # the rest hold numbers
+    caption: str = ""
 
 
-@dataclass(frozen=True)
+class Key(NamedTuple):
+    """An entry of a legend. Legends are set as text above the charts, where they can wrap."""
+
+    text: str
+    colour: str
+    shape: Literal["line", "dashed", "dot", "band"] = "line"
+
+
+@dataclass(frozen=True, eq=False)
 class Chart:
+    """Made by `charts.chart`."""
+
     title: str
-    spec: dict[str, Any]  # Vega-Lite
+    spec: dict[str, Any]  # Vega-Lite, without a width and without its data
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the spec's named data
+    description: str = ""  # the text alternative; without one, the caption serves
+    scales: Mapping[str, Any] = field(default_factory=dict)  # for the switch: `linear`, `log`, and the one `shown`
+    download: pd.DataFrame | None = None  # by default, all the tables
 
 
 @dataclass(frozen=True)
 class Figure:
-    """Charts side by side over one caption, which also serves as their text alternative."""
+    """Charts in a grid, under one legend and over one caption. `None` leaves a cell empty."""
 
-    charts: Sequence[Chart]
+    charts: Sequence[Chart | None]
     caption: str
+    key: Sequence[Key] = ()
+    columns: int | None = None  # by default one row of up to three charts, and rows of two for four or more
+    live: bool = True  # False keeps a large grid as pictures: no tooltips, and half the size
 
 
-Block = Heading | Paragraph | Items | Links | Table | Figure
+Block = Heading | Paragraph | Items | Warnings | Verdicts | Facts | Table | Figure
 
 
 @dataclass(frozen=True)
@@ -56,3 +109,6 @@ class Page:
     title: str
     subtitle: str
     blocks: Sequence[Block]
+    # What stands alone before the blocks: one screen, with the figures beside the text, or one page of the PDF.
+    opening: Sequence[Block] = ()
+    links: Sequence[Link] = ()  # to other pages; in HTML only

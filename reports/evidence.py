@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ..data.run_folder import Run
-from . import charts
+from . import run_charts as charts
 from .backtest import EXPLANATION, score_table
 from .content import Block, Figure, Heading, Paragraph, Table
-from .phrases import LABELS, day, decimal, period, with_interval
+from .phrases import day, decimal, period, with_interval
+from .phrases import label as name_of
 
 _CHARTED_WAVES = 3
 
@@ -58,7 +59,7 @@ class Evidence:
             "What was assumed, against what the data add. Cases alone cannot tell the share of infections reported. "
             "Governments tighten when cases rise, so the effect of stringency is an association, not a proven cause."
         )
-        yield Figure([charts.density(LABELS[name], heights.get_group(name), width) for name in shown], caption)
+        yield Figure([charts.density(name_of(name), heights.get_group(name), width) for name in shown], caption)
 
     def recent(self) -> Iterator[Block]:
         found = self._posterior("recent")
@@ -95,7 +96,7 @@ class Evidence:
         best = rows[rows["method"] == "least_squares"].set_index("quantity")["value"]
         cells = [
             [
-                LABELS[name],
+                name_of(name),
                 with_interval(row),
                 decimal(best[name]),
                 with_interval(priors.loc[name]) if name in priors.index else "",
@@ -146,7 +147,7 @@ class Evidence:
             if settings["r"]
             else f"A secondary attack rate of {settings['attack_rate']:.1%} fixes r"
         )
-        target = LABELS.get(settings["r0"]) or f"An R0 of {settings['r0']:g}"
+        target = name_of(str(settings["r0"]))
         yield Paragraph(
             f"R0 is one equation for two unknowns. {fixed}, in households of "
             f"{settings['size']}. {target} then fixes k, at "
@@ -161,7 +162,7 @@ class Evidence:
             "R0": "R0",
             "attack_rate": "Secondary attack rate",
         }
-        names |= {"growth_rate": LABELS["growth_rate"]}
+        names |= {"growth_rate": name_of("growth_rate")}
         cells = [
             [
                 label,
@@ -184,7 +185,7 @@ class Evidence:
         cells = [
             [
                 row["stage"].capitalize(),
-                LABELS[row["quantity"]],
+                name_of(row["quantity"]),
                 f"{row['r_hat']:.3f}",
                 f"{row['ess_bulk']:,.0f}",
                 f"{row['ess_tail']:,.0f}",

@@ -6,12 +6,18 @@ from typing import Any
 import pandas as pd
 
 from ..data.run_folder import Run
-from . import charts
-from .content import Block, Figure, Heading, Items, Paragraph, Table
-from .phrases import between, chance, count, day, decimal, with_interval
+from . import run_charts as charts
+from .content import Block, Figure, Heading, Items, Paragraph, Table, Warnings
+from .phrases import chance, count, day, decimal, with_interval
 
 _FORECAST_WEEKS, _PAST_WEEKS = 4, 20
 _BANDS = {0.025: "lower", 0.25: "inner_lower", 0.5: "value", 0.75: "inner_upper", 0.975: "upper"}
+
+
+def between(row: Any, noun: str) -> str:
+    if count(row["lower"]) == count(row["upper"]):
+        return f"about {count(row['upper'])} {noun}" if row["upper"] else f"no {noun}"
+    return f"between {count(row['lower'])} and {count(row['upper'])} {noun}"
 
 
 class Outlook:
@@ -36,7 +42,7 @@ class Outlook:
 
     def warnings(self) -> Iterator[Block]:
         if texts := [str(notice) for notice in self._run.notices if notice.is_warning]:
-            yield Items(texts, warning=True)
+            yield Warnings(texts)
 
     def assumption(self, scenario: str) -> str:
         if pd.isna(self._stringency):
@@ -103,7 +109,7 @@ class Outlook:
 
     def first_page(self, scenario: str) -> Iterator[Block]:
         yield from self.warnings()
-        yield Paragraph(f"{self.assumption(scenario)} {self.headline(scenario)}", lead=True)
+        yield Paragraph(f"{self.assumption(scenario)} {self.headline(scenario)}", style="lead")
         yield Items(list(self._findings(scenario)))
         yield self._fan(scenario, "cases")
         weeks = [self.weeks(scenario, target).head(_FORECAST_WEEKS) for target in self.targets]
@@ -118,7 +124,9 @@ class Outlook:
 
     def comparison(self) -> Iterator[Block]:
         yield from self.warnings()
-        yield Paragraph(f"If measures stay as they are: {self.headline('keep').replace('Expect', 'expect')}", lead=True)
+        yield Paragraph(
+            f"If measures stay as they are: {self.headline('keep').replace('Expect', 'expect')}", style="lead"
+        )
         yield Items(list(self._findings("keep")))
         for target in self.targets:
             yield Heading(f"{target.capitalize()} under each scenario")

@@ -1,54 +1,154 @@
-"""Sets a page as HTML and as PDF."""
+"""Sets a page as HTML and as PDF, in the current language."""
 
 import json
-from functools import cache, lru_cache
+import re
+from contextlib import suppress
+from dataclasses import asdict
+from functools import cache
+from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
 from urllib.parse import quote
 
 import jinja2
+import pandas as pd
 import typst
 import vl_convert
 
-from .content import Page
+from ..data.csv_text import to_csv
+from ..data.errors import InputError
+from ..data.home import home_folder, write_whole
+from ..data.run_folder import file_stems
+from . import drawing
+from .content import Block, Chart, Figure, Link, Page, Table, Warnings
+from .language import Wording, language, locale
 
+say = Wording("phrases")
 _TEMPLATES = files(__package__ or "") / "templates"
+_WIDTH, _GAP = 660, 14  # of a figure, and between its charts, in pixels
+# typst's own fonts hold Latin, Greek and Cyrillic letters, and common signs.
+_OTHER_SCRIPT = re.compile("[\u0530-\u1dff\u2c00-\U0010ffff]")
 
 
-@lru_cache(maxsize=64)
-def _drawn(spec: str) -> str:
-    # No address is allowed: a chart's data are all inside it.
-    return vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
+def _figure(figure: Figure) -> dict[str, Any]:
+    count = len(figure.charts)
+    columns = figure.columns or (max(count, 1) if count <= 3 else 2)
+    width = (_WIDTH - _GAP * (columns - 1)) // columns
+    charts = [
+        chart
+        and {
+            "title": chart.title,
+            "svg": drawing.to_svg(chart, width),
+            "alternative": f"{chart.title}. {chart.description or figure.caption}",
+        }
+        for chart in figure.charts
+    ]
+    key = [entry._asdict() for entry in figure.key]
+    return {"charts": charts, "columns": columns, "caption": figure.caption, "key": key}
 
 
-def _plain(page: Page) -> dict[str, Any]:
-    blocks = []
-    for block in page.blocks:
-        fields = {"kind": type(block).__name__.lower(), **vars(block)}
-        if "charts" in fields:
-            fields["charts"] = [{**vars(chart), "svg": _drawn(json.dumps(chart.spec))} for chart in fields["charts"]]
-        blocks.append(fields)
-    return {"title": page.title, "subtitle": page.subtitle, "blocks": blocks}
+def _table(table: Table) -> dict[str, Any]:
+    rows = [[(cell if isinstance(cell, Link) else Link(cell, ""))._asdict() for cell in row] for row in table.rows]
+    return {**vars(table), "header": list(table.header), "rows": rows}
+
+
+def _plain(block: Block) -> dict[str, Any]:
+    fields = (
+        _figure(block) if isinstance(block, Figure) else _table(block) if isinstance(block, Table) else asdict(block)
+    )
+    return {"kind": type(block).__name__.lower(), **fields}
+
+
+def _behind(chart: Chart) -> pd.DataFrame:
+    if chart.download is not None:
+        return chart.download
+    tables = [table for table in chart.tables.values() if "rule" not in table]
+    joined = pd.concat(tables or [pd.DataFrame()], ignore_index=True)
+    return joined[[name for name in joined if not str(name).startswith("_")]].drop_duplicates()
+
+
+def _for_browser(block: Block) -> dict[str, Any]:
+    """A figure also gets its data as a file, and what JavaScript needs to redraw its charts."""
+    if not isinstance(block, Figure):
+        return _plain(block)
+    fields, charts = _plain(block), [chart for chart in block.charts if chart]
+    for chart, plain in zip(charts, filter(None, fields["charts"]), strict=True):
+        tables = {name: drawing.columns(table) for name, table in chart.tables.items()} if block.live else {}
+        plain["live"] = block.live and {"spec": drawing.sized(chart, 0), "tables": tables, "scales": chart.scales}
+    tables = [_behind(chart) for chart in charts]
+    if len(charts) > 1:
+        tables = [table.assign(chart=chart.title) for chart, table in zip(charts, tables, strict=True)]
+    data = pd.concat(tables or [pd.DataFrame()], ignore_index=True).dropna(axis=1, how="all")
+    data = data[sorted(data, key=lambda name: name != "chart")]
+    text = to_csv(pd.DataFrame(drawing.columns(data), dtype=object).infer_objects())
+    (stem,) = file_stems([charts[0].title if charts else ""]).values()
+    return fields | {"csv": quote(text, safe=",:", errors="replace"), "file": f"{stem.lower()}.csv"}
+
+
+def _words() -> dict[str, Any]:
+    return {
+        "language": language(),
+        "warning": say("Warning"),
+        "contents": say("Contents"),
+        "pages": say("Reports"),
+        "download": say("Download the data"),
+        "log": say("Log scale"),
+        "zoom": say("Zoom"),
+        "first": say("From"),
+        "last": say("To"),
+        "locale": str(locale()).replace("_", "-"),
+        "status": {"good": say("Good"), "caution": say("Caution"), "bad": say("Problem")},
+    }
+
+
+def _content(page: Page, convert: Any) -> dict[str, Any]:
+    parts = {
+        name: [convert(block) for block in blocks if not isinstance(block, Warnings) or block.texts]
+        for name, blocks in (("opening", page.opening), ("blocks", page.blocks))
+    }
+    return {"title": page.title, "subtitle": page.subtitle, "words": _words(), **parts}
+
+
+@cache
+def _vega() -> str:
+    """Bundling takes two seconds, so the result is kept."""
+    path = None
+    with suppress(OSError, InputError):
+        path = home_folder("charts") / f"vega-{version('vl-convert-python')}.js"
+        return path.read_text(encoding="utf-8")
+    script = vl_convert.javascript_bundle(None)  # pyright: ignore[reportArgumentType]
+    script = script.replace("</script", "<\\/script")
+    if path:
+        with suppress(OSError):
+            write_whole(path, script.encode())
+    return script
 
 
 @cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.FunctionLoader(lambda name: (_TEMPLATES / name).read_text(encoding="utf-8")),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
     )
     environment.filters["quote"] = quote
-    vega = vl_convert.javascript_bundle(None)  # pyright: ignore[reportArgumentType]
-    vega = vega.replace("</script", "<\\/script")
-    return environment.from_string((_TEMPLATES / "page.html").read_text(encoding="utf-8"), {"vega": vega})
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+    return environment.get_template("page.html")
 
 
 def to_html(page: Page) -> bytes:
     """One file that works offline. Its charts are pictures, which JavaScript replaces by live ones."""
-    return _template().render(_plain(page)).encode()
+    live = any(isinstance(block, Figure) and block.live for block in (*page.opening, *page.blocks))
+    extras = {"links": page.links, "theme": drawing.theme(), "vega": _vega() if live else ""}
+    return _template().render(_content(page, _for_browser) | extras).encode(errors="replace")
 
 
 def to_pdf(page: Page) -> bytes:
-    template = (_TEMPLATES / "page.typ").read_bytes()
+    content = json.dumps(_content(page, _plain), ensure_ascii=False).encode(errors="replace").decode()
     return typst.compile(
-        template, sys_inputs={"page": json.dumps(_plain(page), allow_nan=False)}, ignore_system_fonts=True
+        (_TEMPLATES / "page.typ").read_bytes(),
+        sys_inputs={"page": content},
+        ignore_system_fonts=not _OTHER_SCRIPT.search(content),
     )

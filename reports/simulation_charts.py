@@ -6,8 +6,8 @@ import pandas as pd
 import vl_convert
 
 from ..data.errors import InputError
-from .charts import BLUE, INK, ORANGE, PALETTE, alt, base, finish
 from .content import Chart
+from .run_charts import BLUE, INK, ORANGE, PALETTE, alt, base, finish
 
 _FORMATS = {".svg": vl_convert.vegalite_to_svg, ".png": vl_convert.vegalite_to_png, ".pdf": vl_convert.vegalite_to_pdf}
 _MOST_ROWS = 4000

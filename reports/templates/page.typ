@@ -1,51 +1,170 @@
 // Every string arrives as data, so none of it is read as markup.
 #let report = json(bytes(sys.inputs.page))
-#let muted = rgb("#515b65")
+#let words = report.words
+#let (ink, muted, rule, shade) = ("#1d2329", "#515b65", "#dde1e5", "#f2f4f6").map(rgb)
+#let (width, height) = (174mm, 259mm) // of the text on a page
 // Lets a hash or a path break at the end of a line.
-#let breakable(words) = words.replace(regex("\S{30,}"), found => found.text.clusters().join("\u{200b}"))
+#let wrapping(string) = string.replace(regex("[^\s\u{a0}]{30,}"), found => found.text.clusters().join("\u{200b}"))
+#let note(string) = text(size: 9pt, fill: muted, wrapping(string))
 
 #set document(title: report.title, date: none)
-#set text(size: 10.5pt, lang: "en", fill: rgb("#1d2329"))
-#set page(paper: "a4", margin: (x: 2cm, y: 2cm), footer: context text(size: 8.5pt, fill: muted)[
-  #report.title. #report.subtitle. #h(1fr) #counter(page).display("1 / 1", both: true)
-])
-#show heading: set text(size: 13pt)
-#show heading: set block(above: 1.4em, below: 0.8em)
+#set text(size: 10.5pt, lang: words.language, fill: ink)
+#set par(leading: 0.58em)
+#set page(paper: "a4", margin: (x: 18mm, top: 17mm, bottom: 21mm), footer: context grid(
+  columns: (1fr, auto), column-gutter: 1cm,
+  note(report.title + " · " + report.subtitle), note(counter(page).display("1 / 1", both: true)),
+))
+#show heading.where(level: 1): it => block(width: 100%, stroke: (top: 1pt + ink), inset: (top: 7pt), text(14pt, it.body))
+#show heading.where(level: 2): set text(size: 11.5pt)
 
-#block(below: 0.8em, text(size: 20pt, weight: "bold", report.title))
-#text(fill: muted, report.subtitle)
+#let legend(key) = par(text(size: 9pt, key.map(entry => {
+  let colour = rgb(entry.colour)
+  box(height: 0.65em, align(horizon, if entry.shape == "dot" {
+    circle(radius: 1.8pt, fill: colour)
+  } else if entry.shape == "band" {
+    rect(width: 13pt, height: 7pt, fill: colour.transparentize(65%))
+  } else {
+    line(length: 13pt, stroke: (paint: colour, thickness: 1.4pt, dash: if entry.shape == "dashed" { (3.5pt, 2pt) }))
+  }))
+  "\u{a0}" + wrapping(entry.text)
+}).join(h(1.2em, weak: true) + sym.zws)))
 
-#for part in report.blocks {
-  if part.kind == "heading" {
-    heading(part.text)
-  } else if part.kind == "paragraph" {
-    par(if part.lead { text(size: 13pt, weight: "bold", part.text) } else { breakable(part.text) })
-  } else if part.kind == "items" and part.warning {
-    block(width: 100%, inset: 8pt, fill: rgb("#fdf1e7"), stroke: (left: 3pt + rgb("#d55e00")),
-      part.texts.map(breakable).join(linebreak()))
-  } else if part.kind == "items" {
-    list(..part.texts.map(breakable))
-  } else if part.kind == "table" {
-    block(breakable: part.rows.len() > 12, {
-      set text(size: 9.5pt)
-      let count = part.header.len()
-      table(
-        columns: range(count).map(index => if index == part.text_columns - 1 { 1fr } else { auto }),
-        align: (column, _) => if column < part.text_columns { left } else { right },
-        inset: (x: 6pt, y: 4pt),
-        stroke: (_, row) => (bottom: if row == 0 { 0.6pt + muted } else { 0.4pt + rgb("#e6e9ec") }),
-        table.header(..part.header.map(strong)),
-        ..part.rows.flatten().map(breakable),
-      )
+// A figure is one piece for each row of its grid; charts that stand over each other stay together in pairs.
+#let figure-pieces(part) = {
+  let title(chart) = text(size: if part.columns > 3 { 8.5pt } else { 10pt }, weight: "bold", wrapping(chart.title))
+  let picture(chart) = image(bytes(chart.svg), format: "svg", width: 100%, alt: chart.alternative)
+  let rows = part.charts.chunks(calc.max(part.columns, 2))
+  let single = part.columns == 1
+  rows.enumerate().map(((index, row)) => {
+    let cells = row.enumerate().map(((at, chart)) => if chart != none {
+      let key = if single and index + at == 0 and part.key.len() > 0 { (legend(part.key),) } else { () }
+      stack(spacing: 5pt, title(chart), ..key, picture(chart))
     })
-  } else if part.kind == "figure" {
-    block(breakable: false, above: 1.3em, below: 1.3em, {
-      grid(columns: (1fr,) * part.charts.len(), column-gutter: 6pt, ..part.charts.map(chart => stack(
-        spacing: 4pt,
-        text(size: 10pt, weight: "bold", chart.title),
-        image(bytes(chart.svg), format: "svg", width: 100%, alt: chart.title),
-      )))
-      block(above: 0.4em, text(size: 9pt, fill: muted, part.caption))
-    })
+    stack(
+      spacing: 6pt,
+      ..if not single and index == 0 and part.key.len() > 0 { (legend(part.key),) },
+      grid(columns: (1fr,) * part.columns, gutter: 8pt, align: bottom, ..cells),
+      ..if index == rows.len() - 1 { (par(note(part.caption)),) },
+    )
+  })
+}
+
+#let table-piece(part) = {
+  let count = calc.max(part.header.len(), ..part.rows.map(array.len))
+  set text(size: if count > 7 { 8.5pt } else { 9.5pt })
+  let headed = part.header.len() > 0
+  let longest(column) = calc.max(0, ..part.rows.map(row => row.at(column).text.clusters().len()))
+  // Columns share the width by what they hold; a heading may take two lines.
+  let share(column) = calc.min(60, calc.max(
+    longest(column),
+    ..if headed { (part.header.at(column).len() / 2, ..part.header.at(column).split().map(word => 1.2 * word.len())) },
+  )) + 3
+  table(
+    columns: if headed { range(count).map(column => share(column) * 1fr) } else { (auto,) * (count - 1) + (1fr,) },
+    align: (column, row) => (if column < part.text_columns { left } else { right }) + if row == 0 and headed { bottom } else { top },
+    inset: (column, _) => (left: if column > 0 { 4pt } else { 0pt }, right: if column < count - 1 { 4pt } else { 0pt }, y: 4pt),
+    stroke: (_, row) => (bottom: if row == 0 and headed { 0.6pt + ink } else { 0.4pt + rule }),
+    ..if headed { (table.header(..part.header.map(cell => strong(wrapping(cell)))),) },
+    ..part.rows.flatten().map(cell => wrapping(cell.text)),
+  )
+  if part.caption != "" { block(above: 6pt, par(note(part.caption))) }
+}
+
+#let status(name) = box(
+  width: 100%, radius: 2pt, outset: (y: 2.5pt),
+  fill: rgb((good: "#0072b2", caution: "#f3c763", bad: "#a63d00").at(name)),
+  align(center, text(9pt, weight: "bold", fill: if name == "caution" { ink } else { white }, words.status.at(name))),
+)
+
+#let piece(part) = if part.kind == "heading" {
+  heading(level: part.level, wrapping(part.text))
+} else if part.kind == "paragraph" {
+  let string = wrapping(part.text)
+  if part.style == "command" {
+    block(width: 100%, inset: 7pt, fill: shade, text(font: "DejaVu Sans Mono", size: 8.5pt, hyphenate: false, part.text))
+  } else {
+    par(if part.style == "lead" { text(14pt, weight: "bold", string) } else if part.style == "note" { note(string) } else { string })
   }
+} else if part.kind == "items" {
+  list(spacing: 0.85em, ..part.texts.map(wrapping))
+} else if part.kind == "warnings" {
+  block(width: 100%, inset: 8pt, fill: rgb("#fdf1e7"), stroke: (left: 3pt + rgb("#d55e00")), stack(
+    spacing: 7pt, ..part.texts.map(string => par(strong(words.warning + ". ") + wrapping(string))),
+  ))
+} else if part.kind == "verdicts" {
+  block(width: 100%, inset: 10pt, fill: shade, grid(columns: (17mm, 1fr), gutter: 10pt, ..part.verdicts.map(verdict => (
+    status(verdict.status), strong(wrapping(verdict.title)) + " " + wrapping(verdict.text),
+  )).flatten()))
+} else if part.kind == "facts" {
+  grid(
+    columns: (1fr,) * part.facts.len(), column-gutter: 12pt, row-gutter: 6pt,
+    ..part.facts.map(fact => block(width: 100%, stroke: (top: 0.6pt + ink), inset: (top: 5pt), note(fact.label))),
+    ..part.facts.map(fact => text(15pt, weight: "bold", wrapping(fact.value))),
+    ..part.facts.map(fact => note(fact.note)),
+  )
+} else if part.kind == "table" {
+  table-piece(part)
+}
+
+// Pieces that no page break may part, each with the space above it. A heading stays with what follows.
+#let pieces(parts) = {
+  let (found, waiting) = ((), ())
+  for part in parts {
+    if part.kind == "heading" {
+      waiting.push(piece(part))
+      continue
+    }
+    for body in if part.kind == "figure" { figure-pieces(part) } else { (piece(part),) } {
+      let headed = waiting.len() > 0
+      found.push((
+        body: { for title in waiting { block(below: 9pt, sticky: true, title) }; block(above: 9pt, width: 100%, body) },
+        above: if headed { 22pt } else { 13pt }, headed: headed,
+      ))
+      waiting = ()
+    }
+  }
+  found
+}
+
+#let masthead = (above: 0pt, headed: true, body: stack(
+  spacing: 10pt, text(size: 22pt, weight: "bold", wrapping(report.title)), text(11.5pt, fill: muted, wrapping(report.subtitle)),
+))
+
+#let tall(group) = group.map(one => one.height + one.above).sum() - group.first().above
+#let measured(group) = group.map(one => one + (height: measure(block(width: width, one.body)).height))
+
+// One page. Spare room widens the gaps, up to a point; a page that is a little too full is set a little smaller.
+#let sheet(group) = {
+  let spare = height - 1pt - tall(group)
+  let gaps = group.slice(1).map(one => one.above).sum(default: 1pt)
+  let stretch = 1 + calc.clamp(spare / gaps, 0, 0.9)
+  let body = for one in group { block(above: one.above * stretch, below: 0pt, width: 100%, one.body) }
+  pagebreak(weak: true)
+  if spare < 0pt and group.len() > 1 {
+    scale((height - 1pt) / tall(group) * 100%, origin: top + left, reflow: true, block(width: width, height: tall(group), body))
+  } else { body }
+}
+
+// The breaks that leave the pages most evenly full, and that fall before a heading where they can.
+#let paginated(all) = {
+  let best = ((cost: 0, pages: ()),)
+  for end in range(1, all.len() + 1) {
+    let choice = none
+    for start in range(end - 1, -1, step: -1) {
+      let group = all.slice(start, end)
+      let full = tall(group) / height
+      if full > 1.04 and group.len() > 1 { break }
+      let cost = best.at(start).cost + if group.first().headed { 0 } else { 0.015 }
+      cost += if full > 1 { 0.06 } else { calc.pow(1 - full, 2) }
+      if choice == none or cost < choice.cost { choice = (cost: cost, pages: best.at(start).pages + ((start, end),)) }
+    }
+    best.push(choice)
+  }
+  best.last().pages.map(((start, end)) => all.slice(start, end))
+}
+
+#context {
+  let rest = pieces(report.blocks)
+  if report.opening.len() > 0 { sheet(measured((masthead, ..pieces(report.opening)))) } else { rest.insert(0, masthead) }
+  for group in paginated(measured(rest)) { sheet(group) }
 }

@@ -1,0 +1,97 @@
+"""Gives a chart its theme, its language and its data, and draws it."""
+
+import json
+import re
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+import vl_convert
+
+from .content import Chart
+from .language import locale, separators, written
+
+_TEXT, _LINE = "#444c54", "#aab2ba"
+_THEME = {
+    "aria": False,  # the page gives each chart one text alternative
+    "font": "Liberation Sans, Arial, Helvetica, sans-serif",
+    "view": {"stroke": None},
+    "axis": {
+        "labelColor": _TEXT,
+        "titleColor": _TEXT,
+        "labelFontSize": 12,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "gridColor": "#e6e9ec",
+        "domainColor": _LINE,
+        "tickColor": _LINE,
+        "labelOverlap": True,
+        "labelSeparation": 6,
+    },
+    "axisX": {"grid": False},
+    "axisY": {"domain": False, "ticks": False, "labelPadding": 6},
+    "legend": {
+        "orient": "top",
+        "labelFontSize": 12,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "titleLimit": 300,
+        "labelLimit": 220,
+        "gradientThickness": 10,
+        "symbolOpacity": 1,
+        "offset": 8,
+    },
+}
+
+
+def theme() -> dict[str, Any]:
+    """Vega-Lite's `config`."""
+    point, group = separators()
+    months, days = locale().months["format"], locale().days["format"]
+    number = {"decimal": point, "thousands": group, "grouping": [3], "currency": ["", ""]}
+    time = {"dateTime": "%x %X", "date": "%Y-%m-%d", "time": "%H:%M", "periods": ["AM", "PM"]}
+    for key, width in (("months", "wide"), ("shortMonths", "abbreviated")):
+        time[key] = [months[width][month] for month in range(1, 13)]
+        time[key.replace("months", "days").replace("Months", "Days")] = [days[width][(n - 1) % 7] for n in range(7)]
+    return _THEME | {"locale": {"number": number | {"percent": written(0, ".0%")[1:]}, "time": time}}
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        short = float(f"{value:.7g}")
+        return None if short - short else int(short) if short.is_integer() else short  # NaN and infinity are unknown
+    return value if value is None or isinstance(value, int | str) else str(value).removesuffix(" 00:00:00")
+
+
+def columns(table: pd.DataFrame) -> dict[str, list[object]]:
+    """The table as compact JSON."""
+    return {str(name): [_cell(value) for value in column.tolist()] for name, column in table.items()}
+
+
+def sized(chart: Chart, width: int) -> dict[str, Any]:
+    return chart.spec | {"width": width, "autosize": {"type": "fit", "contains": "padding"}, "padding": 3}
+
+
+def complete(chart: Chart, width: int) -> dict[str, Any]:
+    """A spec for a picture: with its data, and without the layer that follows the pointer."""
+    layers = [layer for layer in chart.spec["layer"] if "params" not in layer]
+    datasets = {}
+    for name, table in chart.tables.items():
+        if any(layer["data"]["name"] == name for layer in layers):
+            values = columns(table)
+            datasets[name] = [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
+    return {"datasets": datasets} | sized(chart, width) | {"layer": layers, "config": theme()}
+
+
+@lru_cache(maxsize=256)
+def _drawn(spec: str) -> str:
+    # No address is allowed: a chart's data are all inside it.
+    picture = vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
+    # A hundredth of a pixel is as fine as can be seen, and halves the size.
+    return re.sub(
+        r' (?:d|transform)="[^"<>]*"(?=[^<>]*>)', lambda at: re.sub(r"(\.\d\d)\d+(?![\de])", r"\1", at[0]), picture
+    )
+
+
+def to_svg(chart: Chart, width: int) -> str:
+    return _drawn(json.dumps(complete(chart, width)))
