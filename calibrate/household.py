@@ -10,8 +10,9 @@ from scipy.optimize import brentq
 from ..data.errors import InputError
 from ..data.notices import notice
 from ..data.results import Estimate, StageResult, interval
-from ..models.household import HouseholdConfig, Households, load_config, simulate
+from ..models.household import HouseholdConfig, Households, load_config
 from ..models.household.exact import INFECTIOUS_DAYS
+from ..models.household.simulator import trace
 from .randomness import stream
 from .settings import DEFAULT_SEED, HouseholdSettings
 
@@ -81,13 +82,13 @@ def _measure(pair: Households, seed: np.random.SeedSequence) -> tuple[float, flo
     """One run's R0 and attack rate, counted from who was infected when."""
     at_home, on_trips = seed.spawn(2)
     config = _config(replace(pair, k=0), _HOUSEHOLDS, INFECTIOUS_DAYS * pair.size + 1)
-    days = simulate(config, at_home, np.arange(_HOUSEHOLDS) * pair.size).infected_on.reshape(-1, pair.size)
+    days = trace(config, at_home, np.arange(_HOUSEHOLDS) * pair.size)[1].reshape(-1, pair.size)
     direct = sum(
         ((days == day).sum(axis=1) / ((days >= 0) & (days < day)).sum(axis=1)).mean()
         for day in range(1, INFECTIOUS_DAYS + 1)
     )
     config = _config(pair, _PEOPLE // pair.size, INFECTIOUS_DAYS)
-    daily = simulate(config, on_trips, np.arange(_INDEX_CASES) * pair.size).daily.iloc[1:]
+    daily = trace(config, on_trips, np.arange(_INDEX_CASES) * pair.size)[0].daily.iloc[1:]
     # Each day's cases per infectious traveller, had everyone been susceptible.
     new = daily["trip_infections"]
     direct += (new / (daily["infectious"] - new) * config.population / (daily["susceptible"] + new)).sum()

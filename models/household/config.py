@@ -1,8 +1,9 @@
 """The household simulator's configuration, in the JSON layout of Stipić's (2020) program."""
 
 import json
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -18,9 +19,12 @@ _THESIS_KEYS = {
     "days_c_to_im": "days_m_to_r",
     "days_ic_to_im_or_c": "days_ic_to_r_or_m",
 }
+MOST_PEOPLE = 2_000_000_000  # twice a person's number must fit in 32 bits
 Chance = Annotated[float, Field(ge=0, le=1)]
 Days = Annotated[int, Field(ge=1, le=1_000_000)]
-Weights = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1, max_length=255)]
+Size = Annotated[int, Field(ge=1, le=30_000)]
+Weight = Annotated[float, Field(ge=0)]
+Weights = Annotated[list[Weight], Field(min_length=1, max_length=255)]
 
 
 class _Section(BaseModel):
@@ -57,19 +61,56 @@ class Category(_Section):
     days_nic: Days
 
 
+def _shares(weights: list[float]) -> np.ndarray:
+    scaled = np.array(weights) / max(weights)
+    return scaled / scaled.sum()
+
+
 class Block(_Section):
-    num_clusters: int = Field(ge=0)
-    num_people_per_cluster: int = Field(ge=1, le=30_000)
+    """Beyond the original: `num_people` in place of `num_clusters`, and a mix of sizes with their weights."""
+
+    num_clusters: int | None = Field(default=None, ge=0)
+    num_people: int | None = Field(default=None, ge=0)
+    num_people_per_cluster: Size | Annotated[dict[Size, Weight], Field(min_length=1)]
     category_ratios: Weights
     people_per_state_ratios: Annotated[Weights, Field(min_length=8, max_length=8)] = [1, 0, 0, 0, 0, 0, 0, 0]
 
     @model_validator(mode="after")
-    def _usable_weights(self) -> Self:
-        if not sum(self.category_ratios) or not sum(self.people_per_state_ratios):
-            raise ValueError("'category_ratios' and 'people_per_state_ratios' each need a weight above 0")
+    def _usable(self) -> Self:
+        if (self.num_clusters is None) == (self.num_people is None):
+            raise ValueError("give either 'num_clusters' (the households) or 'num_people'")
+        if max(self.num_clusters or 0, self.num_people or 0) > 10**15:
+            raise ValueError("'num_clusters' or 'num_people' is more than any memory holds")
+        weighted = {"num_people_per_cluster": self._sizes.values(), "category_ratios": self.category_ratios}
+        for key, weights in (weighted | {"people_per_state_ratios": self.people_per_state_ratios}).items():
+            if not any(weights):
+                raise ValueError(f"'{key}' needs a weight above 0")
         if any(self.people_per_state_ratios[STATES.index(state)] for state in (*STATES[1:4], "nocorona_icu")):
             raise ValueError("'people_per_state_ratios' cannot start anyone infectious, confirmed or in intensive care")
         return self
+
+    @property
+    def _sizes(self) -> dict[int, float]:
+        given = self.num_people_per_cluster
+        return given if isinstance(given, dict) else {given: 1}
+
+    @property
+    def households(self) -> dict[int, int]:
+        """How many there are of each size."""
+        sizes, edges = list(self._sizes), _shares(list(self._sizes.values())).cumsum()
+        total = self.num_clusters
+        if total is None:
+            total = int((self.num_people or 0) // (np.diff(edges, prepend=0) @ sizes))
+        return dict(zip(sizes, map(int, np.diff(np.round(edges * total), prepend=0)), strict=True))
+
+
+class Homes(NamedTuple):
+    """Households of one size, whose members draw their category and their starting state by these shares."""
+
+    size: int
+    people: int
+    category_shares: np.ndarray
+    state_shares: np.ndarray
 
 
 class StoppingConditions(_Section):
@@ -122,16 +163,33 @@ class HouseholdConfig(_Section):
     simulation: Simulation
 
     @property
+    def homes(self) -> list[Homes]:
+        return [
+            Homes(size, size * count, _shares(block.category_ratios), _shares(block.people_per_state_ratios))
+            for block in self.graph_generation
+            for size, count in block.households.items()
+            if count
+        ]
+
+    @cached_property
     def population(self) -> int:
-        return sum(block.num_clusters * block.num_people_per_cluster for block in self.graph_generation)
+        return sum(homes.people for homes in self.homes)
+
+    @cached_property
+    def longest_stay(self) -> int:
+        """The most days that any timer runs."""
+        return int(self.simulation.epochs()[1].max())
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         count = len(self.simulation.initial_params)
         if any(len(block.category_ratios) != count for block in self.graph_generation):
             raise ValueError(f"'category_ratios' needs {count} weight(s), one for each entry of 'initial_params'")
-        if not 0 < self.population < 2**31:
-            raise ValueError(f"'graph_generation' holds {self.population:,} people; 1 to {2**31 - 1:,} are possible")
+        if not 0 < self.population <= MOST_PEOPLE:
+            raise ValueError(
+                f"'graph_generation' holds {self.population:,} people, but the simulator's memory has room for 1 to "
+                f"{MOST_PEOPLE:,}. Change 'num_clusters'"
+            )
         self.simulation.epochs()
         return self
 

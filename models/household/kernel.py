@@ -1,7 +1,8 @@
 """The days of one run, skipping idle people while staying exact in distribution.
 
-People are counted by category, by whether their household has a known case, and by state. Only those to whom something
-happens are touched. The plain loop over everyone stands in the tests as this file's oracle.
+A person is two bytes: category, whether the household has a known case, and state. That number is also the index of
+the person's class in the counts. Only those to whom something happens are touched, and their memory is asked for a
+little ahead. The plain loop over everyone stands in the tests as this file's oracle.
 """
 
 import math
@@ -10,8 +11,11 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ..kernel_cache import inner_kernel, kernel
+from .prefetch import prefetch
 
-SUSCEPTIBLE, INFECTIOUS, CONFIRMED, ICU, DEAD, IMMUNE, OTHER_ICU, OTHER_DEAD = range(8)
+# The ninth state is OTHER_ICU for those who return to being susceptible.
+SUSCEPTIBLE, INFECTIOUS, CONFIRMED, ICU, DEAD, IMMUNE, OTHER_ICU, OTHER_DEAD, OTHER_ICU_UNEXPOSED = range(9)
+STATE_BITS, KNOWN_CASE, CATEGORY_SHIFT = 15, 16, 5
 # Further columns of the daily record.
 ON_TRIP, ABLE_WITH_CASE, ON_TRIP_WITH_CASE, OVERFLOWS, HOME_INFECTIONS, IMPORTS, TRIP_INFECTIONS = range(8, 15)
 COLUMNS = 15
@@ -19,254 +23,342 @@ COLUMNS = 15
 (TRIP, ISOLATED_TRIP, CONFIRMED_TRIP, IMPORT, DAYS_INFECTIOUS, SEVERE, DAYS_CONFIRMED, DAYS_ICU) = range(8)
 (ICU_FATALITY, OTHER_ILLNESS, OTHER_FATALITY, DAYS_OTHER) = range(8, 12)
 RAN_ALL_DAYS, ICU_OVERFLOW, PANDEMIC_END = range(3)
-NEVER, NOBODY = -1, -1
-# Numba compiles a function again for each plain integer constant that it is called with.
-_INFECTED, _IMPORT, _OTHER_ILLNESS = (cast(int, np.int64(value)) for value in (INFECTIOUS, IMPORT, OTHER_ILLNESS))
+PAGE, STRETCH_SHIFT, BATCH, _AHEAD = 256, 10, 64, 24
+# Each kind of timer has its own lists, so that one made stale by the other illness is known by the person's state.
+# Numba would compile a function again for each plain integer constant that it is called with.
+_ONSET, _ILLNESS, _OTHER, _IMPORT, _OTHER_ILLNESS, _NONE = (
+    cast(int, np.int64(value)) for value in (0, 1, 2, IMPORT, OTHER_ILLNESS, 0)
+)
 
 
-class People(NamedTuple):
-    state: np.ndarray
-    category: np.ndarray
-    household: np.ndarray
-    infected_on: np.ndarray  # NEVER for those who have never been infectious or immune
-    first_member: np.ndarray  # (household + 1,)
-    by_category: np.ndarray  # everyone, category after category
-    category_start: np.ndarray  # (category + 1,)
-    counts: np.ndarray  # (category, known case in the household, state)
-    known_cases: np.ndarray  # (household,)
-    # Timers are linked lists, one for each due day. The illness and the other illness have a link each, so a timer
-    # that the other illness has made stale can stay in its list.
-    due: np.ndarray  # (2, day)
-    next_due: np.ndarray  # (2, person)
-    infectious: np.ndarray  # the first `listed[0]` entries; some have since moved on
-    listed: np.ndarray
-    # Scratch space. Beds are taken and freed in visiting order, so those moves queue up to be sorted: a person's timer
-    # as twice their number, and their other illness as the number after that.
-    queue: np.ndarray  # (2 * person,), of which only a few pages are ever touched
-    exposed: np.ndarray  # (category, known case in the household)
+class World(NamedTuple):
+    people: np.ndarray
+    counts: np.ndarray  # (class,)
+    blocks: np.ndarray  # (block, 3): the first person, the end, and the household size
+    block_at: np.ndarray  # the block of the first person in each stretch of 2**STRETCH_SHIFT
+    # A day's timers fill pages, each of which starts with the end of the page before. Page 0 holds no timers, only the
+    # first free page and the last page ever used.
+    pages: np.ndarray
+    due: np.ndarray  # (kind, day + 1): the end of the last page; the last day stands for all later ones
+    infected_on: np.ndarray  # (person,), or empty if nobody asks
 
 
 class Rules(NamedTuple):
     epoch_days: np.ndarray
     epochs: np.ndarray  # (epoch, category, parameter)
+    highest: np.ndarray  # (epoch, block, parameter), over the categories that the block can hold
+    spans: np.ndarray  # (category, 2): its people lie from the first number to before the second
     beds: int
     load_fatality: float
     transmission: float
-    trip_contacts: float
+    trip_risk: float  # r times k
     isolation: bool
     stop_on_overflow: bool
     stop_on_end: bool
 
 
-@inner_kernel
-def _move(people: People, person: Any, new: int, day: int, table: np.ndarray) -> None:
-    """Put a person in a new state, and keep the counts, the timers and the list of the infectious in step."""
-    old, category, home = people.state[person], people.category[person], people.household[person]
-    known = people.known_cases[home]
-    had = 1 if known else 0
-    people.counts[category, had, old] -= 1
-    people.counts[category, had, new] += 1
-    people.state[person] = new
-    known += int(new == CONFIRMED) + int(new == ICU) - int(old == CONFIRMED) - int(old == ICU)
-    people.known_cases[home] = known
-    if (1 if known else 0) != had:
-        for member in range(people.first_member[home], people.first_member[home + 1]):
-            people.counts[people.category[member], had, people.state[member]] -= 1
-            people.counts[people.category[member], 1 - had, people.state[member]] += 1
-    if new == INFECTIOUS:
-        people.infected_on[person] = day
-        people.infectious[people.listed[0]] = person
-        people.listed[0] += 1
-        stay = DAYS_INFECTIOUS
-    elif new == CONFIRMED:
-        stay = DAYS_CONFIRMED
-    elif new == ICU:
-        stay = DAYS_ICU
-    elif new == OTHER_ICU:
-        stay = DAYS_OTHER
-    else:
-        return
-    due, timer = day + int(table[category, stay]), int(new == OTHER_ICU)
-    if due < people.due.shape[1]:
-        people.next_due[timer, person] = people.due[timer, due]
-        people.due[timer, due] = person
+@kernel
+def populate(people: np.ndarray, counts: np.ndarray, classes: np.ndarray, edges: np.ndarray, rng: Any) -> None:
+    """Each person draws one of `classes`, between whose shares lie the `edges`."""
+    for person in range(len(people)):
+        uniform, choice = rng.random(), 0
+        for edge in range(len(edges)):
+            choice += uniform >= edges[edge]
+        people[person] = classes[choice]
+        counts[classes[choice]] += 1
 
 
 @inner_kernel
-def _gap(rng: np.random.Generator, chance: float) -> int:
-    """How many people are passed over before the next one to whom something of this chance happens."""
-    if chance <= 0:
-        return 2**31
-    return 0 if chance >= 1 else int(min(rng.standard_exponential() / -math.log1p(-chance), 2.0**31))
+def _block(world: World, person: int) -> int:
+    block = world.block_at[person >> STRETCH_SHIFT]
+    while person >= world.blocks[block, 1]:
+        block += 1
+    return block
 
 
 @inner_kernel
-def _infect_at_home(people: People, rules: Rules, table: np.ndarray, day: int, rng: np.random.Generator) -> int:
-    state, infectious, kept = people.state, people.infectious, 0
-    for index in range(people.listed[0]):
-        if state[infectious[index]] == INFECTIOUS:
-            infectious[kept] = infectious[index]
-            kept += 1
-    people.listed[0] = kept
-    # One stream of geometric gaps runs through every pair of an infectious person and a housemate.
-    skip = _gap(rng, rules.transmission)
-    for index in range(kept):
-        home = people.household[infectious[index]]
-        member, end = people.first_member[home] + skip, people.first_member[home + 1]
-        while member < end:
-            if state[member] == SUSCEPTIBLE:
-                _move(people, member, _INFECTED, day, table)
-            member += 1 + _gap(rng, rules.transmission)
-        skip = member - end if rules.transmission > 0 else 2**31
-    return people.listed[0] - kept
+def _set_timer(world: World, kind: int, day: int, person: int) -> None:
+    pages, last = world.pages, world.due.shape[1] - 1
+    day = day if day < last else last
+    end = world.due[kind, day]
+    if end & (PAGE - 1) == 0:
+        page = np.int64(pages[0])
+        if page:
+            pages[0] = pages[page]
+        else:
+            pages[1] = page = pages[1] + PAGE
+        pages[page], end = end, page + 1
+    pages[end] = person
+    world.due[kind, day] = end + 1
 
 
 @inner_kernel
-def _pick(people: People, table: np.ndarray, column: int, rng: np.random.Generator) -> int:
-    """Put in the queue everyone to whom this column's chance happens today, whatever their state; gives how many."""
-    picked = 0
-    for category in range(len(table)):
-        place = people.category_start[category] + _gap(rng, table[category, column])
-        while place < people.category_start[category + 1]:
-            people.queue[picked] = people.by_category[place]
-            picked += 1
-            place += 1 + _gap(rng, table[category, column])
-    return picked
+def _list_timers(world: World, kind: int, day: int, today: int, listed: np.ndarray, count: int) -> int:
+    """Add the people who are due on `day` to the first `count` of `listed`. Today's pages are then free."""
+    pages, end = world.pages, world.due[kind, day]
+    while end:
+        page = (end - 1) & -PAGE
+        for place in range(page + 1, end):
+            listed[count] = pages[place]
+            count += 1
+        end = np.int64(pages[page])
+        if day == today:
+            pages[page], pages[0] = pages[0], page
+    return count
 
 
 @inner_kernel
-def _import(people: People, table: np.ndarray, day: int, rng: np.random.Generator) -> int:
-    imported = 0
-    for index in range(_pick(people, table, _IMPORT, rng)):
-        person = np.int64(people.queue[index])
-        if people.state[person] == SUSCEPTIBLE:
-            _move(people, person, _INFECTED, day, table)
-            imported += 1
-    return imported
+def _infect(world: World, person: int, day: int, table: np.ndarray) -> None:
+    old = world.people[person]
+    world.people[person] = old + INFECTIOUS
+    world.counts[old] -= 1
+    world.counts[old + INFECTIOUS] += 1
+    _set_timer(world, _ONSET, day + int(table[old >> CATEGORY_SHIFT, DAYS_INFECTIOUS]), person)
+    if len(world.infected_on):
+        world.infected_on[person] = day
 
 
 @inner_kernel
-def _fire_timers(people: People, table: np.ndarray, day: int, rng: np.random.Generator) -> int:
+def _move(world: World, person: int, new: int, day: int, table: np.ndarray) -> None:
+    """Any move but an infection. The household changes class with its first known case, and after its last."""
+    people, counts = world.people, world.counts
+    old = people[person]
+    people[person] = old & ~STATE_BITS | new
+    counts[old] -= 1
+    counts[people[person]] += 1
+    known = new >> 1 == 1  # CONFIRMED or ICU
+    if known or new in (OTHER_ICU, OTHER_ICU_UNEXPOSED):
+        stay = DAYS_CONFIRMED + new - CONFIRMED if known else DAYS_OTHER
+        _set_timer(world, _ILLNESS if known else _OTHER, day + int(table[old >> CATEGORY_SHIFT, stay]), person)
+    if known != (old & KNOWN_CASE != 0):
+        block = _block(world, person)
+        size = world.blocks[block, 2]
+        first, cases = person - np.int64(np.uint32(person - world.blocks[block, 0]) % np.uint32(size)), 0
+        for member in range(first, first + size):
+            cases += people[member] & STATE_BITS - 1 == CONFIRMED
+        if known or not cases:
+            for member in range(first, first + size):
+                counts[people[member]] -= 1
+                people[member] ^= KNOWN_CASE
+                counts[people[member]] += 1
+
+
+@inner_kernel
+def _gap(rng: Any, hazard: float) -> int:
+    """How many are passed over before the next one to whom something of chance 1 - exp(-hazard) happens."""
+    gap = rng.standard_exponential() / abs(hazard)
+    return int(gap) if gap < 2.0**61 else 2**61
+
+
+@inner_kernel
+def _infect_at_home(
+    world: World, listed: np.ndarray, count: int, batch: np.ndarray, chance: float, day: int, table: Any, rng: Any
+) -> int:
+    """One stream of geometric gaps runs through every pair of a listed case and a housemate."""
+    people, hazard, index, infected = world.people, -math.log1p(-chance), 0, 0
+    skip = _gap(rng, hazard)
+    while index < count:
+        hits = 0
+        while index < count and hits < BATCH:
+            case = np.int64(listed[index])
+            block = _block(world, case)
+            size = world.blocks[block, 2]
+            if skip >= size - 1:
+                skip, index = skip - (size - 1), index + 1
+            else:
+                member = case - np.int64(np.uint32(case - world.blocks[block, 0]) % np.uint32(size)) + skip
+                batch[2 * hits], batch[2 * hits + 1] = case, member + (member >= case)
+                prefetch(people, member)
+                skip, hits = skip + 1 + _gap(rng, hazard), hits + 1
+        for hit in range(hits):
+            member = batch[2 * hit + 1]
+            if people[member] & STATE_BITS == SUSCEPTIBLE and people[batch[2 * hit]] & STATE_BITS == INFECTIOUS:
+                _infect(world, member, day, table)
+                infected += 1
+    return infected
+
+
+@inner_kernel
+def _pick(world: World, highest: np.ndarray, table: np.ndarray, column: int, listed: np.ndarray, rng: Any) -> int:
+    """List everyone to whom this column's chance happens today, by thinning each block's highest chance."""
+    count = 0
+    for block in range(len(highest)):
+        chance, person = highest[block, column], world.blocks[block, 0] - 1
+        while chance > 0:
+            person += 1 + _gap(rng, -math.log1p(-chance))
+            if person >= world.blocks[block, 1]:
+                break
+            if rng.random() * chance < table[world.people[person] >> CATEGORY_SHIFT, column]:
+                listed[count] = person
+                count += 1
+    return count
+
+
+@inner_kernel
+def _fire_timers(
+    world: World, listed: np.ndarray, queue: np.ndarray, queued: int, day: int, table: np.ndarray, rng: Any
+) -> int:
     """Make the moves that need no bed, and queue the others; gives the length of the queue."""
-    queue, queued = people.queue, _pick(people, table, _OTHER_ILLNESS, rng)
-    for index in range(queued):
-        queue[index] = 2 * queue[index] + 1
-    for timer in range(2):
-        person = np.int64(people.due[timer, day])
-        while person != NOBODY:
-            following, now = np.int64(people.next_due[timer, person]), people.state[person]
-            if (
-                timer == 1
-                or now == ICU
-                or (now == INFECTIOUS and rng.random() < table[people.category[person], SEVERE])
-            ):
+    people = world.people
+    for kind in range(3):
+        count = _list_timers(world, kind, day, day, listed, _NONE)
+        for index in range(count):
+            if index + _AHEAD < count:
+                prefetch(people, np.int64(listed[index + _AHEAD]))
+            person = np.int64(listed[index])
+            state, category = people[person] & STATE_BITS, people[person] >> CATEGORY_SHIFT
+            if kind == _OTHER or state == ICU or (state == INFECTIOUS and rng.random() < table[category, SEVERE]):
                 queue[queued] = 2 * person
                 queued += 1
-            elif INFECTIOUS <= now <= CONFIRMED:
-                _move(people, person, CONFIRMED if now == INFECTIOUS else IMMUNE, day, table)
-            person = following
+            elif state in (INFECTIOUS, CONFIRMED):
+                _move(world, person, CONFIRMED if state == INFECTIOUS else IMMUNE, day, table)
     return queued
 
 
 @inner_kernel
+def _sort(queue: np.ndarray, count: int) -> None:
+    """Shell's method, since NumPy's sort takes Numba seconds to compile."""
+    step = count
+    while step > 1:
+        step = step * 3 // 7 | 1
+        for index in range(step, count):
+            entry, place = queue[index], index
+            while place >= step and queue[place - step] > entry:
+                queue[place] = queue[place - step]
+                place -= step
+            queue[place] = entry
+
+
+@inner_kernel
 def _share_beds(
-    people: People, queued: int, table: np.ndarray, day: int, survival: float, free: int, rng: np.random.Generator
+    world: World, queue: np.ndarray, queued: int, free: int, survival: float, day: int, table: np.ndarray, rng: Any
 ) -> int:
-    """Replay the sorted queue; gives the number who found no bed."""
-    state, overflows = people.state, 0
+    """Replay the sorted queue; gives the number who found no bed.
+
+    A person's timer stands in it as twice their number, and their other illness as the number after that.
+    """
+    overflows = 0
     for index in range(queued):
-        person, other = np.int64(people.queue[index]) // 2, people.queue[index] % 2 == 1
-        now, category = state[person], people.category[person]
-        if other and now > CONFIRMED and now != IMMUNE:
+        if index + _AHEAD < queued:
+            prefetch(world.people, np.int64(queue[index + _AHEAD]) >> 1)
+        person, other = np.int64(queue[index]) >> 1, queue[index] & 1 == 1
+        state, category = world.people[person] & STATE_BITS, world.people[person] >> CATEGORY_SHIFT
+        if other and state > CONFIRMED and state != IMMUNE:
             continue
-        if other or now == INFECTIOUS:
-            if free > 0:
-                free, new = free - 1, OTHER_ICU if other else ICU
+        if not other and state != INFECTIOUS:
+            free += 1
+            if rng.random() >= (1 - table[category, ICU_FATALITY if state == ICU else OTHER_FATALITY]) * survival:
+                new = DEAD if state == ICU else OTHER_DEAD
             else:
-                overflows, new = overflows + 1, OTHER_DEAD if other else DEAD
-        elif now == ICU:
-            free, new = free + 1, CONFIRMED if rng.random() < (1 - table[category, ICU_FATALITY]) * survival else DEAD
+                new = CONFIRMED if state == ICU else IMMUNE if state == OTHER_ICU else SUSCEPTIBLE
+        elif free > 0:
+            free, new = free - 1, ICU if not other else OTHER_ICU_UNEXPOSED if state == SUSCEPTIBLE else OTHER_ICU
         else:
-            free, new = free + 1, SUSCEPTIBLE if people.infected_on[person] == NEVER else IMMUNE
-            if rng.random() >= (1 - table[category, OTHER_FATALITY]) * survival:
-                new = OTHER_DEAD
-        _move(people, person, new, day, table)
+            overflows, new = overflows + 1, OTHER_DEAD if other else DEAD
+        _move(world, person, new, day, table)
     return overflows
 
 
 @inner_kernel
-def _trip(people: People, rules: Rules, table: np.ndarray, day: int, row: np.ndarray, rng: np.random.Generator) -> None:
-    counts, exposed, carriers = people.counts, people.exposed, 0
-    for category in range(len(table)):
-        for known in range(2):
-            group, chance = counts[category, known], table[category, TRIP]
-            confirmed = rng.binomial(group[CONFIRMED], chance * table[category, CONFIRMED_TRIP])
-            if known and rules.isolation:
-                chance *= table[category, ISOLATED_TRIP]
-            exposed[category, known] = rng.binomial(group[SUSCEPTIBLE], chance)
-            infectious = rng.binomial(group[INFECTIOUS], chance)
-            travellers = exposed[category, known] + infectious + confirmed + rng.binomial(group[IMMUNE], chance)
-            carriers += infectious + confirmed
+def _travel(counts: np.ndarray, rules: Rules, table: np.ndarray, exposed: np.ndarray, row: Any, rng: Any) -> None:
+    """Draw each class's travellers, and leave in `exposed` how many of each susceptible class the trip infects."""
+    carriers = 0
+    for group in range(0, len(counts), KNOWN_CASE):
+        category, known = group >> CATEGORY_SHIFT, group & KNOWN_CASE != 0
+        for state in (SUSCEPTIBLE, INFECTIOUS, CONFIRMED, IMMUNE):
+            chance = table[category, TRIP]
+            if state == CONFIRMED:
+                chance *= table[category, CONFIRMED_TRIP]
+            elif known:
+                row[ABLE_WITH_CASE] += counts[group + state]
+                chance *= table[category, ISOLATED_TRIP] if rules.isolation else 1.0
+            travellers = rng.binomial(counts[group + state], chance)
             row[ON_TRIP] += travellers
             row[ON_TRIP_WITH_CASE] += known * travellers
-            row[ABLE_WITH_CASE] += known * (group[SUSCEPTIBLE] + group[INFECTIOUS] + group[IMMUNE])
-    if carriers == 0:
-        return
-    risk = min(1.0, rules.transmission * rules.trip_contacts * carriers / row[ON_TRIP])
-    for category in range(len(table)):
-        left = exposed[category]
-        left[0], left[1] = rng.binomial(left[0], risk), rng.binomial(left[1], risk)
-        row[TRIP_INFECTIONS] += left[0] + left[1]
-        first, size = (
-            people.category_start[category],
-            people.category_start[category + 1] - people.category_start[category],
-        )
-        while left[0] + left[1]:
-            person = np.int64(people.by_category[first + int(rng.random() * size)])
-            if people.state[person] == SUSCEPTIBLE:
-                known = 1 if people.known_cases[people.household[person]] else 0
-                if left[known]:
-                    left[known] -= 1
-                    _move(people, person, _INFECTED, day, table)
+            if state == SUSCEPTIBLE:
+                exposed[group] = travellers
+            elif state != IMMUNE:
+                carriers += travellers
+    risk = rules.trip_risk * carriers / row[ON_TRIP] if carriers else 0.0
+    for group in range(0, len(counts), KNOWN_CASE):
+        exposed[group] = rng.binomial(exposed[group], risk if risk < 1 else 1.0)
+        row[TRIP_INFECTIONS] += exposed[group]
 
 
 @inner_kernel
-def _total(counts: np.ndarray, state: int) -> int:
-    total = 0
-    for category in range(len(counts)):
-        total += counts[category, 0, state] + counts[category, 1, state]
-    return total
+def _infect_travellers(
+    world: World, spans: np.ndarray, exposed: np.ndarray, batch: np.ndarray, day: int, table: np.ndarray, rng: Any
+) -> None:
+    """Draw people uniformly, and take those whose class still has infections to place."""
+    while True:
+        first, end = len(world.people), 0
+        for category in range(len(spans)):
+            if exposed[category << CATEGORY_SHIFT] or exposed[category << CATEGORY_SHIFT | KNOWN_CASE]:
+                first = spans[category, 0] if spans[category, 0] < first else first
+                end = spans[category, 1] if spans[category, 1] > end else end
+        if not end:
+            return
+        for draw in range(BATCH):
+            batch[draw] = first + int(rng.random() * (end - first))
+            prefetch(world.people, batch[draw])
+        for draw in range(BATCH):
+            if exposed[world.people[batch[draw]]]:
+                exposed[world.people[batch[draw]]] -= 1
+                _infect(world, batch[draw], day, table)
+
+
+@inner_kernel
+def _count(counts: np.ndarray, row: np.ndarray) -> None:
+    for group in range(0, len(counts), KNOWN_CASE):
+        for state in range(8):
+            row[state] += counts[group + state]
+        row[OTHER_ICU] += counts[group + OTHER_ICU_UNEXPOSED]
 
 
 @kernel
 def run_days(
-    people: People, rules: Rules, index_cases: np.ndarray, record: np.ndarray, rng: np.random.Generator
+    world: World, rules: Rules, scratch: tuple[np.ndarray, ...], index_cases: np.ndarray, record: np.ndarray, rng: Any
 ) -> tuple[int, int]:
-    """Fill `record` (day, column); gives the days that were run and why the run stopped."""
-    totals, epoch = np.empty(8, dtype=np.int64), 0
-    for state in range(8):
-        totals[state] = _total(people.counts, state)
-    for day in range(len(record)):
+    """Fill `record` (day + 1, column), whose row 0 is the start; gives the days that were run and why no more."""
+    listed, queue, batch, exposed = scratch
+    days, epoch, last_onset = len(record) - 1, 0, 0
+    _count(world.counts, record[0])
+    for day in range(days):
         while epoch + 1 < len(rules.epoch_days) and rules.epoch_days[epoch + 1] <= day:
             epoch += 1
-        table, row = rules.epochs[epoch], record[day]
-        alive = len(people.state) - totals[DEAD] - totals[OTHER_DEAD]
-        survival = math.exp(-rules.load_fatality * (totals[CONFIRMED] + totals[ICU]) / max(alive, 1))
-        row[HOME_INFECTIONS] = _infect_at_home(people, rules, table, day, rng)
-        row[IMPORTS] = _import(people, table, day, rng)
-        queued = _fire_timers(people, table, day, rng)
-        people.queue[:queued].sort()
-        free = rules.beds - totals[ICU] - totals[OTHER_ICU]
-        row[OVERFLOWS] = _share_beds(people, queued, table, day, survival, free, rng)
-        _trip(people, rules, table, day, row, rng)
-        if day == 0:
-            for person in index_cases:
-                if people.state[person] == SUSCEPTIBLE:
-                    _move(people, person, _INFECTED, day, table)
-        for state in range(8):
-            row[state] = totals[state] = _total(people.counts, state)
+        table, highest, before, row = rules.epochs[epoch], rules.highest[epoch], record[day], record[day + 1]
+        count = _NONE
+        for due in range(day, last_onset + 1):
+            count = _list_timers(world, _ONSET, due, _NONE - 1, listed, count)
+        for block in range(len(highest)):
+            onset = day + int(highest[block, DAYS_INFECTIOUS])
+            last_onset = days if onset > days else onset if onset > last_onset else last_onset
+        row[HOME_INFECTIONS] = _infect_at_home(world, listed, count, batch, rules.transmission, day, table, rng)
+        for index in range(_pick(world, highest, table, _IMPORT, listed, rng)):
+            if world.people[listed[index]] & STATE_BITS == SUSCEPTIBLE:
+                _infect(world, np.int64(listed[index]), day, table)
+                row[IMPORTS] += 1
+
+        queued = _pick(world, highest, table, _OTHER_ILLNESS, queue, rng)
+        for index in range(queued):
+            queue[index] = 2 * queue[index] + 1
+        queued = _fire_timers(world, listed, queue, queued, day, table, rng)
+        _sort(queue, queued)
+        alive, free = (
+            len(world.people) - before[DEAD] - before[OTHER_DEAD],
+            rules.beds - before[ICU] - before[OTHER_ICU],
+        )
+        survival = math.exp(-rules.load_fatality * (before[CONFIRMED] + before[ICU]) / alive)
+        row[OVERFLOWS] = _share_beds(world, queue, queued, free, survival, day, table, rng)
+
+        _travel(world.counts, rules, table, exposed, row, rng)
+        _infect_travellers(world, rules.spans, exposed, batch, day, table, rng)
+        for index in range(0 if day else len(index_cases)):
+            if world.people[index_cases[index]] & STATE_BITS == SUSCEPTIBLE:
+                _infect(world, index_cases[index], day, table)
+        _count(world.counts, row)
         if rules.stop_on_overflow and row[OVERFLOWS]:
             return day + 1, ICU_OVERFLOW
         if rules.stop_on_end and epoch + 1 == len(rules.epoch_days) and not row[INFECTIOUS] + row[CONFIRMED] + row[ICU]:
             return day + 1, PANDEMIC_END
-    return len(record), RAN_ALL_DAYS
+    return days, RAN_ALL_DAYS

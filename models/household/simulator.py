@@ -1,92 +1,105 @@
 """Builds a population of households and runs the epidemic through it."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from . import kernel
-from .config import STATES, HouseholdConfig
+from .config import STATES, Homes, HouseholdConfig
+from .memory import runs_that_fit
 
-COLUMNS = (
-    *STATES,
-    "num_people_on_trip",
-    "num_able_people_with_cluster_corona",
-    "num_people_on_trip_with_cluster_corona",
-    "overflows",
-    "home_infections",
-    "imports",
-    "trip_infections",
-)
+TRAVELLERS = ("num_people_on_trip", "num_able_people_with_cluster_corona", "num_people_on_trip_with_cluster_corona")
+COLUMNS = (*STATES, *TRAVELLERS, "overflows", "home_infections", "imports", "trip_infections")
+_COLUMN_INDEX = pd.Index(COLUMNS)
+Seed = int | np.random.SeedSequence
 
 
 @dataclass(frozen=True, eq=False)
 class HouseholdRun:
     daily: pd.DataFrame  # a row for each day from 0: the people in each state, then travellers and events
-    stopping_condition: str
-    infected_on: np.ndarray  # (person,): the day of infection; -1 for never, -2 for immune from the start
+    stopping_condition: str  # num_days, icu_overflow or pandemic_end
+
+    def original_output(self) -> dict[str, Any]:
+        """The object that Stipić's program writes as JSON, without its echo of the configuration."""
+        overflowing = np.flatnonzero(self.daily["overflows"]).tolist()
+        return {
+            "stopping_condition": self.stopping_condition,
+            "num_days_icu_overflow": len(overflowing),
+            "first_day_icu_overflow": min(overflowing, default=-1),
+            "last_day_icu_overflow": max(overflowing, default=-1),
+            "stats": {name: self.daily[name].tolist() for name in (*STATES, *TRAVELLERS)},
+        }
 
 
-def simulate(
-    config: HouseholdConfig, seed: int | np.random.SeedSequence = 0, index_cases: np.ndarray | None = None
-) -> HouseholdRun:
-    """One run. The people numbered in `index_cases` are infected on the trip of day 0."""
-    rng, simulation = np.random.default_rng(seed), config.simulation
-    stopping = simulation.stopping_conditions
-    index_cases = np.zeros(0, dtype=np.int64) if index_cases is None else np.array(index_cases, dtype=np.int64)
+def simulate(config: HouseholdConfig, seed: Seed = 0) -> HouseholdRun:
+    """One run. It releases the GIL, so several can share a thread pool."""
+    return _run(config, seed, np.zeros(0, dtype=np.int64))[0]
+
+
+def trace(config: HouseholdConfig, seed: Seed, index_cases: np.ndarray) -> tuple[HouseholdRun, np.ndarray]:
+    """A run whose `index_cases` are infected on the trip of day 0, and each person's day of infection or -1."""
+    index_cases = np.array(index_cases, dtype=np.int64)
     if ((index_cases < 0) | (index_cases >= config.population)).any():
         raise IndexError(f"Index cases are numbered from 0 to {config.population - 1}.")
-    people = _populate(config, rng)
-    rules = kernel.Rules(
-        *simulation.epochs(),
+    return _run(config, seed, index_cases)
+
+
+def _run(config: HouseholdConfig, seed: Seed, index_cases: np.ndarray) -> tuple[HouseholdRun, np.ndarray]:
+    runs_that_fit(config)
+    rng, blocks, count = np.random.default_rng(seed), config.homes, config.population
+    ends = np.cumsum([block.people for block in blocks])
+    layout = np.column_stack([np.append(0, ends[:-1]), ends, [block.size for block in blocks]]).astype(np.int64)
+    rules, days = _rules(config, blocks, layout), config.simulation.stopping_conditions.num_days
+    # A person has at most two timers, and each day that timers wait for has a page of each kind that is not yet full.
+    pages = 2 * count // (kernel.PAGE - 1) + 3 * (min(config.longest_stay, days) + 2)
+    world = kernel.World(
+        people=np.empty(count, dtype=np.uint16),
+        counts=np.zeros(len(rules.spans) << kernel.CATEGORY_SHIFT, dtype=np.int64),
+        blocks=layout,
+        block_at=np.searchsorted(ends, np.arange(0, count, 1 << kernel.STRETCH_SHIFT), side="right"),
+        pages=np.empty(pages * kernel.PAGE, dtype=np.uint32),
+        due=np.zeros((3, days + 1), dtype=np.int64),
+        infected_on=np.full(count if len(index_cases) else 0, -1, dtype=np.int32),
+    )
+    world.pages[:2] = 0
+    for block, (first, end, _) in zip(blocks, layout, strict=True):
+        _populate(world.people[first:end], world.counts, block, rng)
+    scratch = (
+        np.empty(count, dtype=np.uint32),
+        np.empty(2 * count, dtype=np.uint32),
+        np.empty(2 * kernel.BATCH, dtype=np.int64),
+        np.zeros_like(world.counts),
+    )
+    record = np.zeros((days + 1, kernel.COLUMNS), dtype=np.int64)
+    days, reason = kernel.run_days(world, rules, scratch, index_cases, record, rng)
+    daily = pd.DataFrame(record[1 : days + 1], pd.RangeIndex(days, name="day"), _COLUMN_INDEX.copy())
+    return HouseholdRun(daily, ("num_days", "icu_overflow", "pandemic_end")[reason]), world.infected_on
+
+
+def _populate(people: np.ndarray, counts: np.ndarray, block: Homes, rng: np.random.Generator) -> None:
+    weights = np.outer(block.category_shares, block.state_shares)
+    categories, states = np.nonzero(weights)
+    edges = weights[categories, states].cumsum()[:-1]
+    kernel.populate(people, counts, categories << kernel.CATEGORY_SHIFT | states, edges, rng)
+
+
+def _rules(config: HouseholdConfig, blocks: list[Homes], layout: np.ndarray) -> kernel.Rules:
+    simulation = config.simulation
+    epoch_days, epochs = simulation.epochs()
+    holds = np.array([block.category_shares > 0 for block in blocks])  # (block, category)
+    firsts = np.where(holds, layout[:, :1], config.population).min(axis=0)
+    return kernel.Rules(
+        epoch_days,
+        epochs,
+        highest=np.ascontiguousarray(np.stack([epochs[:, held].max(axis=1) for held in holds], axis=1)),
+        spans=np.column_stack([firsts, (holds * layout[:, 1:2]).max(axis=0)]),
         beds=min(simulation.num_icus, config.population),
         load_fatality=float(simulation.mu),
         transmission=float(simulation.prob_transmission),
-        trip_contacts=float(simulation.k_trip),
+        trip_risk=float(simulation.prob_transmission * simulation.k_trip),
         isolation=simulation.isolate_cluster_on_known_case,
-        stop_on_overflow=stopping.on_icu_overflow,
-        stop_on_end=stopping.on_pandemic_end,
-    )
-    record = np.zeros((stopping.num_days, kernel.COLUMNS), dtype=np.int64)
-    days, reason = kernel.run_days(people, rules, index_cases, record, rng)
-    daily = pd.DataFrame(record[:days], columns=list(COLUMNS)).rename_axis("day")
-    return HouseholdRun(daily, ("num_days", "icu_overflow", "pandemic_end")[reason], people.infected_on)
-
-
-def _draw(weights: list[float], count: int, rng: np.random.Generator) -> np.ndarray:
-    possible = np.flatnonzero(weights)
-    drawn = np.full(count, possible[0], dtype=np.uint8)
-    if len(possible) > 1:
-        uniform, edges = rng.random(count), np.cumsum(weights) / sum(weights)
-        for lower, value in pairwise(possible):
-            drawn += (uniform >= edges[lower]).view(np.uint8) * np.uint8(value - lower)
-    return drawn
-
-
-def _populate(config: HouseholdConfig, rng: np.random.Generator) -> kernel.People:
-    blocks, count = config.graph_generation, config.population
-    sizes = np.repeat([block.num_people_per_cluster for block in blocks], [block.num_clusters for block in blocks])
-    heads = [(block, block.num_clusters * block.num_people_per_cluster) for block in blocks]
-    state = np.concatenate([_draw(block.people_per_state_ratios, size, rng) for block, size in heads])
-    categories = len(config.simulation.initial_params)
-    category = np.concatenate([_draw(block.category_ratios, size, rng) for block, size in heads])
-    counts = np.zeros((categories, 2, len(STATES)), dtype=np.int64)
-    counts[:, 0] = np.bincount(category * np.uint16(8) + state, minlength=8 * categories).reshape(-1, 8)
-    return kernel.People(
-        state=state,
-        category=category,
-        household=np.repeat(np.arange(len(sizes), dtype=np.int32), sizes),
-        infected_on=np.int32(kernel.NEVER) - (state == kernel.IMMUNE),
-        first_member=np.append(0, np.cumsum(sizes)).astype(np.int32),
-        by_category=np.argsort(category, kind="stable").astype(np.int32),
-        category_start=np.append(0, counts.sum(axis=(1, 2)).cumsum()),
-        counts=counts,
-        known_cases=np.zeros(len(sizes), dtype=np.int16),
-        due=np.full((2, config.simulation.stopping_conditions.num_days), kernel.NOBODY, dtype=np.int32),
-        next_due=np.empty((2, count), dtype=np.int32),
-        infectious=np.empty(count, dtype=np.int32),
-        listed=np.zeros(1, dtype=np.int64),
-        queue=np.empty(2 * count, dtype=np.uint32),
-        exposed=np.zeros((categories, 2), dtype=np.int64),
+        stop_on_overflow=simulation.stopping_conditions.on_icu_overflow,
+        stop_on_end=simulation.stopping_conditions.on_pandemic_end,
     )
