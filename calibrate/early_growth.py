@@ -47,7 +47,7 @@ def estimate_early_growth(
             curve = GrowthCurve(model, times, np.diff(removed, prepend=0), 1 / series.illness_days)
             estimates, curves[-1][model] = _least_squares(curve, removed)
             source = stream(seed, STAGE, window, model)
-            chains = sample(curve.log_density, *curve.approximation(), _coordinates, sampler, source)
+            chains = sample(curve.log_density, [curve.approximation()], _coordinates, sampler, source)
             points = chains.thinned(_DRAWS).reshape(-1, chains.points.shape[-1])
             draws = curve.quantities(points) | {"noise": np.exp(points[:, -1])}
             summaries = {name: interval(values) for name, values in draws.items()}

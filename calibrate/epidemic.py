@@ -1,27 +1,34 @@
 """Prepares a compartment model to meet case data: its seeding, its R0 per unit of transmission, and its stepper."""
 
 import math
+from copy import copy
 
 import numpy as np
 
 from ..data.errors import InputError
-from ..data.series import Series
+from ..data.series import Series, day_of
 from ..models.compartment.daily import DailyStepper, Days
 from ..models.compartment.invasion import invasion
+from ..models.compartment.vaccination import with_vaccination
 from ..models.compartment.values import set_up
+from .clock import Clock
 from .settings import ModelSettings
 
 _VARYING = "transmission_rate"
 
 
 class Epidemic:
-    """A model in one population, driven by a daily reproduction number without immunity."""
+    """A model in one population, driven by a daily reproduction number without immunity.
+
+    Its time 0 is the series' first day.
+    """
 
     def __init__(self, settings: ModelSettings, series: Series) -> None:
         if series.population is None:
             raise InputError(f"The population of {series.location.name} is not known. Give --population, or --country.")
         self.population = series.population
-        setup = set_up(settings.name, settings.set)
+        self.first_day = day_of(series.dates[0])
+        self.setup = setup = set_up(settings.name, Clock(self.first_day).undated(settings.set))
         self.model = model = setup.model
         if model.cases is None or _VARYING not in model.parameter_names or model.time_unit != "day":
             raise InputError(
@@ -67,6 +74,12 @@ class Epidemic:
         return self._stepper.advance(
             state, r0 * self.transmission_per_r0, first_day, self._steps_per_day * finer, susceptible
         )
+
+    def vaccinating(self, rate: float) -> "Epidemic":
+        """Under a campaign. Its state has one more compartment, the last."""
+        changed, setup = copy(self), with_vaccination(self.setup, rate)
+        changed.model, changed._stepper = setup.model, DailyStepper(setup, setup.model.cases or "", _VARYING)
+        return changed
 
     def susceptible_share(self, state: np.ndarray) -> np.ndarray:
         rows = self.model.compartments

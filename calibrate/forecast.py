@@ -10,6 +10,7 @@ import pandas as pd
 from ..data.notices import notice
 from ..data.results import QUANTILES, StageResult, bands, interval
 from ..data.series import Series
+from ..models.compartment.daily import Days
 from . import deaths, noise
 from .epidemic import Epidemic
 from .randomness import stream
@@ -40,13 +41,17 @@ def project(
     settings: ForecastSettings | None = None,
     seed: int = DEFAULT_SEED,
 ) -> StageResult:
-    """`keep` always comes first. The other scenarios need a history fit with an effect of stringency."""
+    """`keep` always comes first. A scenario that changes stringency needs a history fit with its effect."""
     settings = settings or ForecastSettings()
     today = {name: recent.draws(name) for name in ("state", "effective_reproduction_number", "noise")}
     effect = (
         history.draws("stringency_effect") if history and "stringency_effect" in history.posterior.posterior else None
     )
-    others = [scenario for scenario in scenarios if scenario.name != KEEP.name and effect is not None]
+    others = [
+        scenario
+        for scenario in scenarios
+        if scenario.name != KEEP.name and (effect is not None or not scenario.changes_stringency)
+    ]
     futures = simulate_futures(
         series, Epidemic(model or ModelSettings(), series), today, effect, others, settings, seed
     )
@@ -94,11 +99,11 @@ def simulate_futures(
     futures, fatality = {}, None
     for scenario in (KEEP, *scenarios):
         stringency, multiplier = _stringency(scenario, series, days), 1.0
-        if scenario is not KEEP and effects is not None:
+        if scenario.changes_stringency and effects is not None:
             contact = np.maximum(1 - np.outer(np.append(last, stringency), effects), _LEAST_CONTACT)
             multiplier = contact[1:] / contact[0]
         r0 = np.minimum(wandering * multiplier, _HIGHEST_NUMBER) / susceptible
-        course = epidemic.advance(state, r0, finer=_FINER_STEPS, susceptible=True)
+        course = _course(series, epidemic, state, r0, scenario.vaccination_rate)
         daily = {"cases": (course.observed * fraction).T}
         if not np.isfinite(daily["cases"]).all():
             raise ArithmeticError(f"The projection of '{scenario.name}' left the range of the model.")
@@ -112,6 +117,19 @@ def simulate_futures(
             weekly[target] = np.maximum(calendar.reported + to_come, 0)
         futures[scenario.name] = Projection(stringency, (r0 * course.susceptible).T, weekly)
     return futures
+
+
+def _course(series: Series, epidemic: Epidemic, state: np.ndarray, r0: np.ndarray, vaccination: float | None) -> Days:
+    """From the series' end on. A campaign starts on the forecast date, which may be some days later."""
+    first, waiting = len(series.table), len(r0) if vaccination is None else (series.as_of - series.last_day).days
+    before = epidemic.advance(state, r0[:waiting], first, _FINER_STEPS, susceptible=True)
+    if vaccination is None:
+        return before
+    widened = np.pad(before.state, ((0, 1), (0, 0)))
+    after = epidemic.vaccinating(vaccination).advance(widened, r0[waiting:], first + waiting, _FINER_STEPS, True)
+    return Days(
+        after.state, np.vstack([before.observed, after.observed]), np.vstack([before.susceptible, after.susceptible])
+    )
 
 
 def _wander(start: np.ndarray, days: int, settings: ForecastSettings, rng: np.random.Generator) -> np.ndarray:

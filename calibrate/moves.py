@@ -1,10 +1,15 @@
 """Moves for emcee that propose, evaluate and accept a whole set of walkers at once."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import emcee
 import numpy as np
+from scipy import stats
 from scipy.linalg import solve_triangular
+
+# A centre and a covariance.
+Normal = tuple[np.ndarray, np.ndarray]
 
 
 def _metropolis(model: Any, state: Any, walkers: np.ndarray, proposals: np.ndarray, log_ratio: Any) -> np.ndarray:
@@ -56,3 +61,20 @@ class StudentWalk(emcee.moves.Move):
         moved = np.sqrt(1 - step**2)[:, None] * white + (step * scale)[:, None] * random.randn(count, size)
         log_ratio = (self._FREEDOM + size) / 2 * np.log((self._FREEDOM + (moved**2).sum(axis=1)) / spread)
         return state, _metropolis(model, state, np.arange(count), self.centre + moved @ self.root.T, log_ratio)
+
+
+class ModeJump(emcee.moves.Move):
+    """Independent draws from an equal mixture of Student t, one on each mode, which carry walkers between them."""
+
+    def __init__(self, modes: Sequence[Normal]) -> None:
+        self.modes = [stats.multivariate_t(*mode, df=5, allow_singular=True) for mode in modes]
+
+    def _log_density(self, points: np.ndarray) -> np.ndarray:
+        return np.logaddexp.reduce([mode.logpdf(points) for mode in self.modes], axis=0)
+
+    def propose(self, model: Any, state: Any) -> tuple[Any, np.ndarray]:
+        count, walkers = len(state.coords), np.arange(len(state.coords))
+        draws = np.array([mode.rvs(count, model.random).reshape(count, -1) for mode in self.modes])
+        proposals = draws[model.random.randint(len(self.modes), size=count), walkers]
+        log_ratio = self._log_density(state.coords) - self._log_density(proposals)
+        return state, _metropolis(model, state, walkers, proposals, log_ratio)

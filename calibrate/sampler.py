@@ -1,29 +1,44 @@
 """Samples a posterior with independent emcee ensembles, until they agree or the budget runs out."""
 
 import os
-from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any
 
-import emcee
 import numpy as np
 import pandas as pd
 
+from .checkpoint import Checkpoint, Journal
 from .diagnostics import diagnose
-from .moves import DifferentialEvolution, StudentWalk
+from .ensemble import KEPT_STEPS, Ensemble, LogDensity
+from .moves import Normal
 from .settings import SamplerSettings
 
-# (batch, coordinate) to (batch,)
-LogDensity = Callable[[np.ndarray], np.ndarray]
-_KEPT_STEPS = 40
+Quantities = Callable[[np.ndarray], Mapping[str, np.ndarray]]
+_WARM_UP_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Watch:
+    """How a long fit is followed. Neither changes a draw."""
+
+    # Given the steps taken by all ensembles together, and those planned so far.
+    progress: Callable[[int, int], None] = lambda *_: None
+    checkpoint: Checkpoint | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Chains:
     points: np.ndarray  # (ensemble, step, walker, coordinate), thinned
     diagnostics: pd.DataFrame
-    steps: int  # of each walker, warm-up included
+    trace: np.ndarray  # (ensemble, step, coordinate): each ensemble's first walker, warm-up included
+    trace_steps: np.ndarray
+
+    @property
+    def steps(self) -> int:
+        """Of each walker, warm-up included."""
+        return int(self.trace_steps[-1])
 
     @property
     def converged(self) -> bool:
@@ -35,80 +50,58 @@ class Chains:
         return pooled[:, np.linspace(0, pooled.shape[1] - 1, count).round().astype(int)]
 
 
-class _Ensemble:
-    def __init__(self, log_density: LogDensity, centre: np.ndarray, covariance: np.ndarray, seed: Any) -> None:
-        self._log_density, self._centre, self._covariance = log_density, centre, covariance
-        random = np.random.RandomState(seed.generate_state(4))
-        # Whole batches of the compiled stepper, and over twice the dimension as emcee requires.
-        count = 64 * (len(centre) // 32 + 1)
-        # Wider than the posterior, so that agreement between ensembles means something.
-        offsets = 1.5 * random.randn(count, len(centre)) @ np.linalg.cholesky(covariance).T
-        for _ in range(40):
-            impossible = ~np.isfinite(log_prob := self.log_density(centre + offsets))
-            if not impossible.any():
-                self._state = emcee.State(centre + offsets, log_prob, random_state=random.get_state())
-                return
-            offsets[impossible] /= 2
-        raise ArithmeticError("The likelihood is not finite at the least-squares optimum.")
-
-    def log_density(self, points: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            values = self._log_density(points)
-        return np.where(np.isfinite(values), values, -np.inf)
-
-    def run(self, steps: int) -> np.ndarray:
-        """(step, walker, coordinate). The proposal is fixed during a run, and refitted to its draws after it."""
-        moves = [(StudentWalk(self._centre, self._covariance), 0.85), (DifferentialEvolution(), 0.15)]
-        sampler = emcee.EnsembleSampler(
-            len(self._state.coords), len(self._centre), self.log_density, moves=moves, vectorize=True
-        )
-        kept = min(steps, _KEPT_STEPS)
-        self._state: Any = sampler.run_mcmc(self._state, kept, thin_by=steps // kept, skip_initial_state_check=True)
-        chain: Any = sampler.get_chain()
-        settled = chain[kept // 4 :].reshape(-1, chain.shape[-1])
-        self._centre, self._covariance = settled.mean(axis=0), 0.97 * np.cov(settled.T) + 0.03 * self._covariance
-        return chain
-
-    def recall_strays(self) -> None:
-        """During warm-up, move walkers that are stuck far below the rest to where others are."""
-        log_prob, size = self._state.log_prob, len(self._centre)
-        order = np.argsort(log_prob)
-        strays = order[log_prob[order] < np.median(log_prob) - 10 - 4 * np.sqrt(size)]
-        hosts = order[len(order) // 2 :][: len(strays)]
-        self._state.coords[strays], log_prob[strays] = self._state.coords[hosts], log_prob[hosts]
+def _run(ensembles: Sequence[Ensemble], steps: int, planned: int, watch: Watch) -> np.ndarray:
+    """One round on all cores. This thread only watches, so that Ctrl-C is answered at once."""
+    stop, checkpoint = threading.Event(), watch.checkpoint
+    try:
+        with ThreadPoolExecutor(min(len(ensembles), os.cpu_count() or 1)) as pool:
+            try:
+                rounds = [pool.submit(ensemble.run, steps, stop) for ensemble in ensembles]
+                while True:
+                    running = wait(rounds, 0.2).not_done
+                    watch.progress(sum(ensemble.steps for ensemble in ensembles), planned * len(ensembles))
+                    if checkpoint and checkpoint.due:
+                        checkpoint.save([ensemble.journal() for ensemble in ensembles])
+                    if not running:
+                        return np.array([done.result() for done in rounds])
+            finally:
+                stop.set()
+    except KeyboardInterrupt:
+        if checkpoint:
+            checkpoint.save([ensemble.journal() for ensemble in ensembles])
+        raise
 
 
 def sample(
     log_density: LogDensity,
-    centre: np.ndarray,
-    covariance: np.ndarray,
-    quantities: Callable[[np.ndarray], Mapping[str, np.ndarray]],
+    modes: Sequence[Normal],
+    quantities: Quantities,
     settings: SamplerSettings,
     seed: np.random.SeedSequence,
+    watch: Watch | None = None,
 ) -> Chains:
-    """`quantities` maps points (batch, coordinate) to what will be reported, on which convergence is judged.
-
-    Each round that falls short becomes warm-up for one twice as long.
+    """`modes` approximate the posterior, the highest first. `quantities` maps points (batch, coordinate) to what will
+    be reported, on which convergence is judged. Each round that falls short becomes warm-up for one twice as long.
     """
-    ensembles = [_Ensemble(log_density, centre, covariance, child) for child in seed.spawn(settings.ensembles)]
-    unit, taken = _KEPT_STEPS * (1 + len(centre) // 16), 0
-    with ThreadPoolExecutor(min(len(ensembles), os.cpu_count() or 1)) as pool:
-
-        def run(steps: int) -> np.ndarray:
-            return np.array(list(pool.map(lambda ensemble: ensemble.run(steps), ensembles)))
-
-        for steps in (unit // 2, unit, 2 * unit):
-            run(steps := min(steps, settings.max_steps // 5))
-            taken += steps
+    watch, count, size = watch or Watch(), settings.ensembles, len(modes[0][0])
+    journals = watch.checkpoint.load(count) if watch.checkpoint else [Journal() for _ in range(count)]
+    ensembles = [Ensemble(log_density, modes, *own) for own in zip(seed.spawn(count), journals, strict=True)]
+    unit = KEPT_STEPS * (1 + size // 16)
+    plan = [min(steps, settings.max_steps // 5) for steps in (unit // 2, unit, 2 * unit)]
+    plan.append(min(3 * unit, settings.max_steps - sum(plan)))
+    trace, trace_steps = [], [0]
+    while True:
+        steps = plan[len(trace)]
+        points = _run(ensembles, steps, sum(plan), watch)
+        trace.append(points[:, :, 0].copy())
+        trace_steps += np.linspace(trace_steps[-1], ensembles[0].steps, points.shape[1] + 1)[1:].tolist()
+        if len(trace) <= _WARM_UP_ROUNDS:
             for ensemble in ensembles:
                 ensemble.recall_strays()
-        steps = 3 * unit
-        while True:
-            steps = min(steps, settings.max_steps - taken)
-            points, taken = run(steps), taken + steps
-            found = quantities(points.reshape(-1, len(centre)))
-            shaped = {name: values.reshape(*points.shape[:3], -1) for name, values in found.items()}
-            chains = Chains(points, diagnose(shaped), taken)
-            if chains.converged or settings.max_steps - taken <= steps:
-                return chains
-            steps *= 2
+            continue
+        found = quantities(points.reshape(-1, size))
+        diagnostics = diagnose({name: values.reshape(*points.shape[:3], -1) for name, values in found.items()})
+        chains = Chains(points, diagnostics, np.concatenate(trace, axis=1), np.array(trace_steps[1:]))
+        if chains.converged or settings.max_steps - sum(plan) <= steps:
+            return chains
+        plan.append(min(2 * steps, settings.max_steps - sum(plan)))

@@ -31,13 +31,13 @@ class EarlyGrowthSettings(Settings):
     days: int = Field(default=20, ge=3, le=1000)
 
 
-class FitSettings(Settings):
+class DriftSettings(Settings):
     days: int = Field(ge=28, le=2000)
     knot_days: int = Field(ge=3, le=100)
     drift_step: float = Field(gt=0, le=2)  # the scale of the drift's step from knot to knot
 
 
-class HistorySettings(FitSettings):
+class HistorySettings(DriftSettings):
     start: date | None = Field(default=None, alias="from")
     days: int = Field(default=450, ge=28, le=2000)
     knot_days: int = Field(default=14, ge=3, le=100)
@@ -45,13 +45,12 @@ class HistorySettings(FitSettings):
     reporting_fraction: float = Field(default=0.3, gt=0, lt=1)  # the median of its prior
 
 
-class RecentSettings(FitSettings):
+class RecentSettings(DriftSettings):
     days: int = Field(default=63, ge=28, le=2000)
     knot_days: int = Field(default=7, ge=3, le=100)
     drift_step: float = Field(default=0.16, gt=0, le=2)
-    pool: float = Field(
-        default=0.15, gt=0, lt=1
-    )  # the median of the prior on the share who could still become reported cases
+    # The median of the prior on the share who could still become reported cases.
+    pool: float = Field(default=0.15, gt=0, lt=1)
 
 
 class HouseholdSettings(Settings):
@@ -75,6 +74,11 @@ class Scenario(Settings):
     stringency: Stringency | None = None
     steps: dict[date, Stringency] = {}
     at_least: bool = False  # never go below the last value
+    vaccination_rate: float | None = Field(default=None, ge=0, le=0.1)  # the share of the population, each day
+
+    @property
+    def changes_stringency(self) -> bool:
+        return self.stringency is not None or bool(self.steps)
 
     @field_validator("name")
     @classmethod
@@ -85,8 +89,8 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _keep_is_kept(self) -> Self:
-        if self.name == "keep" and (self.stringency is not None or self.steps):
-            raise ValueError("'keep' always holds the last stringency; give this scenario another name")
+        if self.name == "keep" and (self.changes_stringency or self.vaccination_rate is not None):
+            raise ValueError("'keep' always leaves things as they are; give this scenario another name")
         return self
 
 

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..data.errors import InputError
 from ..data.notices import Notice, notice
-from ..data.results import Estimate, StageResult, arviz, bands, interval
+from ..data.results import MODEL_FILE, Estimate, StageResult, arviz, bands, interval
 from ..data.series import Series
 from . import noise
 from .epidemic import Epidemic
@@ -112,7 +112,11 @@ def _fit(
     period, rng = model.period, np.random.default_rng(stream(seed, stage, "draws"))
     optimum, covariance = model.least_squares()
     chains = sample(
-        model.log_density, optimum, covariance, lambda x: _judged(quantities(model, x)), sampler, stream(seed, stage)
+        model.log_density,
+        [(optimum, covariance)],
+        lambda x: _judged(quantities(model, x)),
+        sampler,
+        stream(seed, stage),
     )
     points = chains.thinned(DRAWS // sampler.ensembles).reshape(-1, len(optimum))
     draws = quantities(model, points)
@@ -163,7 +167,8 @@ def _fit(
         ess = float(worst[["ess_bulk", "ess_tail"]].to_numpy().min())
         notices = [*notices, notice("unconverged", stage=stage, r_hat=float(worst["r_hat"].max()), ess=ess)]
     staged = {name: table.assign(stage=stage)[["stage", *table.columns]] for name, table in tables.items()}
-    return StageResult(stage, tuple(rows), staged, tuple(notices), posterior, chains.converged)
+    files = {MODEL_FILE: model.epidemic.model.text}
+    return StageResult(stage, tuple(rows), staged, tuple(notices), posterior, chains.converged, files)
 
 
 def _judged(quantities: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

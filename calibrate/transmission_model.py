@@ -19,7 +19,7 @@ from . import noise
 from .epidemic import Epidemic
 from .least_squares import minimise
 from .periods import LEAD_DAYS, Period
-from .settings import FitSettings
+from .settings import DriftSettings
 
 _EFFECT_GRID = np.linspace(0, 1, 65)
 _NOISE_PRIOR = (math.log(0.12), 0.6)
@@ -72,9 +72,10 @@ class TransmissionModel:
     On the logit scale the effect has a long lower tail, which walkers are slow to fill.
     """
 
-    def __init__(self, epidemic: Epidemic, period: Period, settings: FitSettings, priors: Priors) -> None:
+    def __init__(self, epidemic: Epidemic, period: Period, settings: DriftSettings, priors: Priors) -> None:
         self.epidemic, self.period, self._settings, self._priors = epidemic, period, settings, priors
         days, weekly = LEAD_DAYS + period.days, period.weekly_cases
+        self._first_day = (period.first - epidemic.first_day).days - LEAD_DAYS
         self.has_effect = period.stringency is not None
         self._stringency = np.zeros(days) if period.stringency is None else period.stringency
         self.knots = days - settings.knot_days * np.arange(math.ceil(days / settings.knot_days), -1, -1)
@@ -106,7 +107,7 @@ class TransmissionModel:
     def solve(self, parameters: Parameters, susceptible: bool = False) -> tuple[np.ndarray, Days]:
         """The expected cases (week, batch), and the days behind them."""
         state = self.epidemic.seeded(parameters.first_daily_cases / parameters.reporting_fraction)
-        days = self.epidemic.advance(state, self.daily_r0(parameters), susceptible=susceptible)
+        days = self.epidemic.advance(state, self.daily_r0(parameters), self._first_day, susceptible=susceptible)
         weekly = days.observed[LEAD_DAYS:].reshape(-1, 7, state.shape[1]).sum(axis=1)
         return np.where((state >= 0).all(axis=0), weekly * parameters.reporting_fraction, np.nan), days
 

@@ -13,6 +13,8 @@ from .notices import Notice
 
 # The European Forecast Hub's levels.
 QUANTILES = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+# The declaration of the model that was fitted, which a user's own file may not outlive.
+MODEL_FILE = "model.toml"
 
 
 class Estimate(NamedTuple):
@@ -37,6 +39,7 @@ class StageResult:
     notices: tuple[Notice, ...] = ()
     posterior: Any = None  # ArviZ's InferenceData
     converged: bool = True
+    files: Mapping[str, str] = field(default_factory=dict)  # text, by its file name in the run folder
 
     @property
     def estimates(self) -> pd.DataFrame:

@@ -78,17 +78,19 @@ def file_stems(names: Iterable[str]) -> dict[str, str]:
     return stems
 
 
-def write_results(folder: Path, manifest: dict[str, Any], series: Series, results: Sequence[StageResult]) -> Run:
-    parts: dict[str, list[pd.DataFrame]] = {
-        "series": [series.to_frame()],
-        "reported": [series.reports.reset_index()],
-        "estimates": [estimates_table(row for result in results for row in result.rows)],
-    }
-    (folder / "posteriors").mkdir()
+def write_results(folder: Path, manifest: dict[str, Any], series: Series | None, results: Sequence[StageResult]) -> Run:
+    parts: dict[str, list[pd.DataFrame]] = {}
+    if series:
+        parts |= {"series": [series.to_frame()], "reported": [series.reports.reset_index()]}
+    if rows := [row for result in results for row in result.rows]:
+        parts["estimates"] = [estimates_table(rows)]
     for result in results:
         for name, table in result.tables.items():
             parts.setdefault(name, []).append(table)
+        for name, text in result.files.items():
+            (folder / name).write_bytes(text.encode())
         if result.posterior is not None:
+            (folder / "posteriors").mkdir(exist_ok=True)
             result.posterior.to_netcdf(str(folder / "posteriors" / f"{result.stage}.nc"))
     for name, tables in parts.items():
         (folder / f"{name}.csv").write_bytes(to_csv(pd.concat(tables)).encode())

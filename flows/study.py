@@ -8,8 +8,12 @@ from pydantic import Field, field_validator
 
 from ..calibrate import settings
 from ..calibrate.intensive_care import IntensiveCareSettings
+from ..data.errors import InputError
+from ..data.results import MODEL_FILE
+from ..data.run_folder import MANIFEST, Run, read_run
 from ..ingest.options import DataOptions
 from ..ingest.sources import is_path
+from ..models.compartment import catalogue
 from .toml_files import merged, read_toml, validated
 
 
@@ -38,10 +42,30 @@ class Study(settings.Settings):
         return self.model_dump(mode="json", by_alias=True)
 
 
+def stored_study(run: Run) -> dict[str, Any]:
+    """The study of a run, held to its place, its last day, its sources and its own copy of the model."""
+    manifest = run.manifest
+    if "study" not in manifest:
+        raise InputError(f"{run.folder} was not made from a study.")
+    origins = {"source": manifest.get("source"), "stringency": manifest.get("stringency_source")}
+    data = {key: source["origin"] for key, source in origins.items() if source}
+    if "as_of" in manifest:
+        data["as_of"] = manifest["as_of"]
+    if manifest["study"]["data"]["country"] and "location" in manifest:
+        data["country"] = [manifest["location"]]
+    own = MODEL_FILE in manifest["files"] and manifest["study"]["model"]["name"].lower() not in catalogue()
+    return merged(manifest["study"], {"data": data, "model": {"name": str(run.folder / MODEL_FILE)} if own else {}})
+
+
 def load_study(path: str | Path | None = None, overrides: Mapping[str, Any] | None = None) -> Study:
-    """The defaults, under a file, under `overrides`. Paths in the file are relative to the file."""
+    """The defaults, under a file, under `overrides`. Paths in the file are relative to the file.
+
+    The file is TOML, or the `manifest.json` of a run that is to be made again.
+    """
     content: dict[str, Any] = {}
-    if path is not None:
+    if path is not None and Path(path).name == MANIFEST:
+        content = stored_study(read_run(Path(path).parent))
+    elif path is not None:
         content = read_toml(path := Path(path))
         study = validated(Study, content, path)
         for table, key in (("data", "source"), ("data", "stringency"), ("model", "name")):

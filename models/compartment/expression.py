@@ -169,6 +169,8 @@ def number(value: object, names: Mapping[str, float] | None = None) -> float:
     """A finite number, from a number or from arithmetic such as `1/14`."""
     if isinstance(value, bool) or not isinstance(value, str | int | float | np.number):
         raise ModelError(f"Expected a number or a fraction such as 1/14, but found {value!r}.")
+    if isinstance(value, str) and re.fullmatch(r"\s*\d{4}-\d\d-\d\d\s*", value):
+        raise ModelError(f"{value!r} is a date, and there are no data to date time 0. Give a number.")
     with np.errstate(all="ignore"):
         result = float(evaluate(parse(value), names or {}) if isinstance(value, str) else value)
     if not math.isfinite(result):

@@ -17,8 +17,7 @@ def skewed(points):
 def sampled(target=skewed, **settings):
     return sample(
         target,
-        np.zeros(2),
-        np.eye(2),
+        [(np.zeros(2), np.eye(2))],
         lambda points: {"x": points},
         SamplerSettings(**settings),
         np.random.SeedSequence(1),

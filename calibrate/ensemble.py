@@ -1,0 +1,78 @@
+"""One emcee ensemble, which learns its proposal from its own draws."""
+
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import emcee
+import numpy as np
+
+from .checkpoint import Journal
+from .moves import DifferentialEvolution, ModeJump, Normal, StudentWalk
+
+# (batch, coordinate) to (batch,)
+LogDensity = Callable[[np.ndarray], np.ndarray]
+KEPT_STEPS = 40
+
+
+class Ensemble:
+    def __init__(self, log_density: LogDensity, modes: Sequence[Normal], seed: Any, journal: Journal) -> None:
+        """The walkers start around the first of `modes`. The steps that `journal` holds are replayed, not taken."""
+        self._log_density, self._journal, self._lock = log_density, journal, threading.Lock()
+        self._centre, self._covariance = centre, covariance = modes[0]
+        self._jumps = [(ModeJump(modes), 0.5)] if len(modes) > 1 else []
+        self.kept = self.steps = 0
+        random = np.random.RandomState(seed.generate_state(4))
+        # Whole batches of the compiled stepper, and over twice the dimension as emcee requires.
+        count = 64 * (len(centre) // 32 + 1)
+        # Wider than the posterior, so that agreement between ensembles means something.
+        offsets = 1.5 * random.randn(count, len(centre)) @ np.linalg.cholesky(covariance).T
+        for _ in range(40):
+            impossible = ~np.isfinite(log_prob := self.log_density(centre + offsets))
+            if not impossible.any():
+                self._walkers = np.column_stack([centre + offsets, log_prob])
+                journal.random_state = journal.random_state or random.get_state()
+                return
+            offsets[impossible] /= 2
+        raise ArithmeticError("The likelihood is not finite at the least-squares optimum.")
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = self._log_density(points)
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    def journal(self) -> Journal:
+        """A copy, which may be taken while the ensemble runs."""
+        with self._lock:
+            return Journal(list(self._journal.steps), self._journal.random_state)
+
+    def run(self, steps: int, stop: threading.Event) -> np.ndarray:
+        """(kept step, walker, coordinate). The proposal is fixed during a run, and refitted to its draws after it."""
+        kept, journal = min(steps, KEPT_STEPS), self._journal
+        first, thin = self.kept, steps // kept
+        self.kept = min(len(journal.steps), first + kept)
+        self.steps += (self.kept - first) * thin
+        walkers = journal.steps[self.kept - 1] if self.kept > first else self._walkers
+        moves = [(StudentWalk(self._centre, self._covariance), 0.85), (DifferentialEvolution(), 0.15), *self._jumps]
+        sampler = emcee.EnsembleSampler(len(walkers), len(self._centre), self.log_density, moves=moves, vectorize=True)
+        start = emcee.State(walkers[:, :-1].copy(), walkers[:, -1].copy(), random_state=journal.random_state)
+        left = first + kept - self.kept
+        for state in sampler.sample(start, iterations=left, thin_by=thin, store=False, skip_initial_state_check=True):
+            with self._lock:
+                journal.steps.append(np.column_stack([state.coords, state.log_prob]))  # pyright: ignore
+                journal.random_state = state.random_state
+            self.kept, self.steps = self.kept + 1, self.steps + thin
+            if stop.is_set():
+                raise InterruptedError
+        self._walkers = journal.steps[self.kept - 1].copy()
+        chain = np.array(journal.steps[first : self.kept])[:, :, :-1]
+        settled = chain[kept // 4 :].reshape(-1, chain.shape[-1])
+        self._centre, self._covariance = settled.mean(axis=0), 0.97 * np.cov(settled.T) + 0.03 * self._covariance
+        return chain
+
+    def recall_strays(self) -> None:
+        """During warm-up, move walkers that are stuck far below the rest to where others are."""
+        log_prob = self._walkers[:, -1]
+        order = np.argsort(log_prob)
+        strays = order[log_prob[order] < np.median(log_prob) - 10 - 4 * np.sqrt(len(self._centre))]
+        self._walkers[strays] = self._walkers[order[len(order) // 2 :][: len(strays)]]
