@@ -1,112 +1,134 @@
-"""The report of a backtest, and the table of scores that a scenario's track record shares with it."""
+"""The report of a backtest."""
 
-import json
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from ..data.csv_text import read_csv
-from ..data.home import write_whole
 from ..data.notices import notice
-from . import run_charts as charts
-from .content import Block, Figure, Heading, Items, Page, Paragraph, Table, Warnings
-from .phrases import day, decimal
-from .rendering import to_html
+from ..data.run_folder import Run
+from . import charts, provenance, scores
+from .charts import BLUE, INK, PALETTE
+from .content import Block, Chart, Fact, Facts, Figure, Heading, Items, Key, Page, Paragraph, Warnings
+from .language import Wording
+from .phrases import day, fixed, label, percent, place, worded
 
-# With more places, the page would grow past a few megabytes.
-_CHARTED_PLACES = 20
-EXPLANATION = (
-    "The error is the weighted interval score, relative to that of the naive forecast 'last week again': below 1 is "
-    "better. Ranges that are right hold 50% and 95% of the outcomes."
-)
+say = Wording("backtest")
+# With more of either, the page would grow past a few megabytes.
+_CHARTED_PLACES, _CHARTED_FORECASTS = 20, 14
 
 
-def score_table(summary: pd.DataFrame, by: str, heading: str) -> Table:
-    rows = [
+def _finding(summary: pd.DataFrame) -> Iterator[Block]:
+    first, *others = scores.verdicts(summary)
+    yield Paragraph(first, "lead")
+    yield from map(Paragraph, others)
+    row = summary.loc[(summary["location"] == "all") & (summary["horizon"] == "all")].iloc[0]
+    target = label(row["target"])
+    yield Facts(
         [
-            str(row["target"]).capitalize(),
-            str(row[by]),
-            f"{row['forecasts']:,}",
-            decimal(row["relative_wis"]),
-            decimal(row["relative_wis_log"]),
-            f"{row['covered_50']:.0%}",
-            f"{row['covered_95']:.0%}",
+            Fact(
+                say("{target}: relative error", target=target), fixed(row["relative_wis"], 2), say("below 1 is better")
+            ),
+            Fact(say("Inside the 50% range"), percent(row["covered_50"]), say("should be {share:.0%}", share=0.5)),
+            Fact(say("Inside the 95% range"), percent(row["covered_95"]), say("should be {share:.0%}", share=0.95)),
         ]
-        for row in summary.to_dict("records")
+    )
+
+
+def _errors(each: pd.DataFrame) -> Figure:
+    horizons, found = sorted(each["horizon"].unique()), []
+    names = {f"week_{n}": say("{n} {n:week|weeks} ahead", n=int(n)) for n in horizons}
+    for target, rows in each.groupby("target"):
+        means = rows.pivot_table("wis_log", "forecast_date", "horizon").reindex(columns=horizons)
+        table = means.set_axis(list(names), axis=1).rename_axis("date").reset_index()
+        layers = [
+            draw(table, "date", name, colour)
+            for name, colour in zip(names, PALETTE, strict=False)
+            for draw in (charts.line, *[charts.dots] * (len(table) < 10))
+        ]
+        layers.append(charts.hover(table, "date", {"date": say("Forecast of"), **names}, ".2f", complete=False))
+        found.append(charts.chart(label(str(target)), layers, charts.dates(), charts.numbers(), download=table))
+    key = [Key(text, colour) for text, colour in zip(names.values(), PALETTE, strict=False)]
+    return Figure(found, say("The mean score on the log scale, by the date of the forecast. Lower is better."), key)
+
+
+def _hindsight(title: str, forecasts: pd.DataFrame, truth: pd.DataFrame) -> Chart:
+    labels = {"date": say("Week to"), "observed": say("Reported"), "value": say("Median")}
+    table = truth.merge(forecasts, "outer")
+    layers = [
+        charts.band(forecasts, "date", "lower", "upper", by="forecast_date", opacity=0.25),
+        charts.line(truth, "date", "observed", INK, strokeWidth=1.2),
+        charts.line(forecasts, "date", "value", by="forecast_date"),
+        charts.hover(table[list(labels)], "date", labels, ",.0f", complete=False),
     ]
-    return Table(
-        ["Target", heading, "Forecasts", "Error", "On the log scale", "Inside 50%", "Inside 95%"], rows, text_columns=2
-    )
+    y = charts.counts(table[["lower", "upper", "observed"]], log=True)
+    return charts.chart(title, layers, charts.dates(), y, 180, download=table)
 
 
-def _scores(folder: Path, names: dict[str, str]) -> Iterator[Block]:
-    summary, scores = read_csv(folder / "summary.csv"), read_csv(folder / "scores.csv")
-    if scores.empty:
-        yield Paragraph("No forecast week has been observed yet, so nothing is scored.", style="lead")
+def _over_the_truth(run: Run, names: Mapping[str, str]) -> Iterator[Block]:
+    forecasts, observed = run.table("forecast"), run.table("observed").rename(columns={"target_end_date": "date"})
+    dates = sorted(forecasts["forecast_date"].unique())
+    step = max(4, math.ceil(len(dates) / _CHARTED_FORECASTS))
+    shown = forecasts[forecasts["forecast_date"].isin(dates[::step]) & forecasts["quantile"].isin([0.025, 0.5, 0.975])]
+    if shown.empty:
         return
-    overall = summary[summary["location"] == "all"]
-    for row in overall[overall["horizon"] == "all"].to_dict("records"):
-        ratio = (
-            ""
-            if pd.isna(row["relative_wis"])
-            else f"The error was {decimal(row['relative_wis'])} times the naive forecast's. "
-        )
-        yield Paragraph(
-            f"{row['target'].capitalize()}: {ratio}The 95% ranges held {row['covered_95']:.0%} of the outcomes.",
-            style="lead",
-        )
-    yield Heading("Score and coverage by horizon")
-    yield Paragraph(EXPLANATION)
-    yield score_table(overall, "horizon", "Weeks ahead")
-    by_date = scores.groupby(["target", "forecast_date", "horizon"])["wis_log"].mean().reset_index()
-    pair = [charts.scores(f"Error for {target}", rows) for target, rows in by_date.groupby("target")]
-    yield Figure(pair, "The mean score on the log scale, by forecast date and by weeks ahead. Lower is better.")
-    if len(places := summary[summary["location"] != "all"]):
-        yield Heading("By place")
-        yield score_table(places.assign(location=places["location"].map(names)), "location", "Place")
-
-
-def _over_the_truth(folder: Path, names: dict[str, str]) -> Iterator[Block]:
-    forecasts, observed = read_csv(folder / "forecast.csv"), read_csv(folder / "observed.csv")
-    dates = sorted(forecasts["forecast_date"].unique())[::4]
-    shown = forecasts[forecasts["forecast_date"].isin(dates) & forecasts["quantile"].isin([0.025, 0.5, 0.975])]
-    bands = shown.pivot(
-        index=["location", "target", "forecast_date", "target_end_date"], columns="quantile", values="value"
+    index = ["location", "target", "forecast_date", "target_end_date"]
+    bands: Any = shown.pivot(index=index, columns="quantile", values="value").set_axis(
+        ["lower", "value", "upper"], axis=1
     )
-    bands = (
-        bands.set_axis(["lower", "value", "upper"], axis=1).reset_index().rename(columns={"target_end_date": "date"})
-    )
-    observed = observed[observed["target_end_date"].between(bands["date"].min(), bands["date"].max())]
-    yield Heading("Forecasts over what was reported")
-    for label, name in list(names.items())[:_CHARTED_PLACES]:
-        truth = observed[observed["location"] == label].rename(columns={"target_end_date": "date"})
+    bands = bands.reset_index().rename(columns={"target_end_date": "date"})
+    first = str(pd.Timestamp(dates[0]) - pd.Timedelta(weeks=4))
+    observed = observed[observed["date"].between(first, forecasts["target_end_date"].max())]
+    yield Heading(say("Forecasts over what was reported"))
+    yield Paragraph(say("One forecast in every {n} is drawn, with its 95% range.", n=step))
+    for code, name in list(names.items())[:_CHARTED_PLACES]:
+        truth = observed.loc[observed["location"] == code]
         pair = [
-            charts.hindsight(
-                f"{name}: {target}",
-                rows[["forecast_date", "date", "lower", "value", "upper"]],
-                truth[truth["target"] == target][["date", "observed"]],
+            _hindsight(
+                f"{name}: {label(target).lower()}",
+                rows.drop(columns=["location", "target"]),
+                truth.loc[truth["target"] == target, ["date", "observed"]],
             )
-            for target, rows in bands[bands["location"] == label].groupby("target")
+            for target, rows in bands[bands["location"] == code].groupby("target")
         ]
-        yield Figure(pair, "Every fourth forecast, with its 95% range, over the reported weeks.")
+        if pair:
+            caption = say("{place}: forecasts and reported totals for weeks to Saturday.", place=name)
+            yield Figure(pair, caption, [Key(say("Reported"), INK), Key(say("Forecast"), BLUE)])
     if len(names) > _CHARTED_PLACES:
-        yield Paragraph(f"Only the first {_CHARTED_PLACES} places are drawn. All are in forecast.csv.")
+        yield Paragraph(say("Only the first {n} places are drawn. All are in forecast.csv.", n=_CHARTED_PLACES))
 
 
 def write_backtest_report(folder: Path) -> None:
-    about, fallbacks = json.loads((folder / "backtest.json").read_bytes()), read_csv(folder / "fallbacks.csv")
-    names, source = about["names"], about["source"]
+    from .writing import write_backtest_report as write
+
+    write(folder)
+
+
+def pages(run: Run) -> dict[str, Page]:
+    about, each = run.manifest, run.table("scores")
+    names = {code: place(code, name) for code, name in about["names"].items()}
+    opening: list[Block] = [Warnings([worded(notice("simulated"))] * (about["source"]["origin"] == "example"))]
+    blocks: list[Block] = []
+    if each.empty:
+        opening.append(Paragraph(say("No forecast week has been observed yet, so nothing is scored."), "lead"))
+    else:
+        summary = run.table("summary")
+        opening += [*_finding(summary), _errors(each)]
+        blocks += [Heading(say("By weeks ahead")), scores.by_horizon(summary)]
+        if len(places := summary.loc[summary["location"] != "all"]):
+            places = places.assign(location=places["location"].map(names))
+            blocks += [Heading(say("By place")), scores.table(places, "location", say("Place"))]
     limits = [
-        f"{len(fallbacks):,} forecast(s) fell back to last week again; fallbacks.csv gives the causes.",
-        "Unless vintages of the time are stored, a backtest sees revised data. Forecasts made in real time did not.",
-        f"Data: {source['origin']}. {source['credit']}",
+        say(
+            "Unless vintages of the time are stored, a backtest sees revised data. Forecasts made in real time did not."
+        )
     ]
-    blocks = [
-        *[Warnings([str(notice("simulated"))])] * (source["origin"] == "example"),
-        *_scores(folder, names),
-    ]
-    blocks += [*_over_the_truth(folder, names), Heading("Limits and source"), Items(limits)]
-    place = next(iter(names.values())) if len(names) == 1 else f"{len(names)} places"
-    page = Page(f"Backtest: {place}", f"A forecast each Monday from {day(about['from'])} to {day(about['to'])}", blocks)
-    write_whole(folder / "index.html", to_html(page))
+    if failed := len(run.table("fallbacks")):
+        limits.append(say("{n} {n:forecast|forecasts} fell back to last week again; fallbacks.csv says why.", n=failed))
+    command = [*provenance.rerun("backtest"), "--from", about["from"], "--to", about["to"]]
+    blocks += [*_over_the_truth(run, names), Heading(say("Limits")), Items(limits), *provenance.sources(run, command)]
+    where = next(iter(names.values())) if len(names) == 1 else say("{n} places", n=len(names))
+    subtitle = say("A forecast each Monday from {first} to {last}", first=day(about["from"]), last=day(about["to"]))
+    return {"index.html": Page(say("Backtest: {where}", where=where), subtitle, blocks, opening)}

@@ -86,11 +86,21 @@ def tooltip(columns: Mapping[str, str], style: str = ",.3~r") -> list[dict[str, 
     ]
 
 
-def hover(table: pd.DataFrame, x: str, columns: Mapping[str, str], style: str = ",.3~r", y: str | None = None) -> Layer:
-    """Shows the row nearest to the pointer: along x, or with `y` in the plane. At most one to a chart, as its last."""
+def hover(
+    table: pd.DataFrame,
+    x: str,
+    columns: Mapping[str, str],
+    style: str = ",.3~r",
+    y: str | None = None,
+    complete: bool = True,
+) -> Layer:
+    """Shows the row nearest to the pointer: along x, or with `y` in the plane. At most one to a chart, as its last.
+
+    Rows that lack a value are passed over, unless `complete` is false.
+    """
     nearest = {"type": "point", "nearest": True, "on": "pointerover", "clear": "pointerout"}
     found = layer(
-        table.dropna(subset=list(columns)),
+        table.dropna(subset=list(columns)) if complete and table[list(columns)].isna().any(axis=None) else table,
         {"type": "point" if y else "rule", "color": INK},
         x=x,
         **({"y": y} if y else {}),
@@ -135,22 +145,26 @@ def dates(first: str | None = None, last: str | None = None) -> Axis:
     return {"type": "temporal", "title": None, "scale": {"type": "utc", **domain}, "axis": axis}
 
 
-def counts(values: Any, title: str | None = None, log: bool = False) -> Axis:
-    """A y axis for these counts, which the reader can switch between a linear and a log scale. Both can show 0."""
+def counts(values: Any, title: str | None = None, log: bool = False, top: float | None = None) -> Axis:
+    """A y axis for these counts, which the reader can switch between a linear and a log scale. Both can show 0.
+
+    `top` ends the linear scale below the highest value; the layers that reach beyond it need `clip=True`.
+    """
     known = np.asarray(values, dtype=float)
     known = known[np.isfinite(known)]
-    low, top = (max(float(known.min()), 0), max(float(known.max()), 4)) if known.size else (0, 4)
-    steps = (1, 2, 5) if top < 500 * max(low, 1) else (1,)
+    low, high = (max(float(known.min()), 0), max(float(known.max()), 4)) if known.size else (0, 4)
+    steps = (1, 2, 5) if high < 500 * max(low, 1) else (1,)
     ticks = [0, *(step * 10**power for power in range(11) for step in steps)]
+    ticks = ticks if low >= 1 or high < 50 else [0, *(tick for tick in ticks if tick >= 5)]  # 1 would crowd 0
     bottom = max(tick for tick in ticks if tick <= low)
-    linear = numbers(title, ",d", domain=[0, top * 1.03])
+    linear = numbers(title, ",d", domain=[0, max(top or high, 4) * 1.03])
     linear["axis"]["tickMinStep"] = 1
     logarithmic = numbers(
         say("{title}, log scale", title=title) if title else say("Log scale"),
         ",d",
-        [tick for tick in ticks if bottom <= tick <= top * 1.1],
+        [tick for tick in ticks if bottom <= tick <= high * 1.1],
         type="symlog",
-        domain=[bottom, top * 1.1],
+        domain=[bottom, high * 1.1],
     )
     return {"linear": linear, "log": logarithmic, "shown": "log" if log else "linear"}
 

@@ -29,7 +29,7 @@ _THEME = {
         "labelSeparation": 6,
     },
     "axisX": {"grid": False},
-    "axisY": {"domain": False, "ticks": False, "labelPadding": 6},
+    "axisY": {"domain": False, "ticks": False, "labelPadding": 6, "labelSeparation": 1},
     "legend": {
         "orient": "top",
         "labelFontSize": 12,

@@ -1,196 +1,136 @@
-"""The part of the reports that looks back: the fits, the estimates, the household calibration and the diagnostics."""
+"""The fits behind a forecast: how they meet the data, what they estimate, and whether they converged."""
 
 from collections.abc import Iterator
 from typing import Any
 
-import pandas as pd
-
 from ..data.run_folder import Run
-from . import run_charts as charts
-from .backtest import EXPLANATION, score_table
-from .content import Block, Figure, Heading, Paragraph, Table
-from .phrases import day, decimal, period, with_interval
-from .phrases import label as name_of
+from . import charts
+from .charts import BLUE, GREY, INK
+from .content import Block, Chart, Figure, Heading, Key, Paragraph, Table
+from .language import Wording
+from .phrases import decimal, fixed, label, percent, period, with_interval
 
-_CHARTED_WAVES = 3
+say = Wording("evidence")
 
 
-class Evidence:
-    def __init__(self, run: Run) -> None:
-        self._run, self._estimates = run, run.table("estimates")
+def of_stage(run: Run, name: str, stage: str) -> Any:
+    table = run.table(name)
+    return table.loc[table["stage"] == stage].drop(columns="stage")
 
-    def _of(self, name: str, stage: str) -> Any:
-        table = self._estimates if name == "estimates" else self._run.table(name)
-        return table[table["stage"] == stage]
 
-    def _posterior(self, stage: str) -> Any:
-        rows = self._of("estimates", stage)
-        return (rows if stage == "household" else rows[rows["method"] == "posterior"]).set_index("quantity")
+def posterior(run: Run, stage: str) -> Any:
+    """The stage's estimates, by quantity."""
+    rows = of_stage(run, "estimates", stage)
+    return (rows if stage == "household" else rows[rows["method"] == "posterior"]).set_index("quantity")
 
-    def summary(self) -> str:
-        found = self._posterior("history")
-        text = f"R0, the typical reproduction number without measures or immunity, is {with_interval(found.loc['R0'])}."
-        if "stringency_effect" in found.index:
-            share = with_interval(found.loc["stringency_effect"], lambda value: f"{value:.0%}")
-            text += f" Full stringency goes with a cut in transmission of {share}."
-        return text
 
-    def history(self) -> Iterator[Block]:
-        weeks, window = self._of("fit", "history"), self._posterior("history")["window"].iloc[0]
-        yield Heading("The fit to history")
-        yield Paragraph(
-            f"{self.summary()} These come from weekly cases of {period(window)}; brackets hold 95% intervals."
+def summary(run: Run) -> str:
+    found = posterior(run, "history")
+    text = say(
+        "R0, the number of people that one case typically infects without measures or immunity, is {r0}.",
+        r0=with_interval(found.loc["R0"]),
+    )
+    if "stringency_effect" in found.index:
+        share = with_interval(found.loc["stringency_effect"], percent)
+        text += " " + say("Full stringency goes with a cut in transmission of {share}.", share=share)
+    return text
+
+
+def _fit(run: Run, stage: str, title: str, log: bool) -> Figure:
+    weeks = of_stage(run, "fit", stage)[["date", "observed", "value", "predicted_lower", "predicted_upper"]]
+    layers = [
+        charts.band(weeks, "date", "predicted_lower", "predicted_upper"),
+        charts.line(weeks, "date", "value"),
+        charts.dots(weeks, "date", "observed", size=20),
+        charts.hover(
+            weeks, "date", {"date": say("Week to"), "observed": say("Reported"), "value": say("Model")}, ",.0f"
+        ),
+    ]
+    y = charts.counts(weeks.drop(columns="date"), log=log and weeks["observed"].max() > 100)
+    caption = say(
+        "The band is the model's 95% range for a week's reports. It holds {inside} of the {n} weeks.",
+        inside=int(weeks["observed"].between(weeks["predicted_lower"], weeks["predicted_upper"]).sum()),
+        n=len(weeks),
+    )
+    chart = charts.chart(title, layers, charts.dates(), y, 200 if log else 160, download=weeks)
+    return Figure([chart], caption, [Key(say("Reported"), INK, "dot"), Key(say("Model"), BLUE)])
+
+
+def fits(run: Run) -> Iterator[Block]:
+    history, recent = (period(posterior(run, stage)["window"].iloc[0]) for stage in ("history", "recent"))
+    yield Heading(say("The fit to history"))
+    yield Paragraph(
+        say(
+            "The model was fitted twice. The weeks of {history} give R0 and the effect of stringency. "
+            "Those of {recent} give the state from which the forecast starts.",
+            history=history,
+            recent=recent,
         )
-        inside = weeks["observed"].between(weeks["predicted_lower"], weeks["predicted_upper"]).sum()
-        caption = (
-            f"The band is the model's 95% range for a week's reports. It holds {inside} of the {len(weeks)} weeks."
-        )
-        yield Figure([charts.fit("Reported cases and the model", weeks, logarithmic=True)], caption)
-        days = self._of("effective_reproduction_number", "history").merge(
-            self._run.table("series")[["date", "stringency"]]
-        )
-        caption = "Infections rise while the effective reproduction number is above 1. The band is its 95% interval."
-        yield Figure([charts.reproduction("Transmission and measures", days)], caption)
-        yield from self._parameters("history")
-        heights = self._of("densities", "history").groupby("quantity", sort=False)
-        shown = [name for name in ("R0", "stringency_effect", "reporting_fraction") if name in heights.groups]
-        width = charts.THIRD if len(shown) == 3 else charts.HALF
-        caption = (
-            "What was assumed, against what the data add. Cases alone cannot tell the share of infections reported. "
+    )
+    yield _fit(run, "history", say("Cases a week: the history"), log=True)
+    yield _fit(run, "recent", say("Cases a week: the recent weeks"), log=False)
+
+
+def _estimates(run: Run, stage: str) -> Table:
+    rows, priors = of_stage(run, "estimates", stage), of_stage(run, "priors", stage).set_index("quantity")
+    best = rows[rows["method"] == "least_squares"].set_index("quantity")["value"]
+    cells = [
+        [
+            label(name),
+            with_interval(row),
+            decimal(best[name]) if name in best.index else "",
+            with_interval(priors.loc[name]) if name in priors.index else "",
+        ]
+        for name, row in posterior(run, stage).iterrows()
+    ]
+    return Table([label(name) for name in (stage, "posterior", "least_squares", "prior")], cells)
+
+
+def _density(name: str, heights: Any) -> Chart:
+    heights = heights.drop(columns="quantity").assign(_zero=0)
+    layers = [
+        charts.band(heights, "value", "_zero", column, colour, opacity=0.5, interpolate="monotone")
+        for column, colour in (("prior", GREY), ("posterior", BLUE))
+    ]
+    return charts.chart(label(name), layers, charts.numbers(ticks=4, zero=False, nice=False), None, 100)
+
+
+def parameters(run: Run) -> Iterator[Block]:
+    yield Heading(say("Parameters"))
+    explanation = say(
+        "The prior is what was assumed, and the posterior what is known after the data. Brackets hold 95% intervals."
+    )
+    yield Paragraph(f"{summary(run)} {explanation}")
+    yield _estimates(run, "history")
+    yield _estimates(run, "recent")
+    heights = dict(iter(of_stage(run, "densities", "history").groupby("quantity")))
+    shown = [name for name in ("R0", "stringency_effect", "reporting_fraction") if name in heights]
+    caption = say("Cases alone cannot tell the share of infections reported.")
+    if "stringency_effect" in shown:
+        caption += " " + say(
             "Governments tighten when cases rise, so the effect of stringency is an association, not a proven cause."
         )
-        yield Figure([charts.density(name_of(name), heights.get_group(name), width) for name in shown], caption)
+    key = [Key(label("prior"), GREY, "band"), Key(label("posterior"), BLUE, "band")]
+    yield Figure([_density(name, heights[name]) for name in shown], caption, key)
 
-    def recent(self) -> Iterator[Block]:
-        found = self._posterior("recent")
-        yield Heading("The recent fit, from which the forecast starts")
-        caption = f"The same model on {period(found['window'].iloc[0])}, with its 95% range for a week's reports."
-        yield Figure([charts.fit("Recent cases and the model", self._of("fit", "recent"), logarithmic=False)], caption)
-        yield from self._parameters("recent")
 
-    def renewal(self) -> Iterator[Block]:
-        days, fitted = self._run.table("renewal"), self._run.table("effective_reproduction_number")
-        few = int(days["too_few"].sum())
-        days.loc[days["too_few"], ["value", "lower", "upper"]] = float("nan")
-        caption = (
-            "By the renewal method of Cori et al. (2013), for the week to each day, with a 95% interval for counting "
-            f"noise alone. It lags the model by about a week. {few:,} day(s) with too few cases are left blank."
-        )
-        chart = charts.renewal(
-            "Effective reproduction number", days.drop(columns="too_few"), fitted[["stage", "date", "value"]]
-        )
-        yield Heading("A check without the model")
-        yield Figure([chart], caption)
-
-    def track_record(self) -> Iterator[Block]:
-        record = self._run.table("track_record")
-        yield Heading("How recent forecasts did")
-        if record.empty:
-            yield Paragraph("The series is too short for any past forecast to be checked.")
-            return
-        yield Paragraph(f"Each week of the last few months was forecast from the data up to it. {EXPLANATION}")
-        yield score_table(record, "horizon", "Weeks ahead")
-
-    def _parameters(self, stage: str) -> Iterator[Block]:
-        rows, priors = self._of("estimates", stage), self._of("priors", stage).set_index("quantity")
-        best = rows[rows["method"] == "least_squares"].set_index("quantity")["value"]
-        cells = [
-            [
-                name_of(name),
-                with_interval(row),
-                decimal(best[name]),
-                with_interval(priors.loc[name]) if name in priors.index else "",
-            ]
-            for name, row in self._posterior(stage).iterrows()
+def convergence(run: Run) -> Iterator[Block]:
+    yield Heading(say("Did the fits converge?"), 2)
+    verdict = say("Both fits converged.") if run.manifest["converged"] else say("At least one fit did not converge.")
+    rule = say("That takes an R-hat below 1.01 across independent ensembles, and over 400 effective draws.")
+    yield Paragraph(f"{verdict} {rule}")
+    table = run.table("diagnostics")
+    worst = table.groupby("stage", sort=False).agg({"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"})
+    converged = table.groupby("stage")["converged"].all()
+    cells = [
+        [
+            label(str(stage)),
+            fixed(row["r_hat"], 3),
+            fixed(row["ess_bulk"]),
+            fixed(row["ess_tail"]),
+            say("yes") if converged[str(stage)] else say("no"),
         ]
-        yield Table(["Quantity", "Posterior", "Least squares", "Prior"], cells)
-
-    def early_growth(self) -> Iterator[Block]:
-        rows, curves = self._of("estimates", "early_growth"), self._run.table("early_growth")
-        if rows.empty:
-            return
-        days = self._run.manifest["study"]["data"]["illness_days"]
-        yield Heading("Early growth of each wave")
-        yield Paragraph(
-            f"R(t) is the removed compartment: the cases up to {days} days "
-            "earlier, counted here from each wave's start. "
-            "Parabolas through R(t) and ln R(t) are Marijan's (2021) estimators of R0. Both are badly biased, and the "
-            "first often implies a negative number of infectious people, which "
-            "is marked invalid. The exponential is the "
-            f"sound one. All three assume {days} infectious days, so they run higher than the fitted model's R0."
-        )
-        numbers = rows[rows["quantity"].isin(["R0", "invalid_R0"])]
-        cells = [
-            [
-                day(window),
-                method.replace("_", " "),
-                *("invalid" if row["quantity"] != "R0" else with_interval(row) for _, row in group.iterrows()),
-            ]
-            for (window, method), group in numbers.groupby(["window", "method"])
-        ]
-        yield Table(
-            ["Wave from", "R0 by", "Parabola on R(t)", "Parabola on ln R(t)", "Exponential"], cells, text_columns=2
-        )
-        for window in list(curves["window"].unique())[:_CHARTED_WAVES]:
-            reports = curves.loc[curves["window"] == window]
-            pair = [charts.growth(title, reports, title != "R(t)") for title in ("R(t)", "ln R(t)")]
-            yield Figure(pair, f"The wave of {period(window)}, with its least-squares curves.")
-
-    def household(self) -> Iterator[Block]:
-        found, settings = self._posterior("household"), self._run.manifest["study"]["household"]
-        yield Heading("The household simulator's k and r")
-        if found.empty:
-            yield Paragraph(" ".join(str(notice) for notice in self._run.notices if notice.key == "no_pair"))
-            return
-        fixed = (
-            f"r is set to {settings['r']:g}"
-            if settings["r"]
-            else f"A secondary attack rate of {settings['attack_rate']:.1%} fixes r"
-        )
-        target = name_of(str(settings["r0"]))
-        yield Paragraph(
-            f"R0 is one equation for two unknowns. {fixed}, in households of "
-            f"{settings['size']}. {target} then fixes k, at "
-            "full mobility. Both are solved exactly, and then confirmed by "
-            "running the simulator. It has no latent period, "
-            "so at equal R0 it grows faster than the fitted model's "
-            f"{with_interval(self._posterior('history').loc['growth_rate'])} a day."
-        )
-        names = {
-            "k": "k, contacts on a trip",
-            "r": "r, chance of infection per contact",
-            "R0": "R0",
-            "attack_rate": "Secondary attack rate",
-        }
-        names |= {"growth_rate": name_of("growth_rate")}
-        cells = [
-            [
-                label,
-                with_interval(found.loc[name]),
-                with_interval(found.loc[key]) if (key := f"simulated_{name}") in found.index else "",
-            ]
-            for name, label in names.items()
-        ]
-        yield Table(["Quantity", "Solved", "Simulated at the median"], cells)
-        chosen = pd.DataFrame({name: [found.loc[name, "value"]] for name in ("k", "r")})
-        chart = charts.pairs("Every pair that gives this R0", self._run.table("household_curve"), chosen)
-        yield Figure([chart], "The dot is the pair that was chosen.")
-
-    def diagnostics(self) -> Iterator[Block]:
-        yield Heading("Did the fits converge?")
-        verdict = "Both fits converged." if self._run.manifest["converged"] else "At least one fit did not converge."
-        yield Paragraph(
-            f"{verdict} That takes an R-hat below 1.01 across independent ensembles, and over 400 effective draws."
-        )
-        cells = [
-            [
-                row["stage"].capitalize(),
-                name_of(row["quantity"]),
-                f"{row['r_hat']:.3f}",
-                f"{row['ess_bulk']:,.0f}",
-                f"{row['ess_tail']:,.0f}",
-                "yes" if row["converged"] else "no",
-            ]
-            for row in self._run.table("diagnostics").to_dict("records")
-        ]
-        yield Table(["Fit", "Quantity", "R-hat", "Draws, bulk", "Draws, tail", "Converged"], cells, text_columns=2)
+        for stage, row in worst.iterrows()
+    ]
+    header = [say("Fit"), "R-hat", say("Draws, bulk"), say("Draws, tail"), say("Converged")]
+    yield Table(header, cells, caption=say("The worst of each fit's quantities. All are in diagnostics.csv."))

@@ -53,7 +53,7 @@ def written(value: object, style: str = "") -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, date):
-        return format_date(value, "long", locale()).replace(" ", "\u00a0", 1)
+        return format_date(value, "long", locale())
     text = format(value, style or ",.10g")
     if not re.search("[1-9]", text):
         text = text.removeprefix("-")

@@ -123,6 +123,11 @@ def label(name: str) -> str:
     }.get(name, name)
 
 
+def range_labels(**first: str) -> dict[str, str]:
+    """For a tooltip: these columns, then `value`, `lower` and `upper`."""
+    return first | {"value": say("Median"), "lower": say("95% range from"), "upper": say("to")}
+
+
 def worded(notice: Notice) -> str:
     """Translations are found by the notice's key, and by `NAME.VALUE` for a value that is a word of sircast's."""
     known, values = translations("notices", language()), dict[str, object](notice.values)

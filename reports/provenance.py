@@ -1,69 +1,109 @@
-"""The end of the reports: what was changed in the data, what is assumed, and where it all came from."""
+"""The end of a report: what was changed in the data, what is assumed, and where it all came from."""
 
 import re
+import shlex
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from ..data.run_folder import Run
 from .content import Block, Heading, Items, Paragraph, Table
-from .phrases import day
+from .language import Wording, language
+from .phrases import day, fixed, label, worded
 
-# These are shown where they belong, in the table of early growth or beside k and r.
-_SHOWN_ELSEWHERE = ("invalid_slope", "invalid_r0", "no_pair")
-_CHANGES = {
-    "spread": "Days of {} that share a report covering several days",
-    "corrected": "Negative corrections of {}",
-    "scaled": "Days of {} scaled down to absorb a correction",
-    "backlog": "Backlogs of {} flagged",
-    "carried": "Days on which {} was carried forward",
-}
+say = Wording("provenance")
+# These are shown where they belong: beside the scenario, the deaths, the early growth, or k and r.
+_SHOWN_ELSEWHERE = ("invalid_slope", "invalid_r0", "no_pair", "no_deaths")
 
 
 def cleaning(run: Run) -> Iterator[Block]:
-    yield Heading("The data, and what was changed in them")
+    yield Heading(say("What was changed in the data"))
     series = run.table("series")
     changes = Counter(change for note in series["note"].dropna() for change in re.findall(r"(?:^|; )(\w+) (\w+)", note))
-    span = f"The series has {len(series):,} days, from {day(series['date'].iloc[0])} to {day(series['date'].iloc[-1])}."
-    yield Paragraph(
-        f"{span} {'The note column of series.csv marks each change.' if changes else 'Nothing was changed.'}"
+    text = say(
+        "The series has {n} days, from {first} to {last}.",
+        n=len(series),
+        first=day(series["date"].iloc[0]),
+        last=day(series["date"].iloc[-1]),
     )
+    marked = say("The note column of series.csv marks each change.") if changes else say("Nothing was changed.")
+    yield Paragraph(f"{text} {marked}")
+    kinds = {
+        "spread": say("A report that covers several days was spread over them"),
+        "corrected": say("A negative correction was taken off earlier days"),
+        "scaled": say("Scaled down to absorb a correction"),
+        "backlog": say("Flagged as a backlog"),
+        "carried": say("The last value was carried forward"),
+    }
     if changes:
-        yield Table(
-            ["Change", "Count"],
-            [[_CHANGES[kind].format(what), f"{days:,}"] for (what, kind), days in sorted(changes.items())],
-        )
-    if notes := [str(notice) for notice in run.notices if not notice.is_warning and notice.key not in _SHOWN_ELSEWHERE]:
+        rows = [
+            [say("Stringency") if what == "stringency" else label(what), kinds[kind], fixed(days)]
+            for (what, kind), days in sorted(changes.items())
+        ]
+        yield Table([say("Series"), say("Change"), say("Days")], rows, text_columns=2)
+    if notes := [worded(note) for note in run.notices if not note.is_warning and note.key not in _SHOWN_ELSEWHERE]:
         yield Items(notes)
 
 
 def assumptions(run: Run) -> Iterator[Block]:
     study = run.manifest["study"]
-    yield Heading("Assumptions and limits")
-    yield Items(
-        [
-            "The numbers are cases and deaths as the source will report them, not "
-            "infections. A change in testing changes them.",
-            "Transmission wanders, and returns towards a steady epidemic in about "
-            f"{study['forecast']['reversion_days']:g} days, "
-            "since people and governments react. A scenario's change in stringency acts on top of that, and lasts.",
-            "Long projections hinge on how many people could still become reported "
-            "cases. The data cannot tell; it is taken to be "
-            f"around {study['recent']['pool']:.0%} of the population, give or take a factor of two or three.",
-            "The effect of stringency is that of the history's period. Later "
-            "vaccines, variants and habits may have changed it.",
-            "The model has no imported cases, so an outbreak that came from abroad shows as a spike in transmission.",
-            "Deaths follow cases by about two weeks, at the recent ratio, which may drift.",
-        ]
-    )
+    texts = [
+        say(
+            "The numbers are cases and deaths as the source will report them, not infections. "
+            "A change in testing changes them."
+        ),
+        say(
+            "Transmission wanders, and returns towards a steady epidemic in about {days} days, since people and "
+            "governments react. A scenario's change acts on top of that, and lasts.",
+            days=study["forecast"]["reversion_days"],
+        ),
+        say(
+            "Long projections hinge on how many people could still become reported cases. The data cannot tell; it is "
+            "taken to be around {share:.0%} of the population, give or take a factor of two or three.",
+            share=study["recent"]["pool"],
+        ),
+        say(
+            "The effect of stringency is that of the history's period. "
+            "Later vaccines, variants and habits may have changed it."
+        )
+        * bool(run.table("series")["stringency"].notna().any()),
+        say("The model has no imported cases, so an outbreak that came from abroad shows as a spike in transmission."),
+        say("Deaths follow cases by about two weeks, at the recent ratio, which may drift."),
+        say("Only cases, deaths and beds are counted here. What measures cost is not."),
+    ]
+    yield Heading(say("Assumptions and limits"))
+    yield Items([text for text in texts if text])
 
 
-def sources(run: Run) -> Iterator[Block]:
-    manifest, rows = run.manifest, []
-    yield Heading("Source and credit")
-    for label, source in (("Data", manifest["source"]), ("Stringency", manifest["stringency_source"])):
-        if source:
-            yield Paragraph(source["credit"] or f"{label} from the user's own file.")
-            rows += [[label, source["origin"]], ["SHA-256", source["sha256"]], ["Fetched", source["fetched"]]]
-    versions = ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())
-    rows += [["Population", f"{manifest['population']:,.0f}"], ["Model", manifest["study"]["model"]["name"]]]
-    yield Table(["Item", "Value"], [*rows, ["Seed", str(manifest["seed"])], ["Versions", versions]], text_columns=2)
+def _rows(manifest: Mapping[str, Any]) -> Iterator[list[str]]:
+    for name, key in ((say("Data"), "source"), (say("Stringency"), "stringency_source")):
+        if source := manifest.get(key):
+            yield [name, source["origin"]]
+            yield [say("Credit"), source["credit"] or say("The user's own file.")]
+            yield ["SHA-256", source["sha256"]]
+            yield [say("Read on"), f"{day(source['fetched'])}, {source['fetched'][11:16]} UTC"]
+    study = manifest.get("study") or {}
+    if manifest.get("population"):
+        yield [say("Population"), fixed(manifest["population"])]
+    if "model" in study:
+        yield [say("Model"), study["model"]["name"]]
+    if (seed := manifest.get("seed", study.get("seed"))) is not None:
+        yield [say("Seed"), str(seed)]
+    if versions := manifest.get("versions"):
+        yield [say("Versions"), ", ".join(f"{name} {version}" for name, version in versions.items())]
+
+
+def sources(run: Run, command: Sequence[str]) -> Iterator[Block]:
+    """Whatever the manifest says of source, seed and versions. `command` is run from inside the report's folder."""
+    yield Heading(say("Where this comes from"))
+    yield Table([], list(_rows(run.manifest)), text_columns=2)
+    if command:
+        yield Paragraph(say("To compute it all again from the same data, run this in the report's folder:"))
+        yield Paragraph(shlex.join(command), "command")
+    if language() != "en":
+        yield Paragraph(say("This report was translated from English by a language model."), "note")
+
+
+def rerun(*command: str) -> list[str]:
+    """The command on the folder's own manifest, in the report's language."""
+    return ["sircast", *command, "manifest.json", "--language", language(), "--out", "../reproduced"]

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -143,6 +144,13 @@ def to_html(page: Page) -> bytes:
     live = any(isinstance(block, Figure) and block.live for block in (*page.opening, *page.blocks))
     extras = {"links": page.links, "theme": drawing.theme(), "vega": _vega() if live else ""}
     return _template().render(_content(page, _for_browser) | extras).encode(errors="replace")
+
+
+def is_ours(path: Path) -> bool:
+    """Whether this is an HTML page that sircast wrote."""
+    with suppress(OSError), path.open("rb") as file:
+        return b'<meta name="generator" content="sircast">' in file.read(1000)
+    return False
 
 
 def to_pdf(page: Page) -> bytes:

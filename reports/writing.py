@@ -1,19 +1,76 @@
-"""Writes the reports of any folder of sircast's."""
+"""Writes the reports of any folder of sircast's, and the overview of a folder of runs."""
 
+import json
+from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 
+from ..data.errors import InputError
 from ..data.home import write_whole
-from ..data.run_folder import Run
+from ..data.run_folder import MANIFEST, Run, read_run
+from . import overview
 from .language import speaking
-from .rendering import to_html, to_pdf
+from .rendering import is_ours, to_html, to_pdf
 from .run import headline as headline
+
+# For each kind of folder, the module whose `pages(run)` gives its files.
+_MODULES = {
+    "run": "run",
+    "backtest": "backtest",
+    "fit": "fit",
+    "comparison": "fit",
+    "household_run": "household_run",
+    "household_sweep": "household_sweep",
+}
+
+
+def _language_of(run: Run) -> str:
+    return run.manifest.get("language") or run.manifest.get("study", {}).get("language", "en")
 
 
 def write_reports(run: Run, language: str | None = None) -> None:
-    """From the folder alone, and by default in the language of its study."""
-    manifest = run.manifest
-    with speaking(language or manifest.get("language") or manifest.get("study", {}).get("language", "en")):
-        pages = import_module(f".{manifest.get('kind', 'run')}", __package__).pages(run)
+    """From the folder alone, and by default in the language of its study. If one cannot be drawn, none is replaced."""
+    if (kind := run.manifest.get("kind", "run")) not in _MODULES:
+        raise InputError(f"{run.folder} holds a '{kind}', which this sircast cannot draw. Upgrade it.")
+    with speaking(language or _language_of(run)):
+        pages = import_module(f".{_MODULES[kind]}", __package__).pages(run)
+        new = [name for name in pages if name not in run.manifest["files"]]
+        for path in (run.folder / name for name in new):
+            if path.exists() and not is_ours(path):
+                raise InputError(f"{path} was not written by sircast, and a report has that name. Move it.")
         files = {name: (to_pdf if name.endswith(".pdf") else to_html)(page) for name, page in pages.items()}
+    if new and (run.folder / MANIFEST).exists():
+        # The manifest lists what a later run may replace. The user's own files stay off that list.
+        manifest = run.manifest | {"files": sorted([*run.manifest["files"], *new])}
+        write_whole(run.folder / MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False).encode() + b"\n")
     for name, content in files.items():
         write_whole(run.folder / name, content)
+
+
+def write_backtest_report(folder: Path, language: str | None = None) -> None:
+    about = json.loads((folder / "backtest.json").read_bytes())
+    files = [f"{name}.csv" for name in ("forecast", "observed", "fallbacks", "scores", "summary")]
+    write_reports(Run(folder, about | {"kind": "backtest", "files": [*files, "index.html"]}), language)
+
+
+def runs_in(folder: Path) -> dict[str, Run]:
+    """The runs in the folders of `folder`, or in their `latest`, by their paths from it."""
+    found = {}
+    for child in sorted(folder.glob("[!.]*/")):
+        latest = child / "latest"
+        path = child / latest.read_text(encoding="utf-8").strip() if latest.is_file() else latest
+        path = path if path.exists() else child
+        with suppress(InputError):
+            if (run := read_run(path)).manifest.get("kind", "run") == "run":
+                found[path.relative_to(folder).as_posix()] = run
+    return found
+
+
+def write_overview(folder: Path, language: str | None = None) -> Path | None:
+    """The page of all runs in `folder`. None if there are no runs, or if the user has an `index.html` there."""
+    path, runs = folder / "index.html", runs_in(folder)
+    if not runs or (folder / MANIFEST).exists() or (path.exists() and not is_ours(path)):
+        return None
+    with speaking(language or _language_of(next(iter(runs.values())))):
+        write_whole(path, to_html(overview.page(runs)))
+    return path

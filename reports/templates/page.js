@@ -1,6 +1,11 @@
 // Replaces each picture by a live chart as it comes into view, and adds the log switch and the zoom.
 const DAY = 864e5;
 const dayName = new Intl.DateTimeFormat(words.locale, { dateStyle: "long", timeZone: "UTC" }).format;
+// A tooltip leaves out what its row does not have.
+const known = value => !["", "null", "NaN"].includes(String(value));
+const formatTooltip = (fields, escape) => `<table>${Object.entries(fields).filter(([, value]) => known(value))
+  .map(([name, value]) => `<tr><td class="key">${escape(name)}</td><td class="value">${escape(value)}</td></tr>`).join("")}</table>`;
+const OPTIONS = { actions: false, renderer: "svg", tooltip: { formatTooltip } };
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -53,7 +58,7 @@ class LiveChart {
     spec.height = Math.round(spec.height * (spec.width > 600 ? 1.2 : 1));
     spec.datasets = Object.fromEntries(Object.entries(this.tables).map(([name, table]) => [name, rowsOf(table)]));
     const live = element("div", { className: "live" });
-    const drawn = await vegaEmbed(live, { ...spec, config: theme }, { actions: false, renderer: "svg" });
+    const drawn = await vegaEmbed(live, { ...spec, config: theme }, OPTIONS);
     if (turn !== this.turn) return drawn.finalize();
     this.drawn?.finalize();
     this.drawn = drawn;

@@ -54,11 +54,11 @@
   set text(size: if count > 7 { 8.5pt } else { 9.5pt })
   let headed = part.header.len() > 0
   let longest(column) = calc.max(0, ..part.rows.map(row => row.at(column).text.clusters().len()))
-  // Columns share the width by what they hold; a heading may take two lines.
-  let share(column) = calc.min(60, calc.max(
-    longest(column),
-    ..if headed { (part.header.at(column).len() / 2, ..part.header.at(column).split().map(word => 1.2 * word.len())) },
+  // Columns share the width by what they hold. Headings take two lines where one would not fit.
+  let need(column, lines) = calc.min(60, calc.max(
+    longest(column), 1.1 * part.header.at(column).len() / lines, ..part.header.at(column).split().map(word => 1.2 * word.len()),
   )) + 3
+  let share(column) = need(column, if range(count).map(each => need(each, 1)).sum() < 110 { 1 } else { 2 })
   table(
     columns: if headed { range(count).map(column => share(column) * 1fr) } else { (auto,) * (count - 1) + (1fr,) },
     align: (column, row) => (if column < part.text_columns { left } else { right }) + if row == 0 and headed { bottom } else { top },
@@ -109,24 +109,27 @@
 // Pieces that no page break may part, each with the space above it. A heading stays with what follows.
 #let pieces(parts) = {
   let (found, waiting) = ((), ())
+  let introduces = false // whether the last piece was text under a heading
   for part in parts {
     if part.kind == "heading" {
       waiting.push(piece(part))
       continue
     }
-    for body in if part.kind == "figure" { figure-pieces(part) } else { (piece(part),) } {
+    for (row, body) in (if part.kind == "figure" { figure-pieces(part) } else { (piece(part),) }).enumerate() {
       let headed = waiting.len() > 0
       found.push((
         body: { for title in waiting { block(below: 9pt, sticky: true, title) }; block(above: 9pt, width: 100%, body) },
-        above: if headed { 22pt } else { 13pt }, headed: headed,
+        above: if headed { 22pt } else { 13pt },
+        cost: if headed { 0 } else if introduces { 0.3 } else if row > 0 { 0.08 } else { 0.02 }, // of a break above it
       ))
+      introduces = (headed or introduces) and part.kind in ("paragraph", "items")
       waiting = ()
     }
   }
   found
 }
 
-#let masthead = (above: 0pt, headed: true, body: stack(
+#let masthead = (above: 0pt, cost: 0, body: stack(
   spacing: 10pt, text(size: 22pt, weight: "bold", wrapping(report.title)), text(11.5pt, fill: muted, wrapping(report.subtitle)),
 ))
 
@@ -154,7 +157,7 @@
       let group = all.slice(start, end)
       let full = tall(group) / height
       if full > 1.04 and group.len() > 1 { break }
-      let cost = best.at(start).cost + if group.first().headed { 0 } else { 0.015 }
+      let cost = best.at(start).cost + group.first().cost
       cost += if full > 1 { 0.06 } else { calc.pow(1 - full, 2) }
       if choice == none or cost < choice.cost { choice = (cost: cost, pages: best.at(start).pages + ((start, end),)) }
     }

@@ -6,6 +6,7 @@ from collections import defaultdict
 from string import Formatter
 
 import pytest
+from sircast.data.notices import NOTES, WARNINGS
 from sircast.reports.language import translations
 from support.files import ROOT
 
@@ -48,3 +49,10 @@ def test_a_translation_states_the_same_values_with_three_plural_forms(name):
         assert fields(english).keys() <= fields(croatian).keys(), croatian
         assert None in given or fields(croatian).keys() <= given, croatian
         assert all(style.count("|") in (0, 2) for style in fields(croatian).values()), croatian
+
+
+def test_each_notice_is_translated_with_all_its_values():
+    croatian = {key: text for key, text in translations("notices", "hr").items() if "." not in key}
+    assert {key: fields(text).keys() for key, text in croatian.items()} == {
+        key: fields(text).keys() for key, text in (WARNINGS | NOTES).items()
+    }, "reports/wording/hr/notices.toml needs a line for each key of data/notices.py"

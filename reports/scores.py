@@ -1,0 +1,69 @@
+"""Scores of past forecasts in words and as a table, for a backtest and for a run's track record."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ..data.run_folder import Run
+from .content import Block, Heading, Items, Paragraph, Table
+from .language import Wording
+from .phrases import decimal, fixed, label, percent
+
+say = Wording("scores")
+
+
+def _against_naive(ratio: float) -> str:
+    if ratio < 0.95:
+        return say("The error was {share} smaller than that of \u2018last week again\u2019.", share=percent(1 - ratio))
+    if ratio <= 1.05:
+        return say("The error was about that of \u2018last week again\u2019.")
+    return say("The error was larger than that of \u2018last week again\u2019, by a factor of {n}.", n=decimal(ratio))
+
+
+def verdicts(summary: pd.DataFrame) -> Iterator[str]:
+    """A sentence or two for each target."""
+    for row in summary.loc[(summary["location"] == "all") & (summary["horizon"] == "all")].to_dict("records"):
+        text = say(
+            "{target}: the 95% ranges held {share} of {n} {n:outcome|outcomes}.",
+            target=label(row["target"]),
+            share=percent(row["covered_95"]),
+            n=fixed(row["forecasts"]),
+        )
+        yield f"{text} {_against_naive(row['relative_wis'])}" if math.isfinite(row["relative_wis"]) else text
+
+
+def table(summary: pd.DataFrame, by: str, heading: str) -> Table:
+    rows = [
+        [
+            label(row["target"]),
+            say("All") if by == "horizon" and row[by] == "all" else str(row[by]),
+            fixed(row["forecasts"]),
+            fixed(row["relative_wis"], 2),
+            fixed(row["relative_wis_log"], 2),
+            percent(row["covered_50"]),
+            percent(row["covered_95"]),
+        ]
+        for row in summary.to_dict("records")
+    ]
+    header = [say("Target"), heading, say("Forecasts"), say("Error"), say("On the log scale")]
+    caption = say(
+        "The error is the weighted interval score, relative to that of the naive forecast \u2018last week again\u2019: "
+        "below 1 is better. Ranges that are right hold 50% and 95% of the outcomes."
+    )
+    return Table([*header, say("Inside 50%"), say("Inside 95%")], rows, 2, caption)
+
+
+def by_horizon(summary: pd.DataFrame) -> Table:
+    return table(summary.loc[summary["location"] == "all"], "horizon", say("Weeks ahead"))
+
+
+def track_record(run: Run) -> Iterator[Block]:
+    record = run.table("track_record")
+    yield Heading(say("How recent forecasts did"))
+    if record.empty:
+        yield Paragraph(say("The series is too short for any past forecast to be checked."))
+        return
+    yield Paragraph(say("Each week of the last few months was forecast from the data up to it, with measures kept."))
+    yield Items(list(verdicts(record)))
+    yield by_horizon(record)
