@@ -137,7 +137,10 @@ def facts(outlook: Outlook, scenario: str) -> Facts:
     if len(past := outlook.past("cases")):
         when, cases = past.iloc[-1]
         found.append(Fact(say("Cases reported"), fixed(cases), say("in the week to {day}", day=day(when))))
-    verdict = (UNKNOWN, say("too few cases to tell")) if rising is None else (chance(rising), direction(rising))
+    verdict = (UNKNOWN, say("too few cases to tell"))
+    if rising is not None:
+        when = day(outlook.run.manifest["last_report"])
+        verdict = (chance(rising), say("{direction} on {day}", direction=direction(rising), day=when))
     found.append(Fact(say("Chance that cases are rising"), *verdict))
     if "deaths" in outlook.targets:
         deaths = outlook.total(scenario, "deaths", "total_4_weeks")

@@ -89,7 +89,7 @@
   list(spacing: 0.85em, ..part.texts.map(wrapping))
 } else if part.kind == "warnings" {
   block(width: 100%, inset: 8pt, fill: rgb("#fdf1e7"), stroke: (left: 3pt + rgb("#d55e00")), stack(
-    spacing: 7pt, ..part.texts.map(string => par(strong(words.warning + ". ") + wrapping(string))),
+    spacing: 9pt, ..part.texts.map(string => par(strong(words.warning + ". ") + wrapping(string))),
   ))
 } else if part.kind == "verdicts" {
   block(width: 100%, inset: 10pt, fill: shade, grid(columns: (17mm, 1fr), gutter: 10pt, ..part.verdicts.map(verdict => (
@@ -158,7 +158,7 @@
       let full = tall(group) / height
       if full > 1.04 and group.len() > 1 { break }
       let cost = best.at(start).cost + group.first().cost
-      cost += if full > 1 { 0.06 } else { calc.pow(1 - full, 2) }
+      cost += if full > 1 { 0.06 } else { calc.pow(1 - full, 2) + 3 * calc.max(0, 0.78 - full) }
       if choice == none or cost < choice.cost { choice = (cost: cost, pages: best.at(start).pages + ((start, end),)) }
     }
     best.push(choice)
