@@ -12,6 +12,7 @@ from ..data.notices import notice
 from ..data.results import Estimate, StageResult, interval
 from ..models.household import HouseholdConfig, Households, load_config
 from ..models.household.exact import INFECTIOUS_DAYS
+from ..models.household.published import CATEGORY
 from ..models.household.simulator import trace
 from .randomness import stream
 from .settings import DEFAULT_SEED, HouseholdSettings
@@ -70,9 +71,7 @@ def _curve(size: int, r0: float) -> pd.DataFrame:
 
 def _config(pair: Households, households: int, days: int) -> HouseholdConfig:
     """The simulator at full mobility, without imports, severe illness or other illness."""
-    chances = ("prob_c_trip_candidate", "prob_s_to_i", "prob_i_to_ic", "prob_ic_to_d", "prob_to_nic", "prob_nic_to_d")
-    category = dict.fromkeys(chances, 0) | {"prob_goes_on_trip": 1, "prob_c_neighbour_trip_candidate": 1}
-    category |= {"days_i_to_c": INFECTIOUS_DAYS, "days_c_to_im": 11, "days_ic_to_im_or_c": 10, "days_nic": 5}
+    category = CATEGORY | {"prob_i_to_ic": 0, "prob_to_nic": 0}
     simulation = {"stopping_conditions": {"num_days": days}, "prob_transmission": pair.r, "k_trip": pair.k}
     block = {"num_clusters": households, "num_people_per_cluster": pair.size, "category_ratios": [1]}
     return load_config({"graph_generation": [block], "simulation": simulation | {"initial_params": [category]}})

@@ -38,6 +38,9 @@ NOTES = {
     "some_without_pair": (
         "{share:.0%} of the draws of R0 lie below the {home:.2f} cases at home alone. They take k = 0."
     ),
+    "no_intensive_care": "Without a k and an r for the household simulator, intensive care is not projected.",
+    "beyond_full_mobility": "To grow as fast as '{scenario}' does, the household simulator needs {mobility:.1f} times "
+    "the contacts that it was calibrated to at full mobility.",
 }
 
 

@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 from .. import calibrate
 from ..calibrate.backtesting import TRACK_RECORD_WEEKS, Forecaster, track_record
+from ..calibrate.intensive_care import project_intensive_care
 from ..data.results import StageResult
 from ..data.run_folder import Run, staged, write_manifest, write_results
 from ..data.series import Location, Series
@@ -49,6 +50,7 @@ fit_history = _stage("history", "Fitting the history", calibrate.fit_history)
 fit_recent = _stage("recent", "Fitting the recent weeks", calibrate.fit_recent)
 calibrate_household = _stage("household", "Calibrating the households", calibrate.calibrate_household)
 project = _stage("forecast", "Projecting the scenarios", calibrate.project)
+project_beds = _stage("intensive_care", "Simulating intensive care", project_intensive_care)
 estimate_renewal = _stage("renewal", "Checking by the renewal method", calibrate.estimate_renewal)
 score_track_record = _stage("track_record", "Scoring past forecasts", track_record)
 store_results = _stage("store", "Storing the results", write_results)
@@ -69,9 +71,21 @@ def run_place(study: Study, series: Series, out: Path) -> Run:
     r0, window = (history.draws(target), history.rows[0].window) if isinstance(target, str) else (target, "")
     household = calibrate_household(r0, study.household, study.seed, window)
     forecast = project(series, recent, history, study.scenarios, study.model, study.forecast, study.seed)
+    beds = project_beds(
+        series,
+        recent,
+        history,
+        household,
+        study.scenarios,
+        study.model,
+        study.forecast,
+        study.intensive_care,
+        study.seed,
+    )
     forecaster = Forecaster(study.model, study.recent, study.forecast, study.seed)
     record = score_track_record(series, earlier_cuts(series, TRACK_RECORD_WEEKS), forecaster)
-    return _publish(study, series, [early, history, recent, household, forecast, estimate_renewal(series), record], out)
+    results = [early, history, recent, household, forecast, beds, estimate_renewal(series), record]
+    return _publish(study, series, results, out)
 
 
 def _publish(study: Study, series: Series, results: list[StageResult], out: Path) -> Run:

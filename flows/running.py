@@ -1,6 +1,7 @@
 """Starts the pipeline: checks what can be checked at once, then runs the flow on a Prefect server."""
 
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,13 +27,14 @@ def folders_for(places: Sequence[Location], out: Path | None) -> dict[Location, 
 
 def check(study: "Study", out: Path | None, dated: bool = False) -> None:
     """Raise the faults of a model, a local file or `out` now, and not after Prefect has taken seconds to start."""
+    from ..calibrate.clock import Clock
     from ..calibrate.epidemic import Epidemic
     from ..calibrate.periods import history_period
     from ..ingest.loading import fetch_inputs, read_series
     from ..ingest.sources import resolve
     from ..models.compartment.values import set_up
 
-    set_up(study.model.name, study.model.set)
+    set_up(study.model.name, Clock(date.min).undated(study.model.set))
     sources = [resolve(text) for text in (study.data.source, study.data.stringency) if text]
     if any(source.url for source in sources):
         if out and not dated and len(study.data.country) < 2 and "all" not in map(str.lower, study.data.country):

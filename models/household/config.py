@@ -1,12 +1,22 @@
 """The household simulator's configuration, in the JSON layout of Stipić's (2020) program."""
 
 import json
-from functools import cached_property
+import re
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AliasChoices,
+    BaseModel,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from ..errors import ModelError, suggest
 
@@ -20,6 +30,8 @@ _THESIS_KEYS = {
     "days_ic_to_im_or_c": "days_ic_to_r_or_m",
 }
 MOST_PEOPLE = 2_000_000_000  # twice a person's number must fit in 32 bits
+_PROGRAM_KEYS = {thesis: program for program, thesis in _THESIS_KEYS.items()}
+FORMAT_VERSION, _MOST_BYTES = 1, 50_000_000
 Chance = Annotated[float, Field(ge=0, le=1)]
 Days = Annotated[int, Field(ge=1, le=1_000_000)]
 Size = Annotated[int, Field(ge=1, le=30_000)]
@@ -37,7 +49,13 @@ class _Section(BaseModel):
         for key in given if isinstance(given, dict) else ():
             if key not in known:
                 raise ValueError(f"there is no key '{key}'. {suggest(str(key), known)}")
+            if _PROGRAM_KEYS.get(key) in given:
+                raise ValueError(f"'{key}' and '{_PROGRAM_KEYS[key]}' are one key. Give only one of them")
         return given
+
+
+def program_key(key: str) -> str:
+    return _PROGRAM_KEYS.get(key, key)
 
 
 def _either(key: str) -> Any:
@@ -59,6 +77,11 @@ class Category(_Section):
     prob_to_nic: Chance
     prob_nic_to_d: Chance
     days_nic: Days
+
+
+_COLUMNS = list(Category.model_fields)
+_CHANCES, _DURATIONS = TypeAdapter(list[Chance]), TypeAdapter(list[Days])
+_VALUES = {key: _DURATIONS if key.startswith("days_") else _CHANCES for key in _COLUMNS}
 
 
 def _shares(weights: list[float]) -> np.ndarray:
@@ -120,23 +143,24 @@ class StoppingConditions(_Section):
 
 
 class Event(_Section):
-    label: str = ""
-    day: int = Field(ge=0)
-    update_params: dict[str, list[float]]
+    label: Any = ""
+    day: int = Field(ge=0, le=10**9)
+    update_params: dict[str, list[int | float]]
 
-    def applied_to(self, categories: list[Category]) -> list[Category]:
-        program_keys = {thesis: program for program, thesis in _THESIS_KEYS.items()}
-        changes = {program_keys.get(key, key): values for key, values in self.update_params.items()}
+    @field_validator("update_params")
+    @classmethod
+    def _in_program_keys(cls, given: dict[str, list[float]]) -> dict[str, list[float]]:
+        changes = {program_key(key): values for key, values in given.items()}
+        if len(changes) < len(given):
+            raise ValueError("a key is given in both its spellings. Give only one of them")
         for key, values in changes.items():
-            if len(values) != len(categories):
-                raise ValueError(f"'{key}' on day {self.day} needs {len(categories)} value(s), one for each category")
-        try:
-            return [
-                Category.model_validate(category.model_dump() | {key: values[index] for key, values in changes.items()})
-                for index, category in enumerate(categories)
-            ]
-        except ValidationError as error:
-            raise ValueError(f"in the event of day {self.day}, {_describe(error)}") from None
+            if key not in _COLUMNS:
+                raise ValueError(f"an event can change only a category's keys, not '{key}'. {suggest(key, _COLUMNS)}")
+            try:
+                _VALUES[key].validate_python(values)
+            except ValidationError as error:
+                raise ValueError(f"'{key}': {error.errors()[0]['msg']}") from None
+        return {key: [*map(int, values)] if key.startswith("days_") else values for key, values in changes.items()}
 
 
 class Simulation(_Section):
@@ -151,16 +175,23 @@ class Simulation(_Section):
 
     def epochs(self) -> tuple[np.ndarray, np.ndarray]:
         """The first day of each stretch between events, and its (stretch, category, parameter) table."""
-        days, tables = [0], [self.initial_params]
-        for event in sorted(self.events, key=lambda event: event.day):
-            days.append(event.day)
-            tables.append(event.applied_to(tables[-1]))
-        return np.array(days), np.array([[list(row.model_dump().values()) for row in table] for table in tables], float)
+        events = sorted(self.events, key=lambda event: event.day)
+        tables = np.empty((len(events) + 1, len(self.initial_params), len(_COLUMNS)))
+        tables[0] = [[getattr(category, key) for key in _COLUMNS] for category in self.initial_params]
+        for index, event in enumerate(events, 1):
+            tables[index] = tables[index - 1]
+            for key, values in event.update_params.items():
+                tables[index, :, _COLUMNS.index(key)] = values
+        return np.array([0, *(event.day for event in events)], dtype=np.int64), tables
 
 
 class HouseholdConfig(_Section):
     graph_generation: list[Block] = Field(min_length=1)
     simulation: Simulation
+
+    def content(self) -> dict[str, Any]:
+        """As JSON holds it, in the program's spelling and with every default."""
+        return self.model_dump(mode="json", exclude_none=True)
 
     @property
     def homes(self) -> list[Homes]:
@@ -171,11 +202,11 @@ class HouseholdConfig(_Section):
             if count
         ]
 
-    @cached_property
+    @property
     def population(self) -> int:
         return sum(homes.people for homes in self.homes)
 
-    @cached_property
+    @property
     def longest_stay(self) -> int:
         """The most days that any timer runs."""
         return int(self.simulation.epochs()[1].max())
@@ -190,26 +221,61 @@ class HouseholdConfig(_Section):
                 f"'graph_generation' holds {self.population:,} people, but the simulator's memory has room for 1 to "
                 f"{MOST_PEOPLE:,}. Change 'num_clusters'"
             )
-        self.simulation.epochs()
+        for event in self.simulation.events:
+            for key, values in event.update_params.items():
+                if len(values) != count:
+                    raise ValueError(f"'{key}' on day {event.day} needs {count} value(s), one for each category")
         return self
 
 
 def _describe(error: ValidationError) -> str:
-    fault = error.errors()[0]
-    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
-    return (f"{key}: " if key else "") + fault["msg"].removeprefix("Value error, ")
+    # Of a union's members, the one that got furthest into the value says most.
+    faults = error.errors()
+    fault = max((f for f in faults if f["loc"][:3] == faults[0]["loc"][:3]), key=lambda fault: len(fault["loc"]))
+    parts = [part for part in fault["loc"] if isinstance(part, int) or re.fullmatch(r"(?!int$|float$)\w+", part)]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
+    cause = {"missing": "this key is required", "model_type": "this must be a JSON object, in braces"}.get(
+        fault["type"], fault["msg"].removeprefix("Value error, ")
+    )
+    given = "" if isinstance(fault["input"], dict | list) else f" (it is {fault['input']!r:.40})"
+    return f"{key + ': ' if key else ''}{cause}{given}{'' if cause[-1] in '.?' else '.'}"
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for key, count in Counter(key for key, _ in pairs).most_common(1):
+        if count > 1:
+            raise ValueError(f"the key '{key}' stands twice in one object")
+    return dict(pairs)
+
+
+def _read(path: Path) -> Any:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MOST_BYTES)
+        # Only labels can hold other than ASCII, and they are ignored.
+        return json.loads(content.decode(json.detect_encoding(content), "replace"), object_pairs_hook=_without_repeats)
+    except OSError as error:
+        raise ModelError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        hint = " A TOML file is for 'sircast household sweep'." * (path.suffix.lower() == ".toml")
+        raise ModelError(f"{path} is not valid JSON: {error}.{hint}") from None
+
+
+def validated(content: Any, origin: str) -> HouseholdConfig:
+    if isinstance(content, dict):
+        content = dict(content)
+        if (version := content.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise ModelError(
+                f"{origin} has format_version {version!r}; this sircast reads {FORMAT_VERSION}. Upgrade it."
+            )
+    try:
+        return HouseholdConfig.model_validate(content)
+    except ValidationError as error:
+        raise ModelError(f"{origin}: {_describe(error)}") from None
 
 
 def load_config(config: str | Path | dict[str, Any]) -> HouseholdConfig:
     """A configuration from a JSON file, or from its content."""
-    origin = "The household configuration" if isinstance(config, dict) else str(config)
-    try:
-        return HouseholdConfig.model_validate(
-            config if isinstance(config, dict) else json.loads(Path(config).read_bytes())
-        )
-    except ValidationError as error:
-        raise ModelError(f"{origin}: {_describe(error)}") from None
-    except OSError as error:
-        raise ModelError(f"Cannot read {origin}: {error.strerror}.") from None
-    except ValueError as error:
-        raise ModelError(f"{origin} is not valid JSON: {error}.") from None
+    if isinstance(config, dict):
+        return validated(config, "The household configuration")
+    return validated(_read(Path(config).expanduser()), str(config))

@@ -44,17 +44,22 @@ class Households:
             further[left] = chances @ (new + further[left - new, new])
         return float(further[others, 1] / others) if others else 0.0
 
-    @property
-    def home_cases(self) -> float:
-        """The housemates whom the first case infects itself; a simultaneous infection is shared equally."""
+    def _first_days(self) -> tuple[float, float]:
+        """Before the first case is known: the housemates it infects itself, and the household's infectious days."""
         left = np.arange(self.size)
         # While the first case is infectious, so is everyone infected since.
         risk = 1 - (1 - self.r) ** (self.size - left)
         step = binom.pmf(left[:, None] - left, left[:, None], risk[:, None])
-        law, cases = np.eye(self.size)[-1], 0.0
+        law, cases, days = np.eye(self.size)[-1], 0.0, -1.0  # it has missed the trip of day 0
         for _ in range(self.infectious_days):
+            days += law @ (self.size - left)
             cases, law = cases + law @ (left * risk / (self.size - left)), law @ step
-        return float(cases)
+        return float(cases), float(days)
+
+    @property
+    def home_cases(self) -> float:
+        """The housemates whom the first case infects itself; a simultaneous infection is shared equally."""
+        return self._first_days()[0]
 
     @property
     def r0(self) -> float:
@@ -64,7 +69,7 @@ class Households:
     def _offspring(self) -> np.ndarray:
         """Households infected on each day after a household's first case."""
         days = self.infectious_days
-        infectious = np.convolve(_daily_cases(self.size, self.r, days), np.ones(days))
+        infectious = np.convolve(daily_cases(self.size, self.r, days), np.ones(days))
         infectious[0] = 0
         isolation = np.where(np.arange(len(infectious)) < days, 1, self.isolated_mobility)
         return self.r * self.k * self.mobility * infectious * isolation
@@ -72,7 +77,8 @@ class Households:
     @property
     def household_reproduction_number(self) -> float:
         """R*, the households that one infected household infects. R* = 1 is the epidemic threshold; R0 = 1 is not."""
-        return float(self._offspring().sum())
+        free, isolated = _infectious_days(self.size, self.r, self.infectious_days)
+        return self.r * self.k * self.mobility * (free + self.isolated_mobility * isolated)
 
     @property
     def growth_rate(self) -> float:
@@ -85,8 +91,16 @@ class Households:
         return float(rate)
 
 
+@lru_cache(maxsize=256)
+def _infectious_days(size: int, r: float, infectious_days: int) -> tuple[float, float]:
+    """Summed over a household's members: before its first case is known, and after."""
+    home = Households(size, r, infectious_days=infectious_days)
+    free = home._first_days()[1]
+    return free, infectious_days * (1 + (size - 1) * home.attack_rate) - 1 - free
+
+
 @lru_cache(maxsize=64)
-def _daily_cases(size: int, r: float, infectious_days: int) -> np.ndarray:
+def daily_cases(size: int, r: float, infectious_days: int) -> np.ndarray:
     """The mean new cases of each day in a household whose first case falls on day 0."""
     # A row is the susceptible, then the cases of each of the last days, the newest first.
     states = np.zeros((1, infectious_days + 1), dtype=np.uint8)

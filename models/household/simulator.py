@@ -89,13 +89,13 @@ def _rules(config: HouseholdConfig, blocks: list[Homes], layout: np.ndarray) -> 
     simulation = config.simulation
     epoch_days, epochs = simulation.epochs()
     holds = np.array([block.category_shares > 0 for block in blocks])  # (block, category)
-    firsts = np.where(holds, layout[:, :1], config.population).min(axis=0)
+    firsts = np.where(holds, layout[:, :1], layout[-1, 1]).min(axis=0)
     return kernel.Rules(
         epoch_days,
         epochs,
         highest=np.ascontiguousarray(np.stack([epochs[:, held].max(axis=1) for held in holds], axis=1)),
         spans=np.column_stack([firsts, (holds * layout[:, 1:2]).max(axis=0)]),
-        beds=min(simulation.num_icus, config.population),
+        beds=min(simulation.num_icus, int(layout[-1, 1])),
         load_fatality=float(simulation.mu),
         transmission=float(simulation.prob_transmission),
         trip_risk=float(simulation.prob_transmission * simulation.k_trip),
