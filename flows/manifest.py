@@ -18,6 +18,10 @@ from .study import Study
 _PACKAGES = ("sircast", "numpy", "scipy", "pandas", "numba", "lmfit", "emcee", "arviz", "prefect")
 
 
+def versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES} | {"python": platform.python_version()}
+
+
 def fingerprint(study: Study, series: Series) -> str:
     """Changes when this place's data or the study do, and not when only other places' rows have."""
     settings = study.resolved() | {"data": [series.illness_days, series.population, str(series.as_of)]}
@@ -44,5 +48,5 @@ def describe_run(study: Study, series: Series, results: Sequence[StageResult]) -
         "stringency_source": series.stringency_source and asdict(series.stringency_source),
         "study": study.resolved(),
         "fingerprint": fingerprint(study, series),
-        "versions": {name: version(name) for name in _PACKAGES} | {"python": platform.python_version()},
+        "versions": versions(),
     }

@@ -23,7 +23,6 @@ _CHARTED_PLACES, _CHARTED_FORECASTS = 20, 14
 def _finding(summary: pd.DataFrame) -> Iterator[Block]:
     first, *others = scores.verdicts(summary)
     yield Paragraph(first, "lead")
-    yield from map(Paragraph, others)
     row = summary.loc[(summary["location"] == "all") & (summary["horizon"] == "all")].iloc[0]
     target = label(row["target"])
     yield Facts(
@@ -35,6 +34,7 @@ def _finding(summary: pd.DataFrame) -> Iterator[Block]:
             Fact(say("Inside the 95% range"), percent(row["covered_95"]), say("should be {share:.0%}", share=0.95)),
         ]
     )
+    yield from map(Paragraph, others)
 
 
 def _errors(each: pd.DataFrame) -> Figure:
@@ -49,7 +49,15 @@ def _errors(each: pd.DataFrame) -> Figure:
             for draw in (charts.line, *[charts.dots] * (len(table) < 10))
         ]
         layers.append(charts.hover(table, "date", {"date": say("Forecast of"), **names}, ".2f", complete=False))
-        found.append(charts.chart(label(str(target)), layers, charts.dates(), charts.numbers(), download=table))
+        found.append(
+            charts.chart(
+                say("{target}: error", target=label(str(target))),
+                layers,
+                charts.dates(),
+                charts.numbers(),
+                download=table,
+            )
+        )
     key = [Key(text, colour) for text, colour in zip(names.values(), PALETTE, strict=False)]
     return Figure(found, say("The mean score on the log scale, by the date of the forecast. Lower is better."), key)
 
@@ -109,6 +117,7 @@ def write_backtest_report(folder: Path) -> None:
 def pages(run: Run) -> dict[str, Page]:
     about, each = run.manifest, run.table("scores")
     names = {code: place(code, name) for code, name in about["names"].items()}
+    names = dict(sorted(names.items(), key=lambda entry: entry[1]))
     opening: list[Block] = [Warnings([worded(notice("simulated"))] * (about["source"]["origin"] == "example"))]
     blocks: list[Block] = []
     if each.empty:
@@ -118,7 +127,7 @@ def pages(run: Run) -> dict[str, Page]:
         opening += [*_finding(summary), _errors(each)]
         blocks += [Heading(say("By weeks ahead")), scores.by_horizon(summary)]
         if len(places := summary.loc[summary["location"] != "all"]):
-            places = places.assign(location=places["location"].map(names))
+            places = places.assign(location=places["location"].map(names)).sort_values(["target", "location"])
             blocks += [Heading(say("By place")), scores.table(places, "location", say("Place"))]
     limits = [
         say(

@@ -75,8 +75,9 @@ def rule(*, x: float | str | None = None, y: float | None = None, colour: str = 
 def tooltip(columns: Mapping[str, str], style: str = ",.3~r") -> list[dict[str, Any]]:
     """A `tooltip` channel, from columns and their labels. `date` is a date, and `name` is text."""
     kinds = {
-        "date": {"type": "temporal", "formatType": "utc", "format": say("%-d %B %Y")},
-        "name": {"type": "nominal"},
+        "date": {"type": "temporal", "formatType": "utcFormat", "format": say("%-d %B %Y")},
+        # Without a format, Vega-Lite looks for text in the wrong place under `hover`.
+        "name": {"type": "nominal", "formatType": "toString", "format": "text"},
     }
     # Vega-Lite pastes a label into an expression, and guards only its quotation marks.
     return [
@@ -141,7 +142,7 @@ def dates(first: str | None = None, last: str | None = None) -> Axis:
     # The ticks of a long axis are months or years; those of a short one are days.
     text = "utcFormat(datum.value, span(domain('x')) > 8e9 && utcdate(datum.value) == 1 ? {month!r} : {day!r})"
     domain = {"domain": [pd.Timestamp(end).value // 10**6 for end in (first, last)]} if first and last else {}
-    axis = {"labelExpr": text.format(**formats), "tickCount": {"expr": "max(3, width / 90)"}, "labelFlush": True}
+    axis = {"labelExpr": text.format(**formats), "tickCount": {"expr": "max(3, width / 90)"}, "labelFlush": 28}
     return {"type": "temporal", "title": None, "scale": {"type": "utc", **domain}, "axis": axis}
 
 

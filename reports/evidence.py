@@ -8,7 +8,7 @@ from . import charts
 from .charts import BLUE, GREY, INK
 from .content import Block, Chart, Figure, Heading, Key, Paragraph, Table
 from .language import Wording
-from .phrases import decimal, fixed, label, percent, period, with_interval
+from .phrases import as_known, fixed, label, percent, period, with_interval
 
 say = Wording("evidence")
 
@@ -78,7 +78,7 @@ def _estimates(run: Run, stage: str) -> Table:
         [
             label(name),
             with_interval(row),
-            decimal(best[name]) if name in best.index else "",
+            as_known(row)(best[name]) if name in best.index else "",
             with_interval(priors.loc[name]) if name in priors.index else "",
         ]
         for name, row in posterior(run, stage).iterrows()

@@ -14,6 +14,7 @@ say = Wording("findings")
 # These notes change what a scenario means, so they stand beside it.
 _ON_SCENARIOS = ("no_stringency", "flat_stringency", "old_stringency")
 _FEWEST_TO_COMPARE = 20
+LIKELY = 0.675  # the least that is written as 70%
 
 
 def between(row: Any) -> str:
@@ -107,8 +108,8 @@ def _against(ratio: float) -> str:
 
 def centre(outlook: Outlook, scenario: str) -> Iterator[str]:
     """The median of the headline's week against the last week reported, and its 50% range."""
-    week, past = outlook.weeks(scenario, "cases").iloc[FORECAST_WEEKS - 1], outlook.past("cases")
-    middle, last = week["value"], past["reported"].iloc[-1] if len(past) else 0
+    week = outlook.weeks(scenario, "cases").iloc[FORECAST_WEEKS - 1]
+    middle, last = week["value"], outlook.last_week
     if count(week["lower"]) == count(week["upper"]):
         return
     if last < _FEWEST_TO_COMPARE:
@@ -125,21 +126,18 @@ def centre(outlook: Outlook, scenario: str) -> Iterator[str]:
 def direction(probability: float) -> str:
     if probability > 0.95:
         return say("almost certainly rising")
-    if probability >= 0.675:
+    if probability >= LIKELY:
         return say("probably rising")
-    if probability >= 0.325:
+    if probability > 1 - LIKELY:
         return say("no clear rise or fall")
     return say("probably falling") if probability >= 0.05 else say("almost certainly falling")
 
 
 def facts(outlook: Outlook, scenario: str) -> Facts:
-    found, rising = [], outlook.chance_rising
-    if len(past := outlook.past("cases")):
-        when, cases = past.iloc[-1]
-        found.append(Fact(say("Cases reported"), fixed(cases), say("in the week to {day}", day=day(when))))
+    rising, when = outlook.chance_rising, day(outlook.run.manifest["last_report"])
+    found = [Fact(say("Cases reported"), fixed(outlook.last_week), say("in the week to {day}", day=when))]
     verdict = (UNKNOWN, say("too few cases to tell"))
     if rising is not None:
-        when = day(outlook.run.manifest["last_report"])
         verdict = (chance(rising), say("{direction} on {day}", direction=direction(rising), day=when))
     found.append(Fact(say("Chance that cases are rising"), *verdict))
     if "deaths" in outlook.targets:

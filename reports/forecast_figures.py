@@ -11,7 +11,7 @@ from .content import Chart, Figure, Key
 from .findings import reported
 from .language import Wording
 from .outlook import FORECAST_WEEKS, KEEP, Outlook
-from .phrases import day, range_labels
+from .phrases import count, day, range_labels
 
 say = Wording("forecast_figures")
 
@@ -20,20 +20,23 @@ def _title(target: str) -> str:
     return say("Reported cases a week") if target == "cases" else say("Reported deaths a week")
 
 
-def _axis(past: pd.DataFrame, futures: Sequence[pd.DataFrame], ends: tuple[str, str]) -> tuple[charts.Axis, bool]:
-    """Linear, with room for the inner bands, unless that would flatten the coming weeks. Says if a band is cut."""
+def _axis(past: pd.DataFrame, futures: Sequence[pd.DataFrame], ends: tuple[str, str]) -> tuple[charts.Axis, float]:
+    """Linear, with room for the inner bands, unless that would flatten the coming weeks.
+
+    Also gives the height of a band that is cut off, or 0.
+    """
     near = max(5, *(weeks["upper"].head(FORECAST_WEEKS).max() for weeks in futures))
     values = [*past["reported"], *(value for weeks in futures for end in ends for value in weeks[end])]
     needed = max(near, *past["reported"], *(weeks["inner_upper"].max() for weeks in futures))
     top = max(values) if max(values) < 2 * needed else 1.25 * needed
     log = bool(top > 15 * near)
-    return charts.counts(values, log=log, top=top), bool(not log and max(values) > 1.03 * max(top, 4))
+    return charts.counts(values, log=log, top=top), max(values) if not log and max(values) > 1.03 * max(top, 4) else 0
 
 
 def _parts(weeks: pd.DataFrame, scenario: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The forecast and the projection, which share the week where they meet."""
-    count = FORECAST_WEEKS if scenario == KEEP else 0
-    return weeks.iloc[:count], weeks.iloc[max(count - 1, 0) if len(weeks) > count else count :]
+    tested = FORECAST_WEEKS if scenario == KEEP else 0
+    return weeks.iloc[:tested], weeks.iloc[max(tested - 1, 0) if len(weeks) > tested else tested :]
 
 
 def _tips(table: pd.DataFrame) -> charts.Layer:
@@ -76,10 +79,10 @@ def _key(outlook: Outlook, scenarios: Sequence[str]) -> list[Key]:
     ]
 
 
-def _caption(cut: bool, log: bool) -> list[str]:
+def _caption(cut: float, log: bool) -> list[str]:
     return [
         say("The line is the median, and the bands are the 50% and 95% ranges."),
-        *[say("The pale band runs off the top of the linear scale.")] * cut,
+        *[say("The pale band runs off the linear scale, up to {n}.", n=count(cut))] * bool(cut),
         *[say("On the log scale, equal steps are equal multiples.")] * log,
     ]
 

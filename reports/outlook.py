@@ -49,8 +49,13 @@ class Outlook:
         return next((entry for entry in self.run.manifest["study"]["scenarios"] if entry["name"] == scenario), {})
 
     @property
+    def last_week(self) -> float:
+        """The cases of the seven days that end the data."""
+        return round(self.series["new_cases"].tail(7).sum())
+
+    @property
     def chance_rising(self) -> float | None:
         """None where there are too few cases to tell."""
-        if self.past("cases")["reported"].tail(4).sum() < _FEWEST_CASES:
+        if self.series["new_cases"].tail(28).sum() < _FEWEST_CASES:
             return None
         return self.total(KEEP, "cases", "chance_rising")["value"]

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from ..data.run_folder import Run
@@ -16,7 +15,6 @@ from .outlook import FORECAST_WEEKS, KEEP, Outlook
 from .phrases import UNKNOWN, chance, count, day, fixed, listed, range_labels, short_day, span, with_interval, worded
 
 say = Wording("overview")
-_LIKELY = 0.675  # from here on, `findings.direction` says "probably"
 _WIDEST = 2  # a weekly change beyond +200% is drawn at the edge
 
 
@@ -39,8 +37,8 @@ def _signed(change: float) -> str:
 
 def _row(place: _Place) -> list[str | Link]:
     outlook, manifest = place.outlook, place.outlook.run.manifest
-    past, week = outlook.past("cases")["reported"], outlook.weeks(KEEP, "cases").iloc[FORECAST_WEEKS - 1]
-    last, rising = past.iloc[-1] if len(past) else np.nan, outlook.chance_rising
+    week = outlook.weeks(KEEP, "cases").iloc[FORECAST_WEEKS - 1]
+    last, rising = outlook.last_week, outlook.chance_rising
     return [
         place.link,
         say("too few cases") if place.growth is None else with_interval(place.growth, _signed),
@@ -102,8 +100,8 @@ def page(runs: Mapping[str, Run]) -> Page:
     lead = say(
         "Of {n} {n:place|places}, cases are probably rising in {rising} and probably falling in {falling}.",
         n=len(places),
-        rising=sum(rising >= _LIKELY for rising in chances),
-        falling=sum(rising < 1 - _LIKELY for rising in chances),
+        rising=sum(rising >= findings.LIKELY for rising in chances),
+        falling=sum(rising <= 1 - findings.LIKELY for rising in chances),
     )
     blocks: list[Block] = [_warnings(places), Paragraph(lead, "lead")]
     if (first := places[0]).growth is not None and first.growth["value"] > 0:

@@ -62,8 +62,10 @@ def span(lower: str, upper: str) -> str:
     return lower if lower == upper else say("{lower} to {upper}", lower=lower, upper=upper)
 
 
-def _as_known(row: Any) -> Callable[[float], str]:
+def as_known(row: Any) -> Callable[[float], str]:
     """Writes no digit that the width of the interval makes meaningless."""
+    if not row["upper"] > row["lower"]:
+        return decimal
     places = _places((row["upper"] - row["lower"]) / 8, 1)
     if row["lower"] > 0:
         places = max(places, _places(row["value"], 2))
@@ -72,9 +74,9 @@ def _as_known(row: Any) -> Callable[[float], str]:
 
 def with_interval(row: Any, write: Callable[[float], str] | None = None) -> str:
     """For anything that has a `value`, a `lower` and an `upper`."""
-    if math.isnan(row["upper"] - row["lower"]) or row["lower"] == row["upper"]:
-        return (write or decimal)(row["value"])
-    write = write or _as_known(row)
+    write = write or as_known(row)
+    if not row["upper"] > row["lower"]:
+        return write(row["value"])
     middle, limits = write(row["value"]), span(write(row["lower"]), write(row["upper"]))
     return middle if limits == middle else f"{middle} ({limits.replace(' ', chr(0xA0))})"
 

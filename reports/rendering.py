@@ -2,8 +2,9 @@
 
 import json
 import re
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
@@ -12,20 +13,19 @@ from typing import Any
 from urllib.parse import quote
 
 import jinja2
-import pandas as pd
 import typst
 import vl_convert
 
-from ..data.csv_text import to_csv
 from ..data.errors import InputError
 from ..data.home import home_folder, write_whole
-from ..data.run_folder import file_stems
 from . import drawing
-from .content import Block, Chart, Figure, Link, Page, Table, Warnings
+from .content import Block, Figure, Link, Page, Table, Warnings
+from .downloads import as_file
 from .language import Wording, language, locale
 
 say = Wording("phrases")
 _TEMPLATES = files(__package__ or "") / "templates"
+_MOST_BYTES = 3_000_000
 _WIDTH, _GAP = 660, 14  # of a figure, and between its charts, in pixels
 # typst's own fonts hold Latin, Greek and Cyrillic letters, and common signs.
 _OTHER_SCRIPT = re.compile("[\u0530-\u1dff\u2c00-\U0010ffff]")
@@ -60,14 +60,6 @@ def _plain(block: Block) -> dict[str, Any]:
     return {"kind": type(block).__name__.lower(), **fields}
 
 
-def _behind(chart: Chart) -> pd.DataFrame:
-    if chart.download is not None:
-        return chart.download
-    tables = [table for table in chart.tables.values() if "rule" not in table]
-    joined = pd.concat(tables or [pd.DataFrame()], ignore_index=True)
-    return joined[[name for name in joined if not str(name).startswith("_")]].drop_duplicates()
-
-
 def _for_browser(block: Block) -> dict[str, Any]:
     """A figure also gets its data as a file, and what JavaScript needs to redraw its charts."""
     if not isinstance(block, Figure):
@@ -76,14 +68,8 @@ def _for_browser(block: Block) -> dict[str, Any]:
     for chart, plain in zip(charts, filter(None, fields["charts"]), strict=True):
         tables = {name: drawing.columns(table) for name, table in chart.tables.items()} if block.live else {}
         plain["live"] = block.live and {"spec": drawing.sized(chart, 0), "tables": tables, "scales": chart.scales}
-    tables = [_behind(chart) for chart in charts]
-    if len(charts) > 1:
-        tables = [table.assign(chart=chart.title) for chart, table in zip(charts, tables, strict=True)]
-    data = pd.concat(tables or [pd.DataFrame()], ignore_index=True).dropna(axis=1, how="all")
-    data = data[sorted(data, key=lambda name: name != "chart")]
-    text = to_csv(pd.DataFrame(drawing.columns(data), dtype=object).infer_objects())
-    (stem,) = file_stems([charts[0].title if charts else ""]).values()
-    return fields | {"csv": quote(text, safe=",:", errors="replace"), "file": f"{stem.lower()}.csv"}
+    name, text = as_file(charts)
+    return fields | {"file": name, "csv": quote(text, safe=",:", errors="replace")}
 
 
 def _words() -> dict[str, Any]:
@@ -102,7 +88,7 @@ def _words() -> dict[str, Any]:
     }
 
 
-def _content(page: Page, convert: Any) -> dict[str, Any]:
+def _content(page: Page, convert: Callable[[Block], dict[str, Any]]) -> dict[str, Any]:
     parts = {
         name: [convert(block) for block in blocks if not isinstance(block, Warnings) or block.texts]
         for name, blocks in (("opening", page.opening), ("blocks", page.blocks))
@@ -139,11 +125,18 @@ def _template() -> jinja2.Template:
     return environment.get_template("page.html")
 
 
+def _as_pictures(blocks: Sequence[Block]) -> list[Block]:
+    return [replace(block, live=False) if isinstance(block, Figure) else block for block in blocks]
+
+
 def to_html(page: Page) -> bytes:
-    """One file that works offline. Its charts are pictures, which JavaScript replaces by live ones."""
+    """One file that works offline. Its charts are pictures, which JavaScript replaces by live ones if there is room."""
     live = any(isinstance(block, Figure) and block.live for block in (*page.opening, *page.blocks))
     extras = {"links": page.links, "theme": drawing.theme(), "vega": _vega() if live else ""}
-    return _template().render(_content(page, _for_browser) | extras).encode(errors="replace")
+    html = _template().render(_content(page, _for_browser) | extras).encode(errors="replace")
+    if live and len(html) > _MOST_BYTES:
+        return to_html(replace(page, opening=_as_pictures(page.opening), blocks=_as_pictures(page.blocks)))
+    return html
 
 
 def is_ours(path: Path) -> bool:

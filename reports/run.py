@@ -21,7 +21,10 @@ def _coming_weeks(outlook: Outlook, scenario: str) -> Table:
         [day(when), *(with_interval(table.iloc[row], count) for table in weeks)]
         for row, when in enumerate(weeks[0]["date"])
     ]
-    return Table([say("Week to"), *(say("{target} (95% range)", target=label(name)) for name in outlook.targets)], rows)
+    header = [say("Week to"), *(say("{target} (95% range)", target=label(name)) for name in outlook.targets)]
+    first = weeks[0].iloc[0]
+    known = first["lower"] == first["upper"] > 0
+    return Table(header, rows, caption=say("The first week's report is already in.") if known else "")
 
 
 def _differences(outlook: Outlook, scenario: str) -> list[str]:

@@ -51,6 +51,8 @@ def table(summary: pd.DataFrame, by: str, heading: str) -> Table:
         "The error is the weighted interval score, relative to that of the naive forecast \u2018last week again\u2019: "
         "below 1 is better. Ranges that are right hold 50% and 95% of the outcomes."
     )
+    if summary["relative_wis"].isna().any():
+        caption += " " + say("A dash means that there was no error to compare, as when the week was already reported.")
     return Table([*header, say("Inside 50%"), say("Inside 95%")], rows, 2, caption)
 
 

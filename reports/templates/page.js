@@ -57,7 +57,7 @@ class LiveChart {
     spec.width = this.box.clientWidth;
     spec.height = Math.round(spec.height * (spec.width > 600 ? 1.2 : 1));
     spec.datasets = Object.fromEntries(Object.entries(this.tables).map(([name, table]) => [name, rowsOf(table)]));
-    const live = element("div", { className: "live" });
+    const live = element("div", { className: "live", ariaHidden: "true" });
     const drawn = await vegaEmbed(live, { ...spec, config: theme }, OPTIONS);
     if (turn !== this.turn) return drawn.finalize();
     this.drawn?.finalize();

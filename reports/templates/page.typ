@@ -7,12 +7,17 @@
 #let wrapping(string) = string.replace(regex("[^\s\u{a0}]{30,}"), found => found.text.clusters().join("\u{200b}"))
 #let note(string) = text(size: 9pt, fill: muted, wrapping(string))
 
+#let running = {
+  let letters = (report.title + " · " + report.subtitle).clusters()
+  if letters.len() > 110 { letters.slice(0, 108).join() + "…" } else { letters.join() }
+}
+
 #set document(title: report.title, date: none)
 #set text(size: 10.5pt, lang: words.language, fill: ink)
 #set par(leading: 0.58em)
 #set page(paper: "a4", margin: (x: 18mm, top: 17mm, bottom: 21mm), footer: context grid(
   columns: (1fr, auto), column-gutter: 1cm,
-  note(report.title + " · " + report.subtitle), note(counter(page).display("1 / 1", both: true)),
+  note(running), note(counter(page).display("1 / 1", both: true)),
 ))
 #show heading.where(level: 1): it => block(width: 100%, stroke: (top: 1pt + ink), inset: (top: 7pt), text(14pt, it.body))
 #show heading.where(level: 2): set text(size: 11.5pt)

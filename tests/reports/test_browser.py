@@ -1,0 +1,172 @@
+"""The HTML pages in a real browser."""
+
+import re
+import shutil
+from contextlib import contextmanager
+
+import pandas as pd
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect, sync_playwright
+from sircast.flows.cli import invoke
+from support.runs import ODD_PLACE, ODD_SCENARIO, copy_of, growing_at, with_odd_names
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome", "chrome"))), None)
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no chromium or google-chrome on PATH")
+PHONE, DESKTOP = 375, 1440
+CLIPPED = """() => [...document.querySelectorAll(".chart text")].filter(text => {
+    const inner = text.getBoundingClientRect(), outer = text.closest("svg").getBoundingClientRect();
+    const sideways = Math.max(outer.left - inner.left, inner.right - outer.right);
+    const upright = Math.max(outer.top - inner.top, inner.bottom - outer.bottom);  // a line's box has blank margins
+    return text.textContent && text.getAttribute("opacity") !== "0" && (sideways > 1 || upright > 3);
+}).map(text => text.textContent)"""
+
+
+def command(*arguments):
+    with pytest.raises(SystemExit) as ended:
+        invoke([str(argument) for argument in arguments])
+    assert not ended.value.code
+
+
+@pytest.fixture(scope="module")
+def site(example_run, tmp_path_factory):
+    """The example's own pages, and in Croatian a folder of runs with odd names and a backtest."""
+    folder = tmp_path_factory.mktemp("site")
+    with_odd_names(example_run[0], folder / "runs" / "odd")
+    copy_of(example_run[0], folder / "runs" / "HRV", **growing_at(0.05, "HRV"))
+    command("report", folder / "runs", "--language", "hr")
+    command("backtest", "--source", "example", "--from", "2021-01-04", "--to", "2021-01-11", "--out", folder / "past")
+    command("report", folder / "past", "--language", "hr")
+    return {
+        "keep": example_run[0] / "keep.html",
+        "index": example_run[0] / "index.html",
+        "odd scenario": next((folder / "runs" / "odd").glob("1-1-*.html")),
+        "odd index": folder / "runs" / "odd" / "index.html",
+        "overview": folder / "runs" / "index.html",
+        "backtest": folder / "past" / "index.html",
+    }
+
+
+@pytest.fixture(scope="module")
+def visit(site):
+    """Opens a page, and fails if it logs anything or asks for any other file."""
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+
+        @contextmanager
+        def opened(name, width=DESKTOP, **options):
+            with browser.new_context(viewport={"width": width, "height": 900}, offline=True, **options) as context:
+                page, complaints, requests = context.new_page(), [], []
+                page.on("console", lambda message: complaints.append(message.text))
+                page.on("pageerror", lambda error: complaints.append(str(error)))
+                page.on("request", lambda request: requests.append(request.url))
+                page.goto(site[name].as_uri())
+                yield page
+                assert complaints == [] and requests == [page.url]
+
+        yield opened
+
+
+def live(figure):
+    figure.scroll_into_view_if_needed()
+    expect(figure.locator(".live svg")).to_have_count(figure.locator(".chart").count())
+    return figure
+
+
+def labels(figure, axis):
+    return figure.locator(".role-axis-label").nth(axis).locator("text")
+
+
+@pytest.mark.parametrize(
+    ("name", "width"),
+    [
+        ("keep", DESKTOP),
+        ("index", DESKTOP),
+        *((name, PHONE) for name in ("odd scenario", "odd index", "overview", "backtest")),
+    ],
+)
+def test_every_chart_draws_and_the_page_fits_and_is_accessible(visit, name, width):
+    with visit(name, width) as page:
+        assert page.locator("figure").count() > 0
+        for figure in page.locator("figure").all():
+            assert live(figure).locator(".live .role-mark path").count() > 0
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate(CLIPPED) == []
+        assert all(len(chart.get_attribute("aria-label")) > 30 for chart in page.locator(".chart").all())
+        violations = Axe().run(page).response["violations"]
+        assert [found["id"] for found in violations if found["impact"] in ("serious", "critical")] == []
+        assert page.locator("b, i:not([class])").count() == 0
+
+
+def test_the_opening_is_one_screen_and_needs_no_javascript(visit):
+    with visit("keep", java_script_enabled=False) as page:
+        box = page.locator(".opening").bounding_box()
+        assert box["y"] + box["height"] <= 900
+        expect(page.locator(".lead")).to_contain_text("Expect between")
+        assert page.locator(".chart > svg").count() == page.locator(".chart").count() > 10
+        assert page.locator(".chart > svg").first.bounding_box()["width"] > 500 and page.locator("button").count() == 0
+        assert page.evaluate(CLIPPED) == []
+
+
+def point_at(page, figure, across, down=0.5):
+    box = figure.locator(".live svg").first.bounding_box()
+    page.mouse.move(box["x"] + across * box["width"], box["y"] + down * box["height"], steps=3)
+
+
+def test_a_tooltip_gives_the_week_s_numbers_from_the_table(visit, example_run):
+    forecast = pd.read_csv(example_run[0] / "forecast.csv").query("scenario == 'keep' and target == 'cases'")
+    with visit("keep") as page:
+        point_at(page, live(page.locator("figure").first), 0.6)
+        tooltip = page.locator("#vg-tooltip-element.visible")
+        expect(tooltip).to_contain_text("Median")
+        when, *numbers = tooltip.locator(".value").all_inner_texts()
+        week = forecast[pd.to_datetime(forecast["target_end_date"]) == pd.Timestamp(when)].set_index("quantile")
+        assert numbers == [f"{week['value'][level]:,}" for level in (0.5, 0.025, 0.975)]
+
+
+def test_odd_names_are_text_in_a_tooltip_and_on_an_axis(visit):
+    with visit("odd index") as page:
+        point_at(page, live(page.locator("figure").first), 0.55, 0.05)
+        expect(page.locator("#vg-tooltip-element.visible")).to_contain_text(ODD_SCENARIO)
+        expect(page.locator("#vg-tooltip-element.visible")).to_contain_text(re.compile(r"\d\. \w+a 2021\."))
+    with visit("overview") as page:
+        expect(live(page.locator("figure"))).to_contain_text(ODD_PLACE[:12])
+        page.get_by_role("link", name=ODD_PLACE).click(trial=True)
+
+
+def test_the_log_switch_spaces_multiples_evenly(visit):
+    def heights():
+        found = labels(figure, 1).evaluate_all("all => all.map(t => [t.textContent, t.getBoundingClientRect().y])")
+        return {int(text.replace(",", "")): height for text, height in found}
+
+    with visit("keep") as page:
+        figure = live(page.locator("figure").first)
+        first, second, third = list(heights().items())[:3]
+        assert third[0] == 2 * second[0] and first[1] - second[1] == pytest.approx(second[1] - third[1], abs=1.5)
+        figure.get_by_role("button", name="Log scale").click()
+        expect(figure.locator(".live")).to_contain_text("Log scale")
+        height = heights()
+        assert height[100] - height[1000] == pytest.approx(height[1000] - height[10_000], abs=1.5) != 0
+
+
+def test_time_is_zoomed_by_dragging_and_by_keyboard_and_reset(visit):
+    with visit("keep") as page:
+        figure = live(page.locator("figure").first)
+        whole = labels(figure, 0).all_text_contents()
+        point_at(page, figure, 0.4)
+        page.mouse.down()
+        point_at(page, figure, 0.55)
+        page.mouse.up()
+        expect(labels(figure, 0).first).to_have_text(re.compile(r"^\d+ (Apr|May)$"))
+        figure.get_by_role("slider", name="From").press("Home")
+        expect(labels(figure, 0).first).to_have_text("Feb 2021")
+        assert "Oct 2021" in whole and "Oct 2021" not in labels(figure, 0).all_text_contents()
+        figure.get_by_role("button", name="Zoom").click()
+        expect(labels(figure, 0)).to_have_text(whole)
+
+
+def test_a_chart_s_data_are_saved_as_a_file(visit):
+    with visit("keep") as page, page.expect_download() as saved:
+        page.get_by_role("link", name="Download the data").first.click()
+        assert list(pd.read_csv(saved.value.path()))[:3] == ["date", "reported", "lower"]

@@ -1,0 +1,81 @@
+"""Edited copies of a run folder, so that reports can be tested without running the pipeline again."""
+
+import html
+import json
+import re
+import shutil
+
+import pandas as pd
+from pypdf import PdfReader
+from sircast.data import read_run
+from sircast.data.csv_text import to_csv
+from sircast.data.run_folder import file_stems
+
+ODD_PLACE = '=<b>Čađavica</b> #panic("x") ../a'
+ODD_SCENARIO = "=1+1 </script><i>*ž*</i> $x$ \\ ../{b}"
+
+
+def copy_of(source, folder, manifest=None, **edits):
+    """Without its reports. Each edit maps a table to its new form; `manifest` changes the manifest in place."""
+    shutil.copytree(source, folder, ignore=shutil.ignore_patterns("posteriors", "*.html", "*.pdf"))
+    run = read_run(folder)
+    for name, edit in edits.items():
+        (folder / f"{name}.csv").write_bytes(to_csv(edit(run.table(name))).encode())
+    if manifest:
+        manifest(run.manifest)
+    run.manifest["files"] = sorted(path.name for path in folder.iterdir())
+    (folder / "manifest.json").write_text(json.dumps(run.manifest))
+    return read_run(folder)
+
+
+def with_odd_names(source, folder):
+    """Two scenarios, and intensive care that overflows in one of them."""
+
+    def manifest(content):
+        content |= {"location": ODD_PLACE, "location_name": ODD_PLACE, "scenarios": file_stems(["keep", ODD_SCENARIO])}
+        content["study"]["scenarios"][1] |= {"name": ODD_SCENARIO, "vaccination_rate": 0.005}
+
+    def renamed(table):
+        return table[table["scenario"] != "strict"].replace({"scenario": {"lift": ODD_SCENARIO}})
+
+    days = pd.DataFrame({"date": pd.date_range("2021-04-25", periods=60), "beds": 800, "value": range(600, 1200, 10)})
+    days = days.assign(lower=days["value"] - 100, upper=days["value"] + 100)
+    beds = pd.concat(
+        [days.assign(scenario="keep", value=500, lower=400, upper=600), days.assign(scenario=ODD_SCENARIO)]
+    )
+    overflow = pd.DataFrame({"scenario": ["keep", ODD_SCENARIO], "beds": 800, "runs": 40, "chance": [0, 0.75]})
+    overflow = overflow.assign(
+        first_day=[None, "2021-05-16"], first_day_lower=[None, "2021-05-06"], first_day_upper=[None, "2021-05-26"]
+    )
+    tables = dict.fromkeys(("forecast", "scenario_totals", "scenario_paths"), renamed)
+    return copy_of(source, folder, manifest, intensive_care=lambda _: beds, overflow=lambda _: overflow, **tables)
+
+
+def growing_at(rate, name):
+    """The edits that make a run another place's, with this daily growth rate."""
+
+    def estimates(table):
+        rows = (table["stage"] == "recent") & (table["quantity"] == "growth_rate")
+        table.loc[rows, ["value", "lower", "upper"]] = rate, rate - 0.01, rate + 0.01
+        return table
+
+    def totals(table):
+        table.loc[table["quantity"] == "chance_rising", "value"] = float(rate > 0)
+        return table
+
+    def manifest(content):
+        content.update(location=name, location_name=name)
+
+    return {"manifest": manifest, "estimates": estimates, "scenario_totals": totals}
+
+
+def pdf_pages(path):
+    return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
+
+
+def text_of(path):
+    """What a reader sees, outside the charts of an HTML page."""
+    if path.suffix == ".pdf":
+        return " ".join(pdf_pages(path))
+    markup = re.sub(r"<(script|style|svg)\b.*?</\1>", "", path.read_text(encoding="utf-8"), flags=re.S)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
