@@ -10,14 +10,14 @@ from . import charts
 from .charts import DASHES, GREY, ORANGE
 from .content import Block, Figure, Heading, Key, Paragraph, Table
 from .language import Wording
-from .phrases import UNKNOWN, chance, count, day, fixed, percent, range_labels, short_day, span, with_interval
+from .phrases import UNKNOWN, chance, count, day, fixed, percent, range_labels, short_day, span, with_interval, worded
 
 say = Wording("intensive_care")
 
 
 class IntensiveCare:
     def __init__(self, run: Run) -> None:
-        self._days = run.table("intensive_care")
+        self._days, self._notices = run.table("intensive_care"), run.notices
         self._overflow: dict[str, Any] = {row["scenario"]: row for row in run.table("overflow").to_dict("records")}
 
     def __bool__(self) -> bool:
@@ -29,8 +29,27 @@ class IntensiveCare:
     def risk(self, scenario: str) -> str:
         return chance(self._overflow[scenario]["chance"]) if scenario in self._overflow else UNKNOWN
 
+    def _full_at_start(self, scenario: str) -> bool:
+        row = self._overflow.get(scenario)
+        return row is not None and row["chance"] > 0.5 and row["first_day"] == self._of(scenario)["date"].iloc[0]
+
+    def _notes(self, scenarios: Sequence[str]) -> Iterator[Block]:
+        for notice in self._notices:
+            if notice.key == "beyond_full_mobility" and notice.values["scenario"] in scenarios:
+                yield Paragraph(worded(notice), "note")
+
+    def _missing(self) -> Iterator[Block]:
+        for notice in self._notices:
+            if notice.key == "no_intensive_care":
+                yield from (Heading(say("Intensive care")), Paragraph(worded(notice)))
+
     def finding(self, scenario: str) -> Iterator[str]:
-        if scenario in self._overflow:
+        if self._full_at_start(scenario):
+            yield say(
+                "In an illustration with 2020's severity, the {n} intensive-care beds are probably full from the start.",
+                n=fixed(self._overflow[scenario]["beds"]),
+            )
+        elif scenario in self._overflow:
             yield say(
                 "In an illustration with 2020's severity, the chance that the {n} intensive-care {n:bed|beds} "
                 "will not be enough by {day} is {chance}.",
@@ -68,12 +87,15 @@ class IntensiveCare:
                 charts.hover(days, "date", labels, ",.0f"),
             ]
             found.append(charts.chart(title, layers, charts.dates(), y, 190, *self.finding(scenario), download=days))
-        key = [Key(say("Beds needed"), ORANGE, "dashed"), Key(say("Beds available: {n}", n=fixed(beds)), GREY)]
-        caption = say("The median of the simulated runs, and the range that holds 95% of them.")
+        key = [Key(say("Beds in use"), ORANGE, "dashed"), Key(say("Beds available: {n}", n=fixed(beds)), GREY)]
+        caption = say(
+            "The median of the simulated runs, and the range that holds 95% of them. Other illness takes beds too."
+        )
         return Figure(found, caption, key, min(len(found), 3))
 
     def section(self, scenario: str) -> Iterator[Block]:
         if scenario not in self._overflow:
+            yield from self._missing()
             return
         row, peak = self._overflow[scenario], self._peak(scenario)
         texts = [
@@ -87,10 +109,13 @@ class IntensiveCare:
             texts.append(say("In those, it typically first does so on {day}.", day=day(row["first_day"])))
         if peak["value"]:
             beds = with_interval(peak, count)
-            texts.append(say("The beds needed are highest on {day}, at {beds}.", day=day(peak["date"]), beds=beds))
+            texts.append(
+                say("The median of the beds in use is highest on {day}, at {beds}.", day=day(peak["date"]), beds=beds)
+            )
         yield from self._introduction()
         yield Paragraph(" ".join(texts))
         yield self._figure({scenario: say("Intensive-care beds")})
+        yield from self._notes([scenario])
 
     def comparison(self, scenarios: Sequence[str]) -> Iterator[Block]:
         if not (shown := [name for name in scenarios if name in self._overflow]):
@@ -100,7 +125,10 @@ class IntensiveCare:
         rows = []
         for name in shown:
             days = [self._overflow[name][f"first_day{end}"] for end in ("", "_lower", "_upper")]
-            first = UNKNOWN if pd.isna(days[0]) else f"{short_day(days[0])} ({span(*map(short_day, days[1:]))})"
+            first = UNKNOWN if pd.isna(days[0]) else short_day(days[0])
+            if pd.notna(days[0]) and days[1] != days[2]:
+                first += f" ({span(*map(short_day, days[1:]))})"
             rows.append([name, self.risk(name), with_interval(self._peak(name), count), first])
-        header = [say("Scenario"), say("Chance of overflow"), say("Beds needed at the peak"), say("First day over")]
+        header = [say("Scenario"), say("Chance of overflow"), say("Beds in use at the peak"), say("First day over")]
         yield Table(header, rows, caption=say("The first day is that of the runs which overflow. Ranges are 95%."))
+        yield from self._notes(shown)

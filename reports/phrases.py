@@ -15,6 +15,7 @@ from .language import Wording, filled, language, locale, translations, written
 
 say = Wording("phrases")
 UNKNOWN = "\u2013"
+_USERS_TEXT = ("scenario", "name", "file", "column")  # values of notices that only look like dates
 _DATE = r"\d{4}-\d\d-\d\d"
 
 
@@ -134,8 +135,10 @@ def worded(notice: Notice) -> str:
     """Translations are found by the notice's key, and by `NAME.VALUE` for a value that is a word of sircast's."""
     known, values = translations("notices", language()), dict[str, object](notice.values)
     for name, value in notice.values.items():
-        if isinstance(value, str) and re.fullmatch(rf"{_DATE}([T ]\d\d:.*|/{_DATE})?", value):
+        if name in _USERS_TEXT or not isinstance(value, str):
+            continue
+        if re.fullmatch(rf"{_DATE}([T ]\d\d:.*|/{_DATE})?", value):
             values[name] = period(value) if "/" in value else day(value)
-        elif isinstance(value, str):
+        else:
             values[name] = known.get(f"{name}.{value}", value)
     return filled(known.get(notice.key) or (WARNINGS | NOTES)[notice.key], values)

@@ -12,8 +12,8 @@ from .language import Wording, language
 from .phrases import day, fixed, label, worded
 
 say = Wording("provenance")
-# These are shown where they belong: beside the scenario, the deaths, the early growth, or k and r.
-_SHOWN_ELSEWHERE = ("invalid_slope", "invalid_r0", "no_pair", "no_deaths")
+# These are shown where they belong: beside the deaths, intensive care, the early growth, or k and r.
+_SHOWN_ELSEWHERE = ("invalid_slope", "invalid_r0", "no_pair", "no_deaths", "no_intensive_care", "beyond_full_mobility")
 
 
 def cleaning(run: Run) -> Iterator[Block]:
