@@ -26,7 +26,7 @@ _THEME = {
         "domainColor": _LINE,
         "tickColor": _LINE,
         "labelOverlap": True,
-        "labelSeparation": 6,
+        "labelSeparation": 4,
     },
     "axisX": {"grid": False},
     "axisY": {"domain": False, "ticks": False, "labelPadding": 6, "labelSeparation": 1},

@@ -13,6 +13,8 @@ from .language import Wording
 from .phrases import UNKNOWN, chance, count, day, fixed, percent, range_labels, short_day, span, with_interval, worded
 
 say = Wording("intensive_care")
+# The median of the beds in use stays a little below the number of beds even while patients are turned away.
+_NEARLY_FULL = 0.95
 
 
 class IntensiveCare:
@@ -46,13 +48,14 @@ class IntensiveCare:
     def finding(self, scenario: str) -> Iterator[str]:
         if self._full_at_start(scenario):
             yield say(
-                "In an illustration with 2020's severity, the {n} intensive-care beds are probably full from the start.",
+                "In an illustration with 2020's severity, intensive care (an assumed {n} {n:bed|beds}) "
+                "is probably full from the start.",
                 n=fixed(self._overflow[scenario]["beds"]),
             )
         elif scenario in self._overflow:
             yield say(
-                "In an illustration with 2020's severity, the chance that the {n} intensive-care {n:bed|beds} "
-                "will not be enough by {day} is {chance}.",
+                "In an illustration with 2020's severity, the chance that intensive care "
+                "(an assumed {n} {n:bed|beds}) overflows by {day} is {chance}.",
                 n=fixed(self._overflow[scenario]["beds"]),
                 day=day(self._of(scenario)["date"].iloc[-1]),
                 chance=self.risk(scenario),
@@ -61,6 +64,10 @@ class IntensiveCare:
     def _peak(self, scenario: str) -> pd.Series:
         days = self._of(scenario)
         return days.iloc[int(days["value"].to_numpy().argmax())]
+
+    def _full_days(self, scenario: str) -> list[str]:
+        days = self._of(scenario)
+        return list(days.loc[days["value"] >= _NEARLY_FULL * days["beds"], "date"])
 
     def _introduction(self) -> Iterator[Block]:
         yield Heading(say("Intensive care"))
@@ -75,7 +82,7 @@ class IntensiveCare:
     def _figure(self, titles: dict[str, str]) -> Figure:
         shown = self._days.loc[self._days["scenario"].isin(list(titles))]
         beds = float(shown["beds"].iloc[0])
-        y = charts.counts([0, 1.15 * beds, *shown["upper"]], log=shown["upper"].max() > 30 * beds)
+        y = charts.counts([0, 1.15 * beds, *shown["upper"]])
         labels = range_labels(date=say("Day"))
         found = []
         for scenario, title in titles.items():
@@ -89,7 +96,8 @@ class IntensiveCare:
             found.append(charts.chart(title, layers, charts.dates(), y, 190, *self.finding(scenario), download=days))
         key = [Key(say("Beds in use"), ORANGE, "dashed"), Key(say("Beds available: {n}", n=fixed(beds)), GREY)]
         caption = say(
-            "The median of the simulated runs, and the range that holds 95% of them. Other illness takes beds too."
+            "The median of the simulated runs, and the range that holds 95% of them. Other illness takes beds too. "
+            "Patients who find no bed are not shown."
         )
         return Figure(found, caption, key, min(len(found), 3))
 
@@ -107,7 +115,15 @@ class IntensiveCare:
         ]
         if pd.notna(row["first_day"]):
             texts.append(say("In those, it typically first does so on {day}.", day=day(row["first_day"])))
-        if peak["value"]:
+        if full := self._full_days(scenario):
+            texts.append(
+                say(
+                    "At the median, the beds are full or nearly so on {n} {n:day|days}, the last being {day}.",
+                    n=len(full),
+                    day=day(full[-1]),
+                )
+            )
+        elif peak["value"]:
             beds = with_interval(peak, count)
             texts.append(
                 say("The median of the beds in use is highest on {day}, at {beds}.", day=day(peak["date"]), beds=beds)
@@ -128,7 +144,17 @@ class IntensiveCare:
             first = UNKNOWN if pd.isna(days[0]) else short_day(days[0])
             if pd.notna(days[0]) and days[1] != days[2]:
                 first += f" ({span(*map(short_day, days[1:]))})"
-            rows.append([name, self.risk(name), with_interval(self._peak(name), count), first])
-        header = [say("Scenario"), say("Chance of overflow"), say("Beds in use at the peak"), say("First day over")]
-        yield Table(header, rows, caption=say("The first day is that of the runs which overflow. Ranges are 95%."))
+            full = self._full_days(name)
+            peak = say("all") if full else with_interval(self._peak(name), count)
+            rows.append([name, self.risk(name), peak, count(len(full)), first])
+        header = [say("Scenario"), say("Chance of overflow"), say("Beds in use at the peak"), say("Days full")]
+        header.append(say("First day over"))
+        yield Table(
+            header,
+            rows,
+            caption=say(
+                "Days full are those on which the median is at least 95% of the beds. "
+                "The first day is that of the runs which overflow. Ranges are 95%."
+            ),
+        )
         yield from self._notes(shown)

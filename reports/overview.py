@@ -39,12 +39,13 @@ def _row(place: _Place) -> list[str | Link]:
     outlook, manifest = place.outlook, place.outlook.run.manifest
     week = outlook.weeks(KEEP, "cases").iloc[FORECAST_WEEKS - 1]
     last, rising = outlook.last_week, outlook.chance_rising
+    incidence = 1e5 * last / manifest["population"]
     return [
         place.link,
         say("too few cases") if place.growth is None else with_interval(place.growth, _signed),
         UNKNOWN if rising is None else chance(rising),
         fixed(last),
-        fixed(1e5 * last / manifest["population"], 1),
+        fixed(incidence, int(incidence < 10)),
         span(count(week["lower"]), count(week["upper"])),
         short_day(manifest["last_report"]),
     ]
@@ -67,7 +68,7 @@ def _figure(places: list[_Place]) -> Figure:
         ),
     ]
     ends = [min(table["lower"].min(), -0.1), min(max(table["upper"].max(), 0.1), _WIDEST)]
-    x = charts.numbers(style="+.0%", domain=ends, clamp=True)
+    x = charts.numbers(style="+.0%", domain=ends, clamp=True, nice=True)
     y = {"type": "nominal", "title": None, "sort": None, "axis": {"labelLimit": 130, "labelOverlap": False}}
     chart = charts.chart(say("Change in cases from one week to the next"), layers, x, y, 30 + 24 * len(table))
     return Figure([chart], say("The fitted growth on each place's last day of data, with its 95% interval."))
@@ -100,8 +101,8 @@ def page(runs: Mapping[str, Run]) -> Page:
     lead = say(
         "Of {n} {n:place|places}, cases are probably rising in {rising} and probably falling in {falling}.",
         n=len(places),
-        rising=sum(rising >= findings.LIKELY for rising in chances),
-        falling=sum(rising <= 1 - findings.LIKELY for rising in chances),
+        rising=sum(rising >= findings.LIKELY for rising in chances) or say("none"),
+        falling=sum(rising <= 1 - findings.LIKELY for rising in chances) or say("none"),
     )
     blocks: list[Block] = [_warnings(places), Paragraph(lead, "lead")]
     if (first := places[0]).growth is not None and first.growth["value"] > 0:
@@ -115,8 +116,8 @@ def page(runs: Mapping[str, Run]) -> Page:
     sources = [run.manifest[key] for run in runs.values() for key in ("source", "stringency_source")]
     credits = dict.fromkeys(source["credit"] or source["origin"] for source in sources if source)
     blocks += [
-        Heading(say("Sources")),
+        Heading(say("Sources and limits")),
         Items([*credits, say("Places test and report differently: compare trends, not levels.")]),
     ]
     last = max(run.manifest["last_report"] for run in runs.values())
-    return Page(say("Where cases are growing"), say("Data to {day} at the latest", day=day(last)), blocks)
+    return Page(say("Places by growth in cases"), say("Data to {day} at the latest", day=day(last)), blocks)

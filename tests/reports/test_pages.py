@@ -113,9 +113,14 @@ def test_croatian_pages_have_croatian_words_dates_and_numbers(croatian):
 def test_intensive_care_and_vaccination_are_stated(croatian):
     for page in (f"{ODD_STEM}.html", f"{ODD_STEM}.pdf"):
         text = text_of(croatian / page)
-        assert "(ima ih 800) iznosi oko 75 %" in text and "prvi put dogodi 16. svibnja 2021." in text
+        assert (
+            "od 800 kreveta) do 23. lipnja 2021. bude preopterećena iznosi oko 75 %" in text
+            and "prvi put dogodi 16. svibnja 2021." in text
+        )
         assert "Ovo je ilustracija" in text and "cijepi 0,5 % stanovništva" in text
-    assert "oko 75 % 1.200 (1.100 do 1.300) 16. svi 2021." in text_of(croatian / "index.html")
+    text = text_of(croatian / "index.html")
+    assert "oko 75 % svi 44 16. svi 2021." in text
+    assert "keep manje od 5 % 500 (400 do 600) 0 \u2013" in text
 
 
 def test_odd_names_stay_text_in_pages_file_names_and_downloads(croatian):
