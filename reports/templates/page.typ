@@ -54,25 +54,32 @@
   })
 }
 
-#let table-piece(part) = {
+// A long table is several pieces. Each but the first has a `head`, which is set if the piece opens a page.
+#let table-pieces(part) = {
   let count = calc.max(part.header.len(), ..part.rows.map(array.len))
-  set text(size: if count > 7 { 8.5pt } else { 9.5pt })
   let headed = part.header.len() > 0
   let longest(column) = calc.max(0, ..part.rows.map(row => row.at(column).text.clusters().len()))
   // Columns share the width by what they hold. Headings take two lines where one would not fit.
-  let need(column, lines) = calc.min(60, calc.max(
+  let need(column, lines) = 3 + calc.min(60, calc.max(
     longest(column), 1.1 * part.header.at(column).len() / lines, ..part.header.at(column).split().map(word => 1.2 * word.len()),
-  )) + 3
-  let share(column) = need(column, if range(count).map(each => need(each, 1)).sum() < 110 { 1 } else { 2 })
-  table(
-    columns: if headed { range(count).map(column => share(column) * 1fr) } else { (auto,) * (count - 1) + (1fr,) },
-    align: (column, row) => (if column < part.text_columns { left } else { right }) + if row == 0 and headed { bottom } else { top },
+  ))
+  let columns = if headed {
+    let lines = if range(count).map(column => need(column, 1)).sum() < 115 { 1 } else { 2 }
+    range(count).map(column => need(column, lines) * 1fr)
+  } else { (auto,) * (count - 1) + (1fr,) }
+  let set-rows(rows, with-header) = block(above: 0pt, below: 0pt, text(size: if count > 7 { 8.5pt } else { 9.5pt }, table(
+    columns: columns,
+    align: (column, row) => (if column < part.text_columns { left } else { right }) + if row == 0 and with-header { bottom } else { top },
     inset: (column, _) => (left: if column > 0 { 4pt } else { 0pt }, right: if column < count - 1 { 4pt } else { 0pt }, y: 4pt),
-    stroke: (_, row) => (bottom: if row == 0 and headed { 0.6pt + ink } else { 0.4pt + rule }),
-    ..if headed { (table.header(..part.header.map(cell => strong(wrapping(cell)))),) },
-    ..part.rows.flatten().map(cell => wrapping(cell.text)),
-  )
-  if part.caption != "" { block(above: 6pt, par(note(part.caption))) }
+    stroke: (_, row) => (bottom: if row == 0 and with-header { 0.6pt + ink } else { 0.4pt + rule }),
+    ..if with-header { (table.header(..part.header.map(cell => strong(wrapping(cell)))),) },
+    ..rows.flatten().map(cell => wrapping(cell.text)),
+  )))
+  let chunks = if headed and part.rows.len() > 14 { part.rows.chunks(6) } else { (part.rows,) }
+  chunks.enumerate().map(((index, rows)) => (body: {
+    set-rows(rows, headed and index == 0)
+    if part.caption != "" and index == chunks.len() - 1 { block(above: 6pt, par(note(part.caption))) }
+  }) + if index > 0 { (head: set-rows((), true), above: 0pt) })
 }
 
 #let status(name) = box(
@@ -107,8 +114,6 @@
     ..part.facts.map(fact => text(15pt, weight: "bold", wrapping(fact.value))),
     ..part.facts.map(fact => note(fact.note)),
   )
-} else if part.kind == "table" {
-  table-piece(part)
 }
 
 // Pieces that no page break may part, each with the space above it. A heading stays with what follows.
@@ -120,11 +125,15 @@
       waiting.push(piece(part))
       continue
     }
-    for (row, body) in (if part.kind == "figure" { figure-pieces(part) } else { (piece(part),) }).enumerate() {
+    let bodies = if part.kind == "table" { table-pieces(part) } else {
+      (if part.kind == "figure" { figure-pieces(part) } else { (piece(part),) }).map(body => (body: body))
+    }
+    for (row, one) in bodies.enumerate() {
       let headed = waiting.len() > 0
       found.push((
-        body: { for title in waiting { block(below: 9pt, sticky: true, title) }; block(above: 9pt, width: 100%, body) },
-        above: if headed { 22pt } else { 13pt },
+        body: { for title in waiting { block(below: 9pt, sticky: true, title) }; block(above: 9pt, width: 100%, one.body) },
+        above: one.at("above", default: if headed { 22pt } else { 13pt }),
+        head: one.at("head", default: none),
         cost: if headed { 0 } else if introduces { 0.3 } else if row > 0 { 0.08 } else { 0.02 }, // of a break above it
       ))
       introduces = (headed or introduces) and part.kind in ("paragraph", "items")
@@ -134,22 +143,24 @@
   found
 }
 
-#let masthead = (above: 0pt, cost: 0, body: stack(
-  spacing: 10pt, text(size: 22pt, weight: "bold", wrapping(report.title)), text(11.5pt, fill: muted, wrapping(report.subtitle)),
+#let masthead = (above: 0pt, cost: 0, head: none, body: stack(
+  spacing: 10pt, text(size: if report.title.len() > 70 { 16pt } else { 22pt }, weight: "bold", wrapping(report.title)), text(11.5pt, fill: muted, wrapping(report.subtitle)),
 ))
 
-#let tall(group) = group.map(one => one.height + one.above).sum() - group.first().above
-#let measured(group) = group.map(one => one + (height: measure(block(width: width, one.body)).height))
+#let tall(group) = group.map(one => one.height + one.above).sum() - group.first().above + group.first().head-height
+#let height-of(body) = if body == none { 0pt } else { measure(block(width: width, body)).height }
+#let measured(group) = group.map(one => one + (height: height-of(one.body), head-height: height-of(one.head)))
 
 // One page. Spare room widens the gaps, up to a point; a page that is a little too full is set a little smaller.
 #let sheet(group) = {
   let spare = height - 1pt - tall(group)
-  let gaps = group.slice(1).map(one => one.above).sum(default: 1pt)
+  let gaps = group.slice(1).map(one => one.above).sum(default: 0pt) + 1pt
   let stretch = 1 + calc.clamp(spare / gaps, 0, 0.9)
-  let body = for one in group { block(above: one.above * stretch, below: 0pt, width: 100%, one.body) }
+  let body = group.first().head + for one in group { block(above: one.above * stretch, below: 0pt, width: 100%, one.body) }
   pagebreak(weak: true)
   if spare < 0pt and group.len() > 1 {
-    scale((height - 1pt) / tall(group) * 100%, origin: top + left, reflow: true, block(width: width, height: tall(group), body))
+    let sized = block(width: width, height: tall(group), align(left, body))
+    align(center, scale((height - 1pt) / tall(group) * 100%, reflow: true, sized))
   } else { body }
 }
 

@@ -13,8 +13,8 @@ import pytest
 from pypdf import PdfReader
 from sircast.data import read_run
 from sircast.reports import charts, write_reports
-from sircast.reports.content import Figure, Page
-from sircast.reports.rendering import to_html
+from sircast.reports.content import Figure, Page, Table
+from sircast.reports.rendering import to_html, to_pdf
 from sircast.reports.run import pages
 from sircast.reports.writing import write_overview
 from support.runs import ODD_PLACE, ODD_SCENARIO, copy_of, growing_at, pdf_pages, text_of, with_odd_names
@@ -96,6 +96,14 @@ def test_pdf_pages_are_a4_numbered_vector_full_and_end_in_no_heading(example_run
             assert page.extract_text().rstrip().endswith(f"{number} / {len(sheets)}")
             bottom, size, text = min(line for line in lines_of(page) if line[0] > 55)
             assert bottom < 0.35 * 842 and size < 11, (path.name, number, text)
+
+
+def test_a_long_table_fills_its_pages_and_repeats_its_header(tmp_path):
+    table = Table(["Name", "Number"], [[f"row{number}", "1"] for number in range(60)])
+    (tmp_path / "long.pdf").write_bytes(to_pdf(Page("Title", "", [table, table])))
+    sheets = pdf_pages(tmp_path / "long.pdf")
+    assert re.findall(r"row(\d+)", " ".join(sheets)) == 2 * [str(number) for number in range(60)]
+    assert all(re.match("(Title )?Name Number", text) and text.count("row") >= 30 for text in sheets)
 
 
 def test_croatian_pages_have_croatian_words_dates_and_numbers(croatian):
