@@ -26,7 +26,7 @@ _THEME = {
         "domainColor": _LINE,
         "tickColor": _LINE,
         "labelOverlap": True,
-        "labelSeparation": 4,
+        "labelSeparation": 9,
     },
     "axisX": {"grid": False},
     "axisY": {"domain": False, "ticks": False, "labelPadding": 6, "labelSeparation": 1},

@@ -38,7 +38,7 @@ def warnings(outlook: Outlook) -> Warnings:
 
 
 def caveats(outlook: Outlook) -> Paragraph:
-    texts = [say("Each range is meant to hold the outcome 19 times in 20.")]
+    texts = [say("Unless stated, a range is meant to hold the outcome 19 times in 20.")]
     texts += [worded(notice) for notice in outlook.run.notices if notice.key in _ON_SCENARIOS]
     return Paragraph(" ".join(texts), "note")
 

@@ -104,9 +104,11 @@ def fan(outlook: Outlook, scenario: str, target: str, height: int = 230) -> Figu
 
 def fans(outlook: Outlook, target: str) -> Figure:
     """A small fan for each scenario."""
+    if len(outlook.scenarios) == 1:
+        return fan(outlook, KEEP, target)
     futures = [outlook.weeks(name, target) for name in outlook.scenarios]
     y, cut = _axis(outlook.past(target), futures, ("lower", "upper"))
-    small = [_fan(outlook, name, target, name, y, 190 if len(futures) > 1 else 230) for name in outlook.scenarios]
+    small = [_fan(outlook, name, target, name, y, 190) for name in outlook.scenarios]
     caption = [say("{title}, on the same axes.", title=_title(target)), *_caption(cut, y["shown"] == "log")]
     return Figure(small, " ".join(caption), _key(outlook, outlook.scenarios), min(len(small), 3))
 

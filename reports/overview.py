@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ..data.errors import InputError
 from ..data.run_folder import Run
 from . import charts, findings
 from .content import Block, Figure, Heading, Items, Link, Page, Paragraph, Table, Warnings
@@ -74,7 +75,7 @@ def _figure(places: list[_Place]) -> Figure:
     return Figure([chart], say("The fitted growth on each place's last day of data, with its 95% interval."))
 
 
-def _warnings(places: list[_Place]) -> Warnings:
+def _warnings(places: list[_Place]) -> list[str]:
     """Each kind once, with the places that it concerns."""
     kinds = {
         "simulated": say("The data are simulated"),
@@ -88,14 +89,19 @@ def _warnings(places: list[_Place]) -> Warnings:
             if notice.is_warning:
                 concerned.setdefault(kinds.get(notice.key) or worded(notice).rstrip("."), {})[place.link.text] = None
     everywhere = say("all places")
-    return Warnings(
-        [f"{kind}: {everywhere if len(names) == len(places) else listed(names)}." for kind, names in concerned.items()]
-    )
+    return [
+        f"{kind}: {everywhere if len(names) == len(places) else listed(names)}." for kind, names in concerned.items()
+    ]
 
 
 def page(runs: Mapping[str, Run]) -> Page:
     """`runs` are given by their paths from the page's folder."""
-    places = [_Place.of(path, run) for path, run in runs.items()]
+    places, damaged = [], []
+    for path, run in runs.items():
+        try:
+            places.append(_Place.of(path, run))
+        except (InputError, LookupError, ValueError):
+            damaged.append(say("The run in {path} is damaged, and is left out.", path=path))
     places.sort(key=lambda place: math.inf if place.growth is None else -place.growth["value"])
     chances = [rising for place in places if (rising := place.outlook.chance_rising) is not None]
     lead = say(
@@ -104,8 +110,8 @@ def page(runs: Mapping[str, Run]) -> Page:
         rising=sum(rising >= findings.LIKELY for rising in chances) or say("none"),
         falling=sum(rising <= 1 - findings.LIKELY for rising in chances) or say("none"),
     )
-    blocks: list[Block] = [_warnings(places), Paragraph(lead, "lead")]
-    if (first := places[0]).growth is not None and first.growth["value"] > 0:
+    blocks: list[Block] = [Warnings([*_warnings(places), *damaged]), Paragraph(lead, "lead")]
+    if places and (first := places[0]).growth is not None and first.growth["value"] > 0:
         fastest = say("The fastest growth is that of {place}.", place=first.link.text)
         blocks.append(Paragraph(f"{fastest} {findings.expectation(first.outlook, KEEP)}"))
     header = [say("Place"), say("Change a week"), say("Chance of a rise"), say("Cases last week"), say("Per 100,000")]

@@ -76,6 +76,7 @@ def behind(outlook: Outlook) -> Iterator[Block]:
     ]
     days = outlook.series[["date", "stringency"]].merge(fitted, "left").merge(counted, "left")
     caption = say(
+        "The band is the 95% interval of the history fit, and then of the recent one. "
         "The thin line is a check without the model, by the renewal method of Cori et al. (2013). "
         "It lags by about a week, and is blank where cases are too few."
     )

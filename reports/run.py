@@ -116,7 +116,8 @@ def _side_by_side(outlook: Outlook, care: IntensiveCare) -> Iterator[Block]:
     }
     for target in outlook.targets:
         yield Heading(label(target))
-        yield forecast_figures.fans(outlook, target)
+        if len(outlook.scenarios) > 1 or target != "cases":  # else the opening has this chart
+            yield forecast_figures.fans(outlook, target)
         totals = [
             [name, *(with_interval(outlook.total(name, target, quantity), count) for quantity in quantities)]
             for name in outlook.scenarios
@@ -143,7 +144,7 @@ def pages(run: Run) -> dict[str, Page]:
     ]
     opening = [
         *_summary(outlook, KEEP, say("If measures stay as they are:")),
-        forecast_figures.together(outlook, "cases"),
+        forecast_figures.together(outlook, "cases") if len(stems) > 1 else forecast_figures.fan(outlook, KEEP, "cases"),
         _balance(outlook, care),
     ]
     index = Page(

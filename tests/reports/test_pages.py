@@ -175,11 +175,13 @@ def test_the_overview_is_sorted_by_growth_and_leaves_a_user_s_page_alone(example
     copy_of(
         example_run[0], tmp_path / "D", **growing_at(0.3, "Place D"), series=lambda table: table.assign(new_cases=0)
     )
+    (copy_of(example_run[0], tmp_path / "E").folder / "forecast.csv").unlink()
     page = write_overview(tmp_path)
     text = text_of(page)
     rows = [("B", "+100%"), ("C", "+15%"), ("A", "\u221230%"), ("D", "too")]  # exp(7 rate) - 1
     assert re.findall(r"Place (\w) ([+\u2212]\d+%|too)", text) == rows
     assert "rising in 2 and probably falling in 1" in text and 'href="B/2021/index.html"' in page.read_text("utf-8")
+    assert "The run in E is damaged" in text
     assert write_overview(tmp_path, "hr") == page
     page.write_text("mine")
     assert write_overview(tmp_path) is None and page.read_text() == "mine"
