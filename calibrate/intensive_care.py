@@ -2,7 +2,7 @@
 
 A run takes one draw of the fits. Imported infections first lead it through the fitted last weeks, which fills
 households and beds as they would be today. From then on its mobility is solved, week by week, so that it grows as the
-fitted model does under the scenario.
+fitted model does under the scenario. Nobody is turned away, so a run shows the beds needed even past those there are.
 """
 
 import os
@@ -29,7 +29,7 @@ from .settings import DEFAULT_SCENARIOS, DEFAULT_SEED, KEEP, ForecastSettings, M
 
 STAGE = "intensive_care"
 _LEAD_DAYS = 28
-# A larger population is run as a smaller copy with its share of the beds, sized so that a run takes some 40 ms.
+# A larger population is run as a smaller copy, sized so that a run takes some 40 ms.
 _MOST_PEOPLE, _MOST_INFECTIONS = 2_000_000, 300_000
 _GROWTH_RATES, _FEWEST_SUSCEPTIBLE, _HIGHEST_MOBILITY = (-0.25, 1.0), 0.02, 50
 
@@ -66,7 +66,8 @@ def project_intensive_care(
     homes = Households(int(found["household_size"]), found["r"], found["k"])
     epidemic, rng = Epidemic(model or ModelSettings(), series), np.random.default_rng(stream(seed, STAGE))
     today = {name: recent.draws(name) for name in ("state", "effective_reproduction_number", "noise")}
-    chosen, earlier = (rng.choice(len(fit.draws("noise")), settings.runs) for fit in (recent, history))
+    chosen = _stratified(today["effective_reproduction_number"], settings.runs, rng)
+    earlier = _stratified(history.draws("reporting_fraction"), settings.runs, rng)
     has_effect = "stringency_effect" in history.posterior.posterior
     futures = simulate_futures(
         series,
@@ -83,11 +84,16 @@ def project_intensive_care(
 
     def run(index: int) -> np.ndarray:
         child = stream(seed, STAGE, str(index))
-        return _run(homes, starts[index], growth[:, index], epidemic.population, beds, child)
+        return _run(homes, starts[index], growth[:, index], epidemic.population, child)
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         runs = np.array(list(pool.map(run, range(settings.runs))))  # (run, scenario, quantity, day)
     return _summarised(list(futures), runs[..., (series.as_of - series.last_day).days :], beds, series)
+
+
+def _stratified(draws: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """The indices of draws at even quantiles, shuffled: so few taken at random would shift the whole band."""
+    return rng.permutation(np.argsort(draws)[((np.arange(count) + 0.5) / count * len(draws)).astype(int)])
 
 
 def _starts(
@@ -120,33 +126,36 @@ def mobility_for(homes: Households, susceptible: np.ndarray, growth_rate: np.nda
 
 
 def _run(
-    homes: Households, start: _Start, growth: np.ndarray, population: float, beds: int, seed: np.random.SeedSequence
+    homes: Households, start: _Start, growth: np.ndarray, population: float, seed: np.random.SeedSequence
 ) -> np.ndarray:
-    """(scenario, quantity, day): beds occupied, overflows and mobility, for growth rates (scenario, day)."""
+    """(scenario, quantity, day): the beds needed and the mobility, for growth rates (scenario, day)."""
     days = growth.shape[1]
     weeks = np.arange(0, days, 7)
     lengths = np.diff(weeks, append=days)
-    expected = np.cumsum(start.infections[-1] * np.exp(np.minimum(growth.cumsum(axis=1), 50)), axis=1)
+    ahead = start.infections[-1] * np.exp(np.minimum(growth.cumsum(axis=1), 50))
+    expected = np.minimum(ahead.cumsum(axis=1), start.susceptible)
     left = np.maximum(start.susceptible - expected, _FEWEST_SUSCEPTIBLE)
-    weekly = (np.add.reduceat(values, weeks, axis=1) / lengths for values in (left, growth))
-    mobility = np.minimum(mobility_for(homes, *weekly), _HIGHEST_MOBILITY)
+    # Confirmed cases stay at home, which makes the susceptible a larger share of the travellers.
+    total = np.hstack([np.tile(start.infections.cumsum() - start.infections.sum(), (len(growth), 1)), expected])
+    onset = np.arange(days) + _LEAD_DAYS - int(CATEGORY["days_i_to_c"])
+    able = np.maximum(1 - total[:, onset] + total[:, onset - int(CATEGORY["days_c_to_im"])], left)
+    left, growth, able = (np.add.reduceat(values, weeks, axis=1) / lengths for values in (left, growth, able))
+    mobility = np.minimum(able * mobility_for(homes, left, growth), _HIGHEST_MOBILITY)
 
     infected = min(expected.max() + start.infections.sum(), 1)
-    share = min(population, _MOST_PEOPLE, _MOST_INFECTIONS / max(infected, 1e-9)) / population
-    copy_beds = max(round(beds * share), 1)
-    people = min(population * copy_beds / beds, 2 * _MOST_PEOPLE)
+    people = max(round(min(population, _MOST_PEOPLE, _MOST_INFECTIONS / max(infected, 1e-9))), homes.size)
     results = []
     for path in mobility:
         # All scenarios share one k and one seed, so their runs are the same until they part.
-        config = _config(homes, start, path, max(mobility.max(), 1), people, copy_beds, days)
+        config = _config(homes, start, path, max(mobility.max(), 1), people, days)
         daily = simulate(config, seed).daily.iloc[_LEAD_DAYS:]
-        occupied = (daily["icu"] + daily["nocorona_icu"]) * beds / copy_beds
-        results.append([occupied, daily["overflows"], path.repeat(lengths)])
+        needed = (daily["icu"] + daily["nocorona_icu"]) * population / config.population
+        results.append([needed.round(), path.repeat(lengths)])
     return np.array(results)
 
 
 def _config(
-    homes: Households, start: _Start, mobility: np.ndarray, highest: float, people: float, beds: int, days: int
+    homes: Households, start: _Start, mobility: np.ndarray, highest: float, people: int, days: int
 ) -> HouseholdConfig:
     """Only the product of k and p1 decides growth, so a mobility above 1 goes into k."""
     first = min(start.susceptible + start.infections.sum(), 1)
@@ -154,10 +163,10 @@ def _config(
     imports = start.infections / left / _discounted(homes, left, np.full_like(left, start.growth_rate))[0]
     changes = [(day, 0, chance) for day, chance in enumerate(np.minimum(imports, 1))]
     changes += [(_LEAD_DAYS + 7 * week, chance / highest, 0) for week, chance in enumerate(mobility)]
-    block = {"num_people": max(round(people), homes.size), "num_people_per_cluster": homes.size, "category_ratios": [1]}
+    block = {"num_people": people, "num_people_per_cluster": homes.size, "category_ratios": [1]}
     simulation = {
         "stopping_conditions": {"num_days": _LEAD_DAYS + days},
-        "num_icus": beds,
+        "num_icus": people,
         "prob_transmission": homes.r,
         "k_trip": homes.k * highest,
         "initial_params": [CATEGORY],
@@ -173,10 +182,10 @@ def _config(
 def _summarised(names: list[str], runs: np.ndarray, beds: int, series: Series) -> StageResult:
     dates = pd.date_range(series.as_of + timedelta(1), periods=runs.shape[-1])
     occupancy, rows, notices = [], [], []
-    for name, (occupied, overflows, path) in zip(names, runs.transpose(1, 2, 0, 3), strict=True):
-        whole = {column: values.round() for column, values in bands(occupied).items()}
+    for name, (needed, path) in zip(names, runs.transpose(1, 2, 0, 3), strict=True):
+        whole = {column: values.round() for column, values in bands(needed).items()}
         occupancy.append(pd.DataFrame({"scenario": name, "date": dates, "beds": beds, **whole}))
-        firsts = (overflows > 0).argmax(axis=1)[overflows.any(axis=1)]
+        firsts = (needed > beds).argmax(axis=1)[(needed > beds).any(axis=1)]
         days = dates[np.quantile(firsts, [0.5, 0.025, 0.975], method="inverted_cdf")] if len(firsts) else [pd.NaT] * 3
         mobility = float(np.median(path[:, : 7 * FORECAST_WEEKS].mean(axis=1)))
         rows.append((name, beds, len(runs), mobility, len(firsts) / len(runs), *days))
