@@ -2,13 +2,10 @@
 
 import hashlib
 import json
-import multiprocessing
-import os
-import signal
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date, timedelta
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -28,7 +25,10 @@ from ..ingest.cleaning import clean
 from ..ingest.loading import Inputs, fetch, fetch_inputs, read_series
 from ..models.compartment import load_model
 from . import terminal
+from .manifest import versions
+from .shipping import PackedModel
 from .study import Study
+from .workers import check_flags, cores, pool
 
 FORMAT_VERSION, MARKER = 1, "backtest.json"
 _CHUNK_DATES = 14
@@ -51,18 +51,19 @@ class _Chunk:
         text = repr(parts) + to_csv(seen.reset_index()) + load_model(self.forecaster.model.name).text
         return self.folder / f"{hashlib.sha256(text.encode()).hexdigest()[:24]}.csv"
 
-    def run(self) -> int:
-        write_whole(self.path, to_csv(pd.concat(map(self._forecast, self.mondays))).encode())
-        return len(self.mondays)
+    def run(self, model: PackedModel) -> bytes:
+        with model.unpacked() as settings:
+            forecaster = replace(self.forecaster, model=settings)
+            return to_csv(pd.concat(self._forecast(forecaster, monday) for monday in self.mondays)).encode()
 
-    def _forecast(self, monday: date) -> pd.DataFrame:
+    def _forecast(self, forecaster: Forecaster, monday: date) -> pd.DataFrame:
         observed = pd.DataFrame({"target": [], "target_end_date": pd.to_datetime([]), "observed": []})
         try:
             series = clean(self.published, monday - timedelta(1))
             observed = observed_weeks(series)
             if series.as_of < monday - timedelta(1):
                 raise InputError(f"Nothing has been reported since {series.last_day}.")
-            return self.forecaster(series).assign(note="")
+            return forecaster(series).assign(note="")
         except InputError as error:
             return naive_forecast(observed, self.published.location.label, monday, FORECAST_WEEKS).assign(
                 note=str(error)
@@ -111,34 +112,40 @@ def _chunks(study: Study, latest: Inputs, places: list[Series], mondays: list[da
                 )
 
 
-def _work_off(chunks: list[_Chunk], workers: int) -> None:
+def _work_off(chunks: list[_Chunk], workers: int | None, scheduler: str | None) -> None:
     waiting, total = [chunk for chunk in chunks if not chunk.path.exists()], sum(len(chunk.mondays) for chunk in chunks)
     if done := total - sum(len(chunk.mondays) for chunk in waiting):
         terminal.say(f"Resuming: {done:,} of {total:,} forecasts are stored already.")
-    with ExitStack() as stack:
-        stack.enter_context(terminal.working("Forecasting"))
-        results = map(_Chunk.run, waiting)
-        if min(workers, len(waiting)) > 1:
-            # Ctrl-C is left to this process, which then ends the workers.
-            pool = multiprocessing.get_context("spawn").Pool(
-                min(workers, len(waiting)), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-            )
-            results = stack.enter_context(pool).imap_unordered(_Chunk.run, waiting)
-        for count in results:
-            done += count
+    if not waiting:
+        return
+    forecast = partial(_Chunk.run, model=PackedModel(waiting[0].forecaster.model))
+    with (
+        terminal.working("Forecasting"),
+        pool(min(workers or cores(), len(waiting)), scheduler, processes=True) as mapped,
+    ):
+        for chunk, content in mapped(forecast, waiting):
+            write_whole(chunk.path, content)
+            done += len(chunk.mondays)
             terminal.show_count(done, total)
 
 
 def backtest(
-    study: Study, first: date, last: date, out: Path, layouts: Sequence[str] = (), workers: int | None = None
+    study: Study,
+    first: date,
+    last: date,
+    out: Path,
+    layouts: Sequence[str] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Writes the folder, and gives the summary of the scores."""
-    from ..reports.backtest import write_backtest_report
+    from ..reports.writing import write_backtest_report
 
     mondays = [day.date() for day in pd.date_range(first, last, freq="W-MON")]
     if not mondays:
         raise InputError(f"There is no Monday from {first} to {last}.")
     _claim(out)
+    check_flags(workers, scheduler)
     with terminal.working("Reading the data"):
         latest = fetch_inputs(study.data, terminal.show_bytes)
         places = places_of(study, latest)
@@ -153,6 +160,7 @@ def backtest(
         "from": str(mondays[0]),
         "to": str(mondays[-1]),
         "study": study.resolved(),
+        "versions": versions(),
     }
     about |= {
         "source": places[0].source and asdict(places[0].source),
@@ -160,7 +168,7 @@ def backtest(
     }
     write_whole(out / MARKER, json.dumps(about, indent=1).encode())
     (out / "parts").mkdir(exist_ok=True)
-    _work_off(chunks, workers or os.cpu_count() or 1)
+    _work_off(chunks, workers, scheduler)
 
     with terminal.working("Scoring"):
         made = pd.concat([read_csv(chunk.path) for chunk in chunks]).sort_values(

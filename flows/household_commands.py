@@ -1,12 +1,89 @@
 """The commands of the household simulator."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from .flags import Seed, given
+from .flags import Language, Seed, given
+from .worker_flags import Scheduler, Workers
 
 app = typer.Typer(no_args_is_help=True, help="The household network simulator.")
+Values = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="p1, p2, household_size, care_home_share, superspreader_share, population, scale (for a copy that many "
+        "times smaller), or any key of the configuration; may repeat.",
+    ),
+]
+
+
+def _values(assignments: list[str] | None) -> dict[str, Any]:
+    import json
+    from fractions import Fraction
+
+    from ..data.errors import InputError
+
+    values = {}
+    for assignment in assignments or ():
+        name, _, text = (part.strip() for part in assignment.partition("="))
+        try:
+            values[name] = (
+                json.loads(text.lower()) if text[:1] in "[{tfTF" or text.isdecimal() else float(Fraction(text))
+            )
+        except (ValueError, ArithmeticError):
+            raise InputError(f"--set {assignment}: give NAME=VALUE, such as p1=0.4 or on_pandemic_end=true.") from None
+    return values
+
+
+@app.command()
+def run(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A JSON file in the original program's layout.")],
+    out: Annotated[Path, typer.Option(help="The folder to write.")],
+    runs: Annotated[int, typer.Option(min=1, help="How many runs.")] = 10,
+    assignments: Values = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Also write each run as the original program does.")] = False,
+    language: Language = None,
+    seed: Seed = None,
+    workers: Workers = None,
+) -> None:
+    """Run one configuration several times: daily counts, the eight features and a report.
+
+    Example: sircast household run examples/household/base.json --set p1=0.5 --runs 20 --out runs/households
+    """
+    from ..models.household import load_config, varied
+    from . import terminal
+    from .household_runs import run_households
+    from .study import load_study
+
+    study, values = load_study(None, given(seed=seed, language=language)), _values(assignments)
+    chosen = varied(load_config(config), values)
+    terminal.show(run_households(chosen, out, runs, study.seed, workers, study.language, as_json).table("summary"))
+    terminal.say(f"Open {out / 'index.html'}")
+
+
+@app.command()
+def sweep(
+    file: Annotated[Path, typer.Argument(metavar="SWEEP", help="A TOML file that names a configuration and a grid.")],
+    out: Annotated[Path, typer.Option(help="The folder to write, or to resume.")],
+    runs: Annotated[int | None, typer.Option(min=1, help="Of each cell, in place of the file's.")] = None,
+    assignments: Values = None,
+    language: Language = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a configuration over a grid of values, trace the collapse boundary, and draw the heat maps.
+
+    Example: sircast household sweep examples/household/quick/base.toml --out runs/sweep
+    """
+    from .sweep_file import load_sweep
+    from .sweeping import run_sweep
+
+    chosen = load_sweep(file, given(runs=runs, set=_values(assignments), language=language, seed=seed))
+    print(f"Open {run_sweep(chosen, out, workers, scheduler).folder / 'index.html'}")
 
 
 @app.command("calibrate")

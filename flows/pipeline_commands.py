@@ -7,6 +7,7 @@ import typer
 
 from .failures import exit_status
 from .flags import Assignments, Language, ModelName, Seed, StudyFile, given, model_table, with_data_flags
+from .worker_flags import Scheduler
 
 
 @with_data_flags
@@ -18,6 +19,7 @@ def run(
     language: Language = None,
     seed: Seed = None,
     out: Annotated[Path | None, typer.Option(help="The run folder; by default runs/CODE.", show_default=False)] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run the whole pipeline, from the data to the reports.
 
@@ -26,12 +28,8 @@ def run(
     from .running import announce, run_places
     from .study import load_study
 
-    if failures := announce(
-        run_places(
-            load_study(study, given(data=data, model=model_table(model, assignments), language=language, seed=seed)),
-            out,
-        )
-    ):
+    chosen = load_study(study, given(data=data, model=model_table(model, assignments), language=language, seed=seed))
+    if failures := announce(run_places(chosen, out, scheduler), out):
         raise typer.Exit(min(map(exit_status, failures)))
 
 

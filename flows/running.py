@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..data.errors import InputError
 from ..data.run_folder import Run, check_target, file_stems
 from ..data.series import Location
-from . import prefect_server, terminal
+from . import prefect_server, terminal, workers
 
 if TYPE_CHECKING:
     from .study import Study
@@ -51,30 +51,31 @@ def check(study: "Study", out: Path | None, dated: bool = False) -> None:
             check_target(folders_for([place], out)[place])
 
 
-def run_places(study: "Study", out: Path | None) -> Outcomes:
+def run_places(study: "Study", out: Path | None, scheduler: str | None = None) -> Outcomes:
     with terminal.working("Starting"):
         server = prefect_server.start()
         check(study, out)
+        workers.check_flags(None, scheduler)
         from .pipeline import run_study
 
         if server:
             server.wait()
     with prefect_server.connected(server):
-        return run_study(study, out)
+        return run_study(study, out, scheduler)
 
 
-def run(study: "Study", out: str | Path | None = None) -> list[Run]:
+def run(study: "Study", out: str | Path | None = None, scheduler: str | None = None) -> list[Run]:
     """The whole pipeline: a run folder for each place. If any fails, the others are finished and its error raised."""
-    outcomes = run_places(study, None if out is None else Path(out)).values()
+    outcomes = run_places(study, None if out is None else Path(out), scheduler).values()
     for outcome in outcomes:
         if isinstance(outcome, Exception):
             raise outcome
     return [outcome for outcome in outcomes if isinstance(outcome, Run)]
 
 
-def announce(outcomes: Outcomes) -> list[Exception]:
-    """Print each place's warnings, finding and path; gives the failures."""
-    from ..reports.writing import headline
+def announce(outcomes: Outcomes, out: Path | None = None) -> list[Exception]:
+    """Print each place's warnings, finding and path; gives the failures. Several places get an overview in `out`."""
+    from ..reports.writing import headline, write_overview
 
     for place, outcome in outcomes.items():
         if isinstance(outcome, Run):
@@ -85,4 +86,11 @@ def announce(outcomes: Outcomes) -> list[Exception]:
             terminal.say(f"{place.name}: neither its data nor the study have changed.")
         else:
             terminal.complain(f"{place.name}: {outcome}")
+    runs = [outcome for outcome in outcomes.values() if isinstance(outcome, Run)]
+    if (
+        len(outcomes) > 1
+        and runs
+        and (page := write_overview(out or Path("runs"), runs[0].manifest["study"]["language"]))
+    ):
+        print(f"Open {page}", flush=True)
     return [outcome for outcome in outcomes.values() if isinstance(outcome, Exception)]

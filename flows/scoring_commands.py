@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from .flags import Assignments, Language, ModelName, Seed, StudyFile, given, model_table, with_data_flags
+from .worker_flags import Scheduler, Workers
 
 
 @with_data_flags
@@ -25,7 +26,8 @@ def backtest(
     export: Annotated[
         list[str] | None, typer.Option(metavar="LAYOUT", help="Also write hub or hubverse files; may repeat.")
     ] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Processes; by default one for each core.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Forecast every Monday of a range from the data before it, and score the forecasts.
 
@@ -40,7 +42,7 @@ def backtest(
     if unknown := set(export or ()) - LAYOUTS.keys():
         raise InputError(f"--export takes hub or hubverse, not '{min(unknown)}'.")
     chosen = load_study(study, given(data=data, model=model_table(model, assignments), language=language, seed=seed))
-    terminal.show(backtesting.backtest(chosen, first.date(), last.date(), out, export or (), workers))
+    terminal.show(backtesting.backtest(chosen, first.date(), last.date(), out, export or (), workers, scheduler))
     terminal.say(f"Open {out / 'index.html'}")
 
 

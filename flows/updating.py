@@ -82,7 +82,7 @@ def update(study_path: str | None, overrides: dict[str, Any], out: str) -> None:
             places = load_places(study)
             folders = folders_for(list(places), Path(out))
             failures = announce(
-                for_each_place(places, lambda series: _update_place(study, series, folders[series.location]))
+                for_each_place(places, lambda series: _update_place(study, series, folders[series.location])), Path(out)
             )
     except Exception as error:
         # Under the scheduler nobody else would print it: Prefect's own log is off.

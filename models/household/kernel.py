@@ -69,7 +69,7 @@ def populate(people: np.ndarray, counts: np.ndarray, classes: np.ndarray, edges:
 
 
 @inner_kernel
-def _block(world: World, person: int) -> int:
+def _block(world: World, person: Any) -> Any:
     block = world.block_at[person >> STRETCH_SHIFT]
     while person >= world.blocks[block, 1]:
         block += 1
@@ -77,7 +77,7 @@ def _block(world: World, person: int) -> int:
 
 
 @inner_kernel
-def _set_timer(world: World, kind: int, day: int, person: int) -> None:
+def _set_timer(world: World, kind: int, day: int, person: Any) -> None:
     pages, last = world.pages, world.due.shape[1] - 1
     day = day if day < last else last
     end = world.due[kind, day]
@@ -108,7 +108,7 @@ def _list_timers(world: World, kind: int, day: int, today: int, listed: np.ndarr
 
 
 @inner_kernel
-def _infect(world: World, person: int, day: int, table: np.ndarray) -> None:
+def _infect(world: World, person: Any, day: int, table: np.ndarray) -> None:
     old = world.people[person]
     world.people[person] = old + INFECTIOUS
     world.counts[old] -= 1
@@ -119,7 +119,7 @@ def _infect(world: World, person: int, day: int, table: np.ndarray) -> None:
 
 
 @inner_kernel
-def _move(world: World, person: int, new: int, day: int, table: np.ndarray) -> None:
+def _move(world: World, person: Any, new: int, day: int, table: np.ndarray) -> None:
     """Any move but an infection. The household changes class with its first known case, and after its last."""
     people, counts = world.people, world.counts
     old = people[person]

@@ -36,6 +36,6 @@ def runs_that_fit(config: HouseholdConfig) -> int:
     if needed > _memory():
         raise ModelError(
             f"'graph_generation' holds {config.population:,} people, who need {needed / 1e9:,.1f} GB of memory, but "
-            f"there are {_memory() / 1e9:,.1f} GB. Lower 'num_clusters', or run a smaller copy with --scale."
+            f"there are {_memory() / 1e9:,.1f} GB. Lower 'num_clusters', or run a smaller copy with --set scale=10."
         )
     return _memory() // needed

@@ -1,62 +1,25 @@
-import json
-
 import numpy as np
-import pandas as pd
 import pytest
+from hypothesis import given as for_all
+from hypothesis import strategies as st
 from sircast.models import ModelError
-from sircast.models.household import Households, load_config, simulate
-from sircast.models.household.config import STATES
-from support.files import PUBLISHED
+from sircast.models.household import load_config, memory, simulate, varied
+from sircast.models.household.config import STATES, Category
 from support.household_loop import plain_run
-
-REFERENCE = pd.read_csv(PUBLISHED / "household_reference.csv").set_index(["scenario", "quantity"]).sort_index()
-
-
-def content(name):
-    return json.loads((PUBLISHED / "household_configs" / f"{name}.json").read_text())
-
-
-def summary(daily):
-    overflowing = np.flatnonzero(daily["overflows"])
-    return {
-        **{f"final_{state}": daily[state].iloc[-1] for state in STATES},
-        **{f"sum_{column}": daily[column].sum() for column in daily.columns[:12]},
-        **{f"infectious_day_{day}": daily["infectious"][day] for day in (20, 40, 60)},
-        "sum_on_trip": daily["num_people_on_trip"].sum(),
-        "peak_infectious": daily["infectious"].max(),
-        "peak_infectious_day": daily["infectious"].argmax(),
-        "peak_active": (daily["infectious"] + daily["confirmed"] + daily["icu"]).max(),
-        "peak_known": (daily["confirmed"] + daily["icu"]).max(),
-        "icu_overflow_days": len(overflowing),
-        "first_overflow_day": overflowing[0] if len(overflowing) else np.nan,
-    }
-
-
-def statistics(run, runs):
-    return pd.DataFrame([summary(run(seed)) for seed in range(runs)]).agg(["mean", "std", "count"]).T
-
-
-def largest_distance(ours, theirs):
-    """In standard errors of the difference between the means."""
-    ours = ours.loc[theirs.index]
-    error = np.sqrt(ours["std"] ** 2 / ours["count"] + theirs["std"] ** 2 / theirs["count"])
-    return ((ours["mean"] - theirs["mean"]).abs() / (error + 1e-12)).max()
-
-
-def distance_from_original(name, given):
-    config, original = load_config(given), REFERENCE.loc[name].rename(columns={"sd": "std", "runs": "count"})
-    return largest_distance(statistics(lambda seed: simulate(config, seed).daily, 200), original)
+from support.household_reference import content, distances, distances_from_original, statistics
 
 
 @pytest.mark.parametrize("name", ["small", "stress"])
 def test_means_match_the_original_program(name):
-    assert distance_from_original(name, content(name)) < 4
+    found = distances_from_original(name, content(name))
+    assert len(found) == 18 and found.max() < 4
 
 
-def test_a_timer_off_by_one_day_fails_that_comparison():
+@pytest.mark.parametrize("timer", ["days_i_to_c", "days_c_to_im", "days_ic_to_im_or_c", "days_nic"])
+def test_a_timer_off_by_one_day_fails_that_comparison(timer):
     given = content("stress")
-    given["simulation"]["initial_params"][1]["days_ic_to_im_or_c"] += 1
-    assert distance_from_original("stress", given) > 4
+    given["simulation"]["initial_params"][1][timer] += 1
+    assert distances_from_original("stress", given).max() > 4
 
 
 @pytest.mark.parametrize("isolation", [True, False])
@@ -67,7 +30,7 @@ def test_skipping_agrees_with_the_loop_over_everyone(isolation):
         block["num_clusters"] //= 8
     config = load_config(given)
     skipping = statistics(lambda seed: simulate(config, seed).daily, 400)
-    assert largest_distance(skipping, statistics(lambda seed: plain_run(config, seed), 400)) < 4
+    assert distances(skipping, statistics(lambda seed: plain_run(config, seed), 400)).max() < 4
 
 
 def test_people_are_conserved_and_a_seed_repeats():
@@ -91,41 +54,43 @@ def test_stopping_conditions_end_a_run_on_their_day():
     assert run.stopping_condition == "pandemic_end" and active.iloc[-1] == 0 < active.iloc[-2]
 
 
-def test_the_thesis_spelling_loads_in_events_too():
-    text = json.dumps(content("stress"))
-    thesis = text.replace("days_i_to_c", "days_i_to_sick").replace("prob_c_", "prob_m_")
-    assert simulate(load_config(json.loads(thesis))).daily.equals(simulate(load_config(json.loads(text))).daily)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ('"days_nic": 2', '"days_nic": 0', r"initial_params\[0\].days_nic"),
-        ('"k_trip"', '"k_trips"', "Did you mean 'k_trip'"),
-        ('"day": 5', '"day": -1', r"events\[0\].day"),
-        ("[0, 0, 0]", "[0, 0]", "prob_s_to_i.*3 value"),
-        ("[4, 0, 0", "[4, 1, 0", "people_per_state_ratios"),
-    ],
+CHANCES, DAYS = st.sampled_from([0, 0.01, 0.3, 1]), st.sampled_from([1, 2, 7, 1000])
+CATEGORY = st.fixed_dictionaries({key: DAYS if key.startswith("days") else CHANCES for key in Category.model_fields})
+BLOCK = st.fixed_dictionaries(
+    {
+        "num_clusters": st.integers(1, 300),
+        "num_people_per_cluster": st.sampled_from([1, 2, 5, 40, {"1": 2, "3": 1}]),
+        "category_ratios": st.sampled_from([[1, 0], [0, 1], [1, 3]]),
+    }
 )
-def test_a_bad_config_names_its_key(old, new, message):
-    with pytest.raises(ModelError, match=message):
-        load_config(json.loads(json.dumps(content("stress")).replace(old, new)))
 
 
-@pytest.mark.parametrize(
-    ("size", "expected"),
-    [
-        (2, (0.4095, 1.4095, 0.4095, 1.5119, 0.1349)),
-        (4, (1.1721, 2.1721, 0.6192, 3.3221, 0.3120)),
-        (10, (3.0076, 4.0076, 0.9808, 12.0342, 0.6111)),
-    ],
-)
-def test_exact_results_match_the_derived_table(size, expected):
-    home = Households(size, r=0.1, k=2.5)
-    found = (home.home_cases, home.r0, home.attack_rate, home.household_reproduction_number, home.growth_rate)
-    assert found == pytest.approx(expected, abs=6e-5)
+@for_all(st.lists(BLOCK, min_size=1, max_size=3), st.tuples(CATEGORY, CATEGORY), CATEGORY, CHANCES, st.integers(0, 900))
+def test_the_books_balance_in_any_configuration(blocks, categories, later, r, beds):
+    event = {"day": 9, "update_params": {key: [value] * 2 for key, value in later.items()}}
+    simulation = {"stopping_conditions": {"num_days": 30}, "initial_params": categories, "events": [event]}
+    config = load_config(
+        {"graph_generation": blocks, "simulation": simulation | {"prob_transmission": r, "num_icus": beds}}
+    )
+    daily = simulate(config).daily
+    assert (daily >= 0).all(axis=None) and (daily[list(STATES)].sum(axis=1) == config.population).all()
+    assert (daily["icu"] + daily["nocorona_icu"]).max() <= beds
+    assert (daily["num_able_people_with_cluster_corona"][daily["confirmed"] + daily["icu"] == 0] == 0).all()
+    infections = daily[["home_infections", "imports", "trip_infections"]].sum(axis=1).cumsum()
+    infected = daily[["infectious", "confirmed", "icu", "dead", "immune"]].sum(axis=1)
+    assert (infections - infected).between(0, daily["nocorona_icu"] + daily["nocorona_dead"]).all()
 
 
-def test_exact_results_under_reduced_mobility():
-    home = Households(4, r=0.1, k=2.5, mobility=0.8, isolated_mobility=0.8)
-    assert (home.household_reproduction_number, home.growth_rate) == pytest.approx((2.4100, 0.2278), abs=6e-5)
+def test_beds_go_in_visiting_order():
+    # One bed, and two people who both need it every day, for a day. The first takes it, so the second finds none.
+    given = content("small")
+    given["graph_generation"][0] |= {"num_clusters": 2, "num_people_per_cluster": 1}
+    config = varied(load_config(given), {"num_icus": 1, "prob_to_nic": 1, "prob_nic_to_d": 0, "days_nic": 1, "mu": 0})
+    daily = simulate(config).daily
+    assert daily["overflows"].tolist() == [1] + [0] * 149 and (daily["nocorona_icu"] == 1).all()
+
+
+def test_a_population_too_large_for_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "_memory", lambda: 10**9)
+    with pytest.raises(ModelError, match=r"2,000,000,000 people, who need 46\.0 GB"):
+        simulate(varied(load_config(content("small")), {"population": 2e9}))

@@ -1,0 +1,130 @@
+"""Changes a configuration by name: any of its own keys, or a quantity of the published experiments."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import ModelError, suggest
+from .config import Category, HouseholdConfig, Simulation, StoppingConditions, program_key, validated
+
+P1, P2, _CONFIRMED_TRIP = "prob_goes_on_trip", "prob_c_neighbour_trip_candidate", "prob_c_trip_candidate"
+_SHORT = {"p1": P1, "p2": P2}
+_GLOBAL = [key for key in Simulation.model_fields if key not in ("stopping_conditions", "initial_params", "events")]
+# Applied last and in this order, so that the new categories take after the changed ones.
+_EXPERIMENTS = ("population", "household_size", "care_home_share", "superspreader_share", "scale")
+_NAMES = [*_SHORT, *_EXPERIMENTS, *_GLOBAL, *StoppingConditions.model_fields, *Category.model_fields]
+Content = dict[str, Any]
+
+
+def category_key(name: str) -> str | None:
+    """The key of a category that a name such as `p1` or `days_nic[0,1]` stands for, if any."""
+    found = re.fullmatch(r"(\w+)(\[\d+(, ?\d+)*\])?", name)
+    key = found and program_key(_SHORT.get(found[1], found[1]))
+    return key if key in Category.model_fields else None
+
+
+def varied(config: HouseholdConfig, values: Mapping[str, Any]) -> HouseholdConfig:
+    """A copy with these values, such as `{"p1": 0.4, "household_size": 3, "simulation.events[1].day": 60}`."""
+    content, origin = config.content(), "With " + ", ".join(f"{name} = {value!r:.40}" for name, value in values.items())
+    plain = {name: value for name, value in values.items() if name not in _EXPERIMENTS}
+    for name, value in plain.items():
+        _assign(content, name, value)
+    if len(plain) < len(values):
+        config = validated(content, origin) if plain else config
+        content = config.content()
+        _reshape(content, config, values)
+    return validated(content, origin)
+
+
+def _assign(content: Content, name: str, value: Any) -> None:
+    simulation = content["simulation"]
+    if key := category_key(name):
+        categories = simulation["initial_params"]
+        for index in map(int, re.findall(r"\d+", name.partition("[")[2]) or range(len(categories))):
+            if index >= len(categories):
+                raise ModelError(f"'{name}': the categories are numbered from 0 to {len(categories) - 1}.")
+            categories[index][key] = value
+    elif name in _GLOBAL:
+        simulation[name] = value
+    elif name in StoppingConditions.model_fields:
+        simulation["stopping_conditions"][name] = value
+    elif re.fullmatch(r"(simulation|graph_generation)(\.\w+|\[\d+\])+", name):
+        *path, last = (int(part) if part.isdecimal() else program_key(part) for part in re.findall(r"\w+", name))
+        entry: Any = content
+        try:
+            for part in path:
+                entry = entry[part]
+            for_all = path[-1] == "update_params" and not isinstance(value, list)
+            entry[last] = [value] * len(simulation["initial_params"]) if for_all else value
+        except (LookupError, TypeError):
+            raise ModelError(f"The configuration has no '{name}'. Lists are numbered from 0.") from None
+    else:
+        raise ModelError(f"The household simulator has no value '{name}'. {suggest(name, _NAMES)}")
+
+
+def _number(values: Mapping[str, Any], name: str, lowest: float, highest: float) -> float:
+    if not isinstance(values[name], int | float) or not lowest <= values[name] <= highest:
+        raise ModelError(f"'{name}' must be a number from {lowest:,} to {highest:,}, but is {values[name]!r:.40}.")
+    return values[name]
+
+
+def _reshape(content: Content, config: HouseholdConfig, values: Mapping[str, Any]) -> None:
+    blocks, simulation = content["graph_generation"], content["simulation"]
+    for block, given in zip(blocks, config.graph_generation, strict=True):
+        if block.pop("num_clusters", None) is not None:
+            block["num_people"] = sum(size * count for size, count in given.households.items())
+        block["num_people_per_cluster"] = values.get("household_size", block["num_people_per_cluster"])
+    if "population" in values:
+        _multiply(blocks, _number(values, "population", 1, 10**15) / sum(block["num_people"] for block in blocks))
+    if "care_home_share" in values:
+        _set_apart(content, values, "care_home_share", 1, {P1: (0.1, 0), P2: (0.1, 0), _CONFIRMED_TRIP: (0, 0)})
+    if "superspreader_share" in values:
+        _set_apart(content, values, "superspreader_share", 0, dict.fromkeys((P1, P2, _CONFIRMED_TRIP), (0, 1)))
+    if "scale" in values:
+        scale, beds = _number(values, "scale", 0.001, 10**9), simulation["num_icus"]
+        _multiply(blocks, 1 / scale)
+        simulation["num_icus"] = max(round(beds / scale), min(beds, 1))
+        for category in simulation["initial_params"]:
+            category["prob_s_to_i"] = min(_tidy(category["prob_s_to_i"] * scale), 1)
+        for changes in (event["update_params"] for event in simulation["events"]):
+            if "prob_s_to_i" in changes:
+                changes["prob_s_to_i"] = [min(_tidy(chance * scale), 1) for chance in changes["prob_s_to_i"]]
+
+
+def _tidy(value: float) -> float:
+    """Without the last digits of binary arithmetic, since a configuration is stored for people to read."""
+    return float(f"{value:.12g}")
+
+
+def _multiply(blocks: list[Content], factor: float) -> None:
+    for block in blocks:
+        block["num_people"] = round(block["num_people"] * factor)
+
+
+def _set_apart(
+    content: Content, values: Mapping[str, Any], name: str, source: int, differences: Mapping[str, tuple[float, float]]
+) -> None:
+    """Move people of the first block's category `source` into a block and a category of their own.
+
+    The new category is like the old, but for `differences`: a factor and an addend for some keys.
+    """
+    blocks, simulation = content["graph_generation"], content["simulation"]
+    first, everyone = blocks[0], sum(block["num_people"] for block in blocks)
+    if len(first["category_ratios"]) < 2:
+        raise ModelError(f"'{name}' needs two categories in 'initial_params': under 60, and 60 or over.")
+    heads = [_tidy(first["num_people"] * weight / sum(first["category_ratios"])) for weight in first["category_ratios"]]
+    moved = _tidy(_number(values, name, 0, _tidy(heads[source] / everyone)) * everyone)
+    heads[source] = max(heads[source] - moved, 0)
+    for block in blocks:
+        block["category_ratios"] = [*(heads if block is first and any(heads) else block["category_ratios"]), 0]
+    blocks.append(first | {"num_people": round(moved), "category_ratios": [0] * len(heads) + [1]})
+    first["num_people"] -= round(moved)
+
+    def changed(key: str, value: float) -> float:
+        return _tidy(value * differences[key][0] + differences[key][1]) if key in differences else value
+
+    categories = simulation["initial_params"]
+    categories.append({key: changed(key, value) for key, value in categories[source].items()})
+    for event in simulation["events"]:
+        for key, each in event["update_params"].items():
+            each.append(changed(key, each[source]))

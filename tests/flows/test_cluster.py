@@ -1,0 +1,122 @@
+"""Work on a real Dask scheduler with two workers, all on 127.0.0.1."""
+
+import json
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from distributed import Client
+from sircast.flows import load_study, pipeline, workers
+from sircast.flows.stages import start_timing
+from sircast.flows.sweep_file import load_sweep
+from sircast.flows.sweep_jobs import read_journal
+from sircast.flows.sweep_tables import Plan
+from sircast.flows.sweeping import simulate_plan
+from sircast.ingest.loading import fetch_inputs, read_series
+from sircast.models.compartment import load_model
+from support.commands import COMMAND, wait_until
+from support.files import EXAMPLE, ROOT
+
+DASK = str(Path(sys.executable).with_name("dask"))
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """Its address and its workers, which run in another folder than the tests."""
+    folder = tmp_path_factory.mktemp("cluster")
+    contact = folder / "scheduler.json"
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            command = [DASK, *arguments, "--scheduler-file", str(contact), *LOOPBACK]
+            process = stack.enter_context(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", "0")
+        processes = [start("worker", "--no-nanny", "--nthreads", "1", "--local-directory", ".") for _ in range(2)]
+        wait_until(lambda: contact.exists() and contact.read_text().strip().endswith("}"), 120)
+        address = json.loads(contact.read_text())["address"]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, processes
+
+
+def test_a_sweep_survives_a_killed_worker_and_gives_the_results_of_threads(cluster, tmp_path):
+    (address, processes), out, config = cluster, tmp_path / "out", ROOT / "examples" / "household" / "base.json"
+    grid = "p1 = { from = 0, to = 0.3, step = 0.03 }\np2 = { from = 0, to = 1, step = 0.1 }"
+    (tmp_path / "sweep.toml").write_text(
+        f"config = {json.dumps(str(config))}\nboundary_step = 0.25\nruns = 2\n[grid]\n{grid}"
+    )
+    command = [COMMAND, "household", "sweep", tmp_path / "sweep.toml", "--out", out, "--scheduler", address]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8") as sweep:
+        try:
+            wait_until(lambda: len(read_journal(out)) > 20 or sweep.poll() is not None, 300)
+            processes[0].kill()
+            stored = len(read_journal(out))
+            printed, errors = sweep.communicate(timeout=300)
+        finally:
+            sweep.kill()
+    assert sweep.returncode == 0 and "index.html" in printed and "Traceback" not in errors, errors
+    assert 20 < stored < 200 and len(pd.read_csv(out / "features.csv")) == 242
+    assert read_journal(out) == simulate_plan(Plan(load_sweep(tmp_path / "sweep.toml", {})), tmp_path / "here", 2)
+
+
+@pytest.fixture
+def own_files(tmp_path, monkeypatch):
+    """Data and a model by relative paths, which mean nothing to the workers."""
+    monkeypatch.chdir(tmp_path)
+    table = pd.read_csv(EXAMPLE).head(70)
+    pd.concat([table.assign(location="Slovenia"), table.assign(location="Thin", new_cases=1)]).to_csv(
+        "data.csv", index=False
+    )
+    Path("own.toml").write_text(load_model("seir").text, encoding="utf-8")
+    return {"data": {"source": "data.csv", "country": ["all"]}, "model": {"name": "own.toml"}}
+
+
+def test_a_backtest_is_the_same_on_a_cluster(cluster, own_files, cli):
+    flags = (
+        "--source",
+        "data.csv",
+        "--country",
+        "all",
+        "--model",
+        "own.toml",
+        "--from",
+        "2020-04-13",
+        "--to",
+        "2020-04-20",
+    )
+    assert cli("backtest", *flags, "--out", "there", "--scheduler", cluster[0]).status == 0
+    assert cli("backtest", *flags, "--out", "here", "--workers", 1).status == 0
+    assert Path("there/forecast.csv").read_bytes() == Path("here/forecast.csv").read_bytes()
+    assert pd.read_csv("there/fallbacks.csv").empty and pd.read_csv("there/forecast.csv")["location"].nunique() == 2
+
+
+def test_places_run_on_a_cluster_come_back_whole_and_one_may_fail(cluster, own_files):
+    small = {"sampler": {"max_steps": 20}, "scenarios": [], "intensive_care": {"runs": 2}, "forecast": {"weeks": 4}}
+    study = load_study(None, own_files | small)
+    places = dict(read_series(fetch_inputs(study.data), study.data))
+    start_timing(in_flow=False)
+    outcomes = pipeline.run_on_cluster(study, places, {place: Path(place.name) for place in places}, cluster[0])
+    (place, there), (_, failure) = sorted(outcomes.items(), key=lambda outcome: outcome[0].name)
+    here = pipeline.run_place(study, places[place], Path("here"))
+    assert "too thin" in str(failure) and not Path("Thin").exists()
+    assert there.manifest | {"seconds": 0} == here.manifest | {"seconds": 0}
+    for name in (name for name in here.manifest["files"] if name.endswith((".csv", ".html"))):
+        assert (there.folder / name).read_bytes() == (here.folder / name).read_bytes(), name
+
+
+def test_a_scheduler_that_does_not_answer_is_named(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
+    sweep = ("household", "sweep", ROOT / "examples" / "household" / "quick" / "base.toml", "--out", tmp_path / "out")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        cli(*sweep, "--scheduler", address).refused(address, "no Dask scheduler answers")
+        cli(*sweep, "--scheduler", address, "--workers", 2).refused("not both")
