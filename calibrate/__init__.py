@@ -3,6 +3,7 @@
 from .early_growth import estimate_early_growth
 from .forecast import project
 from .household import calibrate_household
+from .intensive_care import project_intensive_care
 from .quadratics import fit_quadratic
 from .renewal import estimate_renewal
 from .transmission_fit import fit_history, fit_recent
@@ -15,4 +16,5 @@ __all__ = [
     "fit_quadratic",
     "fit_recent",
     "project",
+    "project_intensive_care",
 ]

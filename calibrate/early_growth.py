@@ -48,7 +48,7 @@ def estimate_early_growth(
             estimates, curves[-1][model] = _least_squares(curve, removed)
             source = stream(seed, STAGE, window, model)
             chains = sample(curve.log_density, [curve.approximation()], _coordinates, sampler, source)
-            points = chains.thinned(_DRAWS).reshape(-1, chains.points.shape[-1])
+            points = chains.draws(_DRAWS * sampler.ensembles)
             draws = curve.quantities(points) | {"noise": np.exp(points[:, -1])}
             summaries = {name: interval(values) for name, values in draws.items()}
             for method, found in (("least_squares", estimates), ("posterior", summaries)):

@@ -8,11 +8,13 @@ import emcee
 import numpy as np
 
 from .checkpoint import Journal
-from .moves import DifferentialEvolution, ModeJump, Normal, StudentWalk
+from .moves import DifferentialEvolution, MixtureDraw, Normal, StudentWalk, clusters
 
 # (batch, coordinate) to (batch,)
 LogDensity = Callable[[np.ndarray], np.ndarray]
 KEPT_STEPS = 40
+# In more dimensions than this, a round has too few draws to shape several pieces.
+_MOST_CLUSTERED = 12
 
 
 class Ensemble:
@@ -20,7 +22,8 @@ class Ensemble:
         """The walkers start around the first of `modes`. The steps that `journal` holds are replayed, not taken."""
         self._log_density, self._journal, self._lock = log_density, journal, threading.Lock()
         self._centre, self._covariance = centre, covariance = modes[0]
-        self._jumps = [(ModeJump(modes), 0.5)] if len(modes) > 1 else []
+        self._modes = modes
+        self._jumps = [(MixtureDraw(modes), 1.0)] if len(modes) > 1 else []
         self.kept = self.steps = 0
         random = np.random.RandomState(seed.generate_state(4))
         # Whole batches of the compiled stepper, and over twice the dimension as emcee requires.
@@ -65,10 +68,19 @@ class Ensemble:
             if stop.is_set():
                 raise InterruptedError
         self._walkers = journal.steps[self.kept - 1].copy()
-        chain = np.array(journal.steps[first : self.kept])[:, :, :-1]
-        settled = chain[kept // 4 :].reshape(-1, chain.shape[-1])
-        self._centre, self._covariance = settled.mean(axis=0), 0.97 * np.cov(settled.T) + 0.03 * self._covariance
-        return chain
+        chain = np.array(journal.steps[first : self.kept])
+        self._learn(chain[kept // 4 :].reshape(-1, chain.shape[-1]))
+        return chain[:, :, :-1]
+
+    def _learn(self, settled: np.ndarray) -> None:
+        points, size = settled[:, :-1], len(self._centre)
+        self._centre, self._covariance = points.mean(axis=0), 0.97 * np.cov(points.T) + 0.03 * self._covariance
+        if (
+            size <= _MOST_CLUSTERED
+            and StudentWalk(self._centre, self._covariance).mismatch(points, settled[:, -1]) > 0.8
+        ):
+            pieces = clusters(points, min(20, len(points) // (25 * size)) + 1)
+            self._jumps = [(MixtureDraw([*pieces, *self._modes, (self._centre, self._covariance)]), 3.0)]
 
     def recall_strays(self) -> None:
         """During warm-up, move walkers that are stuck far below the rest to where others are."""

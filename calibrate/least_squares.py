@@ -29,10 +29,10 @@ class Optimum:
 
 def minimise(residuals: Residuals, starts: Iterable[np.ndarray], tolerance: float = 1e-8) -> Optimum:
     """The best optimum from several starts."""
-    return min((_descend(residuals, start, tolerance) for start in starts), key=lambda optimum: optimum.cost)
+    return min((descend(residuals, start, tolerance) for start in starts), key=lambda optimum: optimum.cost)
 
 
-def _descend(residuals: Residuals, start: np.ndarray, tolerance: float) -> Optimum:
+def descend(residuals: Residuals, start: np.ndarray, tolerance: float) -> Optimum:
     def finite(points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             return np.nan_to_num(residuals(points), nan=1e8, posinf=1e8, neginf=-1e8)
@@ -47,8 +47,10 @@ def _descend(residuals: Residuals, start: np.ndarray, tolerance: float) -> Optim
 
     parameters = lmfit.create_params(**{f"x{index}": float(value) for index, value in enumerate(start)})
     minimiser = lmfit.Minimizer(lambda given: finite(point_of(given)[None])[0], parameters, max_nfev=400)
-    result: Any = minimiser.least_squares(
-        jac=lambda given: slopes(point_of(given)), ftol=tolerance, xtol=tolerance, gtol=tolerance, x_scale="jac"
-    )
+    # Where the optimum is flat, lmfit's own standard errors, which are not used, are roots of negative numbers.
+    with np.errstate(all="ignore"):
+        result: Any = minimiser.least_squares(
+            jac=lambda given: slopes(point_of(given)), ftol=tolerance, xtol=tolerance, gtol=tolerance, x_scale="jac"
+        )
     point = point_of(result.params)
     return Optimum(point, finite(point[None])[0], slopes(point))

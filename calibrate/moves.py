@@ -5,7 +5,6 @@ from typing import Any
 
 import emcee
 import numpy as np
-from scipy import stats
 from scipy.linalg import solve_triangular
 
 # A centre and a covariance.
@@ -52,6 +51,11 @@ class StudentWalk(emcee.moves.Move):
         self.centre, self.root = centre, np.linalg.cholesky(covariance)
         self.whiten = solve_triangular(self.root, np.eye(len(centre)), lower=True)
 
+    def mismatch(self, points: np.ndarray, log_density: np.ndarray) -> float:
+        """How far the posterior is from this t, as the spread of the log of their ratio over its draws."""
+        spread = self._FREEDOM + (((points - self.centre) @ self.whiten.T) ** 2).sum(axis=1)
+        return float(np.std(log_density + (self._FREEDOM + points.shape[1]) / 2 * np.log(spread)))
+
     def propose(self, model: Any, state: Any) -> tuple[Any, np.ndarray]:
         (count, size), random = state.coords.shape, model.random
         white = (state.coords - self.centre) @ self.whiten.T
@@ -63,18 +67,44 @@ class StudentWalk(emcee.moves.Move):
         return state, _metropolis(model, state, np.arange(count), self.centre + moved @ self.root.T, log_ratio)
 
 
-class ModeJump(emcee.moves.Move):
-    """Independent draws from an equal mixture of Student t, one on each mode, which carry walkers between them."""
+class MixtureDraw(emcee.moves.Move):
+    """Independent draws from an equal mixture of Student t, which carry walkers between modes and along curved ridges."""
 
-    def __init__(self, modes: Sequence[Normal]) -> None:
-        self.modes = [stats.multivariate_t(*mode, df=5, allow_singular=True) for mode in modes]
+    _FREEDOM = 5
+
+    def __init__(self, parts: Sequence[Normal]) -> None:
+        self.centres = np.array([centre for centre, _ in parts])
+        self.roots = np.linalg.cholesky([covariance for _, covariance in parts])
+        self.whiten, self.log_volumes = np.linalg.inv(self.roots), np.linalg.slogdet(self.roots)[1]
 
     def _log_density(self, points: np.ndarray) -> np.ndarray:
-        return np.logaddexp.reduce([mode.logpdf(points) for mode in self.modes], axis=0)
+        white = (points - self.centres[:, None]) @ self.whiten.transpose(0, 2, 1)
+        falls = (self._FREEDOM + points.shape[1]) / 2 * np.log(self._FREEDOM + (white**2).sum(axis=2))
+        return np.logaddexp.reduce(-falls - self.log_volumes[:, None], axis=0)
 
     def propose(self, model: Any, state: Any) -> tuple[Any, np.ndarray]:
-        count, walkers = len(state.coords), np.arange(len(state.coords))
-        draws = np.array([mode.rvs(count, model.random).reshape(count, -1) for mode in self.modes])
-        proposals = draws[model.random.randint(len(self.modes), size=count), walkers]
+        (count, size), random = state.coords.shape, model.random
+        part, scale = (
+            random.randint(len(self.roots), size=count),
+            self._FREEDOM / random.chisquare(self._FREEDOM, count),
+        )
+        offsets = (self.roots[part] @ random.randn(count, size, 1))[:, :, 0] * np.sqrt(scale)[:, None]
+        proposals = self.centres[part] + offsets
         log_ratio = self._log_density(state.coords) - self._log_density(proposals)
-        return state, _metropolis(model, state, walkers, proposals, log_ratio)
+        return state, _metropolis(model, state, np.arange(count), proposals, log_ratio)
+
+
+def clusters(points: np.ndarray, count: int) -> list[Normal]:
+    """Normals that cover the points piece by piece: k-means, which each round measures by the pieces' own shapes."""
+    size, whole = points.shape[1], np.atleast_2d(np.cov(points.T))
+    parts = [(centre, np.diag(whole.diagonal())) for centre in points[:: len(points) // count][:count]]
+    for _ in range(5):
+        distances = [
+            ((points - c) @ np.linalg.inv(v) * (points - c)).sum(axis=1) + np.linalg.slogdet(v)[1] for c, v in parts
+        ]
+        nearest = np.argmin(distances, axis=0)
+        members = [own for at in range(len(parts)) if len(np.unique((own := points[nearest == at])[:, 0])) > 2 * size]
+        parts = [(own.mean(axis=0), np.atleast_2d(np.cov(own.T)) + 1e-7 * whole) for own in members]
+        if not parts:
+            break
+    return parts

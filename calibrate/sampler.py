@@ -16,6 +16,7 @@ from .moves import Normal
 from .settings import SamplerSettings
 
 Quantities = Callable[[np.ndarray], Mapping[str, np.ndarray]]
+DRAWS = 4000  # that a fit hands on
 _WARM_UP_ROUNDS = 3
 
 
@@ -44,10 +45,11 @@ class Chains:
     def converged(self) -> bool:
         return bool(self.diagnostics["converged"].all())
 
-    def thinned(self, count: int) -> np.ndarray:
-        """(ensemble, count, coordinate), walker after walker, so that autocorrelation still shows along a chain."""
+    def draws(self, total: int = DRAWS) -> np.ndarray:
+        """(draw, coordinate): as many of each ensemble, walker after walker, so that autocorrelation still shows."""
+        count = total // len(self.points)
         pooled = self.points.transpose(0, 2, 1, 3).reshape(len(self.points), -1, self.points.shape[-1])
-        return pooled[:, np.linspace(0, pooled.shape[1] - 1, count).round().astype(int)]
+        return pooled[:, np.linspace(0, pooled.shape[1] - 1, count).round().astype(int)].reshape(-1, pooled.shape[-1])
 
 
 def _run(ensembles: Sequence[Ensemble], steps: int, planned: int, watch: Watch) -> np.ndarray:

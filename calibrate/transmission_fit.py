@@ -5,7 +5,6 @@ from datetime import timedelta
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import gaussian_filter1d
 
 from ..data.errors import InputError
 from ..data.notices import Notice, notice
@@ -14,12 +13,12 @@ from ..data.series import Series
 from . import noise
 from .epidemic import Epidemic
 from .periods import LEAD_DAYS, Period, history_period, recent_period
+from .priors import against_priors
 from .randomness import stream
-from .sampler import sample
+from .sampler import DRAWS, Chains, Watch, sample
 from .settings import DEFAULT_SEED, HistorySettings, ModelSettings, RecentSettings, SamplerSettings
 from .transmission_model import Priors, TransmissionModel
 
-DRAWS = 4000
 Quantities = Callable[[TransmissionModel, np.ndarray], dict[str, np.ndarray]]
 
 
@@ -31,15 +30,8 @@ def fit_history(
     seed: int = DEFAULT_SEED,
 ) -> StageResult:
     """R0 and the effect of stringency, from the first sustained transmission on."""
-    settings = settings or HistorySettings()
-    period = history_period(series, settings)
-    priors = Priors(r0=(2.5, 0.5), reportable=(settings.reporting_fraction, 0.7))
-    posterior = TransmissionModel(_epidemic(series, model, period), period, settings, priors)
-    if period.stringency is None:
-        notices = [notice("no_stringency")]
-    else:
-        notices = [notice("flat_stringency")] * bool(np.ptp(period.stringency) < 0.1)
-    return _fit("history", posterior, _history_quantities, sampler or SamplerSettings(), seed, notices)
+    posterior = history_model(series, model, settings)
+    return fit_stage("history", posterior, history_quantities, sampler or SamplerSettings(), seed)[0]
 
 
 def fit_recent(
@@ -50,9 +42,15 @@ def fit_recent(
     seed: int = DEFAULT_SEED,
 ) -> StageResult:
     """The state and the transmission at the end of the last reported day."""
-    return _fit(
-        "recent", recent_model(series, model, settings), recent_quantities, sampler or SamplerSettings(), seed, []
-    )
+    posterior = recent_model(series, model, settings)
+    return fit_stage("recent", posterior, recent_quantities, sampler or SamplerSettings(), seed)[0]
+
+
+def history_model(series: Series, model: ModelSettings | None, settings: HistorySettings | None) -> TransmissionModel:
+    settings = settings or HistorySettings()
+    period = history_period(series, settings)
+    priors = Priors(r0=(2.5, 0.5), reportable=(settings.reporting_fraction, 0.7))
+    return TransmissionModel(_epidemic(series, model, period), period, settings, priors)
 
 
 def recent_model(series: Series, model: ModelSettings | None, settings: RecentSettings | None) -> TransmissionModel:
@@ -72,7 +70,7 @@ def _epidemic(series: Series, model: ModelSettings | None, period: Period) -> Ep
     return epidemic
 
 
-def _history_quantities(model: TransmissionModel, points: np.ndarray) -> dict[str, np.ndarray]:
+def history_quantities(model: TransmissionModel, points: np.ndarray) -> dict[str, np.ndarray]:
     found = model.parameters(points)
     return {
         "R0": (r0 := np.exp(found.log_r0)),
@@ -101,14 +99,15 @@ def recent_quantities(model: TransmissionModel, points: np.ndarray) -> dict[str,
     }
 
 
-def _fit(
+def fit_stage(
     stage: str,
     model: TransmissionModel,
     quantities: Quantities,
     sampler: SamplerSettings,
     seed: int,
-    notices: list[Notice],
-) -> StageResult:
+    watch: Watch | None = None,
+) -> tuple[StageResult, Chains, np.ndarray]:
+    """The stage's result, with the chains and the least-squares optimum behind it."""
     period, rng = model.period, np.random.default_rng(stream(seed, stage, "draws"))
     optimum, covariance = model.least_squares()
     chains = sample(
@@ -117,8 +116,9 @@ def _fit(
         lambda x: _judged(quantities(model, x)),
         sampler,
         stream(seed, stage),
+        watch,
     )
-    points = chains.thinned(DRAWS // sampler.ensembles).reshape(-1, len(optimum))
+    points = chains.draws()
     draws = quantities(model, points)
 
     labels = (stage, period.window, model.epidemic.model.name)
@@ -147,7 +147,7 @@ def _fit(
         ),
         "effective_reproduction_number": pd.DataFrame({"date": dates, **bands(effective)}),
         "diagnostics": chains.diagnostics.assign(steps=chains.steps),
-        **_against_priors(model.prior_draws(100 * DRAWS, rng), draws),
+        **against_priors(model.prior_draws(100 * DRAWS, rng), draws),
     }
 
     def chained(variables: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -162,13 +162,20 @@ def _fit(
         coords={"week": weeks, "knot": knots, "compartment": list(model.epidemic.model.compartments)},
         dims={"cases": ["week"], "drift": ["knot"], "state": ["compartment"]},
     )
+    notices = _of_stringency(period) if stage == "history" else []
     if not chains.converged:
         worst = chains.diagnostics
         ess = float(worst[["ess_bulk", "ess_tail"]].to_numpy().min())
         notices = [*notices, notice("unconverged", stage=stage, r_hat=float(worst["r_hat"].max()), ess=ess)]
     staged = {name: table.assign(stage=stage)[["stage", *table.columns]] for name, table in tables.items()}
     files = {MODEL_FILE: model.epidemic.model.text}
-    return StageResult(stage, tuple(rows), staged, tuple(notices), posterior, chains.converged, files)
+    return StageResult(stage, tuple(rows), staged, tuple(notices), posterior, chains.converged, files), chains, optimum
+
+
+def _of_stringency(period: Period) -> list[Notice]:
+    if period.stringency is None:
+        return [notice("no_stringency")]
+    return [notice("flat_stringency")] * bool(np.ptp(period.stringency) < 0.1)
 
 
 def _judged(quantities: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -176,19 +183,3 @@ def _judged(quantities: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {
         name: values for name, values in quantities.items() if name not in ("transmission_rate", "growth_rate", "state")
     }
-
-
-def _against_priors(priors: Mapping[str, np.ndarray], draws: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
-    names, densities = [name for name in priors if name in draws], []
-    for name in names:
-        ends = np.quantile(np.append(priors[name][: len(draws[name])], draws[name]), [0.002, 0.995])
-        edges = np.linspace(ends[0], ends[1], 61)
-        heights = {
-            kind: gaussian_filter1d(
-                np.histogram(values[name], edges)[0] / (len(values[name]) * (edges[1] - edges[0])), 1.5
-            )
-            for kind, values in (("prior", priors), ("posterior", draws))
-        }
-        densities.append(pd.DataFrame({"quantity": name, "value": (edges[1:] + edges[:-1]) / 2, **heights}))
-    summary = pd.DataFrame({"quantity": names, **bands(np.column_stack([priors[name] for name in names]))})
-    return {"priors": summary, "densities": pd.concat(densities)}

@@ -87,10 +87,11 @@ class TransmissionModel:
             self.knots, LEAD_DAYS + 7 * np.arange(len(weekly) + 1), np.append(0, weekly.cumsum())
         )
         self._reported /= epidemic.population
+        self.least_reporting_fraction = float(self._reported[-1])
         self._first_cases = math.log((weekly[0] + 1) / 7)
 
     def parameters(self, points: np.ndarray) -> Parameters:
-        count, floor = len(self.knots), self._reported[-1]
+        count, floor = len(self.knots), self.least_reporting_fraction
         fraction = floor + (1 - floor) * expit(points[:, count + 1])
         effect = -np.expm1(-np.abs(points[:, count + 2])) if self.has_effect else np.zeros(len(points))
         cell, within = np.divmod(np.minimum(effect, 1 - 1e-12) * (len(_EFFECT_GRID) - 1), 1)
@@ -111,7 +112,7 @@ class TransmissionModel:
         weekly = days.observed[LEAD_DAYS:].reshape(-1, 7, state.shape[1]).sum(axis=1)
         return np.where((state >= 0).all(axis=0), weekly * parameters.reporting_fraction, np.nan), days
 
-    def _prior_residuals(self, points: np.ndarray, parameters: Parameters) -> np.ndarray:
+    def prior_residuals(self, points: np.ndarray, parameters: Parameters) -> np.ndarray:
         """(batch, residual): half their sum of squares is the negative log prior, but for the noise."""
         count, (r0, r0_spread), (share, share_spread) = len(self.knots), self._priors.r0, self._priors.reportable
         steps = np.diff(parameters.levels, axis=0) / self._settings.drift_step
@@ -128,15 +129,17 @@ class TransmissionModel:
             rows.append(np.sign(effect - 1 / 3) * np.sqrt(np.abs(2 * np.log(27 / 4 * effect * (1 - effect) ** 2))))
         return np.vstack(rows).T
 
+    def log_prior(self, points: np.ndarray, parameters: Parameters) -> np.ndarray:
+        of_noise = ((points[:, -1] - _NOISE_PRIOR[0]) / _NOISE_PRIOR[1]) ** 2
+        return -0.5 * ((self.prior_residuals(points, parameters) ** 2).sum(axis=1) + of_noise)
+
     def log_density(self, points: np.ndarray) -> np.ndarray:
         parameters = self.parameters(points)
-        prior = (self._prior_residuals(points, parameters) ** 2).sum(axis=1)
-        prior += ((points[:, -1] - _NOISE_PRIOR[0]) / _NOISE_PRIOR[1]) ** 2
         terms = noise.log_likelihood(self.period.weekly_cases, self.solve(parameters)[0], np.exp(points[:, -1]))
-        return terms.sum(axis=0) - prior / 2
+        return terms.sum(axis=0) + self.log_prior(points, parameters)
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        floor, (share, spread) = self._reported[-1], self._priors.reportable
+        floor, (share, spread) = self.least_reporting_fraction, self._priors.reportable
         reportable = (1 - floor) * expit(rng.normal(logit(share), spread, count))
         return {
             "R0": rng.lognormal(math.log(self._priors.r0[0]), self._priors.r0[1], count),
@@ -164,7 +167,7 @@ class TransmissionModel:
         def residuals(points: np.ndarray) -> np.ndarray:
             parameters, level = self.parameters(points), math.exp(log_noise)
             misfit = noise.stabilised(self.solve(parameters)[0].T, level) - noise.stabilised(weekly, level)
-            return np.hstack([misfit, self._prior_residuals(points, parameters)])
+            return np.hstack([misfit, self.prior_residuals(points, parameters)])
 
         optimum, precision = minimise(residuals, starts, tolerance=1e-4), 1.0
         for _ in range(3):

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,9 @@ from .csv_text import read_csv, to_csv
 from .errors import InputError
 from .home import write_whole
 from .notices import Notice
-from .results import StageResult, arviz, estimates_table
-from .series import Series
+from .results import Estimate, StageResult, arviz, estimates_table
+from .series import Location, Reported, Series
+from .verdicts import REMARKS, VERDICTS, Verdict
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -44,11 +46,44 @@ class Run:
 
     def posterior(self, stage: str) -> Any:
         """ArviZ's InferenceData."""
-        return arviz().from_netcdf(self.folder / "posteriors" / f"{stage}.nc")
+        path = self.folder / "posteriors" / f"{stage}.nc"
+        try:
+            # Read whole, so that no file stays open in a folder that may be replaced.
+            with arviz().rc_context({"data.load": "eager"}):
+                return arviz().from_netcdf(str(path))
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self.folder} has no whole posterior of the stage '{stage}' ({error}).") from None
+
+    def stage(self, name: str) -> StageResult:
+        """A fit's estimates and posterior, as the stage handed them on."""
+        rows = self.table("estimates").query("stage == @name").itertuples(index=False)
+        stored = f"posteriors/{name}.nc" in self.manifest["files"]
+        return StageResult(
+            name, tuple(Estimate(*row) for row in rows), posterior=self.posterior(name) if stored else None
+        )
+
+    def series(self) -> Series:
+        """The clean series that the run was made from."""
+        manifest = self.manifest
+        table, reports = (
+            own.set_index(pd.DatetimeIndex(own.pop("date"))) for own in map(self.table, ("series", "reported"))
+        )
+        code = manifest["location"] if manifest["location"] != manifest["location_name"] else None
+        place, as_of = Location(manifest["location_name"], code), date.fromisoformat(manifest["as_of"])
+        published = reports.filter(like="published_").rename(columns=lambda name: name.replace("published", "new"))
+        reported = Reported(place, published.assign(stringency=table["stringency"]), manifest["population"])
+        illness_days = manifest["study"]["data"]["illness_days"]
+        return Series(place, manifest["population"], as_of, illness_days, table, reports, reported)
+
+    def parts(self) -> dict[str, "Run"]:
+        """The fits inside a comparison of models."""
+        return {name: read_run(self.folder / stem) for name, stem in self.manifest.get("models", {}).items()}
 
     @property
     def notices(self) -> list[Notice]:
-        return [Notice(**entry) for entry in self.manifest["notices"]]
+        return [
+            (Verdict if entry["key"] in VERDICTS | REMARKS else Notice)(**entry) for entry in self.manifest["notices"]
+        ]
 
 
 def read_run(folder: str | Path) -> Run:

@@ -8,13 +8,24 @@ from typing import Annotated
 
 import typer
 
-from . import data_commands, household_commands, model_commands, pipeline_commands, report_commands, scoring_commands
+from . import (
+    data_commands,
+    fit_commands,
+    household_commands,
+    model_commands,
+    pipeline_commands,
+    report_commands,
+    scoring_commands,
+)
 from .failures import exit_status, is_expected, is_interrupt
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 for command in (
     pipeline_commands.run,
+    fit_commands.init,
+    fit_commands.fit,
+    fit_commands.forecast,
     report_commands.report,
     pipeline_commands.serve,
     scoring_commands.backtest,

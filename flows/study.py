@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from ..calibrate import settings
+from ..calibrate.fit.settings import FitSettings
 from ..calibrate.intensive_care import IntensiveCareSettings
 from ..data.errors import InputError
 from ..data.results import MODEL_FILE
@@ -22,6 +23,7 @@ class Study(settings.Settings):
     language: Literal["en", "hr"] = "en"
     data: DataOptions = DataOptions()
     model: settings.ModelSettings = settings.ModelSettings()
+    fit: FitSettings = FitSettings()
     early_growth: settings.EarlyGrowthSettings = settings.EarlyGrowthSettings()
     history: settings.HistorySettings = settings.HistorySettings()
     recent: settings.RecentSettings = settings.RecentSettings()
@@ -49,9 +51,9 @@ def stored_study(run: Run) -> dict[str, Any]:
         raise InputError(f"{run.folder} was not made from a study.")
     origins = {"source": manifest.get("source"), "stringency": manifest.get("stringency_source")}
     data = {key: source["origin"] for key, source in origins.items() if source}
-    if "as_of" in manifest:
+    if manifest.get("as_of"):
         data["as_of"] = manifest["as_of"]
-    if manifest["study"]["data"]["country"] and "location" in manifest:
+    if manifest["study"]["data"]["country"] and manifest.get("location"):
         data["country"] = [manifest["location"]]
     own = MODEL_FILE in manifest["files"] and manifest["study"]["model"]["name"].lower() not in catalogue()
     return merged(manifest["study"], {"data": data, "model": {"name": str(run.folder / MODEL_FILE)} if own else {}})
@@ -72,4 +74,8 @@ def load_study(path: str | Path | None = None, overrides: Mapping[str, Any] | No
             text = getattr(getattr(study, table), key)
             if text and is_path(text) and (table == "data" or Path(text).suffix):
                 content[table][key] = str(path.parent / Path(text).expanduser())
+        if "fit" in content:
+            # In their long form, so that a flag adds to a name's bounds and prior and does not replace them.
+            others = [str(path.parent / Path(n).expanduser()) if Path(n).suffix else n for n in study.fit.compare]
+            content["fit"] = study.fit.model_dump(by_alias=True, exclude_none=True) | {"compare": others}
     return validated(Study, merged(content, overrides or {}), None)

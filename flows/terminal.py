@@ -1,7 +1,8 @@
 """Results go to standard output; progress, notes and errors to standard error."""
 
 import sys
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 _errors = Console(stderr=True, soft_wrap=True, highlight=False)
 _bars: list[progress.Progress] = []
 _MOST_TERMINAL_ROWS = 2000
+_LINE_SECONDS = 10
 
 
 def say(text: object, label: str = "", style: str = "") -> None:
@@ -90,3 +92,17 @@ def show_bytes(done: int, total: int | None) -> None:
 
 def show_count(done: int, total: int) -> None:
     _show_progress(done, total, progress.MofNCompleteColumn())
+
+
+def counter(label: str, unit: str) -> Callable[[int, int], None]:
+    """Shows a count on the current spinner; without a terminal, as a line now and then."""
+    due = time.monotonic() + _LINE_SECONDS
+
+    def show(done: int, total: int) -> None:
+        nonlocal due
+        show_count(done, total)
+        if not _errors.is_terminal and time.monotonic() > due:
+            say(f"{label}: {done:,} of {total:,} {unit}")
+            due = time.monotonic() + _LINE_SECONDS
+
+    return show

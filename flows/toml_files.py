@@ -54,8 +54,8 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
-def validated(kind: type[Record], content: Mapping[str, Any], path: Path | None) -> Record:
-    """Without a path, the content came from flags."""
+def validated(kind: type[Record], content: Mapping[str, Any], path: Path | str | None) -> Record:
+    """`path` is the content's file, or words for where else it came from. Without one, it came from flags."""
     try:
         return kind.model_validate(content)
     except ValidationError as error:
@@ -79,6 +79,10 @@ def validated(kind: type[Record], content: Mapping[str, Any], path: Path | None)
     else:
         given = "" if isinstance(entry, Mapping | list | None) else f" (it is {entry!r})"
         cause = fault["msg"].removeprefix("Value error, ") + given + "."
+    if isinstance(path, str):
+        raise InputError(f"{path}: {name + ': ' if name else ''}{cause}")
+    if path is None and keys[:1] == ["fit"] and len(keys) > 2:
+        raise InputError(f"--{keys[1]} {'.'.join(keys[2:])}: {cause}")
     if path is None:
         raise InputError(f"--{name.replace('_', '-')}: {cause}")
     lines = enumerate(read_text(path).splitlines(), 1)

@@ -14,7 +14,7 @@ from .cleaning import clean
 from .download import Patience, Progress
 from .options import DataOptions
 from .places import choose, is_called, known_population
-from .publishers.own_file import no_cases
+from .publishers.own_file import PUBLISHER, no_cases
 from .refresh import STALE_DAYS, refresh
 from .sheet import Sheet
 from .sources import EXAMPLE, file_hash, now, open_sheet, resolve
@@ -82,22 +82,21 @@ def fetch(options: DataOptions, progress: Progress = lambda *_: None) -> Fetched
     return stored(vintage, *notices)
 
 
+def provenance_of(fetched: Fetched, sheet: Sheet | None) -> Provenance:
+    """Without a sheet, of a user's own table."""
+    vintage, (publisher, credit) = fetched.vintage, (sheet.publisher, sheet.credit) if sheet else (PUBLISHER, "")
+    if fetched.origin == EXAMPLE:
+        publisher, credit = "sircast", "Simulated by sircast under the Croatian stringency schedule of Marijan (2021)."
+    digest = vintage.sha256 if vintage else file_hash(fetched.path)
+    return Provenance(fetched.origin, digest, vintage.fetched if vintage else now(), publisher, credit)
+
+
 def _open(fetched: Fetched, options: DataOptions) -> tuple[Sheet, Provenance]:
-    vintage = fetched.vintage
     with ThreadPoolExecutor(1) as pool:
         sheet = open_sheet(fetched.path, fetched.name, options)
-        digest = pool.submit(lambda: vintage.sha256 if vintage else file_hash(fetched.path))
+        provenance = pool.submit(provenance_of, fetched, sheet)
         _ = sheet.places  # the one pass over a large file, beside which it is hashed
-        provenance = Provenance(
-            fetched.origin, digest.result(), vintage.fetched if vintage else now(), sheet.publisher, sheet.credit
-        )
-    if fetched.origin == EXAMPLE:
-        provenance = replace(
-            provenance,
-            publisher="sircast",
-            credit="Simulated by sircast under the Croatian stringency schedule of Marijan (2021).",
-        )
-    return sheet, provenance
+        return sheet, provenance.result()
 
 
 def read_series(inputs: Inputs, options: DataOptions) -> dict[Location, Series | InputError]:

@@ -37,6 +37,20 @@ class Columns:
     published: bool = True
 
 
+def numbers_in(table: Table, cells: pd.DataFrame, measures: dict[str, int], decimal: str | None) -> pd.DataFrame:
+    """The columns of `cells` that `measures` names, as numbers."""
+
+    def where(line: int, measure: str) -> str:
+        return f"{table.name}, line {line}, column '{table.header[measures[measure]]}'"
+
+    parts = []
+    for typed in (False, True):
+        own = {name: cells[at] for name, at in measures.items() if (at in table.typed_columns) == typed}
+        mark = "point" if typed else decimal
+        parts.append(read_numbers(pd.DataFrame(own, index=cells.index), mark, table.separator == ",", where))
+    return pd.concat(parts, axis=1)
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A source that has been recognised."""
@@ -93,19 +107,24 @@ class Sheet:
 
     def read(self, places: Sequence[Location]) -> Iterator[Reported | InputError]:
         """Each place's rows, or what is wrong with them: one bad place does not spoil the others."""
+        for place, cells in zip(places, self._cells(places), strict=True):
+            try:
+                yield self._reported(place, self._dated(place, cells))
+            except InputError as error:
+                yield error
+
+    def _cells(self, places: Sequence[Location]) -> Iterator[pd.DataFrame]:
         key = self._keys[0] if self._keys else None
         wanted = list(dict.fromkeys([*self._keys[:1], *self.columns.date, *self.columns.measures.values()]))
         cells = self.table.select(wanted, key, {cell for place in places for cell in self._spellings[place]})
         rows = {} if key is None else cells.groupby(key, sort=False).indices
         for place in places:
-            try:
-                own = [rows[cell] for cell in dict.fromkeys(self._spellings[place])]
-                yield self._reported(place, cells.iloc[np.sort(np.concatenate(own))] if own else cells)
-            except InputError as error:
-                yield error
+            own = [rows[cell] for cell in dict.fromkeys(self._spellings[place])]
+            yield cells.iloc[np.sort(np.concatenate(own))] if own else cells
 
-    def _where(self, line: int, measure: str) -> str:
-        return f"{self.table.name}, line {line}, column '{self.table.header[self.columns.measures[measure]]}'"
+    def rows(self, place: Location) -> pd.DataFrame:
+        """The measures as they stand, indexed by date."""
+        return self._dated(place, next(self._cells([place])))
 
     def _dates(self, cells: pd.DataFrame) -> pd.Series:
         first, *rest = self.columns.date
@@ -148,20 +167,6 @@ class Sheet:
         sums = digits.apply(pd.to_numeric, errors="coerce")
         return not row[self.columns.date[0]] and bool(((sums.loc[line] * 2 == sums.sum()) & (sums.sum() > 0)).any())
 
-    def _numbers(self, cells: pd.DataFrame) -> pd.DataFrame:
-        parts = []
-        for typed in (False, True):
-            own = {
-                name: cells[at]
-                for name, at in self.columns.measures.items()
-                if (at in self.table.typed_columns) == typed
-            }
-            decimal = "point" if typed else self.options.decimal
-            parts.append(
-                read_numbers(pd.DataFrame(own, index=cells.index), decimal, self.table.separator == ",", self._where)
-            )
-        return pd.concat(parts, axis=1)
-
     def _one_row_a_day(self, numbers: pd.DataFrame, dates: pd.Series) -> pd.DataFrame:
         if dates.is_unique:
             return numbers.set_axis(pd.DatetimeIndex(dates))
@@ -181,11 +186,14 @@ class Sheet:
             merged[summed] = days[summed].sum(min_count=1)
         return merged
 
-    def _reported(self, place: Location, cells: pd.DataFrame) -> Reported:
+    def _dated(self, place: Location, cells: pd.DataFrame) -> pd.DataFrame:
         dates = self._dates(cells).sort_values(kind="stable")
         if dates.empty:
             raise InputError(f"{self.table.name} has no row with a date for {place.name}.")
-        rows = self._one_row_a_day(self._numbers(cells.loc[dates.index]), dates).rename_axis("date")
+        numbers = numbers_in(self.table, cells.loc[dates.index], self.columns.measures, self.options.decimal)
+        return self._one_row_a_day(numbers, dates).rename_axis("date")
+
+    def _reported(self, place: Location, rows: pd.DataFrame) -> Reported:
         notices, table, before = list(self.table.notices), pd.DataFrame(index=rows.index), {}
         kinds: dict[str | None, counts.Kind] = {}
         for measure in ("cases", "deaths"):

@@ -13,7 +13,7 @@ import charset_normalizer
 from ..data.errors import InputError
 from .dates import readings
 from .headings import meaning
-from .numerals import is_number
+from .numerals import is_number, tidy
 from .options import remedy
 
 HEADER_SEARCH_ROWS = 200
@@ -119,6 +119,9 @@ def find_header(rows: Sequence[Sequence[str]]) -> tuple[int, int] | None:
     dated = next((index for index, row in enumerate(rows) if _is_dated(row) and not scores[index]), None)
     if dated is None and any(scores):
         return 1, scores.index(1)
+    # A table may have plain times for dates, and then a large number in it only looks like a date.
+    numeric = next((index for index, row in enumerate(rows) if _is_numeric(row)), None)
+    dated = min((index for index in (dated, numeric) if index is not None), default=None)
     # Else the last row of words above the first row of data.
     above = [index for index in range(dated or 0) if sum(bool(cell.strip()) for cell in rows[index]) > 1]
     return (scores[above[-1]], above[-1]) if above else None
@@ -129,10 +132,15 @@ def _is_dated(row: Sequence[str]) -> bool:
     return any(readings(cell) and any(map(is_number, cells[:at] + cells[at + 1 :])) for at, cell in enumerate(cells))
 
 
+def _is_numeric(row: Sequence[str]) -> bool:
+    cells = [cell for cell in map(clean_cell, row[:80]) if tidy(cell)]
+    return bool(cells) and len(row) > 1 and all(map(is_number, cells))
+
+
 def no_header(name: str) -> InputError:
     return InputError(
         f"{name} is not a table that sircast can read: no row of headings was found. "
-        "It needs a column of dates and a column of cases, headed for instance 'date' and 'cases'."
+        "It needs a column of dates or times and a column of counts, headed for instance 'date' and 'cases'."
     )
 
 

@@ -41,7 +41,7 @@ def test_a_folder_imports_only_what_lies_below_it(folder):
     ("arguments", "spared"),
     [
         (["--help"], {"numpy", "pandas", "prefect", "pydantic"}),
-        (["series", "--source", "example"], {"prefect", "arviz", "altair"}),
+        (["series", "--source", "example"], {"prefect", "arviz", "vl_convert"}),
     ],
 )
 def test_a_command_imports_only_what_it_needs(arguments, spared):

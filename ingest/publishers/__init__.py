@@ -10,14 +10,18 @@ __all__: list[str] = []
 
 def recognise(table: Table, options: DataOptions, companion: Table | None = None) -> Sheet:
     """`companion` is the file of deaths that some publishers keep beside their file of cases."""
-    if not (
+    return recognise_published(table, options, companion) or own_file.recognise(table, options)
+
+
+def recognise_published(table: Table, options: DataOptions, companion: Table | None) -> Sheet | None:
+    """None also if the user has said how to read the table."""
+    if (
         options.cases_column
         or options.date_column
         or options.deaths_column
         or options.location_column
         or options.counts
     ):
-        for adapter in (owid, who, ecdc, oxcgrt, jhu, croatia):
-            if sheet := adapter.recognise(table, options, companion):
-                return sheet
-    return own_file.recognise(table, options)
+        return None
+    sheets = (adapter.recognise(table, options, companion) for adapter in (owid, who, ecdc, oxcgrt, jhu, croatia))
+    return next(filter(None, sheets), None)

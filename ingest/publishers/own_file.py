@@ -16,23 +16,19 @@ from ..table import Table
 PUBLISHER = "own file"
 
 
-def recognise(table: Table, options: DataOptions) -> Sheet:
+def recognise(table: Table, options: DataOptions, wanted: dict[str, int] | None = None) -> Sheet:
+    """`wanted` names the columns to read, in place of cases and deaths."""
     roles: dict[str, list[int]] = {}
     for at, heading in enumerate(table.header):
-        if found := meaning(heading):
+        if (found := meaning(heading)) and at not in (wanted or {}).values():
             roles.setdefault(found.role, []).append(at)
     for role in ("date", "cases", "deaths", "location"):
         if heading := getattr(options, f"{role}_column"):
-            at = _named(table, heading)
+            at = named(table, heading)
             roles = {other: [column for column in columns if column != at] for other, columns in roles.items()}
             roles[role] = [at]
-    measures = {role: roles[role][0] for role in ("stringency", "population") if roles.get(role)}
-    measures |= _counts(table, "cases", roles.get("cases", [])) | _counts(table, "deaths", roles.get("deaths", []))
-    if not roles.get("cases") and "stringency" not in measures:
-        raise no_cases(table)
-    if not roles.get("deaths"):
-        unread = [h for h in table.header if re.search("death|umrl|preminul", fold(h)) and not meaning(h)]
-        table.notices += [notice("ignored_column", column=heading) for heading in unread[:1]]
+    population = {"population": roles["population"][0]} if roles.get("population") else {}
+    measures = population | (_measures(table, roles) if wanted is None else wanted)
     date = _date_columns(table, roles.get("date", []))
     heading = " ".join(words(table.header[date[0]]))
     stated_order = re.search(r"\b(?:(dd mm)|mm dd) [yg]", heading)
@@ -51,6 +47,17 @@ def recognise(table: Table, options: DataOptions) -> Sheet:
     return Sheet(table, columns, options, PUBLISHER, only_place=_unnamed_place(table, options))
 
 
+def _measures(table: Table, roles: dict[str, list[int]]) -> dict[str, int]:
+    measures = {"stringency": roles["stringency"][0]} if roles.get("stringency") else {}
+    measures |= _counts(table, "cases", roles.get("cases", [])) | _counts(table, "deaths", roles.get("deaths", []))
+    if not roles.get("cases") and "stringency" not in measures:
+        raise no_cases(table)
+    if not roles.get("deaths"):
+        unread = [h for h in table.header if re.search("death|umrl|preminul", fold(h)) and not meaning(h)]
+        table.notices += [notice("ignored_column", column=heading) for heading in unread[:1]]
+    return measures
+
+
 def no_cases(table: Table) -> InputError:
     rates = [heading for heading in table.header if is_rate(heading) and re.search("case|sluca|zaraz", fold(heading))]
     cause = f"'{rates[0]}' is a rate or an average, not a count" if rates else f"its columns are {_listed(table)}"
@@ -62,7 +69,7 @@ def _listed(table: Table, columns: list[int] | None = None) -> str:
     return ", ".join(f"'{heading[:60]}'" for heading in headings[:12]) + (", ..." if len(headings) > 12 else "")
 
 
-def _named(table: Table, heading: str) -> int:
+def named(table: Table, heading: str) -> int:
     matches = [at for at, other in enumerate(table.header) if other == heading]
     matches = matches or [at for at, other in enumerate(table.header) if fold(other) == fold(heading)]
     if len(matches) > 1:

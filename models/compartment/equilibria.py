@@ -52,16 +52,28 @@ class Shares:
         samples = np.random.default_rng(0).dirichlet(np.ones(len(self.names)), 2 * len(self.names) + 8).T
         return null_space(self.field(samples).T, rcond=1e-11).T
 
-    def disease_free(self) -> np.ndarray:
-        """The equilibrium that a population reaches from being wholly susceptible."""
+    def renews_susceptible(self) -> bool:
+        """Whether anybody ever becomes susceptible. If not, every epidemic runs out."""
+        model, flows = self.setup.model, self.flows(np.full(len(self.names), 1 / len(self.names)))
+        return any(
+            flow > 0 and transition.target in model.susceptible and transition.source not in model.susceptible
+            for transition, flow in zip(model.transitions, flows, strict=True)
+        )
+
+    def all_susceptible(self, start: np.ndarray) -> np.ndarray:
+        """Shares (compartment, ...) with everybody moved to the susceptible compartment of their own group."""
         model = self.setup.model
         subscripts = {name: key for family in model.families.values() for key, name in family.items()}
-        shares = np.zeros(len(self.names))
-        for name, share in zip(self.names, self.start, strict=True):
+        shares = np.zeros(start.shape)
+        for name, share in zip(self.names, start, strict=True):
             homes = [home for home in model.susceptible if subscripts[home] == subscripts[name]] or model.susceptible
-            shares[np.isin(self.names, [name] if name in model.susceptible else homes)] += share / (
-                1 if name in model.susceptible else len(homes)
-            )
+            homes = [name] if name in model.susceptible else homes
+            shares[np.isin(self.names, homes)] += share / len(homes)
+        return shares
+
+    def disease_free(self) -> np.ndarray:
+        """The equilibrium that a population reaches from being wholly susceptible."""
+        shares = self.all_susceptible(self.start)
         if np.abs(self.field(shares)).max() < 1e-15:
             return shares
         return self._newton(shares, shares, ~self.infected)[0]

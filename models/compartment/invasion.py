@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .equilibria import Shares
-from .field import jacobian
+from .field import jacobian, transition_flows
+from .schedule import Schedule
 from .values import Setup
 
 
@@ -55,3 +56,27 @@ def invasion(setup: Setup, time: float = 0.0) -> Invasion:
     )
     births = shares.matrix[order][:, new] @ flows[new]
     return Invasion(dict(zip(shares.names, map(float, healthy), strict=True)), births, exits, flows)
+
+
+def reproduction_numbers(setup: Setup, starts: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    """R0 as `invasion` gives it, for a batch of starts (member, compartment) and parameters (member, parameter)."""
+    shares, model = Shares(setup), setup.model
+    order, step = [shares.names.index(name) for name in model.infected], 1e-100
+    population = starts[:, shares.rows].sum(axis=1)
+    healthy = shares.all_susceptible(starts[:, shares.rows].T / population)
+    state = np.zeros((len(model.compartments), len(order), len(starts)), dtype=complex)
+    state[shares.rows] = (healthy[:, None] + 1j * step * np.eye(len(healthy))[:, order, None]) * population
+    flows = transition_flows(model, state, parameters.T) / population
+    change, slopes = shares.matrix @ flows.real[:, 0], (flows.imag / step).transpose(2, 0, 1)
+    dilution, new = change.sum(axis=0), np.array([transition in model.infections for transition in model.transitions])
+    exits = dilution[:, None, None] * np.eye(len(order)) - shares.matrix[order][:, ~new] @ slopes[:, ~new]
+    births = shares.matrix[order][:, new] @ slopes[:, new]
+    # The others do not rest when all are susceptible, or have no finite R0, and are taken one by one.
+    plain = (np.abs(change - healthy * dilution).max(axis=0) < 1e-14) & (np.linalg.det(exits) > 0)
+    plain &= births.max(axis=(1, 2)) < 1e12
+    found = np.empty(len(starts))
+    found[plain] = np.abs(np.linalg.eigvals(births[plain] @ np.linalg.inv(exits[plain]))).max(axis=1)
+    for member in np.flatnonzero(~plain):
+        constant = tuple(Schedule((0.0,), (value,)) for value in parameters[member])
+        found[member] = invasion(Setup(model, starts[member], constant)).r0
+    return found

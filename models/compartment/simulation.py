@@ -162,6 +162,18 @@ class Batch:
         step: float = 0,
     ) -> Solution:
         starts, levels = self._vary(varied or {})
+        return self.solve_members(starts, levels, len(starts) >= LANES, peaks, method, step)
+
+    def solve_members(
+        self,
+        starts: np.ndarray,
+        levels: np.ndarray,
+        together: bool,
+        peaks: bool = False,
+        method: str = "adaptive",
+        step: float = 0,
+    ) -> Solution:
+        """From `starts` (member, state) under `levels` (member, segment, parameter), sharing steps if `together`."""
         count, problem = len(starts), self.problem
         if count * len(problem.times) * len(self.start) > MAX_OUTPUT_CELLS:
             raise ModelError(f"The result would hold more than {MAX_OUTPUT_CELLS:,} numbers. Ask for fewer times.")
@@ -169,7 +181,7 @@ class Batch:
             peaks or len(problem.seasons) or len(problem.gates) or len(problem.delays)
         )
         # Members that share their steps fill the SIMD registers; one alone waits for each stage in turn.
-        lanes = LANES if plain and count >= LANES else 1
+        lanes = LANES if plain and together else 1
         starts, levels = _in_lanes(starts, lanes), _in_lanes(levels, lanes)
         solution = Solution(
             states=np.empty((len(starts) * lanes, len(problem.times), len(self.start))),

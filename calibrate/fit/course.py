@@ -1,0 +1,202 @@
+"""Solves a model for a batch of values of whatever is being estimated in it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...data.errors import InputError
+from ...models.compartment.dormand_prince import SOLVED
+from ...models.compartment.schedule import Schedule, from_table
+from ...models.compartment.simulation import Batch
+from ...models.compartment.values import Setup, set_up
+from ...models.errors import suggest
+from ..clock import Clock
+from .settings import Free
+from .unknown import Unknown
+
+# Each name with its value in every member of a batch.
+Values = Mapping[str, np.ndarray]
+TOLERANCE = 1e-7
+# The solver's steps for members that share them, and for one alone. Values that need more count as impossible.
+_SHARED_STEPS, _MOST_STEPS = 1000, 6000
+_SHAPE_KEYS = ("seasonal_amplitude", "stringency_effect")
+
+
+def head(name: str) -> str:
+    """The parameter behind `NAME@WHEN` or `NAME.KEY`."""
+    return name.partition("@")[0].partition(".")[0].strip()
+
+
+class _Parameter:
+    """A value that changes at given times, multiplied by the shape that stringency or the seasons give it."""
+
+    def __init__(self, given: Any, schedule: Schedule, default: float, year: float) -> None:
+        table = given if isinstance(given, Mapping) else {}
+        self._year, self.shape = year, {key: table[key] for key in table.keys() - {"value", "steps"}}
+        own = from_table({key: table[key] for key in table.keys() & {"value", "steps"}}, default, year)
+        self._plain = Schedule((0.0,), (1.0,), schedule.amplitude, schedule.period)
+        own = own if table else schedule
+        # By the time from which it holds: a number, or the name of an unknown.
+        self.pieces: dict[float, float | str] = dict(zip((0.0, *own.times[1:]), own.values, strict=True))
+        self.shape_names: dict[str, str] = {}
+
+    def fixed_at(self, time: float) -> float:
+        return next(v for t, v in sorted(self.pieces.items())[::-1] if t <= time and not isinstance(v, str))
+
+    def schedule(self, values: Mapping[str, Any]) -> Schedule:
+        table = self.shape | {key: values[name] for key, name in self.shape_names.items()}
+        shape = from_table(table, 1.0, self._year) if table else self._plain
+        times = sorted(self.pieces)
+        own = Schedule(tuple(times), tuple(values.get(piece, piece) for piece in map(self.pieces.get, times)))  # pyright: ignore
+        breaks = np.union1d(times, shape.times[1:])
+        return replace(shape, times=tuple(breaks), values=tuple(own.level(breaks) * shape.level(breaks)))
+
+
+class Course:
+    """A model with its fixed values, and the unknowns among its parameters and starting values.
+
+    With a `population`, the first susceptible compartment takes up whoever is in no other.
+    """
+
+    def __init__(
+        self, model: Any, fixed: Mapping[str, Any], free: Mapping[str, Free], clock: Clock, population: float | None
+    ) -> None:
+        self._clock, self._population, undated = clock, population, clock.undated(fixed)
+        self._given = {name: value for name, value in undated.items() if "@" not in name}
+        self._base = set_up(model, self._given)
+        self.model = self._base.model
+        self._parameters: dict[int, _Parameter] = {}
+        self._starts: dict[str, int] = {}
+        self.changes: dict[str, float] = {}  # each time of change, by how the user wrote it
+        for name in undated.keys() - self._given.keys():
+            for member in self._members(name):
+                value = set_up(self.model, {member: undated[name]}).value(member)
+                self._parameter(member).pieces[self._change(name)] = value
+        # The latest changes first, so that each starts its search from the fixed value before it.
+        order = sorted(free, key=lambda name: -self._change(name) if "@" in name else 0)
+        found = {name: [self._free(name, member, free[name]) for member in self._members(name)] for name in order}
+        self.unknowns = list({unknown.name: unknown for name in free for unknown in found[name]}.values())
+        self._guesses = {unknown.name: float(unknown.value(unknown.guess)) for unknown in self.unknowns}
+        self.setup = self.setup_at(self._guesses)
+        if not (self.setup.start >= 0).all():
+            raise InputError(f"The starting values come to more than the population of {population:,.0f}.")
+        timing = {self.model.parameter_names.index(name) for name in self.model.timing_parameters}
+        # These move the solver's break points or its forcing, which the members of one batch must share.
+        self.one_by_one = any(own.shape_names or at in timing for at, own in self._parameters.items())
+
+    def _members(self, name: str) -> tuple[str, ...]:
+        model = self.model
+        known = (*model.parameter_names, *(model.compartments if head(name) == name else ()))
+        if not set(members := model.members(head(name))) <= set(known):
+            advice = suggest(head(name), [*known, "reporting_fraction", "reporting_delay"])
+            kinds = "parameter or compartment" if head(name) == name else "parameter"
+            raise InputError(f"Model '{model.name}' has no {kinds} '{head(name)}'. {advice}")
+        return members
+
+    def _change(self, name: str) -> float:
+        when = name.partition("@")[2].strip()
+        if head(name) in self.model.timing_parameters:
+            raise InputError(f"'{head(name)}' is a delay or a starting time, and cannot change.")
+        if (time := self._clock.time(when)) <= 0:
+            raise InputError(f"'{name}' must change after the first row, which is time 0.")
+        self.changes[when] = time
+        return time
+
+    def _parameter(self, member: str) -> _Parameter:
+        model, at = self.model, self.model.parameter_names.index(member)
+        if at not in self._parameters:
+            family = next((name for name in self._given if member in model.members(name)), member)
+            given, default = self._given.get(member, self._given.get(family)), model.parameters[at].default
+            self._parameters[at] = _Parameter(given, self._base.schedules[at], default, 365 / model.days_per_unit)
+        return self._parameters[at]
+
+    def _free(self, name: str, member: str, free: Free) -> Unknown:
+        model, label = self.model, member + name.removeprefix(head(name)).replace(" ", "")
+        if member in model.compartments:
+            if self._population and member == model.susceptible[0]:
+                raise InputError(f"'{member}' is the rest of the given population. To estimate it, give no population.")
+            self._starts[label] = at = model.compartments.index(member)
+            person = 1.0 if self._base.population > 10 else 1e-4
+            return Unknown(label, free, (0, math.inf), float(self._base.start[at]), person, sigma=3)
+        parameter, declared = self._parameter(member), model.parameters[model.parameter_names.index(member)]
+        if "@" not in name and "." in name:
+            key = name.partition(".")[2]
+            if key not in _SHAPE_KEYS:
+                raise InputError(f"'{name}' cannot be estimated. {suggest(key, _SHAPE_KEYS)}")
+            parameter.shape_names[key] = label
+            return Unknown(label, free, (0, 1), 0.5, 0.5)
+        time = self._change(name) if "@" in name else 0.0
+        if isinstance(parameter.pieces.get(time), str):
+            raise InputError(f"'{label}' is to be estimated twice. Name it once.")
+        guess, parameter.pieces[time] = parameter.fixed_at(time), label
+        typical = (10 if member in model.timing_parameters else 0.01 * model.days_per_unit**2) / model.days_per_unit
+        return Unknown(label, free, (declared.minimum, declared.maximum), guess, typical)
+
+    def starts(self, values: Values, count: int) -> np.ndarray:
+        """(member, compartment)"""
+        starts, model = np.tile(self._base.start, (count, 1)), self.model
+        for name, at in self._starts.items():
+            starts[:, at] = values[name]
+        if self._population:
+            living = np.isin(model.compartments, model.living)
+            starts[:, model.compartments.index(model.susceptible[0])] += self._population - starts[:, living].sum(
+                axis=1
+            )
+        return starts
+
+    def setup_at(self, values: Mapping[str, Any]) -> Setup:
+        """For one number of each unknown."""
+        schedules = list(self._base.schedules)
+        for at, parameter in self._parameters.items():
+            schedules[at] = parameter.schedule(values)
+        return Setup(self.model, self.starts(values, 1)[0], tuple(schedules))
+
+    def setups(self, values: Values, count: int) -> list[Setup]:
+        return [self.setup_at({name: values[name][member] for name in self._guesses}) for member in range(count)]
+
+    def linear_levels(self, times: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The parameters (time, parameter) with every unknown at 0, and what one unit of each unknown adds."""
+        names = [piece for own in self._parameters.values() for piece in own.pieces.values() if isinstance(piece, str)]
+        zero = self._guesses | dict.fromkeys(names, 0.0)
+        base = self.setup_at(zero).parameters_at(times)
+        return base, {name: self.setup_at(zero | {name: 1.0}).parameters_at(times) - base for name in names}
+
+
+class Solver:
+    """A course at given times, with the running totals of given transitions after its compartments."""
+
+    def __init__(self, course: Course, times: np.ndarray, totals: Sequence[str]) -> None:
+        self._course, self._times, self._totals = course, times, totals
+        self._batch, self._shared = (self._batch_of(course.setup, most) for most in (_MOST_STEPS, _SHARED_STEPS))
+        self._base, self._slopes = course.linear_levels(self._batch.problem.breaks[: len(self._batch.levels)])
+
+    def _batch_of(self, setup: Setup, steps: int = _MOST_STEPS) -> Batch:
+        """`steps` is for each hundred days, and break points add their own."""
+        batch = Batch(setup, self._times, self._totals, TOLERANCE)
+        steps *= math.ceil(self._times[-1] * setup.model.days_per_unit / 100)
+        batch.problem = batch.problem._replace(max_steps=steps + 10 * len(batch.problem.breaks))
+        return batch
+
+    def solve(self, values: Values, count: int) -> np.ndarray:
+        """(member, time, column). A member that cannot be solved holds NaN."""
+        batch, starts = self._batch, self._course.starts(values, count)
+        if self._course.one_by_one:
+            solutions = [self._batch_of(setup).solve() for setup in self._course.setups(values, count)]
+            states = np.concatenate([solution.states for solution in solutions])
+            failed = np.array([solution.progress[0, 0] != SOLVED for solution in solutions])
+        else:
+            starts = np.hstack([starts, np.zeros((count, len(batch.start) - starts.shape[1]))])
+            levels = np.tile(self._base, (count, 1, 1))
+            for name, slope in self._slopes.items():
+                levels += values[name][:, None, None] * slope
+            solution = self._shared.solve_members(starts, levels, together=True)
+            states, failed = solution.states, solution.progress[:, 0] != SOLVED
+            if failed.any():
+                # One member that fails, or is stiff, takes with it all that shared its steps.
+                again = batch.solve_members(starts[failed], levels[failed], together=False)
+                states[failed], failed[failed.copy()] = again.states, again.progress[:, 0] != SOLVED
+        states[failed | (starts < 0).any(axis=1)] = np.nan
+        return states[:, :, : batch.columns]

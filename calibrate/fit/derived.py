@@ -1,0 +1,63 @@
+"""What follows from the unknowns, for a whole batch: R0, the peak and the final size, as `analyse` defines them."""
+
+import numpy as np
+
+from ...models.compartment.equilibria import Shares
+from ...models.compartment.invasion import invasion, reproduction_numbers
+from .course import Course, Solver, Values
+
+_CHUNK = 256
+_LAST_DAY = 10_000
+
+
+def basic_numbers(course: Course, values: Values, count: int) -> dict[str, np.ndarray]:
+    """`R0` at time 0, and `R0@WHEN` from each change on. A model whose R0 is not finite gives none."""
+    labels = {"R0": 0.0} | {f"R0@{when}": time for when, time in sorted(course.changes.items(), key=lambda c: c[1])}
+    times = np.array(list(labels.values()))
+    if not 0 < invasion(course.setup).r0 < np.inf:
+        return {}
+    if course.one_by_one:
+        levels = np.array([setup.parameters_at(times) for setup in course.setups(values, count)])
+    else:
+        base, slopes = course.linear_levels(times)
+        levels = sum(
+            (values[name][:, None, None] * slope for name, slope in slopes.items()), np.tile(base, (count, 1, 1))
+        )
+    starts = course.starts(values, count)
+    return {label: reproduction_numbers(course.setup, starts, levels[:, at]) for at, label in enumerate(labels)}
+
+
+def outcomes(course: Course, values: Values, count: int, span: float) -> dict[str, np.ndarray]:
+    """The peak of all infected and its time, and the final size unless the disease lasts. `span` is the data's."""
+    model, typical = course.model, course.setup_at({name: np.median(column) for name, column in values.items()})
+    shares = Shares(typical, typical.last_change)
+    lasting = shares.renews_susceptible() and bool(shares.endemic())
+    # A disease that stays has no end to wait for.
+    end = 4 * span if lasting else max(4 * span, min(_LAST_DAY / model.days_per_unit, 100 * span))
+    times = np.append(np.linspace(0, span, 256, endpoint=False), np.geomspace(span, end, 128))
+    solver = Solver(course, times, [transition.name for transition in model.infections])
+    rows, parts = [model.compartments.index(name) for name in model.infected], []
+    for first in range(0, count, _CHUNK):
+        chunk = {name: column[first : first + _CHUNK] for name, column in values.items()}
+        states = solver.solve(chunk, min(_CHUNK, count - first))
+        infected = states[:, :, rows].sum(axis=2)
+        size = infected[:, 0] + states[:, -1, len(model.compartments) :].sum(axis=1)
+        parts.append((*_peaks(times, infected), size))
+    peak, peak_time, size = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return {"peak": peak, "peak_time": peak_time} | ({} if lasting else {"final_size": size})
+
+
+def _peaks(times: np.ndarray, curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Heights and times, from the parabola through the three highest points of each curve (member, time)."""
+    top, members = np.nan_to_num(curves).argmax(axis=1), np.arange(len(curves))
+    middle = top.clip(1, len(times) - 2)
+    (t0, t1, t2), (y0, y1, y2) = (
+        [part[members, middle + k] for k in (-1, 0, 1)] for part in np.broadcast_arrays(times, curves)
+    )
+    with np.errstate(all="ignore"):
+        rise = (y1 - y0) / (t1 - t0)
+        bend = ((y2 - y1) / (t2 - t1) - rise) / (t2 - t0)
+        time = (t0 + t1) / 2 - rise / (2 * bend)
+        height = y0 + (time - t0) * (rise + bend * (time - t1))
+    inside = (top == middle) & (bend < 0)
+    return np.where(inside, height, curves[members, top]), np.where(inside, time, times[top] + 0 * y1)

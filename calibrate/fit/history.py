@@ -1,0 +1,106 @@
+"""The pipeline's history fit on its own, with the checks that an analyst's fit gets."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from ...data.results import StageResult
+from ..least_squares import descend
+from ..sampler import Watch
+from ..settings import SamplerSettings
+from ..transmission_fit import fit_stage, history_quantities
+from ..transmission_model import Parameters, TransmissionModel
+from . import evidence, likelihoods, verdicts
+from .optima import FAINT
+from .profiles import Profile, walk
+
+_COLUMN, _NOISE = "cases", "negative_binomial"
+_SHOWN = ("R0", "stringency_effect", "reporting_fraction", "noise")
+_STIFFNESS = 300.0
+
+
+def examine_history(model: TransmissionModel, sampler: SamplerSettings, seed: int, watch: Watch) -> StageResult:
+    result, chains, optimum = fit_stage("history", model, history_quantities, sampler, seed, watch)
+    stored, weekly, noise = result.posterior, model.period.weekly_cases, result.draws("noise")
+    means = model.solve(model.parameters(chains.draws()))[0]
+    replicated = stored.posterior_predictive[_COLUMN].to_numpy().reshape(-1, len(weekly)).T
+    residuals, drawn = (likelihoods.deviance_residuals(_NOISE, values, means, noise) for values in (weekly, replicated))
+    dates = result.tables["fit"]["date"]
+    when = {"time": (dates - dates.iloc[0]).dt.days, "date": dates}
+
+    floor = model.least_reporting_fraction
+    profiles = [
+        _profile(model, optimum, "R0", lambda found: found.log_r0, np.exp, (0, np.inf), 0.05),
+        _profile(
+            model,
+            optimum,
+            "reporting_fraction",
+            lambda found: logit((found.reporting_fraction - floor) / (1 - floor)),
+            lambda z: floor + (1 - floor) * expit(z),
+            (floor, 1),
+            0.4,
+        ),
+    ]
+    if model.has_effect:
+        profiles.append(
+            _profile(
+                model, optimum, "stringency_effect", lambda found: logit(found.stringency_effect), expit, (0, 1), 0.25
+            )
+        )
+    best = min(profile.deviance.min() for profile in profiles)
+    curve = model.solve(model.parameters(optimum[None]))[0]
+    deviance = -2 * likelihoods.log_terms(_NOISE, weekly, curve, np.exp(optimum[-1:])).sum()
+    draws = {name: result.draws(name) for name in _SHOWN if name in stored.posterior}
+    tables = {
+        "predictive": evidence.predictive(_COLUMN, when, weekly, means, replicated, residuals).assign(
+            least_squares=curve[:, 0]
+        ),
+        "profiles": evidence.profile_table(profiles, best),
+        "comparison": evidence.criteria(
+            model.epidemic.model.name, evidence.leave_one_out(stored), deviance, len(optimum)
+        ),
+        "observed": pd.DataFrame({"name": [model.epidemic.model.cases], "column": _COLUMN, "noise": _NOISE}),
+        **evidence.sampling(chains, lambda points: history_quantities(model, points), draws),
+    }
+    found = (
+        *verdicts.of_convergence(chains.diagnostics),
+        *verdicts.of_profiles(profiles, best),
+        *verdicts.of_residuals(_COLUMN, residuals, drawn),
+        *(notice for notice in result.notices if notice.key != "unconverged"),
+    )
+    return replace(result, tables={**result.tables, **tables}, notices=found)
+
+
+def _profile(
+    model: TransmissionModel,
+    optimum: np.ndarray,
+    name: str,
+    level_of: Callable[[Parameters], np.ndarray],
+    value_of: Callable[[np.ndarray], np.ndarray],
+    bounds: tuple[float, float],
+    step: float,
+) -> Profile:
+    """The drift keeps its prior, without which it could make up for anything, and the noise its estimate.
+
+    R0 is no coordinate, so each quantity is held by a stiff spring.
+    """
+    weekly, noise, steps = model.period.weekly_cases, np.exp(optimum[-1:]), len(model.knots) - 1
+
+    def refit(start: np.ndarray, level: float) -> tuple[np.ndarray, float]:
+        def residuals(points: np.ndarray) -> np.ndarray:
+            found = model.parameters(points)
+            prior = model.prior_residuals(points, found)
+            misfit = likelihoods.deviance_residuals(_NOISE, weekly, model.solve(found)[0], noise).T
+            spring = _STIFFNESS * (level_of(found) - level)
+            return np.column_stack([misfit, prior[:, :steps], FAINT * np.nan_to_num(prior[:, steps:]), spring])
+
+        best = descend(residuals, start, 1e-4)
+        return best.point, best.cost
+
+    level = float(level_of(model.parameters(optimum[None]))[0])
+    reach = 5 if np.isfinite(bounds[1]) else 2
+    levels, deviance = walk(refit, optimum[:-1], level, step, (level - reach, level + reach))
+    return Profile(name, bounds, value_of(levels), deviance)

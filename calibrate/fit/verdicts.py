@@ -1,0 +1,135 @@
+"""Decides what must be said against a fit."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import qr
+
+from ...data.results import interval
+from ...data.verdicts import Verdict, verdict
+from .optima import Mode
+from .posterior import Posterior
+from .profiles import Profile
+
+# The rise in deviance that ends a 95% interval.
+EXCLUDED = 3.841
+# A bound at which the fit is this close to the best is where the estimate lies.
+_ON_BOUND = 0.5
+# Chances of residuals as bad as the data's, below which a fit gets a verdict, and a note.
+_UNLIKELY, _DOUBTFUL = 0.002, 0.02
+# Residuals less alike than this from one value to the next do little harm, however surely they are alike.
+_HARMFUL_CORRELATION = 0.4
+
+
+def of_convergence(diagnostics: pd.DataFrame) -> list[Verdict]:
+    failed = diagnostics[~diagnostics["converged"]]
+    if failed.empty:
+        return []
+    ess = failed[["ess_bulk", "ess_tail"]].to_numpy().min()
+    return [verdict("not_converged", names=", ".join(failed["quantity"]), r_hat=failed["r_hat"].max(), ess=ess)]
+
+
+def _open_sides(profile: Profile, best: float) -> tuple[bool, bool]:
+    lower, upper = profile.deviance[[0, -1]] - best < EXCLUDED
+    return bool(lower), bool(upper)
+
+
+def of_profiles(profiles: Sequence[Profile], best: float, combined: Sequence[str] = ()) -> list[Verdict]:
+    """`best` is the least deviance. Those `combined` already have a verdict."""
+    found = []
+    for profile in profiles:
+        name, sides = profile.name, _open_sides(profile, best)
+        if name in combined or not any(sides):
+            continue
+        side = sides.index(True)
+        if all(sides):
+            found.append(verdict("undetermined", name=name))
+        elif not np.isfinite(profile.bounds[side]):
+            found.append(verdict(("no_lower_limit", "no_upper_limit")[side], name=name))
+        elif profile.deviance[-side] - best < _ON_BOUND:
+            found.append(verdict("on_bound", name=name, bound=profile.bounds[side]))
+    return found
+
+
+def of_combinations(
+    posterior: Posterior, mode: Mode, profiles: Sequence[Profile], best: float, draws: Mapping[str, np.ndarray]
+) -> tuple[list[Verdict], list[str]]:
+    """Among the unknowns that the data leave open, the products or sums that they do fix; and the names in those."""
+    centre, steps = posterior.values(mode.point[None]), 1e-3 * np.eye(len(mode.point))[: posterior.size]
+    loose = [at for at, p in enumerate(profiles) if any(_open_sides(p, best)) and (draws[p.name] > 0).all()]
+    if len(loose) < 2:
+        return [], []
+    around = np.concatenate([mode.point + steps, mode.point - steps])
+    ahead, behind = np.split(np.nan_to_num(posterior.misfit(around)), 2)
+    slopes, moved, names = (ahead - behind).T, posterior.values(around), [profiles[at].name for at in loose]
+    others = np.delete(slopes, loose, axis=1)
+    # By the logarithms of the loose ones, less what the others can make up for.
+    own = slopes[:, loose] / [
+        np.log(moved[n][at] / moved[n][at + len(steps)]) for n, at in zip(names, loose, strict=True)
+    ]
+    own -= others @ np.linalg.lstsq(others, own)[0]
+    _, strengths, directions = np.linalg.svd(own, full_matrices=False)
+    fixed = directions[strengths > 2]
+    if not 0 < len(fixed) < len(loose):
+        return [], []
+    pivots = np.sort(qr(fixed * np.linspace(1, 0.9, len(loose)), pivoting=True)[-1][: len(fixed)])
+    found, combined = [], []
+    for row in np.linalg.solve(fixed[:, pivots], fixed):
+        powers = {name: power for name, power in zip(names, row, strict=True) if abs(power) > 0.08}
+        if len(powers) > 1:
+            formula, values = _formula(powers, {name: centre[name][0] for name in powers}, draws)
+            value, lower, upper = interval(values)
+            found.append(
+                verdict("combination", names=", ".join(powers), formula=formula, value=value, lower=lower, upper=upper)
+            )
+            combined += powers
+    return found, combined
+
+
+def _formula(
+    powers: Mapping[str, float], centre: Mapping[str, float], draws: Mapping[str, np.ndarray]
+) -> tuple[str, np.ndarray]:
+    """Near one point a product of powers cannot be told from a sum. Across the draws, the true one varies less."""
+
+    def rounded(number: float) -> float:
+        return float(np.sign(number)) if abs(abs(number) - 1) < 0.08 else float(f"{number:.2g}")
+
+    first = next(iter(powers))
+    exponents = {name: rounded(power / powers[first]) for name, power in powers.items()}
+    weights = {name: rounded(power / powers[first] * centre[first] / centre[name]) for name, power in powers.items()}
+    product = np.prod([draws[name] ** power for name, power in exponents.items()], axis=0)
+    total = np.sum([draws[name] * weight for name, weight in weights.items()], axis=0)
+    if total.std() / abs(total.mean()) < product.std() / product.mean():
+        terms = [f"{'+' if w > 0 else '-'} {'' if abs(w) == 1 else f'{abs(w):g} * '}{n}" for n, w in weights.items()]
+        return " ".join(terms)[2:], total
+    terms = [f"{'*' if e > 0 else '/'} {n}{'' if abs(e) == 1 else f'^{abs(e):g}'}" for n, e in exponents.items()]
+    return " ".join(terms)[2:], product
+
+
+def of_modes(posterior: Posterior, modes: Sequence[Mode]) -> list[Verdict]:
+    if len(modes) < 2:
+        return []
+    apart = np.abs(modes[1].point - modes[0].point) / np.sqrt(modes[0].covariance.diagonal())
+    unknown = posterior.unknowns[at := int(apart[: posterior.size].argmax())]
+    first, second = (unknown.value(mode.point[at]) for mode in modes[:2])
+    return [verdict("several_optima", count=len(modes), name=unknown.name, first=first, second=second)]
+
+
+def of_residuals(column: str, observed: np.ndarray, replicated: np.ndarray) -> list[Verdict]:
+    """Posterior predictive checks on the residuals (observation, draw) of the data and of data drawn from the fit."""
+    scatter, expected = (observed**2).sum(axis=0), (replicated**2).sum(axis=0)
+    found, ratio = [], float(np.sqrt(np.median(scatter) / max(np.median(expected), 1e-300)))
+    if (expected >= scatter).mean() < _UNLIKELY:
+        found.append(verdict("misfit_scatter", column=column, ratio=ratio))
+    with np.errstate(all="ignore"):
+        # About the mean of the replicates, since the residuals of small counts are not centred on 0.
+        own, drawn = (
+            (part[1:] * part[:-1]).sum(axis=0) / (part**2).sum(axis=0)
+            for part in (observed - replicated.mean(axis=1)[:, None], replicated - replicated.mean(axis=1)[:, None])
+        )
+    # Residuals far below the noise, as those of a simulation without any, are alike and harmless.
+    if ratio > 0.5 and np.median(own) > _HARMFUL_CORRELATION and (chance := (drawn >= own).mean()) < _DOUBTFUL:
+        key = "misfit_runs" if chance < _UNLIKELY else "some_runs"
+        found.append(verdict(key, column=column, correlation=np.median(own)))
+    return found

@@ -1,0 +1,182 @@
+"""Fits one model or several: to the columns that are observed, or else to the history of cases."""
+
+import hashlib
+import json
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..calibrate.checkpoint import Checkpoint
+from ..calibrate.fit.course import head
+from ..calibrate.fit.history import examine_history
+from ..calibrate.fit.posterior import Posterior
+from ..calibrate.fit.table_fit import fit_table
+from ..calibrate.sampler import Watch
+from ..calibrate.transmission_fit import history_model
+from ..data.errors import InputError
+from ..data.home import home_folder
+from ..data.observations import Observations
+from ..data.results import StageResult
+from ..data.series import Series
+from ..ingest import loading
+from ..ingest.observed import load_observations
+from ..models.compartment import load_model
+from ..models.compartment.model import Model
+from ..models.compartment.values import set_up
+from . import terminal
+from .fit_result import Fit
+from .study import Study, load_study
+from .toml_files import merged
+
+_CHECKPOINT_DAYS = 30
+Job = Callable[[Watch], StageResult]
+
+
+def fit(
+    model: str | Path | Sequence[str | Path] | None = None,
+    data: pd.DataFrame | str | Path | None = None,
+    *,
+    observe: Mapping[str, Any] | None = None,
+    free: Iterable[str] | Mapping[str, Any] | None = None,
+    set: Mapping[str, Any] | None = None,
+    noise: str | None = None,
+    population: float | None = None,
+    seed: int | None = None,
+    study: Study | str | Path | None = None,
+) -> Fit:
+    """Calibrate a model, or compare several. The arguments are those of `sircast fit`, and override `study`."""
+    first, *others = [model] if model is None or isinstance(model, str | Path) else model
+    frame = data if isinstance(data, pd.DataFrame) else None
+    tables = {
+        "data": {"source": data if frame is None else None, "population": population},
+        "model": {"name": first and str(first), "set": set},
+        "fit": {"observe": observe, "noise": noise, "compare": model and [*map(str, others)]},
+    }
+    if free is not None:
+        tables["fit"]["free"] = free if isinstance(free, str | Mapping) else list(free)
+    changes: dict[str, Any] = {key: {k: v for k, v in own.items() if v is not None} for key, own in tables.items()}
+    changes |= {} if seed is None else {"seed": seed}
+    if isinstance(study, Study):
+        changes, study = merged(study.resolved(), changes), None
+    return fit_study(load_study(study, changes), frame)
+
+
+def fit_study(study: Study, frame: pd.DataFrame | None = None, out: Path | None = None) -> Fit:
+    """As a Prefect flow if PREFECT_API_URL names a server; otherwise Prefect is not even imported."""
+    if not os.environ.get("PREFECT_API_URL"):
+        return _fit(study, frame, out, lambda _, job: job)
+    from .orchestration import NO_CACHE, flow, task
+    from .prefect_server import connected
+
+    @flow(name="sircast-fit", persist_result=False)
+    def recorded(study: Study) -> Fit:
+        def as_task(name: str, job: Job) -> Job:
+            return lambda watch: task(name=name, cache_policy=NO_CACHE, persist_result=False)(lambda: job(watch))()
+
+        return _fit(study, frame, out, as_task)
+
+    with connected(None):
+        return recorded(study)
+
+
+def _fit(study: Study, frame: pd.DataFrame | None, out: Path | None, wrap: Callable[[str, Job], Job]) -> Fit:
+    studies = _each_model(study)
+    with terminal.working("Reading the data"):
+        data = _observations(study, frame) if study.fit.observe else _series(study, frame)
+        # Every model is checked before any is fitted.
+        jobs = {name: _job(own, data) for name, own in studies.items()}
+    results, seconds, checkpoints = {}, {}, []
+    for name, job in jobs.items():
+        checkpoints.append(checkpoint := _checkpoint(studies[name], data))
+        if checkpoint.path.exists():
+            terminal.say(f"Going on from the checkpoint of {name}.")
+        started = time.perf_counter()
+        with terminal.working(f"Fitting {name}"):
+            results[name] = wrap(f"fit {name}", job)(Watch(terminal.counter(f"Sampling {name}", "steps"), checkpoint))
+        seconds[name] = round(time.perf_counter() - started, 2)
+    found = Fit(study, data, studies, results, seconds)
+    if out:
+        with terminal.working("Writing the report"):
+            found.save(out)
+    for checkpoint in checkpoints:
+        checkpoint.path.unlink(missing_ok=True)
+    return found
+
+
+def _each_model(study: Study) -> dict[str, Study]:
+    """A study for each model. A name that only some of the models have is left out of the others."""
+    names = [study.model.name, *study.fit.compare]
+    models = [load_model(name) for name in names]
+    if len({model.text for model in models}) < len(models):
+        raise InputError("The same model is named twice. Give each --model once.")
+
+    def has(model: Model, name: str) -> bool:
+        return head(name) in (*model.families, *model.settings, *model.parameter_names, *model.compartments)
+
+    def own(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
+        return {n: v for n, v in given.items() if has(model, n) or not any(has(other, n) for other in models)}
+
+    studies = {}
+    for name, model in zip(names, models, strict=True):
+        chosen = study.model.model_copy(update={"name": name, "set": own(model, study.model.set)})
+        settings = study.fit.model_copy(update={"free": own(model, study.fit.free), "compare": ()})
+        unique = sum(other.name == model.name for other in models) == 1
+        studies[model.name if unique else name] = study.model_copy(update={"model": chosen, "fit": settings})
+    return studies
+
+
+def _observations(study: Study, frame: pd.DataFrame | None) -> Observations:
+    ties, model = study.fit.observe, set_up(study.model.name).model
+    if frame is None and "source" not in study.data.model_fields_set:
+        raise InputError("Name the table to fit with --source: a path, a URL, owid, who or example.")
+    columns = [tie.column for tie in ties.values()]
+    if repeated := [column for column in columns if columns.count(column) > 1]:
+        raise InputError(f"The column '{repeated[0]}' is observed twice. For a sum, write --observe I+J=COLUMN.")
+    transitions = {transition.name for transition in model.transitions}
+    heads = transitions | {name for name in model.families if transitions & {*model.members(name)}}
+    counted = {tie.column: tie.counts for name, tie in ties.items() if name.split("+")[0].strip() in heads}
+    window = study.fit.start, study.fit.end
+    return load_observations(study.data, columns, counted, window, frame, terminal.show_bytes)
+
+
+def _series(study: Study, frame: pd.DataFrame | None) -> Series:
+    settings = study.fit
+    if frame is not None or settings.free or settings.noise or settings.start is not None or settings.end is not None:
+        raise InputError(
+            "Tie a column to the model with --observe NAME=COLUMN, as in --observe I=in_bed. Without it, the fit is "
+            "the pipeline's history fit, which takes no --free, --noise, --from or --to."
+        )
+    series, *others = loading.read_series(loading.fetch_inputs(study.data, terminal.show_bytes), study.data).values()
+    if others:
+        raise InputError("A fit takes one place at a time. Give --country once, or use `sircast run`.")
+    if isinstance(series, InputError):
+        raise series
+    return series
+
+
+def _job(study: Study, data: Observations | Series) -> Job:
+    if isinstance(data, Series):
+        return partial(examine_history, history_model(data, study.model, study.history), study.sampler, study.seed)
+    return partial(
+        fit_table, Posterior(study.model, study.fit, data), data, study.fit.starts, study.sampler, study.seed
+    )
+
+
+def _checkpoint(study: Study, data: Observations | Series) -> Checkpoint:
+    """Named after all that decides the draws. Those that nobody came back for are cleared away."""
+    folder = home_folder("checkpoints")
+    for path in folder.iterdir():
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _CHECKPOINT_DAYS * 86_400:
+                path.unlink()
+    sources = [data.source, getattr(data, "stringency_source", None)]
+    parts = [study.resolved() | {"language": ""}, load_model(study.model.name).text, [s and s.sha256 for s in sources]]
+    versions = [version(name) for name in ("sircast", "numpy", "scipy", "lmfit", "emcee")]
+    return Checkpoint(folder / f"{hashlib.sha256(json.dumps([parts, versions]).encode()).hexdigest()[:32]}.npz")

@@ -1,0 +1,212 @@
+"""Reads the columns that a fit observes from any table, by its dates or by a column of plain times."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.errors import InputError
+from ..data.observations import Observations
+from ..data.series import Provenance, day_of
+from . import counts, publishers
+from .dates import readings
+from .download import Progress
+from .headings import is_total_label, stated_counts, words
+from .loading import Inputs, fetch, provenance_of, read_series
+from .numerals import is_number
+from .opening import open_table
+from .options import DataOptions, remedy
+from .places import choose, known_population
+from .publishers import own_file
+from .sheet import Columns, Sheet, numbers_in
+from .table import SmallTable, Table
+
+# Headings of plain times, with the days in their unit. None stands for the model's own unit.
+_TIMES: dict[str, float | None] = {
+    **dict.fromkeys(("time", "t", "vrijeme", "step")),
+    **dict.fromkeys(("hour", "hours", "sat"), 1 / 24),
+    **dict.fromkeys(("day", "days", "dan", "dani"), 1.0),
+    **dict.fromkeys(("week", "weeks", "tjedan"), 7.0),
+    **dict.fromkeys(("month", "months", "mjesec"), 365 / 12),
+    **dict.fromkeys(("year", "years", "godina"), 365.0),
+}
+_CLEANED = {"new_cases": "cases", "new_deaths": "deaths"}
+Window = tuple[date | float | None, date | float | None]
+
+
+def load_observations(
+    options: DataOptions,
+    columns: Sequence[str],
+    counted: Mapping[str, str | None],
+    window: Window = (None, None),
+    frame: pd.DataFrame | None = None,
+    progress: Progress = lambda *_: None,
+) -> Observations:
+    """From `frame`, or else from the source. `counted` has the columns that count events, with what is said of them."""
+    if frame is None:
+        fetched = fetch(options, progress)
+        table = open_table(fetched.path, fetched.name, options)
+        published = publishers.recognise_published(table, options, None)
+        source, notices = provenance_of(fetched, published), fetched.notices
+    else:
+        table, published, fetched, notices = _as_table(frame), None, None, ()
+        source = Provenance("DataFrame", hashlib.sha256(frame.to_csv().encode()).hexdigest(), "")
+    cleaned = frozenset(columns) & _CLEANED.keys() if published else frozenset()
+    wanted = {
+        f"column {name}": own_file.named(published.table if published else table, name)
+        for name in columns
+        if name not in cleaned
+    }
+    unit, location, population = 1.0, None, options.population
+    if not published and (timed := _plain_times(table, options, set(wanted.values()))) is not None:
+        rows, unit = _by_time(table, timed, wanted, options), _unit(table.header[timed])
+    else:
+        sheet = _widened(published, wanted) if published else own_file.recognise(table, options, wanted)
+        place, *others = choose(sheet.places, options.country, table.name)
+        if others:
+            raise InputError("A fit takes one place at a time. Give --country once.")
+        rows, location = sheet.rows(place), place.label if place.code or len(sheet.places) > 1 else None
+        sizes = [size for size in rows.get("population", ()) if size > 0]
+        population = population or (sizes[-1] if sizes else known_population(place))
+        if cleaned and fetched:
+            (series,) = read_series(Inputs(fetched), options).values()
+            if isinstance(series, InputError):
+                raise series
+            own = {f"column {name}": series.reports[_CLEANED[name]] for name in cleaned}
+            rows = rows.join(pd.DataFrame(own), how="right")
+    rows = _within(rows, window, options.as_of, table.name).rename(columns=lambda name: name.removeprefix("column "))
+    first, index = rows.index[0], rows.index.to_numpy()
+    dated = isinstance(first, pd.Timestamp)
+    times = (index - index[0]) / (np.timedelta64(1, "D") if dated else 1)
+    found, cumulative = {name: rows[[name]].iloc[:, -1].to_numpy(dtype=float) for name in columns}, set()
+    for name in counted.keys() - cleaned:
+        column = pd.Series(found[name], pd.Timestamp(0) + pd.to_timedelta(times * (unit or 1), "D").as_unit("s"))
+        kind = counted[name] or options.counts
+        kind = kind or counts.kind_of(column, stated_counts(name), f"{table.name}: the column '{name}'")
+        found[name] = (counts.every_seventh(column) if kind == "rolling_week" else column).to_numpy()
+        cumulative |= {name} if kind == "cumulative" else set()
+    return Observations(
+        table.name,
+        day_of(first) if dated else float(index[0]),
+        times,
+        unit,
+        found,
+        frozenset(cumulative),
+        cleaned,
+        location,
+        population,
+        source,
+        (*notices, *(notice for notice in table.notices if notice.key != "ignored_column")),
+    )
+
+
+def _widened(sheet: Sheet, wanted: dict[str, int]) -> Sheet:
+    kept = {name: at for name, at in sheet.columns.measures.items() if name == "population"}
+    layout: Columns = replace(sheet.columns, measures=kept | wanted)
+    return replace(sheet, columns=layout)
+
+
+def _as_table(frame: pd.DataFrame) -> Table:
+    """Without a column of dates or times, the index serves as one."""
+    index: Any = frame.index
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end").normalize()
+    if isinstance(index, pd.TimedeltaIndex):
+        index = pd.Index(index / pd.Timedelta(days=1), name="day")
+    text = frame.astype(object).where(frame.notna(), "").astype(str)
+    header = [str(name) for name in frame.columns]
+    timed = any(_is_time(name) for name in header) or text.head(5).map(_is_date).all().any()
+    if index.name or not timed:
+        header = [
+            str(index.name or ("date" if _is_date(str(index[:1].tolist()[0:1] and index[0])) else "time")),
+            *header,
+        ]
+        text = pd.concat([pd.Series(index.astype(str), text.index), text], axis=1)
+    table = SmallTable("the DataFrame", header, enumerate(text.to_numpy().tolist(), 1))
+    offset = len(header) - frame.shape[1]
+    table.typed_columns = {*range(offset)} | {at + offset for at, kind in enumerate(frame.dtypes) if kind.kind in "iuf"}
+    return table
+
+
+def _is_date(cell: str) -> bool:
+    return bool(readings(cell)) and not is_number(cell)
+
+
+def _is_time(heading: str) -> bool:
+    """Such as `t`, `Day number` or `time (weeks)`, but not `cases per day`."""
+    parts = words(heading)
+    return (
+        bool(parts)
+        and parts[0] in _TIMES
+        and (len(parts) == 1 or parts[1] in (*_TIMES, "in", "since", "of", "no", "number", "index"))
+    )
+
+
+def _unit(heading: str) -> float | None:
+    return next((_TIMES[word] for word in words(heading) if _TIMES.get(word)), None)
+
+
+def _plain_times(table: Table, options: DataOptions, observed: set[int]) -> int | None:
+    """The column of times, unless the table has dates."""
+
+    def mostly(at: int, test: Any) -> bool:
+        cells = [cell for (cell,) in table.distinct([at]) if cell]
+        return 2 * sum(map(bool, map(test, cells))) > len(cells)
+
+    if options.date_column:
+        at = own_file.named(table, options.date_column)
+        return None if mostly(at, readings) else at
+    others = [at for at in range(min(len(table.header), 20)) if at not in observed]
+    timed = [at for at in others if _is_time(table.header[at]) and mostly(at, is_number) and not mostly(at, readings)]
+    if (
+        table.has("year", "month", "day")
+        or table.has("godina", "mjesec", "dan")
+        or any(mostly(at, _is_date) for at in others)
+    ):
+        return None
+    if len(timed) > 1:
+        headings = " and ".join(f"'{table.header[at]}'" for at in timed)
+        raise InputError(
+            f"{table.name}: {headings} could each be the time. Choose with {remedy('date_column', 'NAME')}."
+        )
+    return next(iter(timed), None)
+
+
+def _by_time(table: Table, timed: int, wanted: dict[str, int], options: DataOptions) -> pd.DataFrame:
+    measures = {"time": timed, **wanted}
+    cells = table.select(sorted({0, *measures.values()}))
+    # Notes and totals under a table.
+    aside = cells.map(is_total_label).any(axis=1) | ~cells[list({*measures.values()})].map(is_number).any(axis=1)
+    rows = numbers_in(table, cells[~aside], measures, options.decimal)
+    if uneven := table.long_lines & {*rows.index}:
+        raise InputError(f"{table.name}, line {min(uneven)}: the row has more cells than there are headings.")
+    heading, steps = table.header[timed], rows["time"].diff().iloc[1:]
+    if rows["time"].isna().any():
+        raise InputError(f"{table.name}, line {rows['time'].isna().idxmax()}: '{heading}' is empty. Fill it in.")
+    # Out of order, the times may be weeks of two years, or the rows of two places.
+    if not (steps > 0).all() and not (steps < 0).all():
+        line = (steps * np.sign(steps.iloc[0]) <= 0).idxmax()
+        raise InputError(
+            f"{table.name}, line {line}: '{heading}' repeats or turns back. Keep one series, in the order of its times."
+        )
+    return rows.set_index("time").sort_index()
+
+
+def _within(rows: pd.DataFrame, window: Window, as_of: date | None, name: str) -> pd.DataFrame:
+    dated = isinstance(rows.index, pd.DatetimeIndex)
+    for flag, limit in (("--from", window[0]), ("--to", window[1]), ("--as-of", as_of)):
+        if limit is not None:
+            if isinstance(limit, date) != dated:
+                raise InputError(
+                    f"{flag} {limit} does not suit {name}, whose rows have {'dates' if dated else 'no dates'}."
+                )
+            edge = pd.Timestamp(limit) if dated else limit
+            rows = rows.loc[edge:] if flag == "--from" else rows.loc[:edge]
+    if len(rows) < 3:
+        where = " in that range" if any([*window, as_of]) else ""
+        raise InputError(f"{name} has {len(rows)} row(s) to fit{where}. A fit needs three or more.")
+    return rows
