@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -108,12 +107,6 @@ def _over_the_truth(run: Run, names: Mapping[str, str]) -> Iterator[Block]:
         yield Paragraph(say("Only the first {n} places are drawn. All are in forecast.csv.", n=_CHARTED_PLACES))
 
 
-def write_backtest_report(folder: Path) -> None:
-    from .writing import write_backtest_report as write
-
-    write(folder)
-
-
 def pages(run: Run) -> dict[str, Page]:
     about, each = run.manifest, run.table("scores")
     names = {code: place(code, name) for code, name in about["names"].items()}
@@ -136,7 +129,7 @@ def pages(run: Run) -> dict[str, Page]:
     ]
     if failed := len(run.table("fallbacks")):
         limits.append(say("{n} {n:forecast|forecasts} fell back to last week again; fallbacks.csv says why.", n=failed))
-    command = [*provenance.rerun("backtest"), "--from", about["from"], "--to", about["to"]]
+    command = [*provenance.rerun("backtest", study="backtest.json"), "--from", about["from"], "--to", about["to"]]
     blocks += [*_over_the_truth(run, names), Heading(say("Limits")), Items(limits), *provenance.sources(run, command)]
     where = next(iter(names.values())) if len(names) == 1 else say("{n} places", n=len(names))
     subtitle = say("A forecast each Monday from {first} to {last}", first=day(about["from"]), last=day(about["to"]))

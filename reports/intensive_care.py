@@ -13,8 +13,6 @@ from .language import Wording
 from .phrases import UNKNOWN, chance, count, day, fixed, percent, range_labels, short_day, span, with_interval, worded
 
 say = Wording("intensive_care")
-# The median of the beds in use stays a little below the number of beds even while patients are turned away.
-_NEARLY_FULL = 0.95
 
 
 class IntensiveCare:
@@ -65,9 +63,9 @@ class IntensiveCare:
         days = self._of(scenario)
         return days.iloc[int(days["value"].to_numpy().argmax())]
 
-    def _full_days(self, scenario: str) -> list[str]:
+    def _days_over(self, scenario: str) -> int:
         days = self._of(scenario)
-        return list(days.loc[days["value"] >= _NEARLY_FULL * days["beds"], "date"])
+        return int((days["value"] > days["beds"]).sum())
 
     def _introduction(self) -> Iterator[Block]:
         yield Heading(say("Intensive care"))
@@ -82,7 +80,8 @@ class IntensiveCare:
     def _figure(self, titles: dict[str, str]) -> Figure:
         shown = self._days.loc[self._days["scenario"].isin(list(titles))]
         beds = float(shown["beds"].iloc[0])
-        y = charts.counts([0, 1.15 * beds, *shown["upper"]])
+        # On a linear scale, a need of many times the beds would press their line onto the axis.
+        y = charts.counts([1.15 * beds, *shown["lower"], *shown["upper"]], log=shown["upper"].max() > 20 * beds)
         labels = range_labels(date=say("Day"))
         found = []
         for scenario, title in titles.items():
@@ -93,11 +92,10 @@ class IntensiveCare:
                 charts.line(days, "date", "beds", GREY, strokeWidth=1.5),
                 charts.hover(days, "date", labels, ",.0f"),
             ]
-            found.append(charts.chart(title, layers, charts.dates(), y, 190, *self.finding(scenario), download=days))
-        key = [Key(say("Beds in use"), ORANGE, "dashed"), Key(say("Beds available: {n}", n=fixed(beds)), GREY)]
+            found.append(charts.chart(title, layers, charts.dates(), y, 200, *self.finding(scenario), download=days))
+        key = [Key(say("Beds needed"), ORANGE, "dashed"), Key(say("Beds available: {n}", n=fixed(beds)), GREY)]
         caption = say(
-            "The median of the simulated runs, and the range that holds 95% of them. Other illness takes beds too. "
-            "Patients who find no bed are not shown."
+            "The median of the simulated runs, and the range that holds 95% of them. Other illness takes beds too."
         )
         return Figure(found, caption, key, min(len(found), 3))
 
@@ -115,19 +113,11 @@ class IntensiveCare:
         ]
         if pd.notna(row["first_day"]):
             texts.append(say("In those, it typically first does so on {day}.", day=day(row["first_day"])))
-        if full := self._full_days(scenario):
-            texts.append(
-                say(
-                    "At the median, the beds are full or nearly so on {n} {n:day|days}, the last being {day}.",
-                    n=len(full),
-                    day=day(full[-1]),
-                )
-            )
-        elif peak["value"]:
+        if peak["value"]:
             beds = with_interval(peak, count)
-            texts.append(
-                say("The median of the beds in use is highest on {day}, at {beds}.", day=day(peak["date"]), beds=beds)
-            )
+            texts.append(say("The median need is highest on {day}, at {beds} beds.", day=day(peak["date"]), beds=beds))
+        if over := self._days_over(scenario):
+            texts.append(say("It exceeds the beds on {n} {n:day|days}.", n=over))
         yield from self._introduction()
         yield Paragraph(" ".join(texts))
         yield self._figure({scenario: say("Intensive-care beds")})
@@ -144,16 +134,15 @@ class IntensiveCare:
             first = UNKNOWN if pd.isna(days[0]) else short_day(days[0])
             if pd.notna(days[0]) and days[1] != days[2]:
                 first += f" ({span(*map(short_day, days[1:]))})"
-            full = self._full_days(name)
-            peak = say("all") if full else with_interval(self._peak(name), count)
-            rows.append([name, self.risk(name), peak, count(len(full)), first])
-        header = [say("Scenario"), say("Chance of overflow"), say("Beds in use at the peak"), say("Days full")]
+            peak = with_interval(self._peak(name), count)
+            rows.append([name, self.risk(name), peak, count(self._days_over(name)), first])
+        header = [say("Scenario"), say("Chance of overflow"), say("Beds needed at the peak"), say("Days over")]
         header.append(say("First day over"))
         yield Table(
             header,
             rows,
             caption=say(
-                "Days full are those on which the median is at least 95% of the beds. "
+                "The peak and the days over are those of the median. "
                 "The first day is that of the runs which overflow. Ranges are 95%."
             ),
         )

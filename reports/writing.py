@@ -2,25 +2,24 @@
 
 import json
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 
 from ..data.errors import InputError
 from ..data.home import write_whole
 from ..data.run_folder import MANIFEST, Run, read_run
-from . import overview
+from . import backtest, fit, household_run, household_sweep, overview
 from .language import speaking
 from .rendering import is_ours, to_html, to_pdf
 from .run import headline as headline
+from .run import pages as run_pages
 
-# For each kind of folder, the module whose `pages(run)` gives its files.
-_MODULES = {
-    "run": "run",
-    "backtest": "backtest",
-    "fit": "fit",
-    "comparison": "fit",
-    "household_run": "household_run",
-    "household_sweep": "household_sweep",
+_PAGES = {
+    "run": run_pages,
+    "backtest": backtest.pages,
+    "fit": fit.pages,
+    "comparison": fit.pages,
+    "household_run": household_run.pages,
+    "household_sweep": household_sweep.pages,
 }
 
 
@@ -30,10 +29,10 @@ def _language_of(run: Run) -> str:
 
 def write_reports(run: Run, language: str | None = None) -> None:
     """From the folder alone, and by default in the language of its study. If one cannot be drawn, none is replaced."""
-    if (kind := run.manifest.get("kind", "run")) not in _MODULES:
+    if (kind := run.manifest.get("kind", "run")) not in _PAGES:
         raise InputError(f"{run.folder} holds a '{kind}', which this sircast cannot draw. Upgrade it.")
     with speaking(language or _language_of(run)):
-        pages = import_module(f".{_MODULES[kind]}", __package__).pages(run)
+        pages = _PAGES[kind](run)
         new = [name for name in pages if name not in run.manifest["files"]]
         for path in (run.folder / name for name in new):
             if path.exists() and not is_ours(path):

@@ -127,7 +127,7 @@ def test_intensive_care_and_vaccination_are_stated(croatian):
         )
         assert "Ovo je ilustracija" in text and "cijepi 0,5 % stanovništva" in text
     text = text_of(croatian / "index.html")
-    assert "oko 75 % svi 44 16. svi 2021." in text
+    assert "oko 75 % 1.200 (1.100 do 1.300) 39 16. svi 2021." in text
     assert "keep manje od 5 % 500 (400 do 600) 0 \u2013" in text
 
 

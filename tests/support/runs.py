@@ -39,7 +39,7 @@ def with_odd_names(source, folder):
         return table[table["scenario"] != "strict"].replace({"scenario": {"lift": ODD_SCENARIO}})
 
     days = pd.DataFrame({"date": pd.date_range("2021-04-25", periods=60), "beds": 800, "value": range(600, 1200, 10)})
-    days = days.assign(lower=500, value=days["value"].clip(upper=800), upper=800)
+    days = days.assign(lower=days["value"] - 100, upper=days["value"] + 100)
     beds = pd.concat(
         [days.assign(scenario="keep", value=500, lower=400, upper=600), days.assign(scenario=ODD_SCENARIO)]
     )
