@@ -73,7 +73,7 @@ class IntensiveCare:
             say(
                 "This is an illustration, not a backtested forecast. The household simulator is scaled to the "
                 "population and set to grow as the fitted model does. It uses the severity figures of 2020, "
-                "before vaccines and later variants."
+                "before vaccines and later variants, and no hospital data."
             )
         )
 

@@ -166,6 +166,19 @@ def test_time_is_zoomed_by_dragging_and_by_keyboard_and_reset(visit):
         expect(labels(figure, 0)).to_have_text(whole)
 
 
+def test_a_live_chart_never_takes_the_clip_of_a_picture(visit):
+    with visit("keep") as page:
+        live(page.locator("figure").first)
+        pictures, drawn = (
+            page.locator(f"{where} clipPath").evaluate_all("all => all.map(clip => clip.id)")
+            for where in (".chart > svg", ".live")
+        )
+        numbered = re.compile(r"clip\d+")
+        assert drawn and all(map(numbered.fullmatch, drawn)) and pictures and not any(map(numbered.fullmatch, pictures))
+        used = page.locator(".chart > svg [clip-path]").evaluate_all("all => all.map(g => g.getAttribute('clip-path'))")
+        assert set(used) == {f"url(#{name})" for name in pictures}
+
+
 def test_a_chart_s_data_are_saved_as_a_file(visit):
     with visit("keep") as page, page.expect_download() as saved:
         page.get_by_role("link", name="Download the data").first.click()
