@@ -87,6 +87,8 @@ def complete(chart: Chart, width: int) -> dict[str, Any]:
 def _drawn(spec: str) -> str:
     # No address is allowed: a chart's data are all inside it.
     picture = vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
+    # The page gives the whole picture one text alternative, so its parts need none.
+    picture = picture.replace("<svg ", '<svg aria-hidden="true" ', 1)
     # Live charts on the same page number their clips and gradients from the start too.
     picture = re.sub(r'(id="|url\(#)(?=(?:clip|gradient_)\d+[^<>]*>)', r"\1drawn-", picture)
     # A hundredth of a pixel is as fine as can be seen, and halves the size.

@@ -144,7 +144,7 @@
 }
 
 #let masthead = (above: 0pt, cost: 0, head: none, body: stack(
-  spacing: 10pt, text(size: if report.title.len() > 70 { 16pt } else { 22pt }, weight: "bold", wrapping(report.title)), text(11.5pt, fill: muted, wrapping(report.subtitle)),
+  spacing: 10pt, text(size: if report.title.len() > 70 { 16pt } else { 22pt }, weight: "bold", report.title.split(" ").map(word => if wrapping(word) == word { word } else { box(wrapping(word)) }).join(" ")), text(11.5pt, fill: muted, wrapping(report.subtitle)),
 ))
 
 #let tall(group) = group.map(one => one.height + one.above).sum() - group.first().above + group.first().head-height

@@ -74,6 +74,11 @@ def live(figure):
     return figure
 
 
+def serious_faults(page):
+    violations = Axe().run(page).response["violations"]
+    return [found["id"] for found in violations if found["impact"] in ("serious", "critical")]
+
+
 def labels(figure, axis):
     return figure.locator(".role-axis-label").nth(axis).locator("text")
 
@@ -94,8 +99,7 @@ def test_every_chart_draws_and_the_page_fits_and_is_accessible(visit, name, widt
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate(CLIPPED) == []
         assert all(len(chart.get_attribute("aria-label")) > 30 for chart in page.locator(".chart").all())
-        violations = Axe().run(page).response["violations"]
-        assert [found["id"] for found in violations if found["impact"] in ("serious", "critical")] == []
+        assert serious_faults(page) == []
         assert page.locator("b, i:not([class])").count() == 0
 
 
@@ -166,7 +170,7 @@ def test_time_is_zoomed_by_dragging_and_by_keyboard_and_reset(visit):
         expect(labels(figure, 0)).to_have_text(whole)
 
 
-def test_a_live_chart_never_takes_the_clip_of_a_picture(visit):
+def test_pictures_beside_live_charts_are_accessible_and_keep_their_own_clips(visit):
     with visit("keep") as page:
         live(page.locator("figure").first)
         pictures, drawn = (
@@ -177,6 +181,7 @@ def test_a_live_chart_never_takes_the_clip_of_a_picture(visit):
         assert drawn and all(map(numbered.fullmatch, drawn)) and pictures and not any(map(numbered.fullmatch, pictures))
         used = page.locator(".chart > svg [clip-path]").evaluate_all("all => all.map(g => g.getAttribute('clip-path'))")
         assert set(used) == {f"url(#{name})" for name in pictures}
+        assert serious_faults(page) == []
 
 
 def test_a_chart_s_data_are_saved_as_a_file(visit):
