@@ -3,8 +3,12 @@
 #let words = report.words
 #let (ink, muted, rule, shade) = ("#1d2329", "#515b65", "#dde1e5", "#f2f4f6").map(rgb)
 #let (width, height) = (174mm, 259mm) // of the text on a page
-// Lets a hash or a path break at the end of a line.
-#let wrapping(string) = string.replace(regex("[^\s\u{a0}]{30,}"), found => found.text.clusters().join("\u{200b}"))
+// Lets a hash or a path break at the end of a line, without adding a character that would be copied with it.
+#let long-word = regex("[^\s\u{a0}]{30,}")
+#let wrapping(string) = {
+  show long-word: found => found.text.clusters().map(box).join()
+  string
+}
 #let note(string) = text(size: 9pt, fill: muted, wrapping(string))
 
 #let running = {
@@ -144,7 +148,7 @@
 }
 
 #let masthead = (above: 0pt, cost: 0, head: none, body: stack(
-  spacing: 10pt, text(size: if report.title.len() > 70 { 16pt } else { 22pt }, weight: "bold", report.title.split(" ").map(word => if wrapping(word) == word { word } else { box(wrapping(word)) }).join(" ")), text(11.5pt, fill: muted, wrapping(report.subtitle)),
+  spacing: 10pt, text(size: if report.title.len() > 70 { 16pt } else { 22pt }, weight: "bold", report.title.split(" ").map(word => if word.contains(long-word) { box(wrapping(word)) } else { word }).join(" ")), text(11.5pt, fill: muted, wrapping(report.subtitle)),
 ))
 
 #let tall(group) = group.map(one => one.height + one.above).sum() - group.first().above + group.first().head-height

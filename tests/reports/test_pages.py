@@ -13,7 +13,7 @@ import pytest
 from pypdf import PdfReader
 from sircast.data import read_run
 from sircast.reports import charts, write_reports
-from sircast.reports.content import Figure, Page, Table
+from sircast.reports.content import Figure, Page, Paragraph, Table
 from sircast.reports.rendering import to_html, to_pdf
 from sircast.reports.run import pages
 from sircast.reports.writing import write_overview
@@ -104,6 +104,13 @@ def test_a_long_table_fills_its_pages_and_repeats_its_header(tmp_path):
     sheets = pdf_pages(tmp_path / "long.pdf")
     assert re.findall(r"row(\d+)", " ".join(sheets)) == 2 * [str(number) for number in range(60)]
     assert all(re.match("(Title )?Name Number", text) and text.count("row") >= 30 for text in sheets)
+
+
+def test_a_hash_that_wraps_is_copied_from_the_pdf_without_hidden_characters():
+    (page,) = PdfReader(io.BytesIO(to_pdf(Page("Title", "", [Paragraph("0123456789" * 20)])))).pages
+    lines = [line for line in page.extract_text().splitlines() if line.isdigit()]
+    assert len(lines) > 1 and "".join(lines) == "0123456789" * 20
+    assert b"/ActualText" not in page.get_contents().get_data()  # where a zero-width space would be kept
 
 
 def test_croatian_pages_have_croatian_words_dates_and_numbers(croatian):
