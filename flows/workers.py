@@ -64,15 +64,18 @@ def pool(workers: int | None, scheduler: str | None = None, processes: bool = Fa
 @contextmanager
 def _client(address: str) -> Iterator[Any]:
     from distributed import Client
+    from distributed.comm.addressing import get_address_host_port
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # Dask logs a traceback for each lost connection. The error that follows says it in a line.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
-        if not address.strip():
-            raise ValueError("the address is empty")
+        if not 0 < get_address_host_port(address, strict=False)[1] < 2**16:
+            raise ValueError("there is no such port")
         client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, name="sircast")
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers there ({str(error).splitlines()[0]}). "
+            f"--scheduler {address}: no Dask scheduler answers there ({str(error).partition(chr(10))[0]}). "
             "Give the address that 'dask scheduler' prints, such as tcp://127.0.0.1:8786."
         ) from None
     with client:

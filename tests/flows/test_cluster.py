@@ -119,4 +119,6 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, tmp_path, monkeypatch):
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         cli(*sweep, "--scheduler", address).refused(address, "no Dask scheduler answers")
+        cli(*sweep, "--scheduler", address.replace("tcp", "http")).refused("no Dask scheduler answers")
+        cli(*sweep, "--scheduler", "127.0.0.1").refused("missing port")
         cli(*sweep, "--scheduler", address, "--workers", 2).refused("not both")

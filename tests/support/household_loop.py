@@ -13,20 +13,21 @@ def _days(state, category, first, epoch_days, epochs, days, beds, mu, r, k, isol
     due, immune, record = np.full(len(state), -1), state == IMM, np.zeros((days, 12), dtype=np.int64)
     for day in range(days):
         table = epochs[np.searchsorted(epoch_days, day, side="right") - 1]
-        counts = np.bincount(state, minlength=8)
+        counts = record[day - 1, :8] if day else np.bincount(state, minlength=8)
         spared = np.exp(-mu * (counts[CON] + counts[ICU]) / (len(state) - counts[DEAD] - counts[GONE]))
         free = beds - counts[ICU] - counts[VENT]
         for home in range(len(first) - 1):
-            infectious = 0
+            escape = 1.0
             for person in range(first[home], first[home + 1]):
-                infectious += state[person] == INF
+                escape *= 1 - r if state[person] == INF else 1.0
             for person in range(first[home], first[home + 1]):
-                _, _, _, imp, d_i, severe, d_c, d_u, f_u, other, f_v, d_v = table[category[person]]
-                now = state[person]
+                now, own = state[person], category[person]
+                imp, d_i, other = table[own, 3], table[own, 4], table[own, 9]
                 if now == SUS:
-                    if rng.random() < 1 - (1 - imp) * (1 - r) ** infectious:
+                    if rng.random() < 1 - (1 - imp) * escape:
                         now, due[person], immune[person] = INF, day + d_i, True
                 elif due[person] == day:
+                    severe, d_c, d_u, f_u, _, f_v = table[own, 5:11]
                     if now == INF and rng.random() >= severe:
                         now, due[person] = CON, day + d_c
                     elif now == INF and free > 0:
@@ -42,7 +43,7 @@ def _days(state, category, first, epoch_days, epochs, days, beds, mu, r, k, isol
                         now = GONE if rng.random() >= (1 - f_v) * spared else IMM if immune[person] else SUS
                 if now in (SUS, INF, CON, IMM) and rng.random() < other:
                     if free > 0:
-                        now, due[person], free = VENT, day + d_v, free - 1
+                        now, due[person], free = VENT, day + table[own, 11], free - 1
                     else:
                         now, record[day, 11] = GONE, record[day, 11] + 1
                 state[person] = now
@@ -52,7 +53,8 @@ def _days(state, category, first, epoch_days, epochs, days, beds, mu, r, k, isol
             for person in range(first[home], first[home + 1]):
                 known |= state[person] in (CON, ICU)
             for person in range(first[home], first[home + 1]):
-                p1, p2, pc = table[category[person], :3]
+                own = category[person]
+                p1, p2, pc = table[own, 0], table[own, 1], table[own, 2]
                 able = state[person] in (SUS, INF, IMM)
                 chance = p1 * (p2 if known and isolation else 1) if able else p1 * pc * (state[person] == CON)
                 travels[person] = rng.random() < chance
@@ -60,23 +62,21 @@ def _days(state, category, first, epoch_days, epochs, days, beds, mu, r, k, isol
                 record[day, 9] += known and able
                 record[day, 10] += known and travels[person]
         record[day, 8] = travels.sum()
-        for person in np.flatnonzero(travels):
-            if state[person] == SUS and rng.random() < r * k * carriers / record[day, 8]:
+        for person in range(len(state)):
+            if travels[person] and state[person] == SUS and rng.random() < r * k * carriers / record[day, 8]:
                 state[person], due[person], immune[person] = INF, day + table[category[person], 4], True
-        record[day, :8] = np.bincount(state, minlength=8)
+            record[day, state[person]] += 1
     return record
 
 
 def plain_run(config, seed):
-    rng, simulation, blocks = np.random.default_rng(seed), config.simulation, config.graph_generation
+    rng, simulation, blocks = np.random.default_rng(seed), config.simulation, config.homes
 
     def drawn(name):
-        weighted = (
-            (np.array(getattr(block, name)), block.num_clusters * block.num_people_per_cluster) for block in blocks
-        )
-        return np.concatenate([rng.choice(len(weights), size, p=weights / weights.sum()) for weights, size in weighted])
+        shares = [(getattr(block, name), block.people) for block in blocks]
+        return np.concatenate([rng.choice(len(each), people, p=each) for each, people in shares]).astype(np.uint8)
 
-    first = np.cumsum([0, *(block.num_people_per_cluster for block in blocks for _ in range(block.num_clusters))])
+    first = np.cumsum(np.concatenate([[0], *(np.full(block.people // block.size, block.size) for block in blocks)]))
     rules = (
         simulation.num_icus,
         simulation.mu,
@@ -84,6 +84,6 @@ def plain_run(config, seed):
         simulation.k_trip,
         simulation.isolate_cluster_on_known_case,
     )
-    people = (drawn("people_per_state_ratios"), drawn("category_ratios"), first)
+    people = (drawn("state_shares"), drawn("category_shares"), first)
     record = _days(*people, *simulation.epochs(), simulation.stopping_conditions.num_days, *rules, rng)
     return pd.DataFrame(record, columns=COLUMNS[:12])
