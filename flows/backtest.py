@@ -1,11 +1,10 @@
 """A backtest: past forecasts in parallel, stored as they arrive, then scored and reported."""
 
 import hashlib
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import date, timedelta
-from functools import partial
+from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -20,17 +19,18 @@ from ..data.csv_text import read_csv, to_csv
 from ..data.errors import InputError
 from ..data.exports import exported
 from ..data.home import write_whole
+from ..data.results import MODEL_FILE
+from ..data.run_folder import read_run
 from ..data.series import Reported, Series
 from ..ingest.cleaning import clean
 from ..ingest.loading import Inputs, fetch, fetch_inputs, read_series
 from ..models.compartment import load_model
-from . import terminal
-from .manifest import versions
+from . import folders, terminal
 from .shipping import PackedModel
 from .study import Study
 from .workers import check_flags, cores, pool
 
-FORMAT_VERSION, MARKER = 1, "backtest.json"
+KIND = "backtest"
 _CHUNK_DATES = 14
 
 
@@ -43,7 +43,7 @@ class _Chunk:
     forecaster: Forecaster
     folder: Path
 
-    @property
+    @cached_property
     def path(self) -> Path:
         """Named by all that decides its content, so that a part of another backtest is never taken for it."""
         seen = self.published.table.loc[: pd.Timestamp(self.mondays[-1] - timedelta(1))]
@@ -68,13 +68,6 @@ class _Chunk:
             return naive_forecast(observed, self.published.location.label, monday, FORECAST_WEEKS).assign(
                 note=str(error)
             )
-
-
-def _claim(out: Path) -> None:
-    if out.exists() and not (out / MARKER).is_file() and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(f"--out {out} holds something other than a backtest. Name a new or an empty folder.")
-    if (out / MARKER).exists() and json.loads((out / MARKER).read_bytes())["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{out} was written by a newer sircast. Upgrade it.")
 
 
 def places_of(study: Study, inputs: Inputs) -> list[Series]:
@@ -129,6 +122,15 @@ def _work_off(chunks: list[_Chunk], workers: int | None, scheduler: str | None) 
             terminal.show_count(done, total)
 
 
+def _kept(out: Path, study: Study) -> Iterator[tuple[str, bytes]]:
+    """The model, and the parts of this backtest and of earlier ones, which a later range may use again."""
+    yield MODEL_FILE, load_model(study.model.name).text.encode()
+    ours = set(read_run(out).manifest["files"])
+    for path in (out / "parts").iterdir():
+        if (name := f"parts/{path.name}") in ours:
+            yield name, path.read_bytes()
+
+
 def backtest(
     study: Study,
     first: date,
@@ -139,12 +141,10 @@ def backtest(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Writes the folder, and gives the summary of the scores."""
-    from ..reports.writing import write_backtest_report
-
     mondays = [day.date() for day in pd.date_range(first, last, freq="W-MON")]
     if not mondays:
         raise InputError(f"There is no Monday from {first} to {last}.")
-    _claim(out)
+    folders.claim(out, KIND)
     check_flags(workers, scheduler)
     with terminal.working("Reading the data"):
         latest = fetch_inputs(study.data, terminal.show_bytes)
@@ -154,19 +154,14 @@ def backtest(
     if mondays[-1] - timedelta(8) > (end := max(series.as_of for series in places)):
         raise InputError(f"--to {last} lies more than a week past the data, which end on {end}.")
     chunks = list(_chunks(study, latest, places, mondays, out / "parts"))
-    out.mkdir(parents=True, exist_ok=True)
-    about = {
-        "format_version": FORMAT_VERSION,
+    about = folders.describe(KIND, study.seed, study.language) | {
         "from": str(mondays[0]),
         "to": str(mondays[-1]),
         "study": study.resolved(),
-        "versions": versions(),
-    }
-    about |= {
         "source": places[0].source and asdict(places[0].source),
         "names": {s.location.label: s.location.name for s in places},
     }
-    write_whole(out / MARKER, json.dumps(about, indent=1).encode())
+    folders.reserve(out, about, (f"parts/{chunk.path.name}" for chunk in chunks))
     (out / "parts").mkdir(exist_ok=True)
     _work_off(chunks, workers, scheduler)
 
@@ -176,16 +171,19 @@ def backtest(
         )
         forecasts, observed = made.drop(columns="note"), pd.concat(map(observed_weeks, places))
         fallbacks = made[["location", "forecast_date", "note"]].dropna().drop_duplicates()
-        files = {Path("forecast.csv"): forecasts, Path("fallbacks.csv"): fallbacks, Path("observed.csv"): observed}
         scores = score(forecasts, observed)
         if not scores.empty:
             scores = with_reference(scores, naive_scores(scores, observed))
         summary = pd.DataFrame(columns=["target"]) if scores.empty else summarise(scores)
-        files |= {Path("scores.csv"): scores, Path("summary.csv"): summary}
-        files |= {path: table for layout in layouts for path, table in exported(forecasts, layout)}
-        for path, table in files.items():
-            (out / path).parent.mkdir(parents=True, exist_ok=True)
-            write_whole(out / path, to_csv(table).encode())
-        write_backtest_report(out)
+        tables = {
+            "forecast": forecasts,
+            "fallbacks": fallbacks,
+            "observed": observed,
+            "scores": scores,
+            "summary": summary,
+        }
+        for layout in layouts:
+            tables |= {path.as_posix().removesuffix(".csv"): table for path, table in exported(forecasts, layout)}
+        folders.publish(out, about, tables, _kept(out, study))
     terminal.say(f"{len(places) * len(mondays):,} forecasts, of which {len(fallbacks):,} fell back to last week again.")
     return summary

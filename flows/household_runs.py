@@ -15,7 +15,7 @@ from ..data.run_folder import Run
 from ..models.household import HouseholdConfig, HouseholdRun, household_reproduction_number, simulate
 from ..models.household.features import baseline_rate, features, measure
 from ..models.household.memory import runs_that_fit
-from . import household_folder, terminal, workers
+from . import folders, terminal, workers
 
 KIND = "household_run"
 _MOST_ROWS = 10_000_000
@@ -27,7 +27,7 @@ def run_households(
     threads = min(threads or workers.cores(), runs_that_fit(config))
     if runs * (days := config.simulation.stopping_conditions.num_days) > _MOST_ROWS:
         raise InputError(f"{runs:,} runs of {days:,} days are over {_MOST_ROWS:,} rows of daily.csv. Lower --runs.")
-    household_folder.claim(out, KIND)
+    folders.claim(out, KIND)
     finished: dict[int, HouseholdRun] = {}
     with terminal.working("Simulating"), workers.pool(threads) as mapped:
         for number, run in mapped(lambda number: simulate(config, stream(seed, "run", str(number))), range(runs)):
@@ -45,17 +45,18 @@ def run_households(
         "bands": _bands(ordered),
         "summary": _summary(found),
     }
-    manifest = household_folder.describe(KIND, seed, language) | {
+    manifest = folders.describe(KIND, seed, language) | {
         "runs": runs,
         "population": config.population,
         "beds": config.simulation.num_icus,
         "household_reproduction_number": None if math.isnan(threshold) else threshold,
     }
     with terminal.working("Writing the report"):
-        return household_folder.publish(out, manifest, config, tables, _originals(config, ordered) if as_json else ())
+        return folders.publish(out, manifest, tables, _files(config, ordered if as_json else ()))
 
 
-def _originals(config: HouseholdConfig, runs: Sequence[HouseholdRun]) -> Iterator[tuple[str, bytes]]:
+def _files(config: HouseholdConfig, runs: Sequence[HouseholdRun]) -> Iterator[tuple[str, bytes]]:
+    yield "config.json", config.to_json()
     for number, run in enumerate(runs):
         yield f"run-{number}.json", json.dumps(run.original_output() | {"config": config.content()}).encode()
 

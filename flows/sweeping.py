@@ -11,8 +11,8 @@ from filelock import FileLock, Timeout
 
 from ..data.errors import InputError
 from ..data.home import home_folder
-from ..data.run_folder import MANIFEST, Run, staged, write_manifest
-from . import household_folder, prefect_server, terminal, workers
+from ..data.run_folder import Run
+from . import folders, prefect_server, terminal, workers
 from .sweep_file import Sweep
 from .sweep_jobs import JOURNAL, journal_lines, work_off
 from .sweep_tables import Plan
@@ -32,27 +32,23 @@ def _alone_in(out: Path) -> Iterator[None]:
 
 
 def _describe(sweep: Sweep) -> dict[str, Any]:
-    about = household_folder.describe(KIND, sweep.file.seed, sweep.file.language)
+    about = folders.describe(KIND, sweep.file.seed, sweep.file.language)
     return about | {"sweep": sweep.file.model_dump(mode="json"), "axes": sweep.axes, "traced": sweep.traced}
 
 
 def simulate_plan(plan: Plan, out: Path, threads: int | None = None, scheduler: str | None = None) -> dict[str, Any]:
-    """Until it is published, a new folder holds only the journal, and a manifest that says whose it is."""
-    if not (out / MANIFEST).exists():
-        with staged(out) as draft:
-            (draft / JOURNAL).touch()
-            write_manifest(draft, _describe(plan.sweep))
+    folders.reserve(out, _describe(plan.sweep), [JOURNAL])
     return work_off(plan.jobs, out, min(threads or workers.cores(), plan.side_by_side), scheduler)
 
 
 def publish_plan(plan: Plan, results: dict[str, Any], out: Path, seconds: dict[str, float]) -> Run:
     manifest = _describe(plan.sweep) | {"population": plan.sweep.config(plan.sweep.cells[0]).population}
-    files = [(JOURNAL, journal_lines(results))]
-    return household_folder.publish(out, manifest | {"seconds": seconds}, plan.sweep.base, plan.tables(results), files)
+    files = [(JOURNAL, journal_lines(results)), ("config.json", plan.sweep.base.to_json())]
+    return folders.publish(out, manifest | {"seconds": seconds}, plan.tables(results), files)
 
 
 def run_sweep(sweep: Sweep, out: Path, threads: int | None, scheduler: str | None) -> Run:
-    household_folder.claim(out, KIND)
+    folders.claim(out, KIND)
     with _alone_in(out):
         with terminal.working("Starting"):
             workers.check_flags(threads, scheduler)

@@ -192,7 +192,7 @@ def _axis(title: str, levels: pd.Series, padded: bool) -> charts.Axis:
 def _lines(points: pd.DataFrame, colour: str, dashes: list[int]) -> list[charts.Layer]:
     """In the points' own order, over a white line that sets it off from any colour of the map."""
     table = points.assign(order=range(len(points)))
-    marks = [{"color": "white", "strokeWidth": 4}, {"color": colour, "strokeWidth": 2, "strokeDash": dashes}]
+    marks = [{"color": "white", "strokeWidth": 3.2}, {"color": colour, "strokeWidth": 2, "strokeDash": dashes}]
     line = {"type": "line", "strokeJoin": "round"}
     return [charts.layer(table, line | mark, x="x", y="y", order="order") for mark in marks if len(table)]
 

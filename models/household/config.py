@@ -189,6 +189,9 @@ class HouseholdConfig(_Section):
     graph_generation: list[Block] = Field(min_length=1)
     simulation: Simulation
 
+    def to_json(self) -> bytes:
+        return json.dumps(self.content(), indent=1).encode()
+
     def content(self) -> dict[str, Any]:
         """As JSON holds it, in the program's spelling and with every default."""
         return self.model_dump(mode="json", exclude_none=True)

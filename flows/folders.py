@@ -1,8 +1,9 @@
-"""The folders of the household commands: run folders of their own kinds."""
+"""Writes the run folders that hold no pipeline run: those of backtests and of the household simulator."""
 
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,17 @@ import pandas as pd
 
 from ..data.csv_text import to_csv
 from ..data.errors import InputError
+from ..data.home import write_whole
 from ..data.run_folder import MANIFEST, Run, check_target, read_run, staged, write_manifest
-from ..models.household import HouseholdConfig
 from .manifest import versions
 
 
 def claim(out: Path, kind: str) -> None:
     """Only a folder of the same kind is replaced."""
+    if out.is_dir() and not (out / MANIFEST).exists() and any(out.iterdir()):
+        raise InputError(
+            f"--out {out} holds something other than a {kind.replace('_', ' ')}. Name a new or an empty folder."
+        )
     check_target(out)
     if (out / MANIFEST).exists() and (found := read_run(out).manifest.get("kind", "run")) != kind:
         raise InputError(f"--out {out} holds a {found.replace('_', ' ')}, which would be lost. Name another folder.")
@@ -26,21 +31,25 @@ def describe(kind: str, seed: int, language: str) -> dict[str, Any]:
     return {"kind": kind, "seed": seed, "language": language, "versions": versions(), "notices": []}
 
 
+def reserve(out: Path, manifest: dict[str, Any], names: Iterable[str]) -> None:
+    """Mark as sircast's the files in which a long job will keep its finished pieces. Earlier results stay for now."""
+    if not (out / MANIFEST).exists():
+        with staged(out) as draft:
+            write_manifest(draft, manifest)
+    stored = read_run(out).manifest
+    stored["files"] = sorted({*stored["files"], *names})
+    write_whole(out / MANIFEST, json.dumps(stored, indent=1).encode())
+
+
 def publish(
-    out: Path,
-    manifest: dict[str, Any],
-    config: HouseholdConfig,
-    tables: Mapping[str, pd.DataFrame],
-    files: Iterable[tuple[str, bytes]],
+    out: Path, manifest: dict[str, Any], tables: Mapping[str, pd.DataFrame], files: Iterable[tuple[str, bytes]]
 ) -> Run:
     """The whole folder with its report, or none of it."""
     from ..reports import write_reports
 
     with staged(out) as draft:
-        (draft / "config.json").write_bytes(json.dumps(config.content(), indent=1).encode())
-        for name, table in tables.items():
-            (draft / f"{name}.csv").write_bytes(to_csv(table).encode())
-        for name, content in files:
+        for name, content in chain(((f"{name}.csv", to_csv(table).encode()) for name, table in tables.items()), files):
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
             (draft / name).write_bytes(content)
         write_reports(write_manifest(draft, manifest))
         return replace(write_manifest(draft, manifest), folder=out)
