@@ -115,7 +115,7 @@ def _starts(
 def _discounted(homes: Households, susceptible: np.ndarray, growth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A household's cases, and its infectious trip days, each weighted by exp(-growth * day)."""
     sizes, factor = np.arange(1, homes.size + 1), np.exp(-growth)
-    each = [np.polyval(daily_cases(int(size), homes.r, homes.infectious_days)[::-1], factor) for size in sizes]
+    each = [np.polyval(daily_cases(int(size), homes.r, homes.infectious_days, 1e-8)[::-1], factor) for size in sizes]
     cases = (binom.pmf(sizes - 1, homes.size - 1, susceptible[..., None]) * np.stack(each, axis=-1)).sum(axis=-1)
     return cases, cases * np.polyval(np.ones(homes.infectious_days), factor) - 1
 

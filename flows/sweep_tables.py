@@ -54,31 +54,32 @@ class Plan:
             boundary += [panel | point for point in points]
             threshold += [panel | point for point in _threshold(sweep, panel)]
         columns = [*sweep.panels[0], *sweep.axes]
-        lines = {"boundary": boundary, "threshold": threshold}
-        return {"features": runs, "grid": grid} | {
-            name: pd.DataFrame(rows, columns=columns) for name, rows in lines.items()
+        return {
+            "features": runs,
+            "grid": grid,
+            "boundary": pd.DataFrame(boundary, columns=columns),
+            "threshold": pd.DataFrame(threshold, columns=[*columns, "rising"]),
         }
 
 
 def _directions(axes: list[str]) -> list[list[str]]:
-    """A line is sought along x, and if it is not found, along y."""
+    """A line is sought along x and along y, and the search that finds more of it stands."""
     return [axes, axes[::-1]][: len(axes)]
 
 
 def _edge(axes: list[str], cells: pd.DataFrame) -> list[Values]:
     """In each row, half way between the first two cells of which one mostly overflows and the other does not."""
+    lines = []
     for along, *across in _directions(axes):
-        points = []
+        lines.append(points := [])
         for row in [row for _, row in cells.groupby(across)] if across else [cells]:
             for change in np.flatnonzero(np.diff(row["overflow_chance"] >= 0.5))[:1]:
                 points.append(row[axes].iloc[change].to_dict() | {along: row[along].iloc[change : change + 2].mean()})
-        if points:
-            return points
-    return []
+    return max(lines, key=len)
 
 
 def _threshold(sweep: Sweep, panel: Values) -> list[Values]:
-    """Points at which R* = 1."""
+    """Points at which R* rises or falls through 1. It can do both: superspreaders weigh most where few others travel."""
     grid = sweep.file.grid
     corner = panel | {name: grid[name][0] for name in sweep.axes}
 
@@ -92,18 +93,19 @@ def _threshold(sweep: Sweep, panel: Values) -> list[Values]:
             return False
         return len(grid[name]) > 1
 
-    def crossings(name: str, row: Values, continuous: bool) -> Iterator[Any]:
-        levels = sorted({grid[name][0], grid[name][len(grid[name]) // 2], grid[name][-1]}) if continuous else grid[name]
-        for (low, below), (high, above) in pairwise((level, excess(row | {name: level})) for level in levels):
-            if below * above <= 0 and below != above:
-                between = low + (high - low) * below / (below - above)
-                yield brentq(lambda level: excess(row | {name: level}), low, high) if continuous else between
-                return
+    def crossings(name: str, row: Values) -> Iterator[Values]:
+        for (low, below), (high, above) in pairwise((level, excess(row | {name: level})) for level in levels[name]):
+            if below < 0 <= above or below >= 0 > above:
+                found: Any = low + (high - low) * below / (below - above)
+                if name in continuous:
+                    found = brentq(lambda level: excess(row | {name: level}), low, high)
+                yield row | {name: found, "rising": above > below}
 
-    continuous = {name: is_continuous(name) for name in sweep.axes}
-    fine = {name: np.linspace(grid[name][0], grid[name][-1], _LINE_POINTS).tolist() for name in sweep.axes}
+    lines, continuous = [], [name for name in sweep.axes if is_continuous(name)]
+    levels = grid | {name: np.linspace(grid[name][0], grid[name][-1], _LINE_POINTS).tolist() for name in continuous}
     for along, *across in _directions(sweep.axes):
-        rows = [{name: level} for name in across for level in (fine if continuous[name] else grid)[name]] or [{}]
-        if points := [row | {along: level} for row in rows for level in crossings(along, row, continuous[along])]:
-            return points
-    return []
+        rows = [{name: level} for name in across for level in levels[name]] or [{}]
+        lines.append([point for row in rows for point in crossings(along, row)])
+        if 2 * len(lines[-1]) > len(rows):
+            break
+    return max(lines, key=len)

@@ -119,7 +119,8 @@ def _side_by_side(run: Run, files: dict[str, Panel]) -> Iterator[Block]:
 
 
 def _extents(panel: Panel) -> Iterator[str]:
-    for line in (panel.boundary, panel.threshold):
+    rising = panel.threshold.query("rising") if panel.threshold["rising"].any() else panel.threshold
+    for line in (panel.boundary, rising):
         yield span(*(written(end, ",.3g") for end in (line["x"].min(), line["x"].max()))) if len(line) else UNKNOWN
 
 
@@ -139,6 +140,8 @@ def _maps(run: Run, panel: Panel) -> Iterator[Block]:
         sentences.append(say("The boundary parts the cells in which most runs overflow from the others."))
     if panel.threshold.empty:
         sentences.append(say("R* does not cross 1 here, or has no exact value for this configuration."))
+    if panel.threshold["rising"].nunique() > 1:
+        sentences.append(say("R* crosses 1 twice: a very mobile group weighs most where few others travel."))
     if len(panel.grid) > _MOST_CELLS:
         sentences.append(say("Only some of the cells are drawn; grid.csv has all."))
     yield Figure([_map(panel, name) for name in feature_names()], " ".join(sentences), _key())
@@ -173,7 +176,7 @@ def _map(panel: Panel, feature: str, most: float | None = None, height: int = 26
         return charts.chart(title, layers, axes[0], charts.numbers(None, style), height, download=download)
     cells = charts.heat(table, "x", "y", feature, names | {feature: title})
     colour = cells.spec["encoding"]["color"]
-    colour |= {"title": None, "legend": {"format": style}}
+    colour |= {"title": None, "legend": {"format": style, "tickCount": 3}}
     colour["scale"] |= {"domain": [0, most]} if most else {}
     layers = [cells, *_lines(panel.threshold, _THRESHOLD, charts.DASHES), *_lines(panel.boundary, _BOUNDARY, [])]
     return charts.chart(title, layers, axes[0], axes[1], height, download=download)
@@ -194,7 +197,8 @@ def _lines(points: pd.DataFrame, colour: str, dashes: list[int]) -> list[charts.
     table = points.assign(order=range(len(points)))
     marks = [{"color": "white", "strokeWidth": 3.2}, {"color": colour, "strokeWidth": 2, "strokeDash": dashes}]
     line = {"type": "line", "strokeJoin": "round"}
-    return [charts.layer(table, line | mark, x="x", y="y", order="order") for mark in marks if len(table)]
+    branches = {"detail": "rising"} if "rising" in table else {}
+    return [charts.layer(table, line | mark, x="x", y="y", order="order", **branches) for mark in marks if len(table)]
 
 
 def _settings(run: Run) -> Table:

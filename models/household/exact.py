@@ -100,8 +100,11 @@ def _infectious_days(size: int, r: float, infectious_days: int) -> tuple[float, 
 
 
 @lru_cache(maxsize=64)
-def daily_cases(size: int, r: float, infectious_days: int) -> np.ndarray:
-    """The mean new cases of each day in a household whose first case falls on day 0."""
+def daily_cases(size: int, r: float, infectious_days: int, negligible: float = 1e-15) -> np.ndarray:
+    """The mean new cases of each day in a household whose first case falls on day 0.
+
+    Histories of a `negligible` chance are dropped; their number decides the time that a large household takes.
+    """
     # A row is the susceptible, then the cases of each of the last days, the newest first.
     states = np.zeros((1, infectious_days + 1), dtype=np.uint8)
     states[0, :2], law, cases = (size - 1, 1), np.ones(1), [1.0]
@@ -110,7 +113,7 @@ def daily_cases(size: int, r: float, infectious_days: int) -> np.ndarray:
     while len(law):
         joint = law[:, None] * chances[states[:, 0], states[:, 1:].sum(axis=1)]
         cases.append(float(joint.sum(axis=0) @ count))
-        rows, new = np.nonzero(joint > 1e-15)
+        rows, new = np.nonzero(joint > negligible)
         following = np.column_stack([states[rows, 0] - new, new, states[rows, 1:-1]]).astype(np.uint8)
         going = (following[:, 0] > 0) & following[:, 1:].any(axis=1)
         keys = np.ascontiguousarray(following[going]).view(f"V{infectious_days + 1}").ravel()

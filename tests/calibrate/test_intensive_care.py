@@ -32,7 +32,7 @@ def beds_needed(found):
 @pytest.mark.parametrize("mobility", [0.2, 0.9])
 def test_the_solved_mobility_gives_the_exact_growth_rate(mobility):
     rate = Households(4, 0.1, 2.5, mobility).growth_rate
-    assert mobility_for(Households(4, 0.1, 2.5), np.array(1.0), np.array(rate)) == pytest.approx(mobility)
+    assert mobility_for(Households(4, 0.1, 2.5), np.array(1.0), np.array(rate)) == pytest.approx(mobility, rel=1e-4)
 
 
 def test_beds_follow_the_cases_that_each_scenario_projects(found, example, example_fits):

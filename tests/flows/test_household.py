@@ -94,7 +94,7 @@ def test_a_sweep_resumes_and_is_the_same_on_one_thread_and_two(sweep_file, tmp_p
     grid = run.table("grid").set_index(["p1", "p2"])
     assert len(run.table("features")) == 12 and grid["overflow_chance"][0.1, 0] == 0 < grid["overflow_chance"][0.9, 1]
     assert grid["household_reproduction_number"][0.9, 1] == pytest.approx(0.9 * 3.3221, abs=1e-4)
-    for p1, p2 in run.table("threshold").to_numpy():
+    for p1, p2, _ in run.table("threshold").to_numpy():
         assert Households(4, 0.1, 2.5, p1, p2).household_reproduction_number == pytest.approx(1)
     assert len(run.table("threshold")) == 21 and 0.4 <= run.table("boundary")["p1"].max() <= 0.7
     page = (out / "index.html").read_text(encoding="utf-8")
@@ -109,6 +109,15 @@ def test_a_sweep_over_other_values_reads_its_boundary_off_the_grid(sweep_file):
     assert tables["boundary"].to_numpy().tolist() == [[5, 0], [5, 50]]
     assert tables["threshold"]["household_size"].between(2, 4).all() and len(tables["threshold"]) == 21
     assert [job.config.simulation.mu for job in plan.jobs if job.kind == "run"] == [0, 50] * 3
+
+
+def test_superspreaders_cross_the_threshold_twice(sweep_file):
+    text = "boundary_step = 0\n[set]\nsuperspreader_share = 0.002\n[grid]\np1 = [0, 1]\np2 = [0, 0.1]"
+    plan = Plan(load_sweep(sweep_file(text), {}))
+    points = plan.tables({job.key: job.run() for job in plan.jobs})["threshold"].query("p2 == 0")
+    assert (
+        points["rising"].tolist() == [False, True] and points["p1"].iloc[0] < 0.05 < 0.4 < points["p1"].iloc[1] < 0.564
+    )
 
 
 def test_further_values_get_a_page_each(sweep_file, tmp_path):
