@@ -23,7 +23,7 @@ COLUMNS = 15
 (TRIP, ISOLATED_TRIP, CONFIRMED_TRIP, IMPORT, DAYS_INFECTIOUS, SEVERE, DAYS_CONFIRMED, DAYS_ICU) = range(8)
 (ICU_FATALITY, OTHER_ILLNESS, OTHER_FATALITY, DAYS_OTHER) = range(8, 12)
 RAN_ALL_DAYS, ICU_OVERFLOW, PANDEMIC_END = range(3)
-PAGE, STRETCH_SHIFT, BATCH, _AHEAD = 256, 10, 64, 24
+PAGE, STRETCH_SHIFT, BATCH, REGIONS, _AHEAD = 256, 10, 128, 1024, 24
 # Each kind of timer has its own lists, so that one made stale by the other illness is known by the person's state.
 # Numba would compile a function again for each plain integer constant that it is called with.
 _ONSET, _ILLNESS, _OTHER, _IMPORT, _OTHER_ILLNESS, _NONE = (
@@ -98,13 +98,33 @@ def _list_timers(world: World, kind: int, day: int, today: int, listed: np.ndarr
     pages, end = world.pages, world.due[kind, day]
     while end:
         page = (end - 1) & -PAGE
-        for place in range(page + 1, end):
-            listed[count] = pages[place]
-            count += 1
-        end = np.int64(pages[page])
+        source, target = pages[page + 1 : end], listed[count:]
+        for place in range(len(source)):
+            target[place] = source[place]
+        count, end = count + len(source), np.int64(pages[page])
         if day == today:
             pages[page], pages[0] = pages[0], page
     return count
+
+
+@inner_kernel
+def _order_onsets(world: World, day: int, listed: np.ndarray, spare: np.ndarray, starts: np.ndarray) -> None:
+    """Sort a day's onsets by region, so that every later visit to these people runs through memory in order."""
+    count, shift = _list_timers(world, _ONSET, day, day, listed, _NONE), 0
+    world.due[_ONSET, day] = 0
+    while len(world.people) >> shift >= REGIONS:
+        shift += 1
+    for region in range(REGIONS + 1):
+        starts[region] = 0
+    for index in range(count):
+        starts[(listed[index] >> shift) + 1] += 1
+    for region in range(REGIONS):
+        starts[region + 1] += starts[region]
+    for index in range(count):
+        spare[starts[listed[index] >> shift]] = listed[index]
+        starts[listed[index] >> shift] += 1
+    for index in range(count):
+        _set_timer(world, _ONSET, day, np.int64(spare[index]))
 
 
 @inner_kernel
@@ -320,7 +340,7 @@ def run_days(
     world: World, rules: Rules, scratch: tuple[np.ndarray, ...], index_cases: np.ndarray, record: np.ndarray, rng: Any
 ) -> tuple[int, int]:
     """Fill `record` (day + 1, column), whose row 0 is the start; gives the days that were run and why no more."""
-    listed, queue, batch, exposed = scratch
+    listed, queue, batch, exposed, starts = scratch
     days, epoch, last_onset = len(record) - 1, 0, 0
     _count(world.counts, record[0])
     for day in range(days):
@@ -357,6 +377,8 @@ def run_days(
             if world.people[index_cases[index]] & STATE_BITS == SUSCEPTIBLE:
                 _infect(world, index_cases[index], day, table)
         _count(world.counts, row)
+        if row[TRIP_INFECTIONS] > REGIONS:
+            _order_onsets(world, last_onset, listed, queue, starts)
         if rules.stop_on_overflow and row[OVERFLOWS]:
             return day + 1, ICU_OVERFLOW
         if rules.stop_on_end and epoch + 1 == len(rules.epoch_days) and not row[INFECTIOUS] + row[CONFIRMED] + row[ICU]:

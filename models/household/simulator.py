@@ -71,6 +71,7 @@ def _run(config: HouseholdConfig, seed: Seed, index_cases: np.ndarray) -> tuple[
         np.empty(2 * count, dtype=np.uint32),
         np.empty(2 * kernel.BATCH, dtype=np.int64),
         np.zeros_like(world.counts),
+        np.empty(kernel.REGIONS + 1, dtype=np.int64),
     )
     record = np.zeros((days + 1, kernel.COLUMNS), dtype=np.int64)
     days, reason = kernel.run_days(world, rules, scratch, index_cases, record, rng)
