@@ -1,6 +1,7 @@
 """One emcee ensemble, which learns its proposal from its own draws."""
 
 import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,13 +9,15 @@ import emcee
 import numpy as np
 
 from .checkpoint import Journal
-from .moves import DifferentialEvolution, MixtureDraw, Normal, StudentWalk, clusters
+from .mixture import MixtureDraw, MixtureWalk, clusters
+from .moves import DifferentialEvolution, Normal, StudentWalk
 
 # (batch, coordinate) to (batch,)
 LogDensity = Callable[[np.ndarray], np.ndarray]
 KEPT_STEPS = 40
 # In more dimensions than this, a round has too few draws to shape several pieces.
 _MOST_CLUSTERED = 12
+_POOR_LIKENESS = 0.9
 
 
 class Ensemble:
@@ -23,7 +26,8 @@ class Ensemble:
         self._log_density, self._journal, self._lock = log_density, journal, threading.Lock()
         self._centre, self._covariance = centre, covariance = modes[0]
         self._modes = modes
-        self._jumps = [(MixtureDraw(modes), 1.0)] if len(modes) > 1 else []
+        self._pieces: list[Normal] = []
+        self._outskirts: list[Normal] = []  # the pieces of a flattened posterior, which reach into the tails
         self.kept = self.steps = 0
         random = np.random.RandomState(seed.generate_state(4))
         # Whole batches of the compiled stepper, and over twice the dimension as emcee requires.
@@ -44,43 +48,67 @@ class Ensemble:
             values = self._log_density(points)
         return np.where(np.isfinite(values), values, -np.inf)
 
+    def seconds_a_step(self) -> float:
+        """What the density costs, which decides whether threads are worth their turns at the interpreter's lock."""
+        started = time.thread_time()
+        self.log_density(self._walkers[:, :-1])
+        return time.thread_time() - started
+
     def journal(self) -> Journal:
         """A copy, which may be taken while the ensemble runs."""
         with self._lock:
             return Journal(list(self._journal.steps), self._journal.random_state)
 
-    def run(self, steps: int, stop: threading.Event) -> np.ndarray:
-        """(kept step, walker, coordinate). The proposal is fixed during a run, and refitted to its draws after it."""
+    @property
+    def curved(self) -> bool:
+        """Whether one Student t has proved a poor likeness of the posterior."""
+        return bool(self._pieces)
+
+    def run(self, steps: int, stop: threading.Event, power: float = 1.0) -> np.ndarray:
+        """(kept step, walker, coordinate) from the posterior to this power.
+
+        The proposal is fixed during a run, and refitted to its draws after it.
+        """
         kept, journal = min(steps, KEPT_STEPS), self._journal
         first, thin = self.kept, steps // kept
         self.kept = min(len(journal.steps), first + kept)
         self.steps += (self.kept - first) * thin
         walkers = journal.steps[self.kept - 1] if self.kept > first else self._walkers
-        moves = [(StudentWalk(self._centre, self._covariance), 0.85), (DifferentialEvolution(), 0.15), *self._jumps]
-        sampler = emcee.EnsembleSampler(len(walkers), len(self._centre), self.log_density, moves=moves, vectorize=True)
-        start = emcee.State(walkers[:, :-1].copy(), walkers[:, -1].copy(), random_state=journal.random_state)
+        sampler = emcee.EnsembleSampler(
+            len(walkers), len(self._centre), lambda x: power * self.log_density(x), moves=self._moves(), vectorize=True
+        )
+        start = emcee.State(walkers[:, :-1].copy(), power * walkers[:, -1], random_state=journal.random_state)
         left = first + kept - self.kept
-        for state in sampler.sample(start, iterations=left, thin_by=thin, store=False, skip_initial_state_check=True):
+        states: Any = sampler.sample(start, iterations=left, thin_by=thin, store=False, skip_initial_state_check=True)
+        for state in states:
             with self._lock:
-                journal.steps.append(np.column_stack([state.coords, state.log_prob]))  # pyright: ignore
+                journal.steps.append(np.column_stack([state.coords, state.log_prob / power]))
                 journal.random_state = state.random_state
             self.kept, self.steps = self.kept + 1, self.steps + thin
             if stop.is_set():
                 raise InterruptedError
         self._walkers = journal.steps[self.kept - 1].copy()
         chain = np.array(journal.steps[first : self.kept])
-        self._learn(chain[kept // 4 :].reshape(-1, chain.shape[-1]))
+        self._learn(chain[kept // 4 :].reshape(-1, chain.shape[-1]), power)
         return chain[:, :, :-1]
 
-    def _learn(self, settled: np.ndarray) -> None:
+    def _moves(self) -> list[tuple[Any, float]]:
+        moves = [(StudentWalk(self._centre, self._covariance), 0.85), (DifferentialEvolution(), 0.15)]
+        if self.curved:
+            parts = [*self._pieces, *self._outskirts, *self._modes, (self._centre, self._covariance)]
+            return [*moves, (MixtureDraw(parts), 2.0), (MixtureWalk(self._pieces), 2.0)]
+        return [*moves, (MixtureDraw(self._modes), 1.0)] if len(self._modes) > 1 else moves
+
+    def _learn(self, settled: np.ndarray, power: float) -> None:
         points, size = settled[:, :-1], len(self._centre)
         self._centre, self._covariance = points.mean(axis=0), 0.97 * np.cov(points.T) + 0.03 * self._covariance
-        if (
-            size <= _MOST_CLUSTERED
-            and StudentWalk(self._centre, self._covariance).mismatch(points, settled[:, -1]) > 0.8
-        ):
-            pieces = clusters(points, min(20, len(points) // (25 * size)) + 1)
-            self._jumps = [(MixtureDraw([*pieces, *self._modes, (self._centre, self._covariance)]), 3.0)]
+        likeness = StudentWalk(self._centre, self._covariance)
+        if size > _MOST_CLUSTERED or self.kept < KEPT_STEPS:  # the first round still shows where the walkers began
+            return
+        if power < 1 or self.curved or likeness.mismatch(points, settled[:, -1]) > _POOR_LIKENESS:
+            self._pieces = clusters(points, min(20, len(points) // (25 * size)) + 1)
+            if power < 1:
+                self._outskirts = [(centre, covariance * power**0.5) for centre, covariance in self._pieces]
 
     def recall_strays(self) -> None:
         """During warm-up, move walkers that are stuck far below the rest to where others are."""

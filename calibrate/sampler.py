@@ -17,7 +17,12 @@ from .settings import SamplerSettings
 
 Quantities = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 DRAWS = 4000  # that a fit hands on
-_WARM_UP_ROUNDS = 3
+# Walkers that start near the mode of a curved posterior are slow to fill its tails, and would all agree on too narrow
+# an interval. So they first spread out over the posterior to this power. A power of 2 keeps a checkpoint exact.
+_FLATTENED = 0.5
+# They have done so when a round twice as long widens no coordinate by more than this factor.
+_SETTLED = 1.12
+_WORTH_THREADS = 3e-4  # seconds
 
 
 @dataclass(frozen=True)
@@ -52,13 +57,13 @@ class Chains:
         return pooled[:, np.linspace(0, pooled.shape[1] - 1, count).round().astype(int)].reshape(-1, pooled.shape[-1])
 
 
-def _run(ensembles: Sequence[Ensemble], steps: int, planned: int, watch: Watch) -> np.ndarray:
+def _run(ensembles: Sequence[Ensemble], steps: int, power: float, planned: int, watch: Watch) -> np.ndarray:
     """One round on all cores. This thread only watches, so that Ctrl-C is answered at once."""
     stop, checkpoint = threading.Event(), watch.checkpoint
     try:
-        with ThreadPoolExecutor(min(len(ensembles), os.cpu_count() or 1)) as pool:
+        with ThreadPoolExecutor(1 if ensembles[0].seconds_a_step() < _WORTH_THREADS else os.cpu_count()) as pool:
             try:
-                rounds = [pool.submit(ensemble.run, steps, stop) for ensemble in ensembles]
+                rounds = [pool.submit(ensemble.run, steps, stop, power) for ensemble in ensembles]
                 while True:
                     running = wait(rounds, 0.2).not_done
                     watch.progress(sum(ensemble.steps for ensemble in ensembles), planned * len(ensembles))
@@ -88,22 +93,38 @@ def sample(
     watch, count, size = watch or Watch(), settings.ensembles, len(modes[0][0])
     journals = watch.checkpoint.load(count) if watch.checkpoint else [Journal() for _ in range(count)]
     ensembles = [Ensemble(log_density, modes, *own) for own in zip(seed.spawn(count), journals, strict=True)]
-    unit = KEPT_STEPS * (1 + size // 16)
-    plan = [min(steps, settings.max_steps // 5) for steps in (unit // 2, unit, 2 * unit)]
-    plan.append(min(3 * unit, settings.max_steps - sum(plan)))
-    trace, trace_steps = [], [0]
-    while True:
-        steps = plan[len(trace)]
-        points = _run(ensembles, steps, sum(plan), watch)
+    unit, trace, trace_steps = KEPT_STEPS * (1 + size // 16), [], [0]
+
+    def run(steps: int, planned: int, power: float = 1.0) -> np.ndarray:
+        points = _run(ensembles, steps, power, min(planned, settings.max_steps), watch)
         trace.append(points[:, :, 0].copy())
-        trace_steps += np.linspace(trace_steps[-1], ensembles[0].steps, points.shape[1] + 1)[1:].tolist()
-        if len(trace) <= _WARM_UP_ROUNDS:
+        trace_steps.extend(np.linspace(trace_steps[-1], ensembles[0].steps, points.shape[1] + 1)[1:].tolist())
+        return points
+
+    def warm_up(*rounds: tuple[int, float]) -> None:
+        planned = ensembles[0].steps + sum(steps for steps, _ in rounds) + 3 * unit
+        for steps, power in rounds:
+            run(min(steps, max(settings.max_steps // 10, 1)), planned, power)
             for ensemble in ensembles:
                 ensemble.recall_strays()
-            continue
+
+    warm_up((unit // 2, 1), (unit, 1), (2 * unit, 1))
+    spreading = False
+    if any(ensemble.curved for ensemble in ensembles):
+        steps, width, spreading = unit, 0.0, True
+        while spreading and ensembles[0].steps + steps <= settings.max_steps // 2:
+            points = run(steps, ensembles[0].steps + steps + 4 * unit, _FLATTENED)[:, KEPT_STEPS // 2 :]
+            before, width = width, np.subtract(*np.quantile(points, [0.85, 0.15], axis=(0, 1, 2)))
+            steps, spreading = 2 * steps, bool((width > _SETTLED * before).any())
+        warm_up((unit, 1))
+    steps = 3 * unit
+    while True:
+        steps = min(steps, settings.max_steps - ensembles[0].steps)
+        points = run(steps, ensembles[0].steps + steps)
         found = quantities(points.reshape(-1, size))
         diagnostics = diagnose({name: values.reshape(*points.shape[:3], -1) for name, values in found.items()})
+        diagnostics["converged"] &= not spreading
         chains = Chains(points, diagnostics, np.concatenate(trace, axis=1), np.array(trace_steps[1:]))
-        if chains.converged or settings.max_steps - sum(plan) <= steps:
+        if chains.converged or spreading or settings.max_steps - chains.steps <= steps:
             return chains
-        plan.append(min(2 * steps, settings.max_steps - sum(plan)))
+        steps *= 2

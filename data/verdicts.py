@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from .notices import Notice, notice
 
 VERDICTS = {
-    "not_converged": "Unconverged: the ensembles do not yet agree on {names} (R-hat {r_hat:.3f}, {ess:,.0f} effective "
-    "draws). Do not rely on the intervals. Fix what the data do not determine, or raise sampler.max_steps.",
+    "not_converged": "Unconverged: the ensembles have not yet settled on {names} (R-hat {r_hat:.3f}, "
+    "{ess:,.0f} effective draws). Do not rely on the intervals. "
+    "Fix what the data do not determine, or raise sampler.max_steps.",
     "on_bound": "On its bound: {name} fits best at its bound of {bound:g}, so the bound sets its estimate. "
     "Widen the bound if it is yours; otherwise fix the value there, or change the model.",
     "undetermined": "Not determined: the data fit about equally well at any value of {name}. "
     "Its interval comes from its prior.",
+    "barely_determined": "Barely determined: the data allow any {name} from {lower:.2g} to {upper:.2g}, which is most "
+    "of its range. Its interval owes much to its prior.",
     "no_upper_limit": "Not determined: the data set no upper limit on {name}. Its interval ends where its prior does.",
     "no_lower_limit": "Not determined: the data set no lower limit on {name}. Its interval ends where its prior does.",
     "combination": "Not determined apart: {names}. The data fix only {formula}, at {value:.3g} ({lower:.3g} to "
@@ -31,7 +34,9 @@ VERDICTS = {
 }
 REMARKS = {
     "some_runs": "'{column}' tends to stay on one side of the model (correlation {correlation:.2f}). "
-    "That may be chance, or a sign that the model misses the curve's shape: look at the residuals.",
+    "Unless that is chance, the model misses some of the curve's shape, and the intervals should be about "
+    "{factor:.1f} times as wide.",
+    "reaches_bound": "The data do not rule out that {name} is {bound:g}, its bound.",
     "increments": "'{column}' is a running total, so its increments are fitted.",
     "first_row": "The first value of '{column}' counts what happened before time 0, and is left out.",
     "since_report": "After a gap, a value of '{column}' is read as the count since the value before it. "

@@ -85,7 +85,7 @@ def fit(
     for text in found.verdicts:
         terminal.warn(text)
     if not found.verdicts:
-        terminal.say("No check speaks against this fit.")
+        terminal.say("No check fails.")
     terminal.say(f"Open {out / 'index.html'}")
 
 

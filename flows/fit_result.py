@@ -119,6 +119,7 @@ class Fit:
         return {
             "kind": "fit",
             **place,
+            "population": data.population,
             "time_unit": load_model(study.model.name).time_unit,
             "seed": study.seed,
             "converged": result.converged,
@@ -134,7 +135,7 @@ class Fit:
             index=False, float_format="{:.5g}".format, na_rep=""
         )
         ranks = [self.comparison.to_string(index=False, float_format="{:.1f}".format)] * (len(self._results) > 1)
-        return "\n".join([shown, *ranks, *(self.verdicts or ["No check speaks against this fit."]), *self.notes])
+        return "\n".join([shown, *ranks, *(self.verdicts or ["No check fails."]), *self.notes])
 
     def _repr_html_(self) -> str:
         from ..reports.fit import notebook_html

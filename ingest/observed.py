@@ -49,7 +49,7 @@ def load_observations(
     """From `frame`, or else from the source. `counted` has the columns that count events, with what is said of them."""
     if frame is None:
         fetched = fetch(options, progress)
-        table = open_table(fetched.path, fetched.name, options)
+        table = open_table(fetched.path, fetched.name, options, columns)
         published = publishers.recognise_published(table, options, None)
         source, notices = provenance_of(fetched, published), fetched.notices
     else:

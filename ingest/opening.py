@@ -1,6 +1,7 @@
 """Opens any supported file as a `Table`, by what it holds and not by its name."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 from ..data.notices import notice
@@ -17,10 +18,11 @@ from .workbook import read_workbook
 SMALL_BYTES = 8 * 2**20
 
 
-def open_table(path: Path, name: str, options: DataOptions) -> Table:
+def open_table(path: Path, name: str, options: DataOptions, wanted: Collection[str] = ()) -> Table:
+    """`wanted` are headings that the user has named, which help to find the row of them."""
     with unpacked(path, name, options.sheet) as content:
         if content.kind == "workbook":
-            return read_workbook(content.stream, name, options.sheet)
+            return read_workbook(content.stream, name, options.sheet, wanted)
         if content.kind == "parquet":
             return parquet(path, name, options.sheet)
         start = content.stream.read(SMALL_BYTES)
@@ -28,7 +30,7 @@ def open_table(path: Path, name: str, options: DataOptions) -> Table:
         text, encoding, guessed = decode(start, whole, name, options.encoding)
         if re.match(r'\s*(\[\s*[{\]]|\{\s*")', text):
             return read_records(decode(start + read_whole(content.stream, name), True, name, encoding)[0], name)
-    layout = find_layout(text, name)
+    layout = find_layout(text, name, wanted)
     if whole:
         rows = (row for row in rows_of(text, layout.separator, name) if row[0] > layout.header_line)
         table: Table = SmallTable(name, layout.header, rows, layout.separator)

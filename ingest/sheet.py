@@ -19,6 +19,7 @@ from .numerals import is_number, read_numbers
 from .options import DataOptions, remedy
 from .places import locate
 from .table import Table
+from .text_layout import is_remark
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,7 @@ class Sheet:
         """Whether a row without a date is a total, by its label or by its sum."""
         cells = self.table.select(sorted({0, *self.columns.date, *self.columns.measures.values()}))
         row: Any = cells.loc[line]
-        if any(is_total_label(cell) or cell.startswith("#") for cell in row):
+        if any(is_total_label(cell) or is_remark(cell) for cell in row):
             return True
         digits = cells.drop(columns=list(self.columns.date)).apply(
             lambda column: column.str.replace(r"[^\d-]|\.0$", "", regex=True)

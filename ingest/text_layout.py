@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -12,11 +12,12 @@ import charset_normalizer
 
 from ..data.errors import InputError
 from .dates import readings
-from .headings import meaning
+from .headings import fold, meaning
 from .numerals import is_number, tidy
 from .options import remedy
 
 HEADER_SEARCH_ROWS = 200
+NAMED = 100  # the score of a row that holds the headings which the user named
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -92,12 +93,16 @@ def rows_of(text: str, separator: str, name: str) -> Iterable[tuple[int, list[st
         ) from None
 
 
+def is_remark(cell: str) -> bool:
+    """A spreadsheet's error, such as #DIV/0!, is none: it stands where a value was meant."""
+    return cell.startswith(("#", "//")) and not re.fullmatch(r"#([A-Z/0]+[!?]|N/A|#{4,})", cell)
+
+
 def _is_comment(line: str, separator: str) -> bool:
     # A heading may start with a column named "#", or be commented out as NumPy writes it.
-    return (
-        line.lstrip().startswith(("#", "//"))
-        and sum(meaning(cell) is not None for cell in line.split(separator)[:80]) < 2
-    )
+    return (is_remark(line.lstrip().split(separator)[0]) or line.strip().strip("#") == "") and sum(
+        meaning(cell) is not None for cell in line.split(separator)[:80]
+    ) < 2
 
 
 def header_score(row: Sequence[str]) -> int:
@@ -109,9 +114,12 @@ def header_score(row: Sequence[str]) -> int:
     return len(roles) + (sum(bool(readings(cell)) for cell in cells[:12]) > 2)
 
 
-def find_header(rows: Sequence[Sequence[str]]) -> tuple[int, int] | None:
-    """The score and the index of the heading among a table's first rows."""
-    scores = []
+def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str] = ()) -> tuple[int, int] | None:
+    """The score and the index of the heading among a table's first rows. A row with all that is `wanted` is it."""
+    scores, folded = [], {*map(fold, wanted)}
+    for index, row in enumerate(rows if wanted else ()):
+        if sum(map(bool, row)) > 1 and folded <= {fold(cell) for cell in row[:400] if len(cell) < 200}:
+            return NAMED, index
     for index, row in enumerate(rows):
         scores.append(header_score(row))
         if scores[-1] > 1:
@@ -144,7 +152,7 @@ def no_header(name: str) -> InputError:
     )
 
 
-def find_layout(text: str, name: str) -> TextLayout:
+def find_layout(text: str, name: str, wanted: Collection[str] = ()) -> TextLayout:
     if re.match(r"\s*<(!doctype|html|head|body|\?xml)", text, re.I):
         raise InputError(f"{name} is a web page, not a table. Give the address or the path of the data file itself.")
     if not text.strip():
@@ -155,7 +163,7 @@ def find_layout(text: str, name: str) -> TextLayout:
             rows = list(islice(rows_of(text[: 2**20], separator, name), HEADER_SEARCH_ROWS))
         except InputError:
             continue
-        if found := find_header([row for _, row in rows]):
+        if found := find_header([row for _, row in rows], wanted):
             score, index = found
             line, header = rows[index]
             agreeing = sum(len(row) == len(header) for _, row in rows[index + 1 :])

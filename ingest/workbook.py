@@ -1,6 +1,7 @@
 """Reads the sheet of an xlsx workbook that holds the table."""
 
 import warnings
+from collections.abc import Collection
 from datetime import date
 from itertools import islice
 from typing import IO, Any
@@ -12,7 +13,7 @@ from .headings import fold
 from .numerals import is_number
 from .options import remedy
 from .table import SmallTable
-from .text_layout import HEADER_SEARCH_ROWS, clean_cell, find_header, no_header
+from .text_layout import HEADER_SEARCH_ROWS, NAMED, clean_cell, find_header, no_header
 
 
 def _text(value: object) -> str:
@@ -21,16 +22,16 @@ def _text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def read_workbook(stream: IO[bytes], name: str, sheet_name: str | None) -> SmallTable:
+def read_workbook(stream: IO[bytes], name: str, sheet_name: str | None, wanted: Collection[str]) -> SmallTable:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")
         try:
-            return _read(openpyxl.load_workbook(stream, read_only=True, data_only=True), name, sheet_name)
+            return _read(openpyxl.load_workbook(stream, read_only=True, data_only=True), name, sheet_name, wanted)
         except (KeyError, SyntaxError, TypeError) as error:
             raise InputError(f"{name} is a damaged workbook ({error}). Save it again.") from None
 
 
-def _read(book: Any, name: str, sheet_name: str | None) -> SmallTable:
+def _read(book: Any, name: str, sheet_name: str | None, wanted: Collection[str]) -> SmallTable:
     sheets = [sheet for sheet in book.worksheets if sheet_name is None or fold(sheet.title) == fold(sheet_name)]
     if not sheets:
         raise InputError(f"{name} has no sheet '{sheet_name}'. Its sheets are: {', '.join(book.sheetnames)}.")
@@ -38,8 +39,8 @@ def _read(book: Any, name: str, sheet_name: str | None) -> SmallTable:
     for sheet in sheets:
         sheet.reset_dimensions()  # some programs write a wrong size, which would cut the table short
         start = [[*map(_text, row)] for row in islice(sheet.iter_rows(values_only=True), HEADER_SEARCH_ROWS)]
-        if found := find_header(start):
-            headed.append((min(found[0], 2), sheet, found[1]))
+        if found := find_header(start, wanted):
+            headed.append((found[0] if found[0] == NAMED else min(found[0], 2), sheet, found[1]))
     if not headed:
         raise no_header(name)
     best = [entry for entry in headed if entry[0] == max(score for score, _, _ in headed)]

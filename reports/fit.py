@@ -59,7 +59,7 @@ def _verdicts(run: Run) -> list[Block]:
             "The sampler converged, the data determine each estimate, one optimum stands out, and the residuals are "
             "within what the noise allows. That does not show the model to be true."
         )
-        verdicts.append(Verdict("good", say("No check speaks against this fit."), text))
+        verdicts.append(Verdict("good", say("No check fails."), text))
     notes = [_worded(notice) for notice in run.notices if not notice.is_warning]
     return [Warnings(others), *[Verdicts(verdicts)] * bool(verdicts), *[Items(notes)] * bool(notes)]
 
@@ -93,8 +93,8 @@ def _fit(run: Run) -> Iterator[Block]:
     yield Heading(say("Estimates"))
     yield _estimates(run)
     if len(held := run.table("fixed")):
-        values = ", ".join(f"{row.quantity} = {written(row.value, '.6g')}" for row in held.itertuples())
-        yield Paragraph(say("Held fixed, as at time 0: {values}. All else is 0.", values=values), "note")
+        values = ", ".join(f"{row.quantity} = {written(float(f'{row.value:.6g}'))}" for row in held.itertuples())
+        yield Paragraph(say("Held fixed, as at time 0: {values}.", values=values), "note")
     if len(optima := run.table("optima")) > 1:
         rows = [[str(name), *(written(value, ",.4g") for value in optima[name][:5])] for name in optima]
         header = [say("Quantity"), *(say("Optimum {n}", n=at + 1) for at in range(len(rows[0]) - 1))]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..data.run_folder import Run
@@ -145,8 +146,10 @@ def profiles(run: Run) -> Figure:
     cells = []
     for name, rows in _groups(run, "profiles"):
         across = _small()
-        if 0 < 50 * rows["value"].min() < rows["value"].max():
-            across = charts.numbers(None, ",.4~g", ticks=3, type="log", nice=False)
+        low, high = rows["value"].min(), rows["value"].max()
+        if 0 < 100 * low < high and not 0.5 < high <= 1:
+            powers = np.arange(np.ceil(np.log10(low)), np.log10(high))
+            across = charts.numbers(None, ",.4~g", list(10 ** powers[:: len(powers) // 4 + 1]), type="log", nice=False)
         layers = [
             *charts.rule(y=_EXCLUDED),
             charts.line(rows, "value", "deviance", clip=True),

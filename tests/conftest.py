@@ -1,10 +1,13 @@
 """A home of the tests' own, and the fixtures that several folders use."""
 
+import json
 import os
+import signal
 import tempfile
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 # Set before any kernel is imported. Compiled kernels and Prefect's database are kept from one test run to the next.
@@ -12,6 +15,9 @@ os.environ["SIRCAST_HOME"] = str(Path(__file__).parents[1] / ".pytest_cache" / "
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 for name in [name for name in os.environ if name.lower().endswith("_proxy") or name.startswith("PREFECT_")]:
     del os.environ[name]
+
+# A background job inherits an ignored Ctrl-C, and would hand that on to the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
@@ -67,10 +73,15 @@ def example_fits(example):
 
 @pytest.fixture(scope="session")
 def example_run(tmp_path_factory):
-    """The main job as a user runs it, from another folder."""
-    from support.commands import sircast
+    """The main job as a user runs it, from another folder. Parallel workers share one run."""
+    from support.commands import Result, sircast
 
-    folder = tmp_path_factory.mktemp("main job č")
-    result = sircast("run", "--source", "example", "--out", "run", cwd=folder)
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "main job č"
+    folder.mkdir(exist_ok=True)
+    with FileLock(folder / "lock"):
+        if not (record := folder / "result.json").exists():
+            record.write_text(json.dumps(vars(sircast("run", "--source", "example", "--out", "run", cwd=folder))))
+    result = Result(**json.loads(record.read_text()))
     assert result.status == 0, result.err
     return folder / "run", result

@@ -64,7 +64,7 @@ class Course:
     def __init__(
         self, model: Any, fixed: Mapping[str, Any], free: Mapping[str, Free], clock: Clock, population: float | None
     ) -> None:
-        self._clock, self._population, undated = clock, population, clock.undated(fixed)
+        self._clock, self.population, undated = clock, population, clock.undated(fixed)
         self._given = {name: value for name, value in undated.items() if "@" not in name}
         self._base = set_up(model, self._given)
         self.model = self._base.model
@@ -116,7 +116,7 @@ class Course:
     def _free(self, name: str, member: str, free: Free) -> Unknown:
         model, label = self.model, member + name.removeprefix(head(name)).replace(" ", "")
         if member in model.compartments:
-            if self._population and member == model.susceptible[0]:
+            if self.population and member == model.susceptible[0]:
                 raise InputError(f"'{member}' is the rest of the given population. To estimate it, give no population.")
             self._starts[label] = at = model.compartments.index(member)
             person = 1.0 if self._base.population > 10 else 1e-4
@@ -140,11 +140,9 @@ class Course:
         starts, model = np.tile(self._base.start, (count, 1)), self.model
         for name, at in self._starts.items():
             starts[:, at] = values[name]
-        if self._population:
+        if self.population:
             living = np.isin(model.compartments, model.living)
-            starts[:, model.compartments.index(model.susceptible[0])] += self._population - starts[:, living].sum(
-                axis=1
-            )
+            starts[:, model.compartments.index(model.susceptible[0])] += self.population - starts[:, living].sum(axis=1)
         return starts
 
     def setup_at(self, values: Mapping[str, Any]) -> Setup:

@@ -8,6 +8,7 @@ from .course import Course, Solver, Values
 
 _CHUNK = 256
 _LAST_DAY = 10_000
+_OVER = 1e-3  # of its peak
 
 
 def basic_numbers(course: Course, values: Values, count: int) -> dict[str, np.ndarray]:
@@ -28,7 +29,10 @@ def basic_numbers(course: Course, values: Values, count: int) -> dict[str, np.nd
 
 
 def outcomes(course: Course, values: Values, count: int, span: float) -> dict[str, np.ndarray]:
-    """The peak of all infected and its time, and the final size unless the disease lasts. `span` is the data's."""
+    """The peak of all infected, its time, and the final size. `span` is the data's.
+
+    Where the disease lasts, the final size is that of its wave, if that all but dies out; otherwise it is NaN.
+    """
     model, typical = course.model, course.setup_at({name: np.median(column) for name, column in values.items()})
     shares = Shares(typical, typical.last_change)
     lasting = shares.renews_susceptible() and bool(shares.endemic())
@@ -41,10 +45,17 @@ def outcomes(course: Course, values: Values, count: int, span: float) -> dict[st
         chunk = {name: column[first : first + _CHUNK] for name, column in values.items()}
         states = solver.solve(chunk, min(_CHUNK, count - first))
         infected = states[:, :, rows].sum(axis=2)
-        size = infected[:, 0] + states[:, -1, len(model.compartments) :].sum(axis=1)
+        sizes = infected[:, :1] + states[:, :, len(model.compartments) :].sum(axis=2)
+        size = _at_trough(infected, sizes) if lasting else sizes[:, -1]
         parts.append((*_peaks(times, infected), size))
     peak, peak_time, size = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return {"peak": peak, "peak_time": peak_time} | ({} if lasting else {"final_size": size})
+    return {"peak": peak, "peak_time": peak_time, "final_size": size}
+
+
+def _at_trough(infected: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    top = np.maximum.accumulate(infected, axis=1)
+    over = (infected < _OVER * top) & (top == top[:, -1:])
+    return np.where(over.any(axis=1), sizes[np.arange(len(sizes)), over.argmax(axis=1)], np.nan)
 
 
 def _peaks(times: np.ndarray, curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -112,6 +112,8 @@ class Posterior:
         setup, free = self.course.setup, {unknown.name for unknown in self.unknowns}
         names, values = (*self.model.compartments, *self.model.parameter_names), (*setup.start, *setup.parameters)
         found = dict(zip(names, map(float, values), strict=True)) | self._fixed
+        if self.course.population:
+            found = {"N": self.course.population} | found | {self.model.susceptible[0]: 0}
         return {name: value for name, value in found.items() if value and name not in free}
 
     def values(self, points: np.ndarray) -> dict[str, np.ndarray]:

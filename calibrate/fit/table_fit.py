@@ -119,8 +119,8 @@ def _least_squares_rows(posterior: Posterior, squares: Optimum, rng: np.random.G
             half = np.linalg.norm(np.subtract(*np.split(scaled[1:], 2)) / 2e-3 * reach)
             ends = values[0] * np.exp([-half, half]) if positive else values[0] + np.array([-half, half])
         lower, upper = next(((u.lower, u.upper) for u in posterior.unknowns if u.name == name), (-np.inf, np.inf))
-        known = half < 5 or not positive
-        rows.append((name, values[0], *(ends.clip(lower, upper) if known else ())))
+        known = half > 0 and (half < 5 or not positive)
+        rows.append((name, round(values[0], 15), *(ends.clip(lower, upper) if known else ())))
     return [*rows, ("RMSE", np.sqrt(squares.cost / count))]
 
 

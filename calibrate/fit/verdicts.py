@@ -15,11 +15,13 @@ from .profiles import Profile
 # The rise in deviance that ends a 95% interval.
 EXCLUDED = 3.841
 # A bound at which the fit is this close to the best is where the estimate lies.
-_ON_BOUND = 0.5
+_ON_BOUND = 0.1
+_MOST_OF_RANGE = 0.75
 # Chances of residuals as bad as the data's, below which a fit gets a verdict, and a note.
 _UNLIKELY, _DOUBTFUL = 0.002, 0.02
-# Residuals less alike than this from one value to the next do little harm, however surely they are alike.
-_HARMFUL_CORRELATION = 0.4
+# Residuals that are alike from one value to the next make the intervals too narrow. By these factors, they get a
+# verdict, and a note.
+_MISLEADING, _NOTABLE = 2.0, 1.3
 
 
 def of_convergence(diagnostics: pd.DataFrame) -> list[Verdict]:
@@ -42,13 +44,18 @@ def of_profiles(profiles: Sequence[Profile], best: float, combined: Sequence[str
         name, sides = profile.name, _open_sides(profile, best)
         if name in combined or not any(sides):
             continue
-        side = sides.index(True)
+        side, allowed = sides.index(True), profile.values[profile.deviance - best < EXCLUDED]
         if all(sides):
             found.append(verdict("undetermined", name=name))
+        elif np.ptp(allowed) > _MOST_OF_RANGE * (profile.bounds[1] - profile.bounds[0]):
+            lower, upper = profile.bounds[0] if sides[0] else allowed[0], profile.bounds[1] if sides[1] else allowed[-1]
+            found.append(verdict("barely_determined", name=name, lower=lower, upper=upper))
         elif not np.isfinite(profile.bounds[side]):
             found.append(verdict(("no_lower_limit", "no_upper_limit")[side], name=name))
         elif profile.deviance[-side] - best < _ON_BOUND:
             found.append(verdict("on_bound", name=name, bound=profile.bounds[side]))
+        else:
+            found.append(verdict("reaches_bound", name=name, bound=profile.bounds[side]))
     return found
 
 
@@ -128,8 +135,10 @@ def of_residuals(column: str, observed: np.ndarray, replicated: np.ndarray) -> l
             (part[1:] * part[:-1]).sum(axis=0) / (part**2).sum(axis=0)
             for part in (observed - replicated.mean(axis=1)[:, None], replicated - replicated.mean(axis=1)[:, None])
         )
+    correlation, chance = float(np.median(own)), (drawn >= own).mean()
+    factor = float(np.sqrt((1 + correlation) / (1 - correlation)))
     # Residuals far below the noise, as those of a simulation without any, are alike and harmless.
-    if ratio > 0.5 and np.median(own) > _HARMFUL_CORRELATION and (chance := (drawn >= own).mean()) < _DOUBTFUL:
-        key = "misfit_runs" if chance < _UNLIKELY else "some_runs"
-        found.append(verdict(key, column=column, correlation=np.median(own)))
+    if ratio > 0.5 and factor > _NOTABLE and chance < _DOUBTFUL:
+        key = "misfit_runs" if factor > _MISLEADING and chance < _UNLIKELY else "some_runs"
+        found.append(verdict(key, column=column, correlation=correlation, factor=factor))
     return found

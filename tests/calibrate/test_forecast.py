@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate import calibrate_household, fit_recent, project
-from sircast.calibrate.settings import ForecastSettings, HouseholdSettings, Scenario
+from sircast.calibrate.epidemic import Epidemic
+from sircast.calibrate.settings import ForecastSettings, HouseholdSettings, ModelSettings, Scenario
 from sircast.calibrate.weeks import reporting_calendar
 from sircast.models.household import Households
 from support.files import series_of
@@ -98,3 +99,21 @@ def test_the_confirmation_can_fail(monkeypatch):
 def test_where_no_pair_exists_it_says_why(cli):
     cli("household", "calibrate", "--r0", 1, "--size", 8, "--attack-rate", 0.9).refused("at home alone")
     cli("household", "calibrate", "--r0", 2, "--size", 1).refused("Households of one")
+
+
+@pytest.mark.parametrize("model", ["sir", "asir", "sirs", "sirws", "sir_vaccination"])
+def test_each_model_that_can_meet_cases_forecasts_a_steady_epidemic_to_stay_so(model):
+    series, chosen = series_of([100] * 70, population=1e7), ModelSettings(name=model)
+    recent = fit_recent(series, chosen)
+    table = project(series, recent, model=chosen).tables["forecast"].query("quantile == 0.5 and horizon <= 2")
+    assert recent.converged and list(table["value"]) == pytest.approx([700, 700], rel=0.1)
+
+
+def test_a_campaign_starts_on_its_date_and_takes_its_share_of_the_population_each_day():
+    series, none = series_of([100] * 70), np.zeros((30, 1))
+    own = Epidemic(ModelSettings(name="sir_vaccination", set={"vaccination_start": "2021-01-24"}), series)
+    start = own.seeded(np.zeros(1))
+    assert own.advance(start, none, 10).state[3] == pytest.approx(20 * 0.0008 * 1e6)
+    for epidemic in (own, Epidemic(ModelSettings(), series)):
+        days = epidemic.vaccinating(0.05).advance(np.pad(start, ((0, 1), (0, 0))), none, 10, 4, susceptible=True)
+        assert days.susceptible[[9, 29], 0] == pytest.approx([0.5, 0], abs=1e-3) and days.state.min() >= 0

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from sircast.calibrate import noise
 from sircast.calibrate.diagnostics import diagnose
+from sircast.calibrate.ensemble import Ensemble
 from sircast.calibrate.sampler import sample
 from sircast.calibrate.settings import SamplerSettings
 
@@ -38,6 +39,7 @@ def test_the_draws_do_not_depend_on_the_number_of_workers(monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 1)
     alone = sampled().points
     monkeypatch.setattr(os, "cpu_count", lambda: 4)
+    monkeypatch.setattr(Ensemble, "seconds_a_step", lambda _: 1)
     assert np.array_equal(alone, sampled().points)
 
 

@@ -24,16 +24,6 @@ def test_a_sound_fit_raises_none(noise):
     assert ("noise" in estimates(found).index) == (noise != "poisson")
 
 
-def test_unconverged():
-    free = [*RATES, "I", "reporting_fraction"]
-    found = fit("sir", outbreak(12), free=free, study=Study(sampler={"max_steps": 20}), **ILL)
-    assert (
-        not found.converged
-        and found.verdicts[0].startswith("Unconverged")
-        and "reporting_fraction" in found.verdicts[0]
-    )
-
-
 def test_on_its_bound():
     found = fit("sir", outbreak(noise=0.3), free={"transmission_rate": {}, "recovery_rate": {"max": 0.24}}, **ILL)
     assert only(found, "On its bound: recovery_rate", "0.24")
@@ -70,15 +60,17 @@ def test_a_product_that_the_data_fix_only_as_a_whole(tmp_path):
     assert only(found, "Not determined apart: contacts, risk", "only contacts * risk, at 0.") and holds(found, R0=2.4)
 
 
-def test_a_sum_that_the_data_fix_only_as_a_whole(tmp_path):
+def test_a_sum_that_the_data_fix_only_as_a_whole_is_not_sampled_in_a_hundred_steps(tmp_path):
     (model := tmp_path / "own.toml").write_text(
         'name = "own"\ncompartments = ["S", "I", "R"]\ninfected = ["I"]\n[parameters]\nhome = { default = 0.2 }\n'
         "work = { default = 0.2 }\n[transitions]\n"
         'infection = { from = "S", to = "I", rate = "(home + work) * S * I / N" }\n'
         'recovery = { from = "I", to = "R", rate = "0.25 * I" }'
     )
-    found = fit(model, outbreak(), free=["home", "work"], **ILL)
-    assert only(found, "only home + work, at 0.")
+    found = fit(model, outbreak(), free=["home", "work"], study=Study(sampler={"max_steps": 100}), **ILL)
+    unconverged, combination = found.verdicts
+    assert not found.converged and unconverged.startswith("Unconverged") and "home, work" in unconverged
+    assert "only home + work, at 0.6" in combination
 
 
 def test_several_optima_are_named_and_both_sampled(tmp_path):
