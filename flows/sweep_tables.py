@@ -79,7 +79,7 @@ def _edge(axes: list[str], cells: pd.DataFrame) -> list[Values]:
 
 
 def _threshold(sweep: Sweep, panel: Values) -> list[Values]:
-    """Points at which R* rises or falls through 1. It can do both: superspreaders weigh most where few others travel."""
+    """Points at which R* rises or falls through 1. With superspreaders it can do both."""
     grid = sweep.file.grid
     corner = panel | {name: grid[name][0] for name in sweep.axes}
 
