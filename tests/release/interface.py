@@ -1,0 +1,108 @@
+"""Lists what users may rely on. Run it to add new names to `interface.json`."""
+
+import dataclasses
+import importlib
+import inspect
+import json
+import re
+import sys
+from pathlib import Path
+from typing import get_args
+
+import typer.main
+from pydantic import BaseModel
+from sircast.flows import Study
+from sircast.flows.cli import app
+from sircast.flows.experiment import Experiment
+from sircast.flows.household.sweep_file import SweepFile
+from sircast.models.compartment import catalogue, load_model
+from sircast.models.compartment.model_file import Entries
+from sircast.models.household import HouseholdConfig
+
+PINNED = Path(__file__).with_suffix(".json")
+PACKAGES = ("calibrate", "data", "flows", "ingest", "models", "models.compartment", "models.household", "reports")
+# sircast makes these itself, so only the members that the manual names are public.
+RETURNED = {
+    "Fit": ["estimates", "posterior", "comparison", "converged", "verdicts", "notes", "save"],
+    "Run": ["folder", "manifest", "notices", "table", "posterior", "series", "stage"],
+    "Series": ["location", "population", "as_of", "last_day", "notices", "to_frame"],
+    "StageResult": ["estimates", "tables", "notices", "posterior", "converged", "draws"],
+    "Trajectory": ["table", "peaks", "stops", "method", "steps"],
+    "HouseholdRun": ["daily", "stopping_condition", "original_output"],
+    "HouseholdConfig": ["population", "to_json"],
+    "Study": [],
+}
+
+
+def commands(command, path="sircast"):
+    for parameter in command.params:
+        for name in parameter.opts:
+            yield f"{path} {name if name.startswith('-') else parameter.human_readable_name}" + " (required)" * parameter.required
+    for name, inner in getattr(command, "commands", {}).items():
+        yield f"{path} {name}"
+        yield from commands(inner, f"{path} {name}")
+
+
+def records(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for inner in get_args(annotation):
+        yield from records(inner)
+
+
+def keys(record, path):
+    for name, field in record.model_fields.items():
+        yield (key := f"{path}.{field.alias or name}") + " (required)" * field.is_required()
+        for inner in records(field.annotation):
+            yield from keys(inner, key)
+
+
+def parameters(function, path):
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        position = f" at {place}" if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else ""
+        required = parameter.default is parameter.empty and parameter.kind != parameter.VAR_KEYWORD
+        yield f"{path}({parameter.name}{position})" + " (required)" * required
+
+
+def python(thing, path):
+    yield path
+    if inspect.isfunction(thing):
+        yield from parameters(thing, path)
+    elif not issubclass(thing, Exception):
+        fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+        if thing.__name__ not in RETURNED:
+            yield from parameters(thing, path)
+        for name in RETURNED.get(thing.__name__, [name for name in vars(thing) if not name.startswith("_")]):
+            if inspect.isfunction(member := getattr(thing, name, None)):
+                yield from python(member, f"{path}.{name}")
+            elif name in fields or hasattr(thing, name):
+                yield f"{path}.{name}"
+
+
+def interface():
+    found = [*commands(typer.main.get_command(app))]
+    files = {"study": Study, "simulation": Experiment, "model": Entries, "sweep": SweepFile, "config": HouseholdConfig}
+    for name, record in files.items():
+        found += keys(record, name)
+    for model in map(load_model, catalogue()):
+        found += [f"catalogue {model.name} {name}" for name in (*model.families, *model.settings)]
+    for package in PACKAGES:
+        module = importlib.import_module(f"sircast.{package}")
+        for name in module.__all__:
+            found += python(getattr(module, name), f"sircast.{package}.{name}")
+    return sorted(set(found))
+
+
+def broken(pinned, found):
+    """What has gone, and what has become required of something that was there. Becoming optional is no break."""
+    present, old = ({name.removesuffix(" (required)") for name in names} for names in (found, pinned))
+    gone = [f"gone: {name}" for name in sorted(old - present)]
+    demands = [name for name in found if name.endswith(" (required)") and name not in pinned]
+    owners = {name: re.sub(r"[ .(][^ .(]+( at \d+\))? \(required\)$", "", name) for name in demands}
+    return gone + [f"newly required: {name}" for name, owner in owners.items() if owner in old]
+
+
+if __name__ == "__main__":
+    if faults := broken(json.loads(PINNED.read_text()) if PINNED.exists() else [], interface()):
+        sys.exit("\n".join(faults))
+    PINNED.write_text(json.dumps(interface(), indent=0) + "\n")

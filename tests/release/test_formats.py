@@ -1,0 +1,79 @@
+"""What users stored with a release opens whole, and what a newer release stored is refused."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from sircast.data import read_run
+from sircast.flows import load_study
+from sircast.models.compartment import analyse
+from support.files import EXAMPLE
+from support.runs import text_of
+
+VERSION_1 = Path(__file__).with_name("version_1")
+
+
+@pytest.fixture
+def stored(tmp_path, home):
+    folder = shutil.copytree(VERSION_1, tmp_path / "stored")
+    shutil.move(folder / "vintages", home / "vintages")
+    return folder
+
+
+@pytest.mark.parametrize(("kind", "stage", "page"), [("run", "history", "half.pdf"), ("fit", "fit", "index.pdf")])
+def test_a_run_folder_opens_whole_and_is_drawn(stored, cli, kind, stage, page):
+    run = read_run(stored / kind)
+    assert all(len(run.table(name[:-4])) for name in run.manifest["files"] if name.endswith(".csv"))
+    r0 = run.table("estimates").query("stage == @stage and method == 'posterior' and quantity == 'R0'").iloc[0]
+    assert r0["lower"] < run.posterior(stage).posterior["R0"].median() < r0["upper"]
+    assert cli("report", run.folder).status == 0 and "These data are simulated" in text_of(run.folder / page)
+    assert load_study(run.folder / "manifest.json").seed == 7
+
+
+def test_a_run_gives_new_scenarios_from_its_own_copy_of_the_model(stored, cli):
+    (stored / "model.toml").unlink()
+    assert cli("forecast", stored / "run", "--scenario", "none=0").status == 0
+    before, after = (
+        read_run(folder).table("forecast").query("target == 'cases' and quantile == 0.5 and horizon == 2").set_index("scenario")["value"]
+        for folder in (VERSION_1 / "run", stored / "run")
+    )
+    assert after["keep"] == pytest.approx(before["keep"], rel=0.2) and after["none"] > after["half"] > after["keep"]
+
+
+def test_the_vintage_store_gives_each_days_data_without_a_request(stored, cli):
+    listed = cli("vintages").table
+    assert list(listed["last_date"]) == ["2020-04-14", "2020-04-24"]
+    for last in listed["last_date"]:
+        found = cli("series", "--source", listed["origin"][0], "--as-of", last).table
+        assert found["total_cases"].iloc[-1] == pd.read_csv(EXAMPLE).query("date <= @last")["new_cases"].sum()
+
+
+def test_the_study_and_the_model_file_mean_what_they_meant(stored):
+    study = load_study(stored / "study.toml")
+    assert (study.seed, study.forecast.weeks, [own.name for own in study.scenarios]) == (7, 4, ["half"])
+    assert study.fit.free["transmission_rate"].max == 3 and study.scenarios[0].vaccination_rate == 0.001
+    assert analyse(study.model.name)["R0"] == pytest.approx(0.7 * 3.5)
+
+
+@pytest.mark.parametrize(
+    ("file", "command"),
+    [
+        ("run/manifest.json", ["report", "run"]),
+        ("run/manifest.json", ["forecast", "run"]),
+        ("fit/manifest.json", ["fit", "fit/manifest.json"]),
+        ("vintages/index.json", ["vintages"]),
+        ("study.toml", ["series", "study.toml"]),
+        ("study.toml", ["household", "sweep", "study.toml", "--out", "x"]),
+        ("model.toml", ["analyse", "model.toml"]),
+    ],
+)
+def test_a_newer_format_is_refused_and_left_as_it_is(stored, home, cli, monkeypatch, file, command):
+    monkeypatch.chdir(stored)
+    path = (home if file.startswith("vintages") else stored) / file
+    text = path.read_text(encoding="utf-8")
+    newer = json.dumps(json.loads(text) | {"format_version": 2}) if path.suffix == ".json" else text.replace("version = 1", "version = 2")
+    path.write_text(newer, encoding="utf-8")
+    cli(*command).refused("Upgrade")
+    assert path.read_text(encoding="utf-8") == newer
