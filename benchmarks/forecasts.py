@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from sircast.calibrate import fit_recent, project
-from sircast.calibrate.backtesting import Forecaster
-from sircast.calibrate.scoring import KEYS, observed_weeks, score
+from sircast.calibrate.forecasting.backtesting import Forecaster
+from sircast.calibrate.forecasting.scoring import KEYS, observed_weeks, score
 from sircast.data import Series
 from sircast.flows import Study
-from sircast.ingest import DataOptions
 from sircast.ingest.cleaning import clean
 from sircast.ingest.loading import fetch_inputs, read_series
+from sircast.ingest.options import DataOptions
 
 SUNDAYS = [day.date() for day in pd.date_range("2021-03-07", "2022-03-06", freq="7D")]
 STUDY = Study()

@@ -24,13 +24,14 @@ from scipy.special import gammaln
 from sircast.calibrate.fit.posterior import Posterior
 from sircast.calibrate.fit.settings import FitSettings
 from sircast.calibrate.fit.table_fit import find_optima
-from sircast.calibrate.periods import LEAD_DAYS
-from sircast.calibrate.sampler import Chains, sample
+from sircast.calibrate.sampling.sampler import Chains, sample
 from sircast.calibrate.settings import ModelSettings, SamplerSettings
-from sircast.calibrate.transmission_fit import history_model, history_quantities
+from sircast.calibrate.transmission.periods import LEAD_DAYS
+from sircast.calibrate.transmission.transmission_fit import history_model, history_quantities
 from sircast.data.results import arviz
-from sircast.ingest import DataOptions, load_series
+from sircast.ingest import load_series
 from sircast.ingest.observed import load_observations
+from sircast.ingest.options import DataOptions
 
 Density = Callable[[np.ndarray], float]
 az = arviz()

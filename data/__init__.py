@@ -1,7 +1,8 @@
 """What is stored or handed on: the series, the vintage store, the run folder and the bundled example."""
 
 from .errors import DownloadError, InputError
+from .results import StageResult
 from .run_folder import Run, read_run
 from .series import Series
 
-__all__ = ["DownloadError", "InputError", "Run", "Series", "read_run"]
+__all__ = ["DownloadError", "InputError", "Run", "Series", "StageResult", "read_run"]

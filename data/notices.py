@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from .verdicts import REMARKS, VERDICTS
+
 WARNINGS = {
     "simulated": "These data are simulated. They describe no real place.",
     "stale": "The data end on {last}, {days:,} days before {today}. They say nothing about the time since.",
@@ -12,6 +14,7 @@ WARNINGS = {
     "unconverged": "The {stage} fit did not converge (R-hat {r_hat:.3f}, {ess:,.0f} effective draws): "
     "do not rely on its intervals, or on what follows from them.",
     "household_unconfirmed": "The household simulation missed its targets by more than chance allows.",
+    **VERDICTS,
 }
 NOTES = {
     "later_vintage": "No vintage was current on {as_of}, so a later one (fetched on {fetched}) is cut at that day. "
@@ -41,6 +44,7 @@ NOTES = {
     "no_intensive_care": "Without a k and an r for the household simulator, intensive care is not projected.",
     "beyond_full_mobility": "To grow as fast as '{scenario}' does, the household simulator needs {mobility:.1f} times "
     "the contacts that it was calibrated to at full mobility.",
+    **REMARKS,
 }
 
 

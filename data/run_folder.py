@@ -19,7 +19,6 @@ from .home import write_whole
 from .notices import Notice
 from .results import Estimate, StageResult, arviz, estimates_table
 from .series import Location, Reported, Series
-from .verdicts import REMARKS, VERDICTS, Verdict
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -32,6 +31,11 @@ class Run:
 
     folder: Path
     manifest: dict[str, Any]
+
+    @property
+    def kind(self) -> str:
+        """`run`, `fit`, `backtest`, `household_run` or `household_sweep`."""
+        return self.manifest.get("kind", "run")
 
     def table(self, name: str) -> pd.DataFrame:
         """The file `name.csv`; no rows if the run has none."""
@@ -81,9 +85,7 @@ class Run:
 
     @property
     def notices(self) -> list[Notice]:
-        return [
-            (Verdict if entry["key"] in VERDICTS | REMARKS else Notice)(**entry) for entry in self.manifest["notices"]
-        ]
+        return [Notice(**entry) for entry in self.manifest["notices"]]
 
 
 def read_run(folder: str | Path) -> Run:
@@ -144,8 +146,8 @@ def _files_in(folder: Path) -> Iterator[str]:
     return (path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
 
 
-def check_target(out: Path) -> None:
-    """Refuse, before any work is done, a place that a run folder cannot take."""
+def check_target(out: Path, kind: str = "run") -> None:
+    """Refuse, before any work is done, a place that this kind of folder cannot take. Only its own kind is replaced."""
     out = out.resolve()
     if Path.cwd().is_relative_to(out) or out.is_mount():
         raise InputError(f"--out {out} is the current folder, holds it, or is a mount point. Name a folder inside it.")
@@ -155,7 +157,9 @@ def check_target(out: Path) -> None:
     if out.exists() and any(out.iterdir()):
         if not (out / MANIFEST).exists():
             raise InputError(f"--out {out} holds files that are not a sircast run. Name a new or an empty folder.")
-        read_run(out)
+        if (found := read_run(out).kind) != kind:
+            holds = found.replace("_", " ")
+            raise InputError(f"--out {out} holds a {holds}, which would be lost. Name another folder.")
     beside = out.parent if nearest == out else nearest
     try:
         tempfile.TemporaryFile(dir=beside).close()
@@ -164,9 +168,9 @@ def check_target(out: Path) -> None:
 
 
 @contextmanager
-def staged(out: Path) -> Iterator[Path]:
+def staged(out: Path, kind: str = "run") -> Iterator[Path]:
     """A draft folder that takes the place of `out` on success. An earlier run goes; a user's own files in it stay."""
-    check_target(out)
+    check_target(out, kind)
     out = out.resolve()
     out.parent.mkdir(parents=True, exist_ok=True)
     work = Path(tempfile.mkdtemp(prefix=f".{out.name[:50]}.", suffix=".draft", dir=out.parent))
@@ -174,7 +178,7 @@ def staged(out: Path) -> Iterator[Path]:
     try:
         draft.mkdir()
         yield draft
-        check_target(out)
+        check_target(out, kind)
         ours = set(read_run(out).manifest["files"]) if (out / MANIFEST).exists() else set()
         theirs = [name for name in _files_in(out) if name not in ours] if out.exists() else []
         for name in theirs:

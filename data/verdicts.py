@@ -1,8 +1,4 @@
-"""What is said against an analyst's fit, and lesser remarks on it."""
-
-from dataclasses import dataclass
-
-from .notices import Notice, notice
+"""The wording of what is said against an analyst's fit, and lesser remarks on it."""
 
 VERDICTS = {
     "not_converged": "Unconverged: the ensembles have not yet settled on {names} (R-hat {r_hat:.3f}, "
@@ -46,17 +42,3 @@ REMARKS = {
     "one_step": "After a gap, a value of '{column}' is read as the count of its own step alone. "
     "If it is not, set fit.observe.{name}.covers.",
 }
-
-
-@dataclass(frozen=True)
-class Verdict(Notice):
-    @property
-    def is_warning(self) -> bool:
-        return self.key in VERDICTS
-
-    def __str__(self) -> str:
-        return (VERDICTS | REMARKS)[self.key].format(**self.values)
-
-
-def verdict(key: str, **values: object) -> Verdict:
-    return Verdict(key, notice(key, **values).values)

@@ -10,25 +10,25 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..calibrate.backtesting import Forecaster, naive_scores
-from ..calibrate.epidemic import Epidemic
-from ..calibrate.forecast import FORECAST_WEEKS
-from ..calibrate.naive import naive_forecast
-from ..calibrate.scoring import observed_weeks, score, summarise, with_reference
+from ..calibrate.forecasting.backtesting import Forecaster, naive_scores
+from ..calibrate.forecasting.forecast import FORECAST_WEEKS
+from ..calibrate.forecasting.naive import naive_forecast
+from ..calibrate.forecasting.scoring import observed_weeks, score, summarise, with_reference
+from ..calibrate.transmission.epidemic import Epidemic
 from ..data.csv_text import read_csv, to_csv
 from ..data.errors import InputError
 from ..data.exports import exported
 from ..data.home import write_whole
 from ..data.results import MODEL_FILE
-from ..data.run_folder import read_run
+from ..data.run_folder import check_target, read_run
 from ..data.series import Reported, Series
 from ..ingest.cleaning import clean
 from ..ingest.loading import Inputs, fetch, fetch_inputs, read_series
 from ..models.compartment import load_model
 from . import folders, terminal
-from .shipping import PackedModel
+from .runtime.shipping import PackedModel
+from .runtime.workers import check_flags, cores, pool
 from .study import Study
-from .workers import check_flags, cores, pool
 
 KIND = "backtest"
 _CHUNK_DATES = 14
@@ -144,7 +144,7 @@ def backtest(
     mondays = [day.date() for day in pd.date_range(first, last, freq="W-MON")]
     if not mondays:
         raise InputError(f"There is no Monday from {first} to {last}.")
-    folders.claim(out, KIND)
+    check_target(out, KIND)
     check_flags(workers, scheduler)
     with terminal.working("Reading the data"):
         latest = fetch_inputs(study.data, terminal.show_bytes)

@@ -8,38 +8,30 @@ from typing import Annotated
 
 import typer
 
-from . import (
-    data_commands,
-    fit_commands,
-    household_commands,
-    model_commands,
-    pipeline_commands,
-    report_commands,
-    scoring_commands,
-)
+from .commands import data, fit, household, models, pipeline, report, scoring
 from .failures import exit_status, is_expected, is_interrupt
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 for command in (
-    pipeline_commands.run,
-    fit_commands.init,
-    fit_commands.fit,
-    fit_commands.forecast,
-    report_commands.report,
-    pipeline_commands.serve,
-    scoring_commands.backtest,
-    scoring_commands.score,
-    data_commands.refresh,
-    data_commands.vintages,
-    data_commands.series,
-    data_commands.estimate,
-    model_commands.models,
-    model_commands.simulate,
-    model_commands.analyse,
+    pipeline.run,
+    fit.init,
+    fit.fit,
+    fit.forecast,
+    report.report,
+    pipeline.serve,
+    scoring.backtest,
+    scoring.score,
+    data.refresh,
+    data.vintages,
+    data.series,
+    data.estimate,
+    models.models,
+    models.simulate,
+    models.analyse,
 ):
     app.command()(command)
-app.add_typer(household_commands.app, name="household")
+app.add_typer(household.app, name="household")
 
 
 def _print_version(wanted: bool) -> None:

@@ -51,6 +51,11 @@ class Fit:
         return next(iter(self._results.values())).posterior
 
     @property
+    def predictive(self) -> pd.DataFrame:
+        """The rows of `predictive.csv`, of the best model: each value beside the fitted curves."""
+        return next(iter(self._results.values())).tables["predictive"]
+
+    @property
     def converged(self) -> bool:
         return self._whole.converged
 
@@ -77,7 +82,7 @@ class Fit:
         """As a run folder, with its report in HTML and PDF."""
         from ..reports import write_reports
 
-        with staged(Path(out)) as draft:
+        with staged(Path(out), "fit") as draft:
             for run in self._store(draft):
                 write_reports(run)
                 write_manifest(run.folder, run.manifest)

@@ -13,13 +13,13 @@ from typing import Any
 
 import pandas as pd
 
-from ..calibrate.checkpoint import Checkpoint
 from ..calibrate.fit.course import head
 from ..calibrate.fit.history import examine_history
 from ..calibrate.fit.posterior import Posterior
 from ..calibrate.fit.table_fit import fit_table
-from ..calibrate.sampler import Watch
-from ..calibrate.transmission_fit import history_model
+from ..calibrate.sampling.checkpoint import Checkpoint
+from ..calibrate.sampling.sampler import Watch
+from ..calibrate.transmission.transmission_fit import history_model
 from ..data.errors import InputError
 from ..data.home import home_folder
 from ..data.observations import Observations
@@ -72,8 +72,8 @@ def fit_study(study: Study, frame: pd.DataFrame | None = None, out: Path | None 
     """As a Prefect flow if PREFECT_API_URL names a server; otherwise Prefect is not even imported."""
     if not os.environ.get("PREFECT_API_URL"):
         return _fit(study, frame, out, lambda _, job: job)
-    from .orchestration import NO_CACHE, flow, task
-    from .prefect_server import connected
+    from .runtime.orchestration import NO_CACHE, flow, task
+    from .runtime.prefect_server import connected
 
     @flow(name="sircast-fit", persist_result=False)
     def recorded(study: Study) -> Fit:

@@ -10,21 +10,9 @@ from typing import Any
 import pandas as pd
 
 from ..data.csv_text import to_csv
-from ..data.errors import InputError
 from ..data.home import write_whole
-from ..data.run_folder import MANIFEST, Run, check_target, read_run, staged, write_manifest
+from ..data.run_folder import MANIFEST, Run, read_run, staged, write_manifest
 from .manifest import versions
-
-
-def claim(out: Path, kind: str) -> None:
-    """Only a folder of the same kind is replaced."""
-    if out.is_dir() and not (out / MANIFEST).exists() and any(out.iterdir()):
-        raise InputError(
-            f"--out {out} holds something other than a {kind.replace('_', ' ')}. Name a new or an empty folder."
-        )
-    check_target(out)
-    if (out / MANIFEST).exists() and (found := read_run(out).manifest.get("kind", "run")) != kind:
-        raise InputError(f"--out {out} holds a {found.replace('_', ' ')}, which would be lost. Name another folder.")
 
 
 def describe(kind: str, seed: int, language: str) -> dict[str, Any]:
@@ -34,7 +22,7 @@ def describe(kind: str, seed: int, language: str) -> dict[str, Any]:
 def reserve(out: Path, manifest: dict[str, Any], names: Iterable[str]) -> None:
     """Mark as sircast's the files in which a long job will keep its finished pieces. Earlier results stay for now."""
     if not (out / MANIFEST).exists():
-        with staged(out) as draft:
+        with staged(out, manifest["kind"]) as draft:
             write_manifest(draft, manifest)
     stored = read_run(out).manifest
     stored["files"] = sorted({*stored["files"], *names})
@@ -47,7 +35,7 @@ def publish(
     """The whole folder with its report, or none of it."""
     from ..reports import write_reports
 
-    with staged(out) as draft:
+    with staged(out, manifest["kind"]) as draft:
         for name, content in chain(((f"{name}.csv", to_csv(table).encode()) for name, table in tables.items()), files):
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
             (draft / name).write_bytes(content)

@@ -7,7 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..calibrate import project, project_intensive_care
+from ..calibrate import project
+from ..calibrate.forecasting.intensive_care import project_intensive_care
 from ..calibrate.settings import Scenario
 from ..data.errors import InputError
 from ..data.run_folder import MANIFEST, Run, check_target, file_stems, read_run, staged, write_manifest, write_results
@@ -27,7 +28,7 @@ def forecast(
 ) -> Run:
     """The run with these scenarios beside its own, in place or as `out`. One of the same name is replaced."""
     run = run if isinstance(run, Run) else read_run(run)
-    if run.manifest.get("kind") != "run":
+    if run.kind != "run":
         raise InputError(
             f"{run.folder} holds no fit of the recent weeks, from which a forecast starts. Make one with `sircast run`."
         )

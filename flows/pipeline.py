@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import calibrate
-from ..calibrate.backtesting import TRACK_RECORD_WEEKS, Forecaster, track_record
-from ..calibrate.intensive_care import project_intensive_care
+from ..calibrate.forecasting.backtesting import TRACK_RECORD_WEEKS, Forecaster, track_record
+from ..calibrate.forecasting.intensive_care import project_intensive_care
+from ..calibrate.growth import renewal
 from ..data.errors import InputError
 from ..data.results import StageResult
 from ..data.run_folder import Run, read_run, staged, write_manifest, write_results
@@ -17,13 +18,14 @@ from ..data.series import Location, Series
 from ..ingest import loading
 from ..ingest.cleaning import earlier_cuts
 from ..reports import write_reports
-from . import terminal, workers
+from . import terminal
 from .failures import is_interrupt
 from .manifest import describe_run, fingerprint
-from .orchestration import flow
 from .running import Outcomes, folders_for
-from .shipping import PackedModel
-from .stages import seconds, stage, start_timing
+from .runtime import workers
+from .runtime.orchestration import flow
+from .runtime.shipping import PackedModel
+from .runtime.stages import seconds, stage, start_timing
 from .study import Study
 
 download = stage("download", "Fetching the data", loading.fetch_inputs)
@@ -34,7 +36,7 @@ fit_recent = stage("recent", "Fitting the recent weeks", calibrate.fit_recent)
 calibrate_household = stage("household", "Calibrating the households", calibrate.calibrate_household)
 project = stage("forecast", "Projecting the scenarios", calibrate.project)
 project_beds = stage("intensive_care", "Simulating intensive care", project_intensive_care)
-estimate_renewal = stage("renewal", "Checking by the renewal method", calibrate.estimate_renewal)
+estimate_renewal = stage("renewal", "Checking by the renewal method", renewal.estimate_renewal)
 score_track_record = stage("track_record", "Scoring past forecasts", track_record)
 store_results = stage("store", "Storing the results", write_results)
 draw_reports = stage("reports", "Writing the reports", write_reports)

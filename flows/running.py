@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from ..data.errors import InputError
 from ..data.run_folder import Run, check_target, file_stems
 from ..data.series import Location
-from . import prefect_server, terminal, workers
+from . import terminal
+from .runtime import prefect_server, workers
 
 if TYPE_CHECKING:
     from .study import Study
@@ -28,8 +29,8 @@ def folders_for(places: Sequence[Location], out: Path | None) -> dict[Location, 
 def check(study: "Study", out: Path | None, dated: bool = False) -> None:
     """Raise the faults of a model, a local file or `out` now, and not after Prefect has taken seconds to start."""
     from ..calibrate.clock import Clock
-    from ..calibrate.epidemic import Epidemic
-    from ..calibrate.periods import history_period
+    from ..calibrate.transmission.epidemic import Epidemic
+    from ..calibrate.transmission.periods import history_period
     from ..ingest.loading import fetch_inputs, read_series
     from ..ingest.sources import resolve
     from ..models.compartment.values import set_up
@@ -51,6 +52,16 @@ def check(study: "Study", out: Path | None, dated: bool = False) -> None:
             check_target(folders_for([place], out)[place])
 
 
+def _prepare(scheduler: str | None) -> None:
+    """Imports and compiling that a run would stop for later, done while Prefect's server starts."""
+    from ..calibrate import calibrate_household
+    from ..data.results import arviz
+
+    if not scheduler:
+        arviz()
+        calibrate_household(2.0)
+
+
 def run_places(study: "Study", out: Path | None, scheduler: str | None = None) -> Outcomes:
     with terminal.working("Starting"):
         server = prefect_server.start()
@@ -59,6 +70,7 @@ def run_places(study: "Study", out: Path | None, scheduler: str | None = None) -
         from .pipeline import run_study
 
         if server:
+            _prepare(scheduler)
             server.wait()
     with prefect_server.connected(server):
         return run_study(study, out, scheduler)

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ..data.errors import InputError
-from . import prefect_server, terminal
+from . import terminal
 from .running import check
+from .runtime import prefect_server
 from .study import load_study
 
 _POLL_SECONDS = 5

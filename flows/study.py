@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from ..calibrate import settings
 from ..calibrate.fit.settings import FitSettings
-from ..calibrate.intensive_care import IntensiveCareSettings
+from ..calibrate.forecasting.intensive_care import IntensiveCareSettings
 from ..data.errors import InputError
 from ..data.results import MODEL_FILE
 from ..data.run_folder import MANIFEST, Run, read_run

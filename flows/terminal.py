@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..data.notices import Notice
+    from ..ingest.refresh import Refreshed
 
 _errors = Console(stderr=True, soft_wrap=True, highlight=False)
 _bars: list[progress.Progress] = []
@@ -39,6 +40,12 @@ def tell(notices: Iterable["Notice"], place: str = "") -> None:
     for notice in notices:
         text = f"{place}: {notice}" if place else notice
         warn(text) if notice.is_warning else say(text, "Note", "dim")
+
+
+def tell_refresh(result: "Refreshed") -> None:
+    say("\n".join(result.summary()))
+    for warning in result.warnings():
+        warn(warning)
 
 
 def _readable(cell: object) -> str:

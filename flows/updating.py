@@ -17,9 +17,9 @@ from ..ingest.refresh import refresh
 from ..ingest.sources import resolve
 from . import terminal
 from .manifest import fingerprint
-from .orchestration import NO_CACHE, flow, task
 from .pipeline import for_each_place, load_places, run_place
 from .running import announce, folders_for
+from .runtime.orchestration import NO_CACHE, flow, task
 from .study import Study, load_study
 
 LATEST = "latest"
@@ -35,9 +35,7 @@ def _refresh_sources(study: Study) -> None:
             except DownloadError as error:
                 terminal.warn(error)
                 continue
-            terminal.say("\n".join(result.summary()))
-            for warning in result.warnings():
-                terminal.warn(warning)
+            terminal.tell_refresh(result)
 
 
 def _latest(folder: Path) -> Run | None:

@@ -15,7 +15,7 @@ from urllib3.exceptions import HTTPError, InvalidHeader, LocationParseError, Rea
 from urllib3.util import Retry
 
 from ..data.errors import DownloadError, InputError
-from . import archive
+from .tables import archive
 
 Progress = Callable[[int, int | None], None]
 _TRANSIENT = (408, 429)

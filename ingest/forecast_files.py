@@ -6,13 +6,13 @@ import pandas as pd
 
 from ..data.csv_text import unguarded
 from ..data.errors import InputError
-from .dates import read_dates
-from .headings import meaning
-from .numerals import read_numbers
-from .opening import open_table
 from .options import DataOptions, remedy
 from .places import country_code
-from .table import Table
+from .tables.dates import read_dates
+from .tables.headings import meaning
+from .tables.numerals import read_numbers
+from .tables.opening import open_table
+from .tables.table import Table
 
 _HEADINGS = {
     "location": ("location", "iso_code"),

@@ -13,17 +13,17 @@ from ..data.errors import InputError
 from ..data.observations import Observations
 from ..data.series import Provenance, day_of
 from . import counts, publishers
-from .dates import readings
 from .download import Progress
-from .headings import is_total_label, stated_counts, words
 from .loading import Inputs, fetch, provenance_of, read_series
-from .numerals import is_number
-from .opening import open_table
 from .options import DataOptions, remedy
 from .places import choose, known_population
 from .publishers import own_file
 from .sheet import Columns, Sheet, numbers_in
-from .table import SmallTable, Table
+from .tables.dates import readings
+from .tables.headings import is_total_label, stated_counts, words
+from .tables.numerals import is_number
+from .tables.opening import open_table
+from .tables.table import SmallTable, Table
 
 # Headings of plain times, with the days in their unit. None stands for the model's own unit.
 _TIMES: dict[str, float | None] = {

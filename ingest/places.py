@@ -13,7 +13,7 @@ import pycountry
 
 from ..data.errors import InputError
 from ..data.series import Location
-from .headings import fold
+from .tables.headings import fold
 
 CROATIA = Location("Croatia", "HRV")
 # Names and codes that publishers use and ISO 3166 does not. XKX is the customary stand-in for Kosovo.

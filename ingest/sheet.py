@@ -12,14 +12,14 @@ from ..data.errors import InputError
 from ..data.notices import notice
 from ..data.series import Location, Reported
 from . import counts
-from .dates import read_dates, readings
-from .headings import fold, is_total_label, stated_counts
-from .large_table import uneven_row
-from .numerals import is_number, read_numbers
 from .options import DataOptions, remedy
 from .places import locate
-from .table import Table
-from .text_layout import is_remark
+from .tables.dates import read_dates, readings
+from .tables.headings import fold, is_total_label, stated_counts
+from .tables.large_table import uneven_row
+from .tables.numerals import is_number, read_numbers
+from .tables.table import Table
+from .tables.text_layout import is_remark
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from ..data.errors import InputError
 from ..data.home import home_folder, write_whole
 from . import publishers
 from .download import without_secrets
-from .large_table import signature
-from .opening import SMALL_BYTES, open_table
 from .options import DataOptions
 from .sheet import Sheet
+from .tables.large_table import signature
+from .tables.opening import SMALL_BYTES, open_table
 
 ADDRESSES = {
     "owid": "https://catalog.ourworldindata.org/garden/covid/latest/compact/compact.csv",

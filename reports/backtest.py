@@ -8,11 +8,12 @@ import pandas as pd
 
 from ..data.notices import notice
 from ..data.run_folder import Run
-from . import charts, provenance, scores
-from .charts import BLUE, INK, PALETTE
-from .content import Block, Chart, Fact, Facts, Figure, Heading, Items, Key, Page, Paragraph, Warnings
-from .language import Wording
-from .phrases import day, fixed, label, percent, place, worded
+from . import provenance, scores
+from .design import charts
+from .design.charts import BLUE, INK, PALETTE
+from .design.content import Block, Chart, Fact, Facts, Figure, Heading, Items, Key, Page, Paragraph, Warnings
+from .design.language import Wording
+from .design.phrases import day, fixed, label, percent, place, worded
 
 say = Wording("backtest")
 # With more of either, the page would grow past a few megabytes.
@@ -129,7 +130,7 @@ def pages(run: Run) -> dict[str, Page]:
     ]
     if failed := len(run.table("fallbacks")):
         limits.append(say("{n} {n:forecast|forecasts} fell back to last week again; fallbacks.csv says why.", n=failed))
-    command = [*provenance.rerun("backtest", study="backtest.json"), "--from", about["from"], "--to", about["to"]]
+    command = [*provenance.rerun("backtest"), "--from", about["from"], "--to", about["to"]]
     blocks += [*_over_the_truth(run, names), Heading(say("Limits")), Items(limits), *provenance.sources(run, command)]
     where = next(iter(names.values())) if len(names) == 1 else say("{n} places", n=len(names))
     subtitle = say("A forecast each Monday from {first} to {last}", first=day(about["from"]), last=day(about["to"]))

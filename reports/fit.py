@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.notices import Notice
 from ..data.run_folder import Run
-from ..data.verdicts import REMARKS, VERDICTS
-from . import drawing, fit_charts, provenance
-from .content import Block, Heading, Items, Link, Page, Paragraph, Table, Verdict, Verdicts, Warnings
-from .language import Wording, filled, language, speaking, translations, written
-from .phrases import UNKNOWN, fixed, period, with_interval, worded
+from ..data.verdicts import VERDICTS
+from . import fit_charts, provenance
+from .design import drawing
+from .design.content import Block, Heading, Items, Link, Page, Paragraph, Table, Verdict, Verdicts, Warnings
+from .design.language import Wording, speaking, written
+from .design.phrases import UNKNOWN, fixed, period, with_interval, worded
 
 say = Wording("fit")
 _GRAVE = ("not_converged", "misfit_scatter", "misfit_runs")
@@ -38,29 +38,21 @@ def pages(run: Run) -> dict[str, Page]:
     return {"index.html": page, "index.pdf": page}
 
 
-def _worded(notice: Notice) -> str:
-    if notice.key not in VERDICTS | REMARKS:
-        return worded(notice)
-    return filled(
-        translations("verdicts", language()).get(notice.key) or (VERDICTS | REMARKS)[notice.key], notice.values
-    )
-
-
 def _verdicts(run: Run) -> list[Block]:
     verdicts, others = [], []
     for notice in run.notices:
         if notice.key in VERDICTS:
-            title, _, text = _worded(notice).partition(": ")
+            title, _, text = worded(notice).partition(": ")
             verdicts.append(Verdict("bad" if notice.key in _GRAVE else "caution", f"{title}:" if text else title, text))
         elif notice.is_warning:
-            others.append(_worded(notice))
+            others.append(worded(notice))
     if not verdicts and "models" not in run.manifest:
         text = say(
             "The sampler converged, the data determine each estimate, one optimum stands out, and the residuals are "
             "within what the noise allows. That does not show the model to be true."
         )
         verdicts.append(Verdict("good", say("No check fails."), text))
-    notes = [_worded(notice) for notice in run.notices if not notice.is_warning]
+    notes = [worded(notice) for notice in run.notices if not notice.is_warning]
     return [Warnings(others), *[Verdicts(verdicts)] * bool(verdicts), *[Items(notes)] * bool(notes)]
 
 

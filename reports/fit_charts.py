@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.run_folder import Run
-from . import charts
-from .content import Chart, Figure, Key
-from .language import Wording
+from .design import charts
+from .design.content import Chart, Figure, Key
+from .design.language import Wording
 
 say = Wording("fit")
 _MOST_PAIRS = 6

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ..data.run_folder import Run
-from . import charts, provenance
-from .content import Block, Chart, Fact, Facts, Figure, Heading, Items, Key, Page, Paragraph, Table
+from . import provenance
+from .design import charts
+from .design.content import Block, Chart, Fact, Facts, Figure, Heading, Items, Key, Page, Paragraph, Table
+from .design.language import Wording, language
+from .design.phrases import UNKNOWN, decimal, fixed, percent, range_labels, span
 from .household_words import definitions, feature_names
-from .language import Wording, language
-from .phrases import UNKNOWN, decimal, fixed, percent, range_labels, span
 
 say = Wording("household")
 _MOST_POINTS = 400

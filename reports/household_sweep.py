@@ -9,11 +9,12 @@ import pandas as pd
 
 from ..data.errors import InputError
 from ..data.run_folder import Run
-from . import charts, provenance
-from .content import Block, Chart, Figure, Heading, Items, Key, Link, Page, Paragraph, Table
+from . import provenance
+from .design import charts
+from .design.content import Block, Chart, Figure, Heading, Items, Key, Link, Page, Paragraph, Table
+from .design.language import Wording, written
+from .design.phrases import UNKNOWN, fixed, listed, span
 from .household_words import definitions, feature_names, value_name
-from .language import Wording, written
-from .phrases import UNKNOWN, fixed, listed, span
 
 say = Wording("household")
 _MOST_PAGES, _MOST_CELLS, _MOST_SMALL_MAPS = 100, 3000, 12

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..data.run_folder import MANIFEST, Run
-from .content import Block, Heading, Items, Paragraph, Table
-from .language import Wording, language
-from .phrases import day, fixed, label, worded
+from .design.content import Block, Heading, Items, Paragraph, Table
+from .design.language import Wording, language
+from .design.phrases import day, fixed, label, worded
 
 say = Wording("provenance")
 # These are shown where they belong: beside the deaths, intensive care, the early growth, or k and r.
@@ -104,6 +104,6 @@ def sources(run: Run, command: Sequence[str]) -> Iterator[Block]:
         yield Paragraph(say("This report was translated from English by a language model."), "note")
 
 
-def rerun(*command: str, study: str = MANIFEST) -> list[str]:
+def rerun(*command: str) -> list[str]:
     """The command on the folder's own manifest, in the report's language."""
-    return ["sircast", *command, study, "--language", language(), "--out", "../reproduced"]
+    return ["sircast", *command, MANIFEST, "--language", language(), "--out", "../reproduced"]

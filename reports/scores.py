@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ..data.run_folder import Run
-from .content import Block, Heading, Items, Paragraph, Table
-from .language import Wording
-from .phrases import decimal, fixed, label, percent
+from .design.content import Block, Heading, Items, Paragraph, Table
+from .design.language import Wording
+from .design.phrases import decimal, fixed, label, percent
 
 say = Wording("scores")
 

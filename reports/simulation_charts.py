@@ -7,9 +7,9 @@ import pandas as pd
 import vl_convert
 
 from ..data.errors import InputError
-from . import charts, drawing
-from .charts import BLUE, INK, ORANGE, PALETTE
-from .content import Chart
+from .design import charts, drawing
+from .design.charts import BLUE, INK, ORANGE, PALETTE
+from .design.content import Chart
 
 _FORMATS = {".svg": vl_convert.vegalite_to_svg, ".png": vl_convert.vegalite_to_png, ".pdf": vl_convert.vegalite_to_pdf}
 _MOST_ROWS = 4000

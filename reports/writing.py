@@ -7,17 +7,17 @@ from pathlib import Path
 from ..data.errors import InputError
 from ..data.home import write_whole
 from ..data.run_folder import MANIFEST, Run, read_run
-from . import backtest, fit, household_run, household_sweep, overview
-from .language import speaking
-from .rendering import is_ours, to_html, to_pdf
-from .run import headline as headline
-from .run import pages as run_pages
+from . import backtest, fit, household_run, household_sweep
+from .design.language import speaking
+from .design.rendering import is_ours, to_html, to_pdf
+from .scenarios import overview
+from .scenarios.run import headline as headline
+from .scenarios.run import pages as run_pages
 
 _PAGES = {
     "run": run_pages,
     "backtest": backtest.pages,
     "fit": fit.pages,
-    "comparison": fit.pages,
     "household_run": household_run.pages,
     "household_sweep": household_sweep.pages,
 }
@@ -29,7 +29,7 @@ def _language_of(run: Run) -> str:
 
 def write_reports(run: Run, language: str | None = None) -> None:
     """From the folder alone, and by default in the language of its study. If one cannot be drawn, none is replaced."""
-    if (kind := run.manifest.get("kind", "run")) not in _PAGES:
+    if (kind := run.kind) not in _PAGES:
         raise InputError(f"{run.folder} holds a '{kind}', which this sircast cannot draw. Upgrade it.")
     with speaking(language or _language_of(run)):
         pages = _PAGES[kind](run)
@@ -46,12 +46,6 @@ def write_reports(run: Run, language: str | None = None) -> None:
         write_whole(run.folder / name, content)
 
 
-def write_backtest_report(folder: Path, language: str | None = None) -> None:
-    about = json.loads((folder / "backtest.json").read_bytes())
-    files = [f"{name}.csv" for name in ("forecast", "observed", "fallbacks", "scores", "summary")]
-    write_reports(Run(folder, about | {"kind": "backtest", "files": [*files, "index.html"]}), language)
-
-
 def runs_in(folder: Path) -> dict[str, Run]:
     """The runs in the folders of `folder`, or in their `latest`, by their paths from it."""
     found = {}
@@ -60,7 +54,7 @@ def runs_in(folder: Path) -> dict[str, Run]:
         path = child / latest.read_text(encoding="utf-8").strip() if latest.is_file() else latest
         path = path if path.exists() else child
         with suppress(InputError):
-            if (run := read_run(path)).manifest.get("kind", "run") == "run":
+            if (run := read_run(path)).kind == "run":
                 found[path.relative_to(folder).as_posix()] = run
     return found
 

@@ -1,3 +1,1 @@
 """Calibrates any model to any table, and says how far the result can be trusted."""
-
-__all__: list[str] = []

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from ...data.notices import notice
 from ...data.results import StageResult, arviz
-from ...data.verdicts import verdict
 from .evidence import leave_one_out
 
 # Differences in expected log density below this are small whatever their standard error.
@@ -25,22 +25,20 @@ def compare(fits: Mapping[str, StageResult]) -> StageResult:
         difference_se=ranked["dse"].to_numpy(),
         weight=ranked["weight"].to_numpy(dtype=float).round(4),
         aic_rank=own["aic"].rank(method="min").astype(int),
-        verdicts=[sum(notice.is_warning for notice in fits[name].notices) for name in ranked.index],
+        verdicts=[sum(own.is_warning for own in fits[name].notices) for name in ranked.index],
     ).reset_index(drop=True)
     best, *others = rows = table.to_dict("records")
     found = [
-        verdict("unreliable_loo", model=r["model"], count=r["unreliable_points"])
-        for r in rows
-        if r["unreliable_points"]
+        notice("unreliable_loo", model=r["model"], count=r["unreliable_points"]) for r in rows if r["unreliable_points"]
     ]
     for row in others:
         difference, error = row["elpd_difference"], row["difference_se"]
         if difference < max(2 * error, _SMALL_DIFFERENCE):
             found.append(
-                verdict("close_models", best=best["model"], model=row["model"], difference=difference, error=error)
+                notice("close_models", best=best["model"], model=row["model"], difference=difference, error=error)
             )
     if best["aic_rank"] > 1:
-        found.append(verdict("criteria_differ", loo=best["model"], aic=min(rows, key=lambda row: row["aic"])["model"]))
+        found.append(notice("criteria_differ", loo=best["model"], aic=min(rows, key=lambda row: row["aic"])["model"]))
     estimates = tuple(row._replace(model=name) for name in ranked.index for row in fits[name].rows)
     converged = all(fit.converged for fit in fits.values())
     return StageResult("comparison", estimates, {"comparison": table}, tuple(found), converged=converged)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import rankdata
 
 from ...data.results import arviz, bands
-from ..sampler import Chains, Quantities
+from ..sampling.sampler import Chains, Quantities
 from .profiles import Profile
 
 _RANK_BINS = 20

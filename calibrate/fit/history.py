@@ -9,10 +9,10 @@ from scipy.special import expit, logit
 
 from ...data.results import StageResult
 from ..least_squares import descend
-from ..sampler import Watch
+from ..sampling.sampler import Watch
 from ..settings import SamplerSettings
-from ..transmission_fit import fit_stage, history_quantities
-from ..transmission_model import Parameters, TransmissionModel
+from ..transmission.transmission_fit import fit_stage, history_quantities
+from ..transmission.transmission_model import Parameters, TransmissionModel
 from . import evidence, likelihoods, verdicts
 from .optima import FAINT
 from .profiles import Profile, walk

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.errors import InputError
+from ...data.notices import Notice, notice
 from ...data.observations import Observations
-from ...data.verdicts import Verdict, verdict
 from ...models.compartment.model import Model
 from ...models.errors import suggest
 from .settings import Free, NoiseKind, Observed
@@ -28,7 +28,7 @@ class Measurement:
     times: np.ndarray
     since: np.ndarray | None  # where each count's span begins; None for a level, such as the people in bed
     noise: NoiseKind
-    notes: tuple[Verdict, ...]
+    notes: tuple[Notice, ...]
 
     def unknown(self, quantity: str, label: str, free: Free, guess: float | None, days_per_unit: float) -> Unknown:
         if quantity == "reporting_fraction":
@@ -93,17 +93,17 @@ def measure(model: Model, name: str, tie: Observed, observations: Observations, 
     if counted and (column in observations.cumulative or terms[0] in model.counters):
         # Errors in a running total are not independent; those in its increments can be.
         since, rows, values = all_times[rows[:-1]], rows[1:], np.diff(values)
-        notes.append(verdict("increments", column=column))
+        notes.append(notice("increments", column=column))
     elif counted and len(rows := rows[rows > 0]):
         values, spans = cells[rows], _spans(all_times, rows)
-        notes += [verdict("first_row", column=column)] * bool(cells[0] > 0)
+        notes += [notice("first_row", column=column)] * bool(cells[0] > 0)
         covers = tie.covers or ("since_report" if column in observations.cleaned else None)
         if covers is None:
             floor = 0.5 if (np.abs(values) >= 1).any() else 1e-3 * np.abs(values).max() + 1e-300
             leaps = {key: np.abs(np.diff(np.log((np.abs(values) + floor) / span))).sum() for key, span in spans.items()}
             covers = min(leaps, key=lambda key: round(leaps[key], 6))
             if any(not np.allclose(span, spans[covers]) for span in spans.values()):
-                notes.append(verdict(covers, column=column, name=name))
+                notes.append(notice(covers, column=column, name=name))
         since = all_times[rows] - spans[covers]
     if len(rows) < 2 or not values.any():
         cause = "is 0 throughout" if len(rows) > 1 else "has fewer than two values"

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ...data.notices import notice
 from ...data.observations import Observations
 from ...data.results import MODEL_FILE, Estimate, StageResult, arviz, interval
-from ...data.verdicts import verdict
 from ..least_squares import Optimum
 from ..priors import against_priors
 from ..randomness import stream
-from ..sampler import Watch, sample
+from ..sampling.sampler import Watch, sample
 from ..settings import SamplerSettings
 from . import derived, evidence, likelihoods, optima, verdicts
 from .posterior import Posterior
@@ -78,7 +78,7 @@ def fit_table(
         **evidence.sampling(chains, posterior.values, own),
         **_prior_tables(posterior, own),
     }
-    found += [verdict("default_population", population=posterior.course.setup.population)] * posterior.sized_by_default
+    found += [notice("default_population", population=posterior.course.setup.population)] * posterior.sized_by_default
     notes = (*found, *(note for tie in posterior.measurements for note in tie.notes))
     return StageResult(STAGE, tuple(rows), tables, notes, stored, chains.converged, {MODEL_FILE: posterior.model.text})
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import qr
 
+from ...data.notices import Notice, notice
 from ...data.results import interval
-from ...data.verdicts import Verdict, verdict
 from .optima import Mode
 from .posterior import Posterior
 from .profiles import Profile
@@ -24,12 +24,12 @@ _UNLIKELY, _DOUBTFUL = 0.002, 0.02
 _MISLEADING, _NOTABLE = 2.0, 1.3
 
 
-def of_convergence(diagnostics: pd.DataFrame) -> list[Verdict]:
+def of_convergence(diagnostics: pd.DataFrame) -> list[Notice]:
     failed = diagnostics[~diagnostics["converged"]]
     if failed.empty:
         return []
     ess = failed[["ess_bulk", "ess_tail"]].to_numpy().min()
-    return [verdict("not_converged", names=", ".join(failed["quantity"]), r_hat=failed["r_hat"].max(), ess=ess)]
+    return [notice("not_converged", names=", ".join(failed["quantity"]), r_hat=failed["r_hat"].max(), ess=ess)]
 
 
 def _open_sides(profile: Profile, best: float) -> tuple[bool, bool]:
@@ -37,7 +37,7 @@ def _open_sides(profile: Profile, best: float) -> tuple[bool, bool]:
     return bool(lower), bool(upper)
 
 
-def of_profiles(profiles: Sequence[Profile], best: float, combined: Sequence[str] = ()) -> list[Verdict]:
+def of_profiles(profiles: Sequence[Profile], best: float, combined: Sequence[str] = ()) -> list[Notice]:
     """`best` is the least deviance. Those `combined` already have a verdict."""
     found = []
     for profile in profiles:
@@ -46,22 +46,22 @@ def of_profiles(profiles: Sequence[Profile], best: float, combined: Sequence[str
             continue
         side, allowed = sides.index(True), profile.values[profile.deviance - best < EXCLUDED]
         if all(sides):
-            found.append(verdict("undetermined", name=name))
+            found.append(notice("undetermined", name=name))
         elif np.ptp(allowed) > _MOST_OF_RANGE * (profile.bounds[1] - profile.bounds[0]):
             lower, upper = profile.bounds[0] if sides[0] else allowed[0], profile.bounds[1] if sides[1] else allowed[-1]
-            found.append(verdict("barely_determined", name=name, lower=lower, upper=upper))
+            found.append(notice("barely_determined", name=name, lower=lower, upper=upper))
         elif not np.isfinite(profile.bounds[side]):
-            found.append(verdict(("no_lower_limit", "no_upper_limit")[side], name=name))
+            found.append(notice(("no_lower_limit", "no_upper_limit")[side], name=name))
         elif profile.deviance[-side] - best < _ON_BOUND:
-            found.append(verdict("on_bound", name=name, bound=profile.bounds[side]))
+            found.append(notice("on_bound", name=name, bound=profile.bounds[side]))
         else:
-            found.append(verdict("reaches_bound", name=name, bound=profile.bounds[side]))
+            found.append(notice("reaches_bound", name=name, bound=profile.bounds[side]))
     return found
 
 
 def of_combinations(
     posterior: Posterior, mode: Mode, profiles: Sequence[Profile], best: float, draws: Mapping[str, np.ndarray]
-) -> tuple[list[Verdict], list[str]]:
+) -> tuple[list[Notice], list[str]]:
     """Among the unknowns that the data leave open, the products or sums that they do fix; and the names in those."""
     centre, steps = posterior.values(mode.point[None]), 1e-3 * np.eye(len(mode.point))[: posterior.size]
     loose = [at for at, p in enumerate(profiles) if any(_open_sides(p, best)) and (draws[p.name] > 0).all()]
@@ -88,7 +88,7 @@ def of_combinations(
             formula, values = _formula(powers, {name: centre[name][0] for name in powers}, draws)
             value, lower, upper = interval(values)
             found.append(
-                verdict("combination", names=", ".join(powers), formula=formula, value=value, lower=lower, upper=upper)
+                notice("combination", names=", ".join(powers), formula=formula, value=value, lower=lower, upper=upper)
             )
             combined += powers
     return found, combined
@@ -114,21 +114,21 @@ def _formula(
     return " ".join(terms)[2:], product
 
 
-def of_modes(posterior: Posterior, modes: Sequence[Mode]) -> list[Verdict]:
+def of_modes(posterior: Posterior, modes: Sequence[Mode]) -> list[Notice]:
     if len(modes) < 2:
         return []
     apart = np.abs(modes[1].point - modes[0].point) / np.sqrt(modes[0].covariance.diagonal())
     unknown = posterior.unknowns[at := int(apart[: posterior.size].argmax())]
     first, second = (unknown.value(mode.point[at]) for mode in modes[:2])
-    return [verdict("several_optima", count=len(modes), name=unknown.name, first=first, second=second)]
+    return [notice("several_optima", count=len(modes), name=unknown.name, first=first, second=second)]
 
 
-def of_residuals(column: str, observed: np.ndarray, replicated: np.ndarray) -> list[Verdict]:
+def of_residuals(column: str, observed: np.ndarray, replicated: np.ndarray) -> list[Notice]:
     """Posterior predictive checks on the residuals (observation, draw) of the data and of data drawn from the fit."""
     scatter, expected = (observed**2).sum(axis=0), (replicated**2).sum(axis=0)
     found, ratio = [], float(np.sqrt(np.median(scatter) / max(np.median(expected), 1e-300)))
     if (expected >= scatter).mean() < _UNLIKELY:
-        found.append(verdict("misfit_scatter", column=column, ratio=ratio))
+        found.append(notice("misfit_scatter", column=column, ratio=ratio))
     with np.errstate(all="ignore"):
         # About the mean of the replicates, since the residuals of small counts are not centred on 0.
         own, drawn = (
@@ -140,5 +140,5 @@ def of_residuals(column: str, observed: np.ndarray, replicated: np.ndarray) -> l
     # Residuals far below the noise, as those of a simulation without any, are alike and harmless.
     if ratio > 0.5 and factor > _NOTABLE and chance < _DOUBTFUL:
         key = "misfit_runs" if factor > _MISLEADING and chance < _UNLIKELY else "some_runs"
-        found.append(verdict(key, column=column, correlation=correlation, factor=factor))
+        found.append(notice(key, column=column, correlation=correlation, factor=factor))
     return found

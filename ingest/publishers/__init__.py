@@ -2,10 +2,8 @@
 
 from ..options import DataOptions
 from ..sheet import Sheet
-from ..table import Table
+from ..tables.table import Table
 from . import croatia, ecdc, jhu, owid, own_file, oxcgrt, who
-
-__all__: list[str] = []
 
 
 def recognise(table: Table, options: DataOptions, companion: Table | None = None) -> Sheet:

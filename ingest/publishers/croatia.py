@@ -3,12 +3,12 @@
 import pandas as pd
 
 from ...data.series import Location
-from ..dates import readings
-from ..headings import fold
 from ..options import DataOptions
 from ..places import CROATIA
 from ..sheet import Columns, Sheet
-from ..table import Table
+from ..tables.dates import readings
+from ..tables.headings import fold
+from ..tables.table import Table
 from .named import LongTable, positions, refuse_other_measures
 from .wide import numbers_in
 

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from ..dates import readings
 from ..options import DataOptions
 from ..places import coded
 from ..sheet import Columns, Sheet
-from ..table import Table
+from ..tables.dates import readings
+from ..tables.table import Table
 from .named import LongTable, refuse_other_measures
 from .wide import by_day
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import pandas as pd
 
 from ...data.errors import InputError
-from ..table import Table
+from ..tables.table import Table
 
 
 def positions(table: Table, headings: Mapping[str, str]) -> dict[str, int]:

@@ -1,10 +1,10 @@
 """Our World in Data: the current compact file, the frozen file and its older releases, and chart exports."""
 
 from ...data.errors import InputError
-from ..headings import fold, is_rate, meaning, words
 from ..options import DataOptions
 from ..sheet import Columns, Sheet
-from ..table import Table
+from ..tables.headings import fold, is_rate, meaning, words
+from ..tables.table import Table
 from .named import positions
 
 CREDIT = (

@@ -6,12 +6,12 @@ from difflib import get_close_matches
 from ...data.errors import InputError
 from ...data.notices import notice
 from ...data.series import Location
-from ..dates import readings
-from ..headings import fold, is_rate, meaning, words
 from ..options import DataOptions, remedy
 from ..places import locate
 from ..sheet import Columns, Sheet
-from ..table import Table
+from ..tables.dates import readings
+from ..tables.headings import fold, is_rate, meaning, words
+from ..tables.table import Table
 
 PUBLISHER = "own file"
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from ..dates import readings
 from ..options import DataOptions
 from ..sheet import Columns, Sheet
-from ..table import Table
+from ..tables.dates import readings
+from ..tables.table import Table
 from .named import LongTable
 from .wide import by_day
 

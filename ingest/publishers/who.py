@@ -3,7 +3,7 @@
 from ..options import DataOptions
 from ..places import coded
 from ..sheet import Columns, Sheet
-from ..table import Table
+from ..tables.table import Table
 from .named import positions
 
 _MEASURES = {

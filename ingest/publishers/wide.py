@@ -3,11 +3,11 @@
 import pandas as pd
 
 from ...data.errors import InputError
-from ..dates import read_dates
-from ..large_table import uneven_row
-from ..numerals import read_numbers
 from ..options import DataOptions
-from ..table import Table
+from ..tables.dates import read_dates
+from ..tables.large_table import uneven_row
+from ..tables.numerals import read_numbers
+from ..tables.table import Table
 
 
 def numbers_in(table: Table, cells: pd.DataFrame, options: DataOptions) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from sircast.calibrate import checkpoint
-from sircast.calibrate.sampler import Watch, sample
+from sircast.calibrate.sampling import checkpoint
+from sircast.calibrate.sampling.sampler import Watch, sample
 from sircast.calibrate.settings import SamplerSettings
 
 

@@ -3,8 +3,8 @@ from datetime import date
 import numpy as np
 import pytest
 from sircast.calibrate import estimate_early_growth, fit_quadratic
+from sircast.calibrate.growth.waves import wave_starts
 from sircast.calibrate.settings import EarlyGrowthSettings
-from sircast.calibrate.waves import wave_starts
 from sircast.data import InputError
 from sircast.models.compartment import simulate
 from support.files import OWID, real, series_of

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate import calibrate_household, fit_recent, project
-from sircast.calibrate.epidemic import Epidemic
+from sircast.calibrate.forecasting.weeks import reporting_calendar
 from sircast.calibrate.settings import ForecastSettings, HouseholdSettings, ModelSettings, Scenario
-from sircast.calibrate.weeks import reporting_calendar
+from sircast.calibrate.transmission.epidemic import Epidemic
 from sircast.models.household import Households
 from support.files import series_of
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate import calibrate_household, project
-from sircast.calibrate.intensive_care import IntensiveCareSettings, mobility_for, project_intensive_care
+from sircast.calibrate.forecasting.intensive_care import IntensiveCareSettings, mobility_for, project_intensive_care
 from sircast.calibrate.settings import ForecastSettings, Scenario
 from sircast.models.household import Households
 

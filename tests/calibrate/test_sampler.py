@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 from sircast.calibrate import noise
-from sircast.calibrate.diagnostics import diagnose
-from sircast.calibrate.ensemble import Ensemble
-from sircast.calibrate.sampler import sample
+from sircast.calibrate.sampling.diagnostics import diagnose
+from sircast.calibrate.sampling.ensemble import Ensemble
+from sircast.calibrate.sampling.sampler import sample
 from sircast.calibrate.settings import SamplerSettings
 
 

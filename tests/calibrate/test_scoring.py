@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sircast.calibrate import estimate_renewal
-from sircast.calibrate.naive import naive_forecast
-from sircast.calibrate.renewal import SERIAL_INTERVAL
-from sircast.calibrate.scoring import observed_weeks, score, summarise, with_reference
-from sircast.calibrate.weeks import quantile_rows
+from sircast.calibrate.forecasting.naive import naive_forecast
+from sircast.calibrate.forecasting.scoring import observed_weeks, score, summarise, with_reference
+from sircast.calibrate.forecasting.weeks import quantile_rows
+from sircast.calibrate.growth.renewal import SERIAL_INTERVAL, estimate_renewal
 from sircast.data.results import QUANTILES
 from support.files import series_of
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate import fit_recent, project
-from sircast.calibrate.transmission_model import TransmissionModel
+from sircast.calibrate.transmission.transmission_model import TransmissionModel
 from sircast.ingest import load_series
 from support.commands import sircast
 from support.files import EXAMPLE, real

@@ -10,12 +10,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from distributed import Client
-from sircast.flows import load_study, pipeline, workers
-from sircast.flows.stages import start_timing
-from sircast.flows.sweep_file import load_sweep
-from sircast.flows.sweep_jobs import read_journal
-from sircast.flows.sweep_tables import Plan
-from sircast.flows.sweeping import simulate_plan
+from sircast.flows import load_study, pipeline
+from sircast.flows.household.sweep_file import load_sweep
+from sircast.flows.household.sweep_jobs import read_journal
+from sircast.flows.household.sweep_tables import Plan
+from sircast.flows.household.sweeping import simulate_plan
+from sircast.flows.runtime import workers
+from sircast.flows.runtime.stages import start_timing
 from sircast.ingest.loading import fetch_inputs, read_series
 from sircast.models.compartment import load_model
 from support.commands import COMMAND, wait_until

@@ -4,15 +4,12 @@ import shutil
 import signal
 import subprocess
 import sys
-from string import Formatter
 
 import arviz
 import pandas as pd
 import pytest
 from sircast.data import read_run
-from sircast.data.verdicts import REMARKS, VERDICTS
 from sircast.flows import Study, fit, load_study
-from sircast.reports.language import translations
 from support.commands import wait_until
 from support.files import ROOT
 from support.outbreaks import RATES, START, outbreak
@@ -154,13 +151,6 @@ def test_ctrl_c_leaves_a_checkpoint_from_which_the_fit_goes_on_without_prefect(c
     assert list(resumed.table["value"]) == pytest.approx(
         list(fit(study=SCHOOL.with_suffix(".toml")).estimates["value"]), rel=1e-10
     )
-
-
-def test_each_verdict_is_translated_with_all_its_values():
-    def names(texts):
-        return {key: {name for _, name, _, _ in Formatter().parse(text) if name} for key, text in texts.items()}
-
-    assert names(translations("verdicts", "hr")) == names(VERDICTS | REMARKS)
 
 
 def test_init_writes_every_default_and_overwrites_nothing(cli, tmp_path):

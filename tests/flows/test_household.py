@@ -7,10 +7,10 @@ import shutil
 import pandas as pd
 import pytest
 from sircast.data import read_run
-from sircast.flows import sweep_jobs
-from sircast.flows.sweep_file import load_sweep
-from sircast.flows.sweep_tables import Plan
-from sircast.flows.sweeping import publish_plan, simulate_plan
+from sircast.flows.household import sweep_jobs
+from sircast.flows.household.sweep_file import load_sweep
+from sircast.flows.household.sweep_tables import Plan
+from sircast.flows.household.sweeping import publish_plan, simulate_plan
 from sircast.models.household import Households
 from sircast.models.household.config import STATES
 from support.files import PUBLISHED, ROOT

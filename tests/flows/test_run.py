@@ -14,8 +14,8 @@ from pypdf import PdfReader
 from sircast.calibrate import project
 from sircast.data import read_run
 from sircast.data.csv_text import to_csv
-from sircast.flows.prefect_server import Server
-from sircast.reports.phrases import count
+from sircast.flows.runtime.prefect_server import Server
+from sircast.reports.design.phrases import count
 from support.commands import COMMAND, sircast
 from support.files import EXAMPLE, OWID, real
 

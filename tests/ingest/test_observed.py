@@ -8,8 +8,8 @@ import pytest
 from sircast.calibrate.fit.measurement import measure
 from sircast.calibrate.fit.settings import Observed
 from sircast.data import InputError
-from sircast.ingest import DataOptions
 from sircast.ingest.observed import load_observations
+from sircast.ingest.options import DataOptions
 from sircast.models.compartment import load_model
 from support.files import owid_csv
 

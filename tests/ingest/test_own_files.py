@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.data import InputError
-from sircast.ingest import archive, large_table, load_series, opening
+from sircast.ingest import load_series
+from sircast.ingest.tables import archive, large_table, opening
 
 DATES = pd.date_range("2021-03-01", periods=42)
 CASES = (900 + 12 * np.arange(42) + 150 * np.sin(np.arange(42))).round().astype(int)

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.data import InputError
-from sircast.ingest import DataOptions, load_series, opening, place_index
+from sircast.ingest import load_series
 from sircast.ingest.loading import fetch_inputs, read_series
+from sircast.ingest.options import DataOptions
+from sircast.ingest.tables import opening, place_index
 from support.files import OWID, owid_csv, real
 
 LEGACY = """iso_code,continent,location,date,total_cases,new_cases,total_deaths,new_deaths,stringency_index,population

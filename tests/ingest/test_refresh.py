@@ -13,8 +13,10 @@ from datetime import date, timedelta
 import pytest
 from sircast.data import DownloadError, InputError
 from sircast.data.vintages import VintageStore
-from sircast.ingest import DataOptions, load_series, refresh
+from sircast.ingest import load_series
 from sircast.ingest.download import Patience
+from sircast.ingest.options import DataOptions
+from sircast.ingest.refresh import refresh
 from support.commands import COMMAND, sircast, wait_until
 from support.files import owid_csv
 from support.web import reply, reset

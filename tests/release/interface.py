@@ -23,8 +23,8 @@ PINNED = Path(__file__).with_suffix(".json")
 PACKAGES = ("calibrate", "data", "flows", "ingest", "models", "models.compartment", "models.household", "reports")
 # sircast makes these itself, so only the members that the manual names are public.
 RETURNED = {
-    "Fit": ["estimates", "posterior", "comparison", "converged", "verdicts", "notes", "save"],
-    "Run": ["folder", "manifest", "notices", "table", "posterior", "series", "stage"],
+    "Fit": ["estimates", "predictive", "posterior", "comparison", "converged", "verdicts", "notes", "save"],
+    "Run": ["folder", "kind", "manifest", "notices", "table", "posterior", "series", "stage"],
     "Series": ["location", "population", "as_of", "last_day", "notices", "to_frame"],
     "StageResult": ["estimates", "tables", "notices", "posterior", "converged", "draws"],
     "Trajectory": ["table", "peaks", "stops", "method", "steps"],
@@ -37,7 +37,10 @@ RETURNED = {
 def commands(command, path="sircast"):
     for parameter in command.params:
         for name in parameter.opts:
-            yield f"{path} {name if name.startswith('-') else parameter.human_readable_name}" + " (required)" * parameter.required
+            yield (
+                f"{path} {name if name.startswith('-') else (parameter.metavar or name)}"
+                + " (required)" * parameter.required
+            )
     for name, inner in getattr(command, "commands", {}).items():
         yield f"{path} {name}"
         yield from commands(inner, f"{path} {name}")

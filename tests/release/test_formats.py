@@ -36,7 +36,10 @@ def test_a_run_gives_new_scenarios_from_its_own_copy_of_the_model(stored, cli):
     (stored / "model.toml").unlink()
     assert cli("forecast", stored / "run", "--scenario", "none=0").status == 0
     before, after = (
-        read_run(folder).table("forecast").query("target == 'cases' and quantile == 0.5 and horizon == 2").set_index("scenario")["value"]
+        read_run(folder)
+        .table("forecast")
+        .query("target == 'cases' and quantile == 0.5 and horizon == 2")
+        .set_index("scenario")["value"]
         for folder in (VERSION_1 / "run", stored / "run")
     )
     assert after["keep"] == pytest.approx(before["keep"], rel=0.2) and after["none"] > after["half"] > after["keep"]
@@ -73,7 +76,11 @@ def test_a_newer_format_is_refused_and_left_as_it_is(stored, home, cli, monkeypa
     monkeypatch.chdir(stored)
     path = (home if file.startswith("vintages") else stored) / file
     text = path.read_text(encoding="utf-8")
-    newer = json.dumps(json.loads(text) | {"format_version": 2}) if path.suffix == ".json" else text.replace("version = 1", "version = 2")
+    newer = (
+        json.dumps(json.loads(text) | {"format_version": 2})
+        if path.suffix == ".json"
+        else text.replace("version = 1", "version = 2")
+    )
     path.write_text(newer, encoding="utf-8")
     cli(*command).refused("Upgrade")
     assert path.read_text(encoding="utf-8") == newer

@@ -51,7 +51,9 @@ def test_each_commands_help_has_an_example_of_itself():
 def test_a_wheel_would_hold_every_package_and_every_file():
     setup = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
     folders = {name: ROOT.joinpath(*name.split(".")[1:]) for name in setup["packages"]}
-    patterns = [(folders[name], pattern) for name in folders for pattern in ("*.py", *setup["package-data"].get(name, ()))]
+    patterns = [
+        (folders[name], pattern) for name in folders for pattern in ("*.py", *setup["package-data"].get(name, ()))
+    ]
     shipped = {path for folder, pattern in patterns for path in folder.glob(pattern)}
     there = [path for name in setup["package-dir"].values() for path in (ROOT / name).rglob("*") if path.is_file()]
     assert [path for path in there if path not in shipped and "__pycache__" not in path.parts] == []

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from sircast.reports import findings
-from sircast.reports.outlook import Outlook
+from sircast.reports.scenarios import findings
+from sircast.reports.scenarios.outlook import Outlook
 from support.runs import copy_of
 
 

@@ -12,10 +12,11 @@ import pandas as pd
 import pytest
 from pypdf import PdfReader
 from sircast.data import read_run
-from sircast.reports import charts, write_reports
-from sircast.reports.content import Figure, Page, Paragraph, Table
-from sircast.reports.rendering import to_html, to_pdf
-from sircast.reports.run import pages
+from sircast.reports import write_reports
+from sircast.reports.design import charts
+from sircast.reports.design.content import Figure, Page, Paragraph, Table
+from sircast.reports.design.rendering import to_html, to_pdf
+from sircast.reports.scenarios.run import pages
 from sircast.reports.writing import write_overview
 from support.runs import ODD_PLACE, ODD_SCENARIO, copy_of, growing_at, pdf_pages, text_of, with_odd_names
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sircast.data.notices import notice
-from sircast.reports import phrases
-from sircast.reports.language import filled, speaking
+from sircast.reports.design import phrases
+from sircast.reports.design.language import filled, speaking
 
 
 def interval(value, lower=math.nan, upper=math.nan):

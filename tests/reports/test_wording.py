@@ -7,7 +7,7 @@ from string import Formatter
 
 import pytest
 from sircast.data.notices import NOTES, WARNINGS
-from sircast.reports.language import translations
+from sircast.reports.design.language import translations
 from support.files import ROOT
 
 
@@ -18,7 +18,7 @@ def calls(tree, name):
 def sentences():
     """For each file of wording, the sentences in the code and the values that each is given."""
     found = defaultdict(dict)
-    for path in sorted((ROOT / "reports").glob("*.py")):
+    for path in sorted((ROOT / "reports").rglob("*.py")):
         tree = ast.parse(path.read_text(encoding="utf-8"))
         for call in calls(tree, "say"):
             (wording,) = calls(tree, "Wording")

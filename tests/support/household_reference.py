@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from sircast.models.household import load_config, simulate
 from sircast.models.household.config import STATES
-
-from .files import PUBLISHED
+from support.files import PUBLISHED
 
 REFERENCE = pd.read_csv(PUBLISHED / "household_reference.csv").set_index(["scenario", "quantity"]).sort_index()
 

@@ -10,8 +10,8 @@ from sircast.calibrate.fit.settings import FitSettings, Free
 from sircast.calibrate.fit.unknown import Unknown
 from sircast.calibrate.settings import ModelSettings
 from sircast.flows import fit
-from sircast.ingest import DataOptions
 from sircast.ingest.observed import load_observations
+from sircast.ingest.options import DataOptions
 from sircast.models.compartment import catalogue, final_susceptible, peak_infectious, simulate
 from sircast.models.compartment.invasion import invasion, reproduction_numbers
 from sircast.models.compartment.values import set_up

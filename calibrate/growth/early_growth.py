@@ -1,0 +1,142 @@
+"""The early-growth stage: three estimators for each wave, by least squares and as a posterior."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import InputError
+from ...data.notices import Notice, notice
+from ...data.results import Estimate, StageResult, arviz, interval
+from ...data.series import Series, day_of
+from .. import noise
+from ..randomness import stream
+from ..sampling.sampler import sample
+from ..settings import DEFAULT_SEED, EarlyGrowthSettings, SamplerSettings
+from .growth_curves import GrowthCurve, describe
+from .quadratics import fit_quadratic
+from .waves import wave_starts
+
+STAGE = "early_growth"
+MODELS = ("quadratic", "log_quadratic", "exponential")
+MIN_REPORTS = 6
+_ROUND = 20  # steps; these small posteriors are forgotten in about seven
+_DRAWS = 500  # kept from each ensemble
+
+
+def estimate_early_growth(
+    series: Series,
+    settings: EarlyGrowthSettings | None = None,
+    sampler: SamplerSettings | None = None,
+    seed: int = DEFAULT_SEED,
+) -> StageResult:
+    """For each wave, or for the window that the settings name. An invalid fit gives `invalid_R0` in place of `R0`."""
+    settings, sampler = settings or EarlyGrowthSettings(), sampler or SamplerSettings()
+    windows, notices = _windows(series, settings)
+    rows, curves, groups = (
+        [],
+        [],
+        {"posterior": {}, "log_likelihood": {}, "posterior_predictive": {}, "observed_data": {}},
+    )
+    dimensions = {}
+    for start, reported in windows:
+        window = f"{day_of(series.dates[start])}/{day_of(series.dates[reported[-1]])}"
+        removed, times = np.cumsum(series.column("new_cases")[start:])[reported - start], reported - start + 1.0
+        curves.append(pd.DataFrame({"window": window, "date": series.dates[reported], "t": times, "removed": removed}))
+        for model in MODELS:
+            curve = GrowthCurve(model, times, np.diff(removed, prepend=0), 1 / series.illness_days)
+            estimates, curves[-1][model] = _least_squares(curve, removed)
+            source = stream(seed, STAGE, window, model)
+            chains = sample(curve.log_density, [curve.approximation()], _coordinates, sampler, source, unit=_ROUND)
+            points = chains.draws(_DRAWS * sampler.ensembles)
+            draws = curve.quantities(points) | {"noise": np.exp(points[:, -1])}
+            summaries = {name: interval(values) for name, values in draws.items()}
+            for method, found in (("least_squares", estimates), ("posterior", summaries)):
+                labels = {"window": window, "model": model, "method": method}
+                found, faults = _judged(found, labels)
+                rows += [Estimate(STAGE, window, model, method, name, *values) for name, values in found.items()]
+                notices += faults
+            if not chains.converged:
+                notices.append(notice("unconverged_growth", model=model, window=window))
+            label, means = f"{model}_{window[:10]}", curve.means(points)
+            dimensions[label] = [f"report_{window[:10]}"]
+            groups["posterior"] |= {f"{label}_{name}": values for name, values in draws.items()}
+            groups["log_likelihood"][label] = noise.log_likelihood(curve.counts, means, draws["noise"]).T
+            groups["posterior_predictive"][label] = noise.draw_counts(
+                means.T, draws["noise"], np.random.default_rng(source)
+            )
+            groups["observed_data"][label] = curve.counts
+    if not windows:
+        return StageResult(STAGE, notices=(*notices, notice("no_waves")))
+    observed = groups.pop("observed_data")
+    chained = {
+        group: {
+            name: values.reshape(sampler.ensembles, _DRAWS, *values.shape[1:]) for name, values in variables.items()
+        }
+        for group, variables in groups.items()
+    }
+    posterior = arviz().from_dict(**chained, observed_data=observed, dims=dimensions)
+    return StageResult(STAGE, tuple(rows), {"early_growth": pd.concat(curves)}, tuple(notices), posterior)
+
+
+def _coordinates(points: np.ndarray) -> dict[str, np.ndarray]:
+    return {"coordinates": points}
+
+
+def _windows(series: Series, settings: EarlyGrowthSettings) -> tuple[list[tuple[int, np.ndarray]], list[Notice]]:
+    """Each window's first day and the days of its reports, as positions in the series."""
+    first, daily = day_of(series.dates[0]), series.column("new_cases")
+    if settings.start and not first <= settings.start <= series.last_day:
+        raise InputError(
+            f"--from {settings.start} lies outside the series, which runs from {first} to {series.last_day}."
+        )
+    reports, windows, notices = np.flatnonzero(np.isfinite(series.column("cases"))), [], []
+    for start in [(settings.start - first).days] if settings.start else wave_starts(series.current_cases):
+        later = reports[reports >= start]
+        used = later[: max(MIN_REPORTS, int((later < start + settings.days).sum()))]
+        if (
+            len(used) >= MIN_REPORTS
+            and (series.column("cases")[used] > 0).sum() >= 3
+            and daily[start : used[-3] + 1].any()
+        ):
+            windows.append((start, used))
+            if settings.start and used[-1] >= start + settings.days:
+                notices.append(
+                    notice("window_extended", first=first + timedelta(start), days=int(used[-1] - start + 1))
+                )
+        elif settings.start:
+            raise InputError(
+                f"The window from {settings.start} is too thin: it needs {MIN_REPORTS} "
+                "reports, three of them with cases, "
+                f"and has {len(used)}, {(series.column('cases')[used] > 0).sum()} with cases. Change --from or --days."
+            )
+    return windows, notices
+
+
+def _least_squares(curve: GrowthCurve, removed: np.ndarray) -> tuple[dict[str, tuple[float, ...]], np.ndarray]:
+    """The estimates and the fitted R(t). The parabolas get no interval: it would be far too narrow."""
+    if curve.model != "exponential":
+        logarithmic = curve.model == "log_quadratic"
+        parabola = fit_quadratic(removed, logarithmic=logarithmic, times=curve.times, recovery_rate=curve.recovery_rate)
+        return {name: (float(value),) for name, value in describe(parabola).items()}, parabola.removed(curve.times)
+    optimum = curve.poisson_regression()
+    # Quasi-Poisson: the interval is widened by the scatter that Poisson's own does not explain.
+    reach = 1.96 * np.sqrt(optimum.covariance[1, 1] * max(optimum.cost / (len(removed) - 2), 1))
+    points = optimum.point + np.outer([0, -reach, reach], [0, 1])
+    return {name: tuple(values) for name, values in curve.quantities(points).items()}, curve.means(points)[
+        :, 0
+    ].cumsum()
+
+
+def _judged(
+    found: Mapping[str, tuple[float, ...]], labels: dict[str, str]
+) -> tuple[dict[str, tuple[float, ...]], list[Notice]]:
+    """A fit is invalid if its slope at t = 0 may be negative, or its R0 is. Nothing derived from it is then kept."""
+    fault = (
+        "invalid_slope" if "c1" in found and min(found["c1"]) <= 0 else "invalid_r0" if found["R0"][0] <= 0 else None
+    )
+    if fault is None:
+        return dict(found), []
+    kept = {name: values for name, values in found.items() if name in ("c0", "c1", "c2", "growth_rate", "noise")}
+    return kept | {"invalid_R0": found["R0"]}, [notice(fault, **labels)]

@@ -1,0 +1,96 @@
+"""The three curves of early growth, as means for the counts of a window's reports.
+
+Residuals of a cumulative series are correlated, so the likelihood is on the increments between true reports. The
+coordinates keep every increment positive.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel, xlogy
+
+from .. import noise
+from ..least_squares import Optimum, minimise
+from .quadratics import Quadratic
+
+_NOISE_PRIOR = (np.log(0.3), 0.7)  # wide enough for the weekday pattern of daily counts
+_PRIOR_SPREAD = 3.0  # of each coordinate, around the curve that the window's totals suggest
+
+
+@dataclass(frozen=True, eq=False)
+class GrowthCurve:
+    model: str  # quadratic, log_quadratic or exponential
+    times: np.ndarray  # of the reports; the first one covers the days from t = 1
+    counts: np.ndarray
+    recovery_rate: float
+
+    def parabola(self, points: np.ndarray) -> Quadratic:
+        """From the logarithms of the first report and of the slopes over the first and the last interval."""
+        logarithmic, times = self.model == "log_quadratic", self.times
+        early, late = times[:2].mean(), times[-2:].mean()
+        c2 = (np.exp(points[:, 2]) - np.exp(points[:, 1])) / (2 * (late - early))
+        c1 = np.exp(points[:, 1]) - 2 * c2 * early
+        c0 = (points[:, 0] if logarithmic else np.exp(points[:, 0])) - c1 * times[0] - c2 * times[0] ** 2
+        return Quadratic(c0, c1, c2, logarithmic, self.recovery_rate)
+
+    def growth_rate(self, points: np.ndarray) -> np.ndarray:
+        """The exponential's coordinates are the log of the daily cases in mid-window, and their log rise over it."""
+        return points[:, 1] / self.times[-1]
+
+    def means(self, points: np.ndarray) -> np.ndarray:
+        """(report, batch)."""
+        if self.model != "exponential":
+            return np.diff(self.parabola(points).removed(self.times), axis=0, prepend=0)
+        rate, lengths = self.growth_rate(points), np.diff(self.times, prepend=0)[:, None]
+        start = self.times[:, None] - lengths - self.times[-1] / 2
+        return np.exp(points[:, 0] + rate * start) * lengths * exprel(rate * lengths)
+
+    def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        if self.model == "exponential":
+            rate = self.growth_rate(points)
+            return {
+                "growth_rate": rate,
+                "transmission_rate": rate + self.recovery_rate,
+                "R0": 1 + rate / self.recovery_rate,
+            }
+        return describe(self.parabola(points))
+
+    @property
+    def _guess(self) -> np.ndarray:
+        first, total, days = self.counts[0] + 0.5, self.counts.sum() + 1, self.times[-1]
+        if self.model == "exponential":
+            return np.array([np.log(total / days), 0])
+        slope = np.log(total / first) / days if self.model == "log_quadratic" else total / days
+        return np.log([first, slope, slope])
+
+    def poisson_regression(self) -> Optimum:
+        """Least squares on Poisson's deviance residuals, which is maximum likelihood."""
+
+        def residuals(points: np.ndarray) -> np.ndarray:
+            means, counts = self.means(points).T, self.counts
+            return np.sign(counts - means) * np.sqrt(2 * np.maximum(xlogy(counts, counts / means) - counts + means, 0))
+
+        return minimise(residuals, [self._guess], tolerance=1e-12)
+
+    def approximation(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where the sampler starts: a centre and a covariance, with the log of the noise as the last coordinate."""
+        level, guess = np.exp(_NOISE_PRIOR[0]), self._guess
+
+        def residuals(points: np.ndarray) -> np.ndarray:
+            misfit = noise.stabilised(self.means(points).T, level) - noise.stabilised(self.counts, level)
+            return np.hstack([misfit, (points - guess) / _PRIOR_SPREAD])
+
+        optimum = minimise(residuals, [guess], tolerance=1e-4)
+        covariance = np.pad(optimum.covariance, (0, 1))
+        covariance[-1, -1] = 0.4**2
+        return np.append(optimum.point, _NOISE_PRIOR[0]), covariance
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        prior = ((points[:, :-1] - self._guess) / _PRIOR_SPREAD) ** 2
+        prior = prior.sum(axis=1) + ((points[:, -1] - _NOISE_PRIOR[0]) / _NOISE_PRIOR[1]) ** 2
+        return noise.log_likelihood(self.counts, self.means(points), np.exp(points[:, -1])).sum(axis=0) - prior / 2
+
+
+def describe(parabola: Quadratic) -> dict[str, np.ndarray]:
+    names = ("c0", "c1", "c2", "removed0", "infectious0", "transmission_rate")
+    return {name: getattr(parabola, name) for name in names} | {"R0": parabola.r0}

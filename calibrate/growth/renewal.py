@@ -1,0 +1,29 @@
+"""The effective reproduction number by the renewal method of Cori et al. (2013): a check that needs no fitted model."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import gamma
+
+from ...data.results import StageResult
+from ...data.series import Series
+
+# The serial interval: gamma with a mean of 6.5 days and a standard deviation of 4.6, as the default SEIR implies.
+SERIAL_INTERVAL = np.diff(gamma.cdf(np.append(0, np.arange(1.5, 60)), a=2, scale=3.25))
+_WINDOW = np.ones(7)
+_PRIOR_SHAPE, _PRIOR_SCALE = 1.0, 5.0
+# With fewer cases in the window, the estimate's coefficient of variation is above 0.3.
+_ENOUGH_CASES = 12
+# Before that many days, too much of the infectiousness lies before the series.
+_FIRST_DAY = 14
+
+
+def estimate_renewal(series: Series) -> StageResult:
+    """For the week to each day. The interval allows for Poisson noise only, so with many cases it is too narrow."""
+    cases = series.current_cases
+    infectiousness = np.convolve(cases, np.append(0, SERIAL_INTERVAL))[: len(cases)]
+    new, exposed = (np.convolve(values, _WINDOW)[: len(cases)] for values in (cases, infectiousness))
+    posterior = gamma(_PRIOR_SHAPE + new, scale=1 / (1 / _PRIOR_SCALE + exposed))
+    levels = {"value": 0.5, "lower": 0.025, "upper": 0.975}
+    table = pd.DataFrame({"date": series.dates, **{name: posterior.ppf(level) for name, level in levels.items()}})
+    table["too_few"] = np.minimum(new, exposed) < _ENOUGH_CASES
+    return StageResult("renewal", tables={"renewal": table.iloc[_FIRST_DAY:]})

@@ -1,0 +1,1 @@
+"""Draws from any posterior with emcee, and says whether they have converged."""

@@ -1,0 +1,127 @@
+"""One emcee ensemble, which learns its proposal from its own draws."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import emcee
+import numpy as np
+
+from .checkpoint import Journal
+from .mixture import MixtureDraw, MixtureWalk, clusters
+from .moves import DifferentialEvolution, Normal, Repeated, StudentWalk
+
+# (batch, coordinate) to (batch,)
+LogDensity = Callable[[np.ndarray], np.ndarray]
+KEPT_STEPS = 40
+# In more dimensions than this, a round has too few draws to shape several pieces.
+_MOST_CLUSTERED = 12
+_POOR_LIKENESS = 0.9
+
+
+class _Sampler(emcee.EnsembleSampler):
+    # The moves bring their own generator. Copying the state of emcee's at each step costs more than a cheap density.
+    random_state: Any = None
+
+
+class Ensemble:
+    def __init__(self, log_density: LogDensity, modes: Sequence[Normal], seed: Any, journal: Journal) -> None:
+        """The walkers start around the first of `modes`. The steps that `journal` holds are replayed, not taken."""
+        self._log_density, self._journal, self._lock = log_density, journal, threading.Lock()
+        self._centre, self._covariance = centre, covariance = modes[0]
+        self._modes = modes
+        self._pieces: list[Normal] = []
+        self._outskirts: list[Normal] = []  # the pieces of a flattened posterior, which reach into the tails
+        self.kept = self.steps = 0
+        self._random = np.random.default_rng(seed)
+        # Whole batches of the compiled stepper, and over twice the dimension as emcee requires.
+        count = 64 * (len(centre) // 32 + 1)
+        # Wider than the posterior, so that agreement between ensembles means something.
+        offsets = 1.5 * self._random.standard_normal((count, len(centre))) @ np.linalg.cholesky(covariance).T
+        for _ in range(40):
+            impossible = ~np.isfinite(log_prob := self.log_density(centre + offsets))
+            if not impossible.any():
+                self._walkers = np.column_stack([centre + offsets, log_prob])
+                journal.random_state = journal.random_state or self._random.bit_generator.state
+                self._random.bit_generator.state = journal.random_state
+                return
+            offsets[impossible] /= 2
+        raise ArithmeticError("The likelihood is not finite at the least-squares optimum.")
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = self._log_density(points)
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    def seconds_a_step(self) -> float:
+        """What the density costs, which decides whether threads are worth their turns at the interpreter's lock."""
+        started = time.thread_time()
+        self.log_density(self._walkers[:, :-1])
+        return time.thread_time() - started
+
+    def journal(self) -> Journal:
+        """A copy, which may be taken while the ensemble runs."""
+        with self._lock:
+            return Journal(list(self._journal.steps), self._journal.random_state)
+
+    @property
+    def curved(self) -> bool:
+        """Whether one Student t has proved a poor likeness of the posterior."""
+        return bool(self._pieces)
+
+    def run(self, steps: int, stop: threading.Event, power: float = 1.0) -> np.ndarray:
+        """(kept step, walker, coordinate) from the posterior to this power.
+
+        The proposal is fixed during a run, and refitted to its draws after it.
+        """
+        journal, kept = self._journal, steps // math.ceil(steps / KEPT_STEPS)
+        first, thin = self.kept, math.ceil(steps / KEPT_STEPS)
+        self.kept = min(len(journal.steps), first + kept)
+        self.steps += (self.kept - first) * thin
+        walkers = journal.steps[self.kept - 1] if self.kept > first else self._walkers
+        move = Repeated(self._moves(), thin, self._random)
+        sampler = _Sampler(
+            len(walkers), len(self._centre), lambda x: power * self.log_density(x), moves=move, vectorize=True
+        )
+        start = emcee.State(walkers[:, :-1].copy(), power * walkers[:, -1])
+        states: Any = sampler.sample(
+            start, iterations=first + kept - self.kept, store=False, skip_initial_state_check=True
+        )
+        for state in states:
+            with self._lock:
+                journal.steps.append(np.column_stack([state.coords, state.log_prob / power]))
+                journal.random_state = self._random.bit_generator.state
+            self.kept, self.steps = self.kept + 1, self.steps + thin
+            if stop.is_set():
+                raise InterruptedError
+        self._walkers = journal.steps[self.kept - 1].copy()
+        chain = np.array(journal.steps[first : self.kept])
+        self._learn(chain[kept // 4 :].reshape(-1, chain.shape[-1]), power)
+        return chain[:, :, :-1]
+
+    def _moves(self) -> list[tuple[Any, float]]:
+        moves = [(StudentWalk(self._centre, self._covariance), 0.85), (DifferentialEvolution(), 0.15)]
+        if self.curved:
+            parts = [*self._pieces, *self._outskirts, *self._modes, (self._centre, self._covariance)]
+            return [*moves, (MixtureDraw(parts), 2.0), (MixtureWalk(self._pieces), 2.0)]
+        return [*moves, (MixtureDraw(self._modes), 1.0)] if len(self._modes) > 1 else moves
+
+    def _learn(self, settled: np.ndarray, power: float) -> None:
+        points, size = settled[:, :-1], len(self._centre)
+        self._centre, self._covariance = points.mean(axis=0), 0.97 * np.cov(points.T) + 0.03 * self._covariance
+        likeness = StudentWalk(self._centre, self._covariance)
+        if size > _MOST_CLUSTERED or self.kept < KEPT_STEPS:  # the first round still shows where the walkers began
+            return
+        if power < 1 or self.curved or likeness.mismatch(points, settled[:, -1]) > _POOR_LIKENESS:
+            self._pieces = clusters(points, min(20, len(points) // (25 * size)) + 1)
+            if power < 1:
+                self._outskirts = [(centre, covariance * power**0.5) for centre, covariance in self._pieces]
+
+    def recall_strays(self) -> None:
+        """During warm-up, move walkers that are stuck far below the rest to where others are."""
+        log_prob = self._walkers[:, -1]
+        order = np.argsort(log_prob)
+        strays = order[log_prob[order] < np.median(log_prob) - 10 - 4 * np.sqrt(len(self._centre))]
+        self._walkers[strays] = self._walkers[order[len(order) // 2 :][: len(strays)]]

@@ -1,0 +1,1 @@
+"""The pipeline's two fits of a compartment model to cases: the history, and the recent weeks."""

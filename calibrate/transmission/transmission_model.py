@@ -1,0 +1,184 @@
+"""The posterior that the history fit and the recent fit share.
+
+    reproduction number(t) = R0 * (1 - stringency_effect * stringency(t)) * exp(drift(t))
+    expected cases = reporting_fraction * (the reported transition, summed over seven days)
+
+The data pin the effective reproduction number, so that is what the coordinates hold at each knot; the drift is what
+remains of it after stringency and immunity. This shear has a Jacobian of 1, and makes the posterior nearly normal.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ...models.compartment.daily import Days
+from ...models.kernel_cache import kernel
+from .. import noise
+from ..least_squares import minimise
+from ..settings import DriftSettings
+from .epidemic import Epidemic
+from .periods import LEAD_DAYS, Period
+
+_EFFECT_GRID = np.linspace(0, 1, 65)
+_NOISE_PRIOR = (math.log(0.12), 0.6)
+_SEED_SPREAD = 2.0
+# The drift's steps are Student t: with normal steps, one sudden turn makes every other week look noisy.
+_STEP_FREEDOM = 4
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Each is a median, and a standard deviation on the log or the logit scale."""
+
+    r0: tuple[float, float]
+    # Of those not yet reported, the share who would be if all were infected.
+    reportable: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """A batch. The last axis runs over its members."""
+
+    levels: np.ndarray  # (knot, batch): the log of R0 times the drift
+    log_r0: np.ndarray
+    stringency_effect: np.ndarray
+    reporting_fraction: np.ndarray
+    first_daily_cases: np.ndarray
+
+
+@kernel
+def _daily_r0(levels: np.ndarray, knot_days: int, effect: np.ndarray, stringency: np.ndarray) -> np.ndarray:
+    """(day, batch), at midday. The last knot is the end of the last day."""
+    days, batch = len(stringency), len(effect)
+    daily, value, ratio = np.empty((days, batch)), np.empty(batch), np.empty(batch)
+    for back in range(days):
+        if back % knot_days == 0:
+            knot = len(levels) - 1 - back // knot_days
+            for member in range(batch):
+                slope = (levels[knot - 1, member] - levels[knot, member]) / knot_days
+                value[member], ratio[member] = math.exp(levels[knot, member] + slope / 2), math.exp(slope)
+        row, policy = daily[days - 1 - back], stringency[days - 1 - back]
+        for member in range(batch):
+            row[member] = value[member] * (1 - effect[member] * policy)
+            value[member] *= ratio[member]
+    return daily
+
+
+class TransmissionModel:
+    """Coordinates: the knots, log first daily cases, logit reportable, -log(1 - stringency_effect), and log noise.
+
+    On the logit scale the effect has a long lower tail, which walkers are slow to fill.
+    """
+
+    def __init__(self, epidemic: Epidemic, period: Period, settings: DriftSettings, priors: Priors) -> None:
+        self.epidemic, self.period, self._settings, self._priors = epidemic, period, settings, priors
+        days, weekly = LEAD_DAYS + period.days, period.weekly_cases
+        self._first_day = (period.first - epidemic.first_day).days - LEAD_DAYS
+        self.has_effect = period.stringency is not None
+        self._stringency = np.zeros(days) if period.stringency is None else period.stringency
+        self.knots = days - settings.knot_days * np.arange(math.ceil(days / settings.knot_days), -1, -1)
+        self._basis = np.maximum(1 - np.abs(np.arange(days)[:, None] + 0.5 - self.knots) / settings.knot_days, 0)
+        self._mean = self._basis[LEAD_DAYS:].mean(axis=0)
+        policy = np.log(np.maximum(1 - np.outer(self._stringency, _EFFECT_GRID), 0.01))
+        self._policy = np.linalg.lstsq(self._basis, policy)[0]
+        self._reported = np.interp(
+            self.knots, LEAD_DAYS + 7 * np.arange(len(weekly) + 1), np.append(0, weekly.cumsum())
+        )
+        self._reported /= epidemic.population
+        self.least_reporting_fraction = float(self._reported[-1])
+        self._first_cases = math.log((weekly[0] + 1) / 7)
+
+    def parameters(self, points: np.ndarray) -> Parameters:
+        count, floor = len(self.knots), self.least_reporting_fraction
+        fraction = floor + (1 - floor) * expit(points[:, count + 1])
+        effect = -np.expm1(-np.abs(points[:, count + 2])) if self.has_effect else np.zeros(len(points))
+        cell, within = np.divmod(np.minimum(effect, 1 - 1e-12) * (len(_EFFECT_GRID) - 1), 1)
+        policy = self._policy[:, cell.astype(int)] * (1 - within) + self._policy[:, cell.astype(int) + 1] * within
+        levels = np.ascontiguousarray(points[:, :count].T - policy - np.log1p(-self._reported[:, None] / fraction))
+        return Parameters(levels, self._mean @ levels, effect, fraction, np.exp(points[:, count]))
+
+    def daily_r0(self, parameters: Parameters) -> np.ndarray:
+        return _daily_r0(parameters.levels, self._settings.knot_days, parameters.stringency_effect, self._stringency)
+
+    def first_level(self, parameters: Parameters) -> np.ndarray:
+        return self._basis[LEAD_DAYS] @ parameters.levels
+
+    def solve(self, parameters: Parameters, susceptible: bool = False) -> tuple[np.ndarray, Days]:
+        """The expected cases (week, batch), and the days behind them."""
+        state = self.epidemic.seeded(parameters.first_daily_cases / parameters.reporting_fraction)
+        days = self.epidemic.advance(state, self.daily_r0(parameters), self._first_day, susceptible=susceptible)
+        weekly = days.observed[LEAD_DAYS:].reshape(-1, 7, state.shape[1]).sum(axis=1)
+        return np.where((state >= 0).all(axis=0), weekly * parameters.reporting_fraction, np.nan), days
+
+    def prior_residuals(self, points: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """(batch, residual): half their sum of squares is the negative log prior, but for the noise."""
+        count, (r0, r0_spread), (share, share_spread) = len(self.knots), self._priors.r0, self._priors.reportable
+        steps = np.diff(parameters.levels, axis=0) / self._settings.drift_step
+        rows = [
+            np.sign(steps) * np.sqrt((_STEP_FREEDOM + 1) * np.log1p(steps**2 / _STEP_FREEDOM)),
+            (parameters.log_r0 - math.log(r0)) / r0_spread,
+            (points[:, count] - self._first_cases) / _SEED_SPREAD,
+            (points[:, count + 1] - logit(share)) / share_spread,
+        ]
+        if self.has_effect:
+            # Beta(2, 2) is broad, and keeps the effect off both ends. Here its density is effect * (1 - effect)^2,
+            # which peaks at 4/27. A coordinate below 0 gives NaN.
+            effect = -np.expm1(-points[:, count + 2])
+            rows.append(np.sign(effect - 1 / 3) * np.sqrt(np.abs(2 * np.log(27 / 4 * effect * (1 - effect) ** 2))))
+        return np.vstack(rows).T
+
+    def log_prior(self, points: np.ndarray, parameters: Parameters) -> np.ndarray:
+        of_noise = ((points[:, -1] - _NOISE_PRIOR[0]) / _NOISE_PRIOR[1]) ** 2
+        return -0.5 * ((self.prior_residuals(points, parameters) ** 2).sum(axis=1) + of_noise)
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        parameters = self.parameters(points)
+        terms = noise.log_likelihood(self.period.weekly_cases, self.solve(parameters)[0], np.exp(points[:, -1]))
+        return terms.sum(axis=0) + self.log_prior(points, parameters)
+
+    def prior_draws(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        floor, (share, spread) = self.least_reporting_fraction, self._priors.reportable
+        reportable = (1 - floor) * expit(rng.normal(logit(share), spread, count))
+        return {
+            "R0": rng.lognormal(math.log(self._priors.r0[0]), self._priors.r0[1], count),
+            "stringency_effect": rng.beta(2, 2, count),
+            "reporting_fraction": floor + reportable,
+            "pool": reportable,
+            "noise": rng.lognormal(*_NOISE_PRIOR, count),
+        }
+
+    def _starts(self) -> list[np.ndarray]:
+        """From the data's own growth, with a weak and a strong effect of stringency, and from a flat epidemic."""
+        weekly = self.period.weekly_cases
+        growth = np.interp(self.knots, LEAD_DAYS + 7 * np.arange(1, len(weekly)), np.diff(np.log(weekly + 5)) / 7)
+        grid = np.linspace(0.2, 5, 50)
+        levels = np.log(np.interp(growth, self.epidemic.growth_rate(grid), grid))
+        share, typical = logit(self._priors.reportable[0]), np.log(weekly / 7 + 0.1).mean()
+        options = ((levels, self._first_cases, 0.45), (levels, self._first_cases, 1.1), (0 * levels, typical, 0.7))
+        chosen = options if self.has_effect else options[1:]
+        return [np.array([*knots, seed, share, *[effect] * self.has_effect]) for knots, seed, effect in chosen]
+
+    def least_squares(self) -> tuple[np.ndarray, np.ndarray]:
+        """The optimum of the weighted residuals and the priors, and its covariance."""
+        weekly, log_noise, starts = self.period.weekly_cases, _NOISE_PRIOR[0], self._starts()
+
+        def residuals(points: np.ndarray) -> np.ndarray:
+            parameters, level = self.parameters(points), math.exp(log_noise)
+            misfit = noise.stabilised(self.solve(parameters)[0].T, level) - noise.stabilised(weekly, level)
+            return np.hstack([misfit, self.prior_residuals(points, parameters)])
+
+        optimum, precision = minimise(residuals, starts, tolerance=1e-4), 1.0
+        for _ in range(3):
+            # One Newton step for the noise, on the likelihood with the other coordinates integrated out.
+            slopes, misfit = optimum.jacobian[: len(weekly)], optimum.residuals[: len(weekly)]
+            unexplained = 1 - np.einsum("ij,jk,ik->i", slopes, optimum.covariance, slopes)
+            part = 1 - 1 / (1 + math.exp(2 * log_noise) * weekly)
+            pull = part @ (misfit**2 - unexplained) - (log_noise - _NOISE_PRIOR[0]) / _NOISE_PRIOR[1] ** 2
+            precision = part**2 @ (misfit**2 + unexplained**2) + 1 / _NOISE_PRIOR[1] ** 2
+            log_noise += pull / precision
+            optimum = minimise(residuals, [optimum.point], tolerance=1e-5)
+        covariance = np.pad(optimum.covariance, (0, 1))
+        covariance[-1, -1] = 1 / precision
+        return np.append(optimum.point, log_noise), covariance

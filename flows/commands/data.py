@@ -1,0 +1,139 @@
+"""The commands that fetch, keep and show data, without a flow."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .flags import Seed, StudyFile, given, with_data_flags
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ...data.series import Series
+    from ..study import Study
+
+
+def _show_each(study: "Study", tabulate: Callable[["Series"], "pd.DataFrame"]) -> None:
+    """One table for all places, led by a `location` column if there are several."""
+    import pandas as pd
+
+    from ...data.errors import InputError
+    from ...ingest.loading import fetch_inputs, read_series
+    from .. import terminal
+
+    tables, faults = {}, []
+    with terminal.working("Reading the data"):
+        places = read_series(fetch_inputs(study.data, terminal.show_bytes), study.data)
+        for place, found in places.items():
+            try:
+                if isinstance(found, InputError):
+                    raise found
+                terminal.tell(found.notices, place.name if len(places) > 1 else "")
+                tables[place.label] = tabulate(found)
+            except InputError as error:
+                terminal.complain(error)
+                faults.append(error)
+    if tables:
+        table = pd.concat(tables, names=["location"]).reset_index(0)
+        terminal.show(table if len(places) > 1 else table.drop(columns="location"))
+    if faults:
+        raise typer.Exit(2)
+
+
+@with_data_flags
+def series(data: dict[str, Any], study: StudyFile = None) -> None:
+    """Print the clean series, with the removed compartment R(t) and ln R(t).
+
+    Example: sircast series --source example
+    """
+    from ..study import load_study
+
+    _show_each(load_study(study, given(data=data)), lambda found: found.to_frame())
+
+
+@with_data_flags
+def estimate(
+    data: dict[str, Any],
+    study: StudyFile = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="The day that is t = 1; by default each wave's first.")
+    ] = None,
+    days: Annotated[int | None, typer.Option(help="Length of a window (default 20).")] = None,
+    seed: Seed = None,
+) -> None:
+    """Print early-growth estimates of R0: the quadratic, the log-quadratic and the exponential.
+
+    Example: sircast estimate --source example --from 2020-06-13 --days 20
+    """
+    from ...calibrate import estimate_early_growth
+    from ...data.errors import InputError
+    from .. import terminal
+    from ..study import load_study
+
+    chosen = load_study(study, given(data=data, seed=seed, early_growth=given(**{"from": start, "days": days})))
+
+    def tabulate(found: "Series") -> "pd.DataFrame":
+        result = estimate_early_growth(found, chosen.early_growth, chosen.sampler, chosen.seed)
+        if not result.rows:
+            raise InputError(
+                f"No wave was found for {found.location.name}. One needs weekly "
+                "cases that double and reach 20, and six "
+                "reports from its start. Name a window with --from."
+            )
+        terminal.tell(result.notices)
+        return result.estimates
+
+    _show_each(chosen, tabulate)
+
+
+@with_data_flags
+def refresh(
+    data: dict[str, Any],
+    study: StudyFile = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Accept a valid table that has shrunk or lost columns.")
+    ] = False,
+    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds of silence after which an attempt fails.")] = 30.0,
+    attempts: Annotated[int, typer.Option(min=1, max=20, help="How often to try.")] = 4,
+) -> None:
+    """Download a source into the vintage store, and print what changed.
+
+    Example: sircast refresh --source who
+    """
+    from ...ingest.download import Patience
+    from ...ingest.loading import stringency_options
+    from ...ingest.refresh import refresh as refresh_source
+    from .. import terminal
+    from ..study import load_study
+
+    chosen = load_study(study, given(data=data)).data
+    for options in filter(None, (chosen, stringency_options(chosen))):
+        with terminal.working("Refreshing"):
+            result = refresh_source(options, force, Patience(attempts=attempts, timeout=timeout), terminal.show_bytes)
+        if options is chosen and len(result.changes):
+            terminal.show(result.changes)
+        terminal.tell_refresh(result)
+
+
+def vintages(
+    source: Annotated[str | None, typer.Option(help="Only those of this source.")] = None,
+    keep: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Prune: delete all but each source's newest N.")
+    ] = None,
+) -> None:
+    """List the stored vintages, or prune them.
+
+    Example: sircast vintages --source owid --keep 30
+    """
+    import pandas as pd
+
+    from ...data.vintages import VintageStore
+    from ...ingest.sources import origin_of
+    from .. import terminal
+
+    store, origin = VintageStore(), origin_of(source) if source else None
+    if keep:
+        terminal.say(f"Removed {len(store.prune(keep, origin))} vintage(s).")
+    columns = ["fetched", "origin", "sha256", "publisher", "last_date", "rows", "size"]
+    terminal.show(pd.DataFrame([vars(vintage) for vintage in store.vintages(origin)], columns=columns))

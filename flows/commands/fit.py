@@ -1,0 +1,124 @@
+"""The analyst's commands: start a study, calibrate a model, and project new scenarios from a run."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .flags import Assignments, Language, Seed, StudyFile, given, model_table, with_data_flags
+
+
+def init(
+    study: Annotated[Path, typer.Argument(metavar="[STUDY]", help="The file to write.")] = Path("study.toml"),
+) -> None:
+    """Write a commented study file that holds the defaults.
+
+    Example: sircast init study.toml
+    """
+    from importlib.resources import files
+
+    from ...data.errors import InputError
+
+    try:
+        study.parent.mkdir(parents=True, exist_ok=True)
+        with study.open("xb") as file:
+            file.write((files("sircast.flows") / "study.toml").read_bytes())
+    except OSError as error:
+        cause = "it is there already, and is left as it is" if study.exists() else error.strerror
+        raise InputError(f"Cannot write {study}: {cause}. Name another file.") from None
+    print(f"Wrote {study}. Edit it, and give it to `sircast run` or `sircast fit`.")
+
+
+@with_data_flags
+def fit(
+    data: dict[str, Any],
+    study: StudyFile = None,
+    models: Annotated[
+        list[str] | None,
+        typer.Option("--model", metavar="MODEL", help="A catalogue name or a model file. Repeat it to compare models."),
+    ] = None,
+    observe: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=COLUMN", help="Tie a column to a compartment or a transition; may repeat."),
+    ] = None,
+    free: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Estimate this; may repeat. Also NAME=MIN:MAX, and NAME@DATE for a change."),
+    ] = None,
+    assignments: Assignments = None,
+    noise: Annotated[
+        str | None,
+        typer.Option(metavar="KIND", help="negative_binomial (the default for counts), poisson or gaussian."),
+    ] = None,
+    first: Annotated[str | None, typer.Option("--from", metavar="WHEN", help="The first row to use: time 0.")] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="WHEN", help="The last row to use.")] = None,
+    language: Language = None,
+    seed: Seed = None,
+    out: Annotated[Path, typer.Option(help="The run folder.")] = Path("runs/fit"),
+) -> None:
+    """Calibrate a model to a table, and say how far to trust the result. Without --observe, fit the history of cases.
+
+    Example: sircast fit --model sir --source school.csv --observe I=in_bed --set S=762 --set I=1
+    --free transmission_rate --free recovery_rate
+    """
+    from ...data.run_folder import check_target
+    from .. import terminal
+    from ..study import load_study
+    from .flag_values import parse_free, parse_observed
+
+    name, *others = models or [None]
+    settings = given(observe=parse_observed(observe or ()), free=parse_free(free or ()), noise=noise)
+    settings |= given(compare=models and others, **{"from": first, "to": last})
+    chosen = load_study(
+        study, given(data=data, model=model_table(name, assignments), fit=settings, language=language, seed=seed)
+    )
+    check_target(out, "fit")
+    from ..fitting import fit_study
+
+    found = fit_study(chosen, out=out)
+    terminal.show(found.estimates)
+    if len(ranks := found.comparison) > 1:
+        shown = ranks[["rank", "model", "elpd_loo", "elpd_difference", "difference_se", "aic", "aic_rank"]]
+        terminal.say(shown.to_string(index=False, float_format="{:.1f}".format))
+    for text in found.notes:
+        terminal.say(text, "Note", "dim")
+    for text in found.verdicts:
+        terminal.warn(text)
+    if not found.verdicts:
+        terminal.say("No check fails.")
+    terminal.say(f"Open {out / 'index.html'}")
+
+
+def forecast(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A folder that `sircast run` wrote.")],
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--scenario",
+            metavar="NAME=STRINGENCY",
+            help="On 0..1; may repeat. After commas, DATE:STRINGENCY for steps and vaccination_rate:RATE.",
+        ),
+    ] = None,
+    study: Annotated[Path | None, typer.Option(metavar="FILE", help="Take the scenarios of this study file.")] = None,
+    language: Language = None,
+    seed: Annotated[int | None, typer.Option(help="Seed of the random numbers; by default the run's.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write a new run folder, and leave RUN as it is.")] = None,
+) -> None:
+    """Add scenarios to a run, from its stored fit and without sampling again.
+
+    Example: sircast forecast runs/example --scenario "reopen=0.7,2021-06-01:0.3,vaccination_rate:0.003"
+    """
+    from ..forecasting import forecast as add_scenarios
+    from ..running import announce
+    from ..study import load_study
+    from .flag_values import parse_scenarios
+
+    chosen = parse_scenarios(scenarios or ())
+    if study and "scenarios" in (own := load_study(study)).model_fields_set:
+        chosen = [*own.scenarios, *chosen]
+    elif study:
+        from ...data.errors import InputError
+
+        raise InputError(f"{study} has no [[scenarios]].")
+    run = add_scenarios(folder, chosen, out=out, language=language, seed=seed)
+    announce({run.series().location: run})

@@ -1,0 +1,89 @@
+"""The flags that several commands share. Nothing heavy is imported here."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+StudyFile = Annotated[
+    Path | None, typer.Argument(metavar="[STUDY]", help="A TOML study file; flags override it.", show_default=False)
+]
+Seed = Annotated[int | None, typer.Option(help="Seed of the random numbers (default 2020).", show_default=False)]
+Language = Annotated[str | None, typer.Option(metavar="CODE", help="Of the reports: en (the default) or hr.")]
+ModelName = Annotated[
+    str | None, typer.Option("--model", metavar="MODEL", help="A catalogue name or a model file (default seir).")
+]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A value of the model; may repeat.")
+]
+Workers = Annotated[int | None, typer.Option(min=1, max=4096, help="How many cores to use; by default all.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Work on an existing Dask cluster, such as tcp://127.0.0.1:8786.")
+]
+
+_OWN_FILE = "If your own file is ambiguous"
+_DATA: dict[str, tuple[Any, str, str]] = {
+    "source": (str, "SOURCE", "owid (the default), who, example (simulated, offline), a path or a URL."),
+    "stringency": (str, "SOURCE", "Take stringency from here: oxcgrt, a path or a URL."),
+    "country": (
+        list[str],
+        "NAME",
+        "A name or an ISO code, or 'all'; may repeat. By default Croatia, or the only place.",
+    ),
+    "population": (float, "N", "In place of the source's own."),
+    "as_of": (str, "DATE", "The last day of data that may be used, as YYYY-MM-DD."),
+}
+_HINTS: dict[str, tuple[Any, str, str]] = {
+    "date_column": (str, "NAME", "The column of dates."),
+    "cases_column": (str, "NAME", "The column of cases."),
+    "deaths_column": (str, "NAME", "The column of deaths."),
+    "location_column": (str, "NAME", "The column of places."),
+    "counts": (str, "KIND", "new (since the row before), cumulative or rolling_week."),
+    "date_order": (str, "ORDER", "dmy, mdy or ymd."),
+    "decimal": (str, "MARK", "point or comma."),
+    "duplicates": (str, "RULE", "For a repeated date: first, last or sum."),
+    "encoding": (str, "NAME", "Such as cp1250."),
+    "sheet": (str, "NAME", "A workbook's sheet, or a zip file's member."),
+}
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    """Without the flags that were left out, so that the study's own values stand."""
+    return {name: value for name, value in flags.items() if value is not None and value != {}}
+
+
+def model_table(name: str | None, assignments: list[str] | None) -> dict[str, Any]:
+    """`--model` and `--set`, as the study's table `model`."""
+    from ..experiment import parse_assignments
+
+    return given(name=name, set=parse_assignments(assignments or ()))
+
+
+def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the data flags, which reach it together as its argument `data`."""
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                kind | None,
+                typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, rich_help_panel=panel),
+            ],
+        )
+        for panel, table in (("Data", _DATA), (_OWN_FILE, _HINTS))
+        for name, (kind, metavar, text) in table.items()
+    ]
+
+    @wraps(command)
+    def wrapped(**arguments: Any) -> None:
+        data = given(**{flag.name: arguments.pop(flag.name) for flag in flags})
+        command(data=data, **arguments)
+
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "data"]
+    vars(wrapped)["__signature__"] = inspect.Signature([*own, *flags])
+    wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *flags)}
+    return wrapped

@@ -1,0 +1,115 @@
+"""The commands of the household simulator."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .flags import Language, Scheduler, Seed, Workers, given
+
+app = typer.Typer(no_args_is_help=True, help="The household network simulator.")
+Values = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="p1, p2, household_size, care_home_share, superspreader_share, population, scale (for a copy that many "
+        "times smaller), or any key of the configuration; may repeat.",
+    ),
+]
+
+
+def _values(assignments: list[str] | None) -> dict[str, Any]:
+    import json
+    from fractions import Fraction
+
+    from ...data.errors import InputError
+
+    values = {}
+    for assignment in assignments or ():
+        name, _, text = (part.strip() for part in assignment.partition("="))
+        try:
+            values[name] = (
+                json.loads(text.lower()) if text[:1] in "[{tfTF" or text.isdecimal() else float(Fraction(text))
+            )
+        except (ValueError, ArithmeticError):
+            raise InputError(f"--set {assignment}: give NAME=VALUE, such as p1=0.4 or on_pandemic_end=true.") from None
+    return values
+
+
+@app.command()
+def run(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A JSON file in the original program's layout.")],
+    out: Annotated[Path, typer.Option(help="The folder to write.")],
+    runs: Annotated[int, typer.Option(min=1, help="How many runs.")] = 10,
+    assignments: Values = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Also write each run as the original program does.")] = False,
+    language: Language = None,
+    seed: Seed = None,
+    workers: Workers = None,
+) -> None:
+    """Run one configuration several times: daily counts, the eight features and a report.
+
+    Example: sircast household run examples/household/base.json --set p1=0.5 --runs 20 --out runs/households
+    """
+    from ...models.household import load_config, varied
+    from .. import terminal
+    from ..household.runs import run_households
+    from ..study import load_study
+
+    study, values = load_study(None, given(seed=seed, language=language)), _values(assignments)
+    chosen = varied(load_config(config), values)
+    terminal.show(run_households(chosen, out, runs, study.seed, workers, study.language, as_json).table("summary"))
+    terminal.say(f"Open {out / 'index.html'}")
+
+
+@app.command()
+def sweep(
+    file: Annotated[Path, typer.Argument(metavar="SWEEP", help="A TOML file that names a configuration and a grid.")],
+    out: Annotated[Path, typer.Option(help="The folder to write, or to resume.")],
+    runs: Annotated[int | None, typer.Option(min=1, help="Of each cell, in place of the file's.")] = None,
+    assignments: Values = None,
+    language: Language = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a configuration over a grid of values, trace the collapse boundary, and draw the heat maps.
+
+    Example: sircast household sweep examples/household/quick/base.toml --out runs/sweep
+    """
+    from ..household.sweep_file import load_sweep
+    from ..household.sweeping import run_sweep
+
+    chosen = load_sweep(file, given(runs=runs, set=_values(assignments), language=language, seed=seed))
+    print(f"Open {run_sweep(chosen, out, workers, scheduler).folder / 'index.html'}")
+
+
+@app.command("calibrate")
+def calibrate_household(
+    r0: Annotated[float, typer.Option("--r0", help="The R0 to reach.")],
+    size: Annotated[int | None, typer.Option(help="People in a household (default 3).")] = None,
+    attack_rate: Annotated[float | None, typer.Option(help="Secondary attack rate at home (default 0.166).")] = None,
+    r: Annotated[float | None, typer.Option("--r", help="Fix r itself, in place of the attack rate.")] = None,
+    seed: Seed = None,
+) -> None:
+    """Solve the household simulator's k and r for an R0, and confirm them by simulation.
+
+    Example: sircast household calibrate --r0 2.5 --size 4 --attack-rate 0.3
+    """
+    from ... import calibrate
+    from ...data.errors import InputError
+    from .. import terminal
+    from ..study import load_study
+
+    if r is not None and attack_rate is not None:
+        raise InputError("Give --attack-rate or --r, not both: each fixes the other.")
+    if not 0 < r0 <= 100:
+        raise InputError(f"--r0 must lie above 0 and at most 100, but is {r0:g}.")
+    study = load_study(None, given(seed=seed, household=given(size=size, attack_rate=attack_rate, r=r)))
+    with terminal.working("Calibrating the households"):
+        result = calibrate.calibrate_household(r0, study.household, study.seed)
+    if not result.rows:
+        raise InputError(str(result.notices[0]))
+    terminal.tell(result.notices)
+    terminal.show(result.estimates)

@@ -1,0 +1,1 @@
+"""Where work runs: Prefect and its server, this machine's cores, or a Dask cluster."""

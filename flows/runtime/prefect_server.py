@@ -1,0 +1,140 @@
+"""Runs a Prefect server on 127.0.0.1 for as long as this process lives, unless PREFECT_API_URL names one."""
+
+import atexit
+import os
+import subprocess
+import sys
+import threading
+import time
+import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any
+
+from filelock import FileLock
+
+from ...data.errors import InputError
+from ...data.home import home_folder
+
+_START_SECONDS = 240
+# Prefect's analytics start on import, so these are set before it.
+_PRIVATE = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+}
+_QUIET = {
+    "PREFECT_LOGGING_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+}
+
+
+def configure() -> None:
+    """Must run before `import prefect`."""
+    os.environ.update(_PRIVATE)
+    for name, value in _QUIET.items():
+        os.environ.setdefault(name, value)
+    if not os.environ.get("PREFECT_API_URL"):
+        os.environ["PREFECT_HOME"] = str(home_folder("prefect"))
+
+
+class Server:
+    """Starts in the background. Its process ends when our end of its standard input closes, however we end."""
+
+    def __init__(self, port: int, with_ui: bool) -> None:
+        folder = home_folder("prefect")
+        # Two first starts would race in the database's migration.
+        self._lock, self._log = FileLock(folder / "start.lock", thread_local=False), folder / "server.log"
+        self._lock.acquire()
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "sircast.flows.runtime.server_process",
+            str(port),
+            "ui" if with_ui else "api",
+        ]
+        with self._log.open("wb") as log:
+            # In a session of its own, Ctrl-C does not take it away while a flow still has to report its end.
+            self._process: Any = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, start_new_session=True
+            )
+        atexit.register(self.stop)
+        self.address = self._process.stdout.readline().decode().strip()
+        if not self.address:
+            self._lock.release()
+            if port:
+                raise InputError(f"Port {port} on 127.0.0.1 is taken or not allowed. Choose another with --port.")
+            raise ChildProcessError(f"Prefect's server did not start. See {self._log}.")
+        self._ready, self._starting = False, threading.Thread(target=self._await_answer, daemon=True)
+        self._starting.start()
+        # A proxy for downloads must not get the requests meant for this server.
+        for name in ("no_proxy", "NO_PROXY"):
+            os.environ[name] = ",".join(
+                filter(None, [os.environ.get(name) or os.environ.get(name.swapcase()), "127.0.0.1"])
+            )
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def _await_answer(self) -> None:
+        """On a thread, so that the lock is given up even if a fault in the input means that nobody waits."""
+        deadline = time.monotonic() + _START_SECONDS
+        try:
+            while not self._ready and self.alive and time.monotonic() < deadline:
+                self._ready = _answers(f"{self.address}/api/health")
+        finally:
+            self._lock.release()
+
+    def wait(self) -> None:
+        while self._starting.is_alive():
+            self._starting.join(0.1)  # in slices, since on Windows Ctrl-C cannot break a join
+        if not self._ready:
+            raise ChildProcessError(f"Prefect's server did not start. See {self._log}.")
+
+    def stop(self) -> None:
+        self._process.stdin.close()
+        try:
+            self._process.wait(15)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        self._process.stdout.close()
+
+
+def _answers(url: str) -> bool:
+    with suppress(OSError), urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=2):
+        return True
+    time.sleep(0.1)
+    return False
+
+
+@cache
+def start(port: int = 0, with_ui: bool = False) -> Server | None:
+    """The server of this process, which may still be starting; `None` if the user has their own."""
+    configure()
+    return None if os.environ.get("PREFECT_API_URL") else Server(port, with_ui)
+
+
+@contextmanager
+def connected(server: Server | None) -> Iterator[str]:
+    """Flows inside the block are recorded on the server. Gives its API's address."""
+    from prefect.client.orchestration import get_client
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    if server:
+        server.wait()
+    url = f"{server.address}/api" if server else os.environ["PREFECT_API_URL"]
+    with temporary_settings({PREFECT_API_URL: url}):
+        if not server:
+            with get_client(sync_client=True) as client:
+                if fault := client.api_healthcheck():
+                    raise ConnectionError(
+                        f"The Prefect server of PREFECT_API_URL, {url}, does not "
+                        f"answer ({fault}). Start it, or unset that."
+                    )
+        yield url

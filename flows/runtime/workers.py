@@ -1,0 +1,120 @@
+"""Shares work out: to this machine's threads or processes, or to an existing Dask cluster."""
+
+import logging
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from functools import partial
+from importlib.metadata import PackageNotFoundError, version
+from itertools import islice
+from multiprocessing.pool import ThreadPool
+from typing import Any, TypeVar
+
+from ...data.errors import InputError
+from .. import terminal
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+# Gives each item with its result, in the order in which they finish.
+Mapper = Callable[[Callable[[Item], Result], Sequence[Item]], Iterator[tuple[Item, Result]]]
+_CONNECT_SECONDS, _QUEUED_A_THREAD = 10, 4
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def check_flags(workers: int | None, scheduler: str | None) -> None:
+    """Refuse, before any work, a cluster that cannot be used."""
+    if scheduler is not None and workers:
+        raise InputError("Give --workers or --scheduler, not both: a cluster has its own workers.")
+    if scheduler is not None:
+        with _client(scheduler):
+            pass
+
+
+def _numbered(function: Callable[[Any], Any], entry: tuple[int, Any]) -> tuple[int, Any]:
+    return entry[0], function(entry[1])
+
+
+@contextmanager
+def pool(workers: int | None, scheduler: str | None = None, processes: bool = False) -> Iterator[Mapper[Any, Any]]:
+    """Leaving the block drops whatever has not finished."""
+    if scheduler:
+        with _client(scheduler) as client:
+            yield partial(_on_cluster, client, scheduler)
+        return
+    count = workers or cores()
+    if count == 1:
+        yield lambda function, items: ((item, function(item)) for item in items)
+        return
+    # Ctrl-C is left to this process, which then ends the others.
+    spawn = partial(multiprocessing.get_context("spawn").Pool, count, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    with spawn() if processes else ThreadPool(count) as local:
+        yield lambda function, items: (
+            (items[index], result)
+            for index, result in local.imap_unordered(partial(_numbered, function), enumerate(items))
+        )
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
+    from distributed import Client
+    from distributed.comm.addressing import get_address_host_port
+
+    # Dask logs a traceback for each lost connection. The error that follows says it in a line.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    try:
+        if not 0 < get_address_host_port(address, strict=False)[1] < 2**16:
+            raise ValueError("there is no such port")
+        client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, name="sircast")
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({str(error).partition(chr(10))[0]}). "
+            "Give the address that 'dask scheduler' prints, such as tcp://127.0.0.1:8786."
+        ) from None
+    with client:
+        for worker, theirs in client.run(version, "sircast", on_error="return").items():
+            if theirs != version("sircast") and isinstance(theirs, str | PackageNotFoundError):
+                has = f"sircast {theirs}" if isinstance(theirs, str) else "no sircast"
+                raise InputError(f"The Dask worker {worker} has {has}. Install sircast {version('sircast')} on each.")
+        yield client
+
+
+def _on_cluster(client: Any, address: str, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    """Dask gives the work of a lost worker to another. Only a few items wait at a time, to spare its memory."""
+    from distributed import KilledWorker, as_completed
+    from distributed.comm.core import CommClosedError
+
+    waiting, sent, arriving = iter(items), {}, as_completed(loop=client.loop)
+
+    def send() -> None:
+        threads = sum(client.nthreads().values())
+        for item in islice(waiting, max(_QUEUED_A_THREAD * max(threads, 1) - len(sent), 0)):
+            future = client.submit(partial(function, item), key=f"sircast-{os.urandom(12).hex()}", pure=False)
+            sent[future.key] = item
+            arriving.add(future)
+
+    if items and not client.nthreads():
+        terminal.warn(f"The scheduler at {address} has no workers yet. Waiting for one: dask worker {address}")
+    try:
+        send()
+        for future in arriving:
+            yield sent.pop(future.key), future.result()
+            future.release()
+            send()
+    except KilledWorker:
+        raise ChildProcessError(
+            f"One piece of work has killed several workers of {address}. Do they lack memory?"
+        ) from None
+    except (CancelledError, CommClosedError, OSError) as error:
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        raise ConnectionError(
+            f"The Dask scheduler at {address} is gone. Start it, and give the command again."
+        ) from None

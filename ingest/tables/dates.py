@@ -1,0 +1,107 @@
+"""Reads a column of dates in any common spelling, and refuses to guess between day and month."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, timedelta
+from functools import lru_cache
+
+from ...data.errors import InputError
+from ..options import remedy
+from .headings import words
+
+_MONTHS = (
+    "jan|january|sij|sijecanj|sijecnja",
+    "feb|february|velj|veljaca|veljace",
+    "mar|march|ozu|ozujak|ozujka",
+    "apr|april|tra|travanj|travnja",
+    "may|svi|svibanj|svibnja",
+    "jun|june|lip|lipanj|lipnja",
+    "jul|july|srp|srpanj|srpnja",
+    "aug|august|kol|kolovoz|kolovoza",
+    "sep|sept|september|ruj|rujan|rujna",
+    "oct|october|lis|listopad|listopada",
+    "nov|november|stu|studeni|studenog|studenoga",
+    "dec|december|pro|prosinac|prosinca",
+)
+_MONTH = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split("|")}
+_IGNORED = re.compile(r"(mon|tue|wed|thu|fri|sat|sun|pon|uto|sri|cet|pet|sub|ned)[a-z]*|st|nd|rd|th|of|g|godine")
+_CLOCK = re.compile(
+    r"[T\s,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?(\s*[ap]\.?m\.?)?(\s*(z|[a-z]{3,4}|[+-]\d\d(:?\d\d)?))*$", re.I
+)
+_ORDERS = ("dmy", "mdy", "ymd")
+_EXCEL_EPOCH = date(1899, 12, 30)
+
+
+def _date(year: str, month: str | int, day: str) -> date | None:
+    if len(year) not in (2, 4) or len(day) > 2:
+        return None
+    number = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 69 else 1900)
+    try:
+        return date(number, int(month), int(day)) if 1700 <= number <= 2200 else None
+    except (ValueError, OverflowError):
+        return None
+
+
+@lru_cache(maxsize=65536)
+def readings(text: str) -> dict[str, date]:
+    """What a cell means in each order in which it is a date at all."""
+    text = _CLOCK.sub("", text.strip()) if len(text) < 60 else ""
+    found: dict[str, date | None] = {}
+    if week := re.fullmatch(r"(\d{4})-?W(\d\d?)", text, re.I):
+        try:
+            found = dict.fromkeys(_ORDERS, date.fromisocalendar(int(week[1]), int(week[2]), 7))
+        except ValueError:
+            return {}
+    elif re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):
+        found = dict.fromkeys(_ORDERS, _EXCEL_EPOCH + timedelta(int(text[:5])))
+    elif re.fullmatch(r"\d{8}", text):
+        found = dict.fromkeys(_ORDERS, _date(text[:4], text[4:6], text[6:]))
+    else:
+        parts = [part for part in re.findall(r"\d+|[^\d\s]+", " ".join(words(text))) if not _IGNORED.fullmatch(part)]
+        numbers, months = (
+            [part for part in parts if part.isdecimal()],
+            [_MONTH[part] for part in parts if part in _MONTH],
+        )
+        if len(parts) != 3:
+            return {}
+        if len(numbers) == 2 and months:
+            year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+            found = dict.fromkeys(_ORDERS, _date(year, months[0], day))
+        elif len(numbers) == 3:
+            a, b, c = numbers
+            found = {"dmy": _date(c, b, a), "mdy": _date(c, a, b), "ymd": _date(a, b, c)}
+            if len(a) == 4:
+                found = dict.fromkeys(_ORDERS, found["ymd"])
+    return {order: day for order, day in found.items() if day}
+
+
+def read_dates(cells: Iterable[str], order: str | None, where: str) -> dict[str, date]:
+    """The date of each cell that is one, in the single order that suits the whole column."""
+    known = {cell: found for cell in cells if (found := readings(cell))}
+    options = {name: {cell: found[name] for cell, found in known.items() if name in found} for name in _ORDERS}
+    if order or not known:
+        return options[order or "ymd"]
+    fitting = {name: dates for name, dates in options.items() if len(dates) == len(known)}
+    spans = {name: (max(dates.values()) - min(dates.values())).days for name, dates in fitting.items()}
+    # With two-digit years, 25/02/20 is also 20 February 2025; that reading scatters a series over decades.
+    if len(spans) > 1 and "ymd" in spans:
+        others = min(span for name, span in spans.items() if name != "ymd")
+        if spans["ymd"] > 3 * others:
+            del fitting["ymd"]
+        elif others > 3 * spans["ymd"]:
+            fitting = {"ymd": fitting["ymd"]}
+    if not fitting:
+        best = max(options, key=lambda name: len(options[name]))
+        odd = next(cell for cell in known if cell not in options[best])
+        raise InputError(
+            f"{where} mixes orders of day and month: '{odd}' does not fit the rest. Write all dates alike."
+        )
+    first = next(iter(fitting.values()))
+    unclear = [cell for cell in known if any(dates[cell] != first[cell] for dates in fitting.values())]
+    # Nobody writes the month first with dots.
+    if not unclear or ("dmy" in fitting and all("." in cell for cell in unclear)):
+        return first
+    raise InputError(
+        f"{where} is ambiguous: every day is 12 or less, so '{unclear[0]}' could be day first or month first. "
+        f"Give {remedy('date_order', ' or '.join(fitting))}."
+    )

@@ -1,0 +1,78 @@
+"""A table of text cells under its headings, whatever file it came from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Sequence
+
+import pandas as pd
+
+from ...data.errors import InputError
+from ...data.notices import Notice
+from .headings import fold
+from .text_layout import clean_cell
+
+
+class Table(ABC):
+    """Columns go by position. Rows are indexed by their line in the file."""
+
+    def __init__(self, name: str, header: list[str], separator: str = "") -> None:
+        self.name, self.header, self.separator = name, header, separator
+        self.notices: list[Notice] = []
+        # Lines with fewer cells than the heading. People leave off empty cells; publishers do not.
+        self.short_lines: set[int] = set()
+        # Lines with a cell too many, as an unquoted 1,234 gives.
+        self.long_lines: set[int] = set()
+        # Where numbers were stored as numbers, and so have a decimal point and no thousands mark.
+        self.typed_columns: set[int] = set()
+
+    def find(self, *headings: str) -> int | None:
+        """The position of the first of these headings that the table has, however it is typed."""
+        folded = [fold(heading) for heading in self.header]
+        return next((folded.index(fold(heading)) for heading in headings if fold(heading) in folded), None)
+
+    def has(self, *headings: str) -> bool:
+        return all(self.find(heading) is not None for heading in headings)
+
+    def prepare(self, columns: Sequence[int], keys: Sequence[int]) -> None:  # noqa: B027
+        """Announce all the columns that will be asked for, and the few that name places."""
+
+    @abstractmethod
+    def distinct(self, columns: Sequence[int]) -> list[tuple[str, ...]]: ...
+
+    @abstractmethod
+    def select(self, columns: Sequence[int], key: int | None = None, values: Collection[str] = ()) -> pd.DataFrame:
+        """These columns of all rows, or of those whose `key` column holds one of `values`."""
+
+
+class SmallTable(Table):
+    """Held in memory, and forgiving of titles, notes and rows of uneven length."""
+
+    def __init__(
+        self, name: str, header: list[str], rows: Iterable[tuple[int, list[str]]], separator: str = ""
+    ) -> None:
+        width = len(header)
+        while header and not header[-1]:
+            header = header[:-1]
+        super().__init__(name, header, separator)
+        self._rows: dict[int, list[str]] = {}
+        for line, row in rows:
+            if any(row):
+                if len(row) < len(header):
+                    self.short_lines.add(line)
+                elif len(row) > width and any(cell.strip() for cell in row[width:]):
+                    self.long_lines.add(line)
+                self._rows[line] = row + [""] * (len(header) - len(row))
+        if not self._rows:
+            raise no_rows(name)
+
+    def distinct(self, columns: Sequence[int]) -> list[tuple[str, ...]]:
+        raw = dict.fromkeys(tuple(row[column] for column in columns) for row in self._rows.values())
+        return list(dict.fromkeys(tuple(map(clean_cell, cells)) for cells in raw))
+
+    def select(self, columns: Sequence[int], key: int | None = None, values: Collection[str] = ()) -> pd.DataFrame:
+        rows = {line: row for line, row in self._rows.items() if key is None or clean_cell(row[key]) in values}
+        cells = [[clean_cell(row[column]) for column in columns] for row in rows.values()]
+        return pd.DataFrame(cells, index=list(rows), columns=list(columns), dtype="str")
+
+
+def no_rows(name: str) -> InputError:
+    return InputError(f"{name} has headings but no rows of data.")

@@ -1,0 +1,144 @@
+"""Numbers, dates and names as a reader wants them: in the report's language, and rounded to what is known."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from datetime import date
+from typing import Any
+
+import pycountry
+from babel.dates import format_date
+from babel.lists import format_list
+
+from ...data.notices import NOTES, WARNINGS, Notice
+from .language import Wording, filled, language, locale, translations, written
+
+say = Wording("phrases")
+UNKNOWN = "\u2013"
+_USERS_TEXT = ("scenario", "name", "file", "column")  # values of notices that only look like dates
+_DATE = r"\d{4}-\d\d-\d\d"
+
+
+def day(when: object) -> str:
+    """For a date, or its ISO text."""
+    return written(date.fromisoformat(str(when)[:10]))
+
+
+def short_day(when: object) -> str:
+    return format_date(date.fromisoformat(str(when)[:10]), "medium", locale()).replace(" ", "\u00a0")
+
+
+def period(window: str) -> str:
+    """For `FIRST/LAST`."""
+    first, last = window.split("/")
+    return say("{first} to {last}", first=day(first), last=day(last))
+
+
+def fixed(value: float, places: int = 0) -> str:
+    """For what is known exactly, such as a reported count."""
+    return written(value, f",.{places}f") if math.isfinite(value) else UNKNOWN
+
+
+def _places(value: float, figures: int) -> int:
+    return figures - 1 - math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
+
+
+def count(value: float) -> str:
+    """To two significant figures: no forecast is known better."""
+    return fixed(round(float(value), min(0, _places(value, 2))))
+
+
+def decimal(value: float) -> str:
+    """Two decimals from 0.1 to 10, fewer above, and two significant figures below."""
+    if abs(value) < 0.1:
+        return fixed(value, min(_places(value, 2), 9) if value else 2)
+    return fixed(value, 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2)
+
+
+def percent(share: float, places: int = 0) -> str:
+    return written(share, f",.{places}%") if math.isfinite(share) else UNKNOWN
+
+
+def span(lower: str, upper: str) -> str:
+    return lower if lower == upper else say("{lower} to {upper}", lower=lower, upper=upper)
+
+
+def as_known(row: Any) -> Callable[[float], str]:
+    """Writes no digit that the width of the interval makes meaningless."""
+    if not row["upper"] > row["lower"]:
+        return decimal
+    places = _places((row["upper"] - row["lower"]) / 8, 1)
+    if row["lower"] > 0:
+        places = max(places, _places(row["value"], 2))
+    return lambda value: fixed(round(float(value), places), min(max(places, 0), 9))
+
+
+def with_interval(row: Any, write: Callable[[float], str] | None = None) -> str:
+    """For anything that has a `value`, a `lower` and an `upper`."""
+    write = write or as_known(row)
+    if not row["upper"] > row["lower"]:
+        return write(row["value"])
+    middle, limits = write(row["value"]), span(write(row["lower"]), write(row["upper"]))
+    return middle if limits == middle else f"{middle} ({limits.replace(' ', chr(0xA0))})"
+
+
+def chance(probability: float) -> str:
+    """Never a certainty, which no model has."""
+    if probability > 0.95:
+        return say("over {share}", share=percent(0.95))
+    if probability < 0.05:
+        return say("under {share}", share=percent(0.05))
+    return say("about {share}", share=percent(round(20 * probability) / 20))
+
+
+def listed(texts: Iterable[str]) -> str:
+    return format_list(list(texts), locale=locale())
+
+
+def place(code: str, name: str) -> str:
+    """A country's name in the report's language. Any other place keeps the name that its source gave it."""
+    country = None if language() == "en" else pycountry.countries.get(alpha_3=code)
+    return locale().territories.get(country.alpha_2, name) if country and code.isupper() else name
+
+
+def label(name: str) -> str:
+    """Of a quantity, a stage, a method or a target. A name of the user's own stays as it is."""
+    return {
+        "R0_first_weeks": say("R0 in the first weeks"),
+        "transmission_rate": say("Transmission rate, a day"),
+        "recovery_rate": say("Recovery rate, a day"),
+        "progression_rate": say("Progression rate, a day"),
+        "stringency_effect": say("Stringency effect"),
+        "reporting_fraction": say("Share of infections reported"),
+        "growth_rate": say("Growth rate, a day"),
+        "noise": say("Reporting noise"),
+        "drift": say("Drift (worst knot)"),
+        "effective_reproduction_number": say("Effective reproduction number"),
+        "pool": say("Share who could still be reported"),
+        "attack_rate": say("Secondary attack rate"),
+        "history": say("History"),
+        "recent": say("Recent weeks"),
+        "least_squares": say("Least squares"),
+        "posterior": say("Posterior"),
+        "prior": say("Prior"),
+        "cases": say("Cases"),
+        "deaths": say("Deaths"),
+    }.get(name, name)
+
+
+def range_labels(**first: str) -> dict[str, str]:
+    """For a tooltip: these columns, then `value`, `lower` and `upper`."""
+    return first | {"value": say("Median"), "lower": say("95% range from"), "upper": say("to")}
+
+
+def worded(notice: Notice) -> str:
+    """Translations are found by the notice's key, and by `NAME.VALUE` for a value that is a word of sircast's."""
+    known, values = translations("notices", language()), dict[str, object](notice.values)
+    for name, value in notice.values.items():
+        if name in _USERS_TEXT or not isinstance(value, str):
+            continue
+        if re.fullmatch(rf"{_DATE}([T ]\d\d:.*|/{_DATE})?", value):
+            values[name] = period(value) if "/" in value else day(value)
+        else:
+            values[name] = known.get(f"{name}.{value}", value)
+    return filled(known.get(notice.key) or (WARNINGS | NOTES)[notice.key], values)

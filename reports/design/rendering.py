@@ -1,0 +1,155 @@
+"""Sets a page as HTML and as PDF, in the current language."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import asdict, replace
+from functools import cache
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import jinja2
+import typst
+import vl_convert
+
+from ...data.errors import InputError
+from ...data.home import home_folder, write_whole
+from . import drawing
+from .content import Block, Figure, Link, Page, Table, Warnings
+from .downloads import as_file
+from .language import Wording, language, locale
+
+say = Wording("phrases")
+_TEMPLATES = files("sircast.reports") / "templates"
+_MOST_BYTES = 3_000_000
+_WIDTH, _GAP = 660, 14  # of a figure, and between its charts, in pixels
+# typst's own fonts hold Latin, Greek and Cyrillic letters, and common signs.
+_OTHER_SCRIPT = re.compile("[\u0530-\u1dff\u2c00-\U0010ffff]")
+
+
+def _figure(figure: Figure) -> dict[str, Any]:
+    count = len(figure.charts)
+    columns = figure.columns or (max(count, 1) if count <= 3 else 2)
+    width = (_WIDTH - _GAP * (columns - 1)) // columns
+    charts = [
+        chart
+        and {
+            "title": chart.title,
+            "svg": drawing.to_svg(chart, width),
+            "alternative": f"{chart.title}. {chart.description or figure.caption}",
+        }
+        for chart in figure.charts
+    ]
+    key = [entry._asdict() for entry in figure.key]
+    return {"charts": charts, "columns": columns, "caption": figure.caption, "key": key}
+
+
+def _table(table: Table) -> dict[str, Any]:
+    rows = [[(cell if isinstance(cell, Link) else Link(cell, ""))._asdict() for cell in row] for row in table.rows]
+    return {**vars(table), "header": list(table.header), "rows": rows}
+
+
+def _plain(block: Block) -> dict[str, Any]:
+    fields = (
+        _figure(block) if isinstance(block, Figure) else _table(block) if isinstance(block, Table) else asdict(block)
+    )
+    return {"kind": type(block).__name__.lower(), **fields}
+
+
+def _for_browser(block: Block) -> dict[str, Any]:
+    """A figure also gets its data as a file, and what JavaScript needs to redraw its charts."""
+    if not isinstance(block, Figure):
+        return _plain(block)
+    fields, charts = _plain(block), [chart for chart in block.charts if chart]
+    for chart, plain in zip(charts, filter(None, fields["charts"]), strict=True):
+        tables = {name: drawing.columns(table) for name, table in chart.tables.items()} if block.live else {}
+        plain["live"] = block.live and {"spec": drawing.sized(chart, 0), "tables": tables, "scales": chart.scales}
+    name, text = as_file(charts)
+    return fields | {"file": name, "csv": quote(text, safe=",:", errors="replace")}
+
+
+def _words() -> dict[str, Any]:
+    return {
+        "language": language(),
+        "warning": say("Warning"),
+        "contents": say("Contents"),
+        "pages": say("Reports"),
+        "download": say("Download the data"),
+        "log": say("Log scale"),
+        "zoom": say("Zoom"),
+        "first": say("From"),
+        "last": say("To"),
+        "locale": str(locale()).replace("_", "-"),
+        "status": {"good": say("Good"), "caution": say("Caution"), "bad": say("Problem")},
+    }
+
+
+def _content(page: Page, convert: Callable[[Block], dict[str, Any]]) -> dict[str, Any]:
+    parts = {
+        name: [convert(block) for block in blocks if not isinstance(block, Warnings) or block.texts]
+        for name, blocks in (("opening", page.opening), ("blocks", page.blocks))
+    }
+    return {"title": page.title, "subtitle": page.subtitle, "words": _words(), **parts}
+
+
+@cache
+def _vega() -> str:
+    """Bundling takes two seconds, so the result is kept."""
+    path = None
+    with suppress(OSError, InputError):
+        path = home_folder("charts") / f"vega-{version('vl-convert-python')}.js"
+        return path.read_text(encoding="utf-8")
+    script = vl_convert.javascript_bundle(None)  # pyright: ignore[reportArgumentType]
+    script = script.replace("</script", "<\\/script")
+    if path:
+        with suppress(OSError):
+            write_whole(path, script.encode())
+    return script
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (_TEMPLATES / name).read_text(encoding="utf-8")),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters["quote"] = quote
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+    return environment.get_template("page.html")
+
+
+def _as_pictures(blocks: Sequence[Block]) -> list[Block]:
+    return [replace(block, live=False) if isinstance(block, Figure) else block for block in blocks]
+
+
+def to_html(page: Page) -> bytes:
+    """One file that works offline. Its charts are pictures, which JavaScript replaces by live ones if there is room."""
+    live = any(isinstance(block, Figure) and block.live for block in (*page.opening, *page.blocks))
+    extras = {"links": page.links, "theme": drawing.theme(), "vega": _vega() if live else ""}
+    html = _template().render(_content(page, _for_browser) | extras).encode(errors="replace")
+    if live and len(html) > _MOST_BYTES:
+        return to_html(replace(page, opening=_as_pictures(page.opening), blocks=_as_pictures(page.blocks)))
+    return html
+
+
+def is_ours(path: Path) -> bool:
+    """Whether this is an HTML page that sircast wrote."""
+    with suppress(OSError), path.open("rb") as file:
+        return b'<meta name="generator" content="sircast">' in file.read(1000)
+    return False
+
+
+def to_pdf(page: Page) -> bytes:
+    content = json.dumps(_content(page, _plain), ensure_ascii=False).encode(errors="replace").decode()
+    return typst.compile(
+        (_TEMPLATES / "page.typ").read_bytes(),
+        sys_inputs={"page": content},
+        ignore_system_fonts=not _OTHER_SCRIPT.search(content),
+    )

@@ -1,0 +1,1 @@
+"""The pages of a pipeline run, a module for each section."""
