@@ -21,6 +21,9 @@ from .weeks import quantile_rows, reported_weeks, reporting_calendar, week_ends
 STAGE = "forecast"
 FORECAST_WEEKS = 4
 _FREEDOM = 4  # of the Student t by which transmission wanders
+# A rise in log transmission adds more cases than an equal fall takes away. Lowering it by this share of its variance,
+# found by simulation with the default model, keeps the median of a steady epidemic level.
+_CENTRING = 1 / 8
 _LEAST_CONTACT = 0.05  # the floor under 1 - stringency_effect * stringency
 _HIGHEST_NUMBER = 20.0  # of the effective reproduction number, as high as the stepper stays accurate
 _FINER_STEPS = 4
@@ -138,6 +141,8 @@ def _wander(start: np.ndarray, days: int, settings: ForecastSettings, rng: np.ra
     path = settings.volatility * np.sqrt(1 - 2 / _FREEDOM) * rng.standard_t(_FREEDOM, (days, len(start)))
     for day in range(days):
         path[day] += (path[day - 1] if day else start) * np.exp(-1 / settings.reversion_days)
+    variance = settings.volatility**2 * np.cumsum(np.exp(-2 * np.arange(days) / settings.reversion_days))
+    path -= _CENTRING * variance[:, None]
     return np.exp(np.minimum(path, np.log(_HIGHEST_NUMBER)))
 
 

@@ -39,7 +39,7 @@ def test_scenarios_are_identical_until_they_diverge_and_keep_needs_no_history(ex
 def test_a_steady_epidemic_is_forecast_to_stay_so_with_its_fatality_ratio():
     series = series_of([1000] * 97, deaths=20, population=1e9)  # to a Saturday
     table = weeks(project(series, fit_recent(series), settings=ForecastSettings(weeks=4))).loc["keep"]
-    assert table[0.5].tolist() == pytest.approx([7000] * 4 + [140] * 4, rel=0.06)
+    assert table[0.5].tolist() == pytest.approx([7000] * 4 + [140] * 4, rel=0.03)
     assert (np.diff((table[0.975] - table[0.025])["cases"]) > 0).all()
 
 
