@@ -25,6 +25,11 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """The schedule's tests take minutes each. Left to the end, they would keep the other workers idle."""
+    items.sort(key=lambda item: item.path.name != "test_serve.py")
+
+
 @pytest.fixture
 def home(tmp_path, monkeypatch):
     """An empty SIRCAST_HOME, but for the compiled kernels."""

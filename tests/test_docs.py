@@ -98,7 +98,7 @@ def test_the_documented_model_file_is_a_model(tmp_path):
         ("python.md", 0, "1.8145"),
         ("python.md", 1, "stringency_effect"),
         ("python.md", 2, "height"),
-        ("household.md", 0, "2.41"),
+        ("household.md", 0, "2.409"),
     ],
 )
 def test_the_documented_python_runs(capsys, clone, page, block, printed):

@@ -160,7 +160,7 @@ def test_a_faulty_forecast_file_is_refused(cli, tmp_path, old, new, words):
 
 def test_a_folder_of_other_files_is_left_alone(cli, tmp_path):
     (tmp_path / "forecast.csv").write_text("mine")
-    cli("backtest", "--source", "example", *RANGE, "--out", tmp_path).refused("other than a backtest")
+    cli("backtest", "--source", "example", *RANGE, "--out", tmp_path).refused("not a sircast run")
 
 
 def test_scoring_the_hubs_ensemble_reproduces_its_scores(cli):

@@ -179,7 +179,8 @@ def test_a_kill_in_mid_download_leaves_the_store_whole_and_unlocked(stocked, hom
 def test_a_kill_at_each_step_of_storing_leaves_the_store_whole(stocked, home, rename):
     script = f"""
 import os, sys
-from sircast.ingest import DataOptions, refresh
+from sircast.ingest.options import DataOptions
+from sircast.ingest.refresh import refresh
 renames = []
 def watch(event, arguments):
     if event == "os.rename" and "vintages" in str(arguments[1]):
