@@ -42,14 +42,14 @@ def least_ess(chain: np.ndarray) -> float:
     return min(float(az.ess(part.T, method="bulk")) for part in np.moveaxis(chain, -1, 0))
 
 
-def ours(fit: Callable[[], Chains]) -> tuple[float, np.ndarray]:
+def ours(fit: Callable[[int], Chains], seeds: int) -> tuple[float, np.ndarray]:
     """The search for the optimum, the warm-up and the diagnostics all count. Compiling, done once, does not."""
-    fit()
+    fit(0)
     started = time.process_time()
-    chains = fit()
+    fits = [fit(seed) for seed in range(1, seeds + 1)]
     seconds = time.process_time() - started
-    assert chains.converged
-    return least_ess(np.concatenate(chains.points, axis=1)) / seconds, chains.draws()
+    assert all(chains.converged for chains in fits)
+    return sum(least_ess(np.concatenate(chains.points, axis=1)) for chains in fits) / seconds, fits[0].draws()
 
 
 def negative_binomial(counts: np.ndarray, means: np.ndarray, noise: float) -> float:
@@ -70,7 +70,7 @@ def recipe(density: Density, draws: np.ndarray, walkers: int, steps: int) -> tup
     start = draws[:: len(draws) // walkers][:walkers]
     options = {"nwalkers": walkers, "steps": steps, "pos": start, "seed": 1, "progress": False}
     started = time.process_time()
-    with redirect_stdout(io.StringIO()):
+    with redirect_stdout(io.StringIO()), np.errstate(invalid="ignore"):
         result = lmfit.minimize(objective, parameters, "emcee", float_behavior="posterior", **options)
     return result.chain, time.process_time() - started
 
@@ -86,12 +86,10 @@ def school() -> None:
     settings = FitSettings(observe={"I": "in_bed"}, free=["transmission_rate", "recovery_rate"])
     posterior = Posterior(ModelSettings(name="sir", set={"S": 738, "I": 25}), settings, table)
 
-    def fit() -> Chains:
-        modes = [
-            (mode.point, mode.covariance)
-            for mode in find_optima(posterior, settings.starts, np.random.default_rng(1))[0]
-        ]
-        return sample(posterior.log_density, modes, posterior.values, SamplerSettings(), np.random.SeedSequence(1))
+    def fit(seed: int) -> Chains:
+        found, _ = find_optima(posterior, settings.starts, np.random.default_rng(seed))
+        modes = [(mode.point, mode.covariance) for mode in found]
+        return sample(posterior.log_density, modes, posterior.values, SamplerSettings(), np.random.SeedSequence(seed))
 
     def slopes(state: np.ndarray, _: float, transmission: float, recovery: float) -> tuple[float, float]:
         infections = transmission * state[0] * state[1] / 763
@@ -106,7 +104,7 @@ def school() -> None:
             negative_binomial(table.columns["in_bed"], in_bed, noise) - 0.5 * (((point - medians) / sigmas) ** 2).sum()
         )
 
-    fast, draws = ours(fit)
+    fast, draws = ours(fit, 10)
     chain, seconds = recipe(density, draws, 32, 1000)
     gap = np.abs(posterior.log_density(draws[::200]) - [*map(density, draws[::200])]).max()
     report("Boarding school", fast, least_ess(chain) / seconds, gap)
@@ -118,9 +116,9 @@ def history(source: str) -> None:
     epidemic, weekly = model.epidemic, model.period.weekly_cases
     onset, recovery = epidemic.setup.value("progression_rate"), epidemic.setup.value("recovery_rate")
 
-    def fit() -> Chains:
-        modes, seed = [model.least_squares()], np.random.SeedSequence(1)
-        return sample(model.log_density, modes, lambda x: history_quantities(model, x), SamplerSettings(), seed)
+    def fit(seed: int) -> Chains:
+        modes, stream = [model.least_squares()], np.random.SeedSequence(seed)
+        return sample(model.log_density, modes, lambda x: history_quantities(model, x), SamplerSettings(), stream)
 
     def slopes(state: np.ndarray, day: float, rates: list[float]) -> tuple[float, ...]:
         susceptible, exposed, infectious, _ = state
@@ -140,7 +138,7 @@ def history(source: str) -> None:
         with np.errstate(all="ignore"):
             return np.nan_to_num(model.log_density(points), nan=-np.inf)
 
-    fast, draws = ours(fit)
+    fast, draws = ours(fit, 2)
     walkers, steps, thin = 100, 16_000, 40
     seconds_a_step = recipe(density, draws, walkers, 5)[1] / 6  # the start is evaluated too
     # The recipe's own sampler and move, on the compiled density.

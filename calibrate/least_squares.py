@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import lmfit
@@ -9,6 +10,8 @@ import numpy as np
 
 # (batch, coordinate) to (batch, residual)
 Residuals = Callable[[np.ndarray], np.ndarray]
+# Up to this many coordinates, a call costs more than its batch, so each value is computed with its slopes.
+_FEW = 7
 
 
 @dataclass(frozen=True)
@@ -37,20 +40,28 @@ def descend(residuals: Residuals, start: np.ndarray, tolerance: float) -> Optimu
         with np.errstate(all="ignore"):
             return np.nan_to_num(residuals(points), nan=1e8, posinf=1e8, neginf=-1e8)
 
-    def point_of(parameters: Any) -> np.ndarray:
-        return np.array([parameter.value for parameter in parameters.values()])
-
-    def slopes(point: np.ndarray) -> np.ndarray:
+    @lru_cache(1)
+    def with_slopes(*point: float) -> tuple[np.ndarray, np.ndarray]:
         steps = np.diag(1e-5 * np.maximum(np.abs(point), 1))
-        ahead, behind = np.split(finite(np.concatenate([point + steps, point - steps])), 2)
-        return (ahead - behind).T / (2 * steps.diagonal())
+        found = finite(np.vstack([point, point + steps, point - steps]))
+        ahead, behind = np.split(found[1:], 2)
+        return found[0], (ahead - behind).T / (2 * steps.diagonal())
+
+    def values(parameters: Any) -> np.ndarray:
+        point = point_of(parameters)
+        return with_slopes(*point)[0].copy() if len(point) <= _FEW else finite(np.array([point]))[0]
+
+    def slopes(parameters: Any) -> np.ndarray:
+        return with_slopes(*point_of(parameters))[1].copy()
+
+    def point_of(parameters: Any) -> list[float]:
+        return [parameter.value for parameter in parameters.values()]
 
     parameters = lmfit.create_params(**{f"x{index}": float(value) for index, value in enumerate(start)})
-    minimiser = lmfit.Minimizer(lambda given: finite(point_of(given)[None])[0], parameters, max_nfev=400)
     # Where the optimum is flat, lmfit's own standard errors, which are not used, are roots of negative numbers.
     with np.errstate(all="ignore"):
-        result: Any = minimiser.least_squares(
-            jac=lambda given: slopes(point_of(given)), ftol=tolerance, xtol=tolerance, gtol=tolerance, x_scale="jac"
+        result: Any = lmfit.Minimizer(values, parameters, max_nfev=400).least_squares(
+            jac=slopes, ftol=tolerance, xtol=tolerance, gtol=tolerance, x_scale="jac"
         )
     point = point_of(result.params)
-    return Optimum(point, finite(point[None])[0], slopes(point))
+    return Optimum(np.array(point), *with_slopes(*point))
