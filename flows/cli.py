@@ -67,6 +67,10 @@ def invoke(arguments: list[str] | None = None) -> None:
 
 
 def main() -> None:
+    if sys.getfilesystemencoding() == "ascii" and not sys.flags.utf8_mode:
+        # Other letters in a path or an argument then arrive as lone surrogates, which Numba and others refuse.
+        command = [sys.executable, "-X", "utf8", *sys.orig_argv[1:]]
+        os.execve(sys.executable, command, os.environ | {"PYTHONUTF8": "1"})
     # The matrices are small, and sircast runs its own threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
