@@ -1,14 +1,12 @@
 """The `sircast` command. Each sub-command imports what it needs when it runs, so that help comes at once."""
 
-import io
-import os
 import signal
 import sys
 from typing import Annotated
 
 import typer
 
-from .commands import data, fit, household, models, pipeline, report, scoring
+from .commands import data, fit, household, models, pipeline, process, report, scoring
 from .failures import exit_status, is_expected, is_interrupt
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -67,15 +65,5 @@ def invoke(arguments: list[str] | None = None) -> None:
 
 
 def main() -> None:
-    if sys.getfilesystemencoding() == "ascii" and not sys.flags.utf8_mode:
-        # Other letters in a path or an argument then arrive as lone surrogates, which Numba and others refuse.
-        command = [sys.executable, "-X", "utf8", *sys.orig_argv[1:]]
-        os.execve(sys.executable, command, os.environ | {"PYTHONUTF8": "1"})
-    # The matrices are small, and sircast runs its own threads.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    # So that drafts are cleared away, as after Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    process.prepare()
     invoke()
