@@ -18,7 +18,7 @@ EXCLUDED = 3.841
 _ON_BOUND = 0.1
 _MOST_OF_RANGE = 0.75
 # Chances of residuals as bad as the data's, below which a fit gets a verdict, and a note.
-_UNLIKELY, _DOUBTFUL = 0.002, 0.02
+_UNLIKELY, _DOUBTFUL = 0.001, 0.02
 # Residuals that are alike from one value to the next make the intervals too narrow. By these factors, they get a
 # verdict, and a note.
 _MISLEADING, _NOTABLE = 2.0, 1.3
