@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -105,8 +106,10 @@ def read_run(folder: str | Path) -> Run:
 def file_stems(names: Iterable[str]) -> dict[str, str]:
     """A distinct file name for each name: letters and digits only, so that none can be a path or a reserved name."""
     stems: dict[str, str] = {}
+    # A link spells a file's name in UTF-8. Under another locale, only ASCII letters lead to the same file.
+    alphabet = re.UNICODE if sys.getfilesystemencoding() == "utf-8" else re.ASCII
     for name in names:
-        base = re.sub(r"[\W_]+", "-", name).strip("-")[:50] or "unnamed"
+        base = re.sub(r"[\W_]+", "-", name, flags=alphabet).strip("-")[:50] or "unnamed"
         stem, number = base, 1
         while _RESERVED.fullmatch(stem) or stem.casefold() in map(str.casefold, stems.values()):
             number += 1

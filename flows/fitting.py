@@ -52,6 +52,8 @@ def fit(
     study: Study | str | Path | None = None,
 ) -> Fit:
     """Calibrate a model, or compare several. The arguments are those of `sircast fit`, and override `study`."""
+    if isinstance(model, pd.DataFrame):
+        raise InputError("The model comes first and the table second: fit('sir', table), or fit(data=table).")
     first, *others = [model] if model is None or isinstance(model, str | Path) else model
     frame = data if isinstance(data, pd.DataFrame) else None
     tables = {

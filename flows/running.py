@@ -85,7 +85,7 @@ def run(study: "Study", out: str | Path | None = None, scheduler: str | None = N
     return [outcome for outcome in outcomes if isinstance(outcome, Run)]
 
 
-def announce(outcomes: Outcomes, out: Path | None = None) -> list[Exception]:
+def announce(outcomes: Outcomes, out: Path | None = None, scenarios: Sequence[str] = ()) -> list[Exception]:
     """Print each place's warnings, finding and path; gives the failures. Several places get an overview in `out`."""
     from ..reports.writing import headline, write_overview
 
@@ -93,7 +93,7 @@ def announce(outcomes: Outcomes, out: Path | None = None) -> list[Exception]:
         if isinstance(outcome, Run):
             shown = [notice for notice in outcome.notices if not notice.key.startswith("invalid_")]
             terminal.tell(shown, place.name if len(outcomes) > 1 else "")
-            print(*headline(outcome), f"Open {outcome.folder / 'index.html'}", sep="\n", flush=True)
+            print(*headline(outcome, scenarios), f"Open {outcome.folder / 'index.html'}", sep="\n", flush=True)
         elif outcome is None:
             terminal.say(f"{place.name}: neither its data nor the study have changed.")
         else:

@@ -121,4 +121,4 @@ def forecast(
 
         raise InputError(f"{study} has no [[scenarios]].")
     run = add_scenarios(folder, chosen, out=out, language=language, seed=seed)
-    announce({run.series().location: run})
+    announce({run.series().location: run}, scenarios=[own.name for own in chosen])

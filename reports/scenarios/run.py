@@ -1,6 +1,6 @@
 """The pages of a run: a report for each scenario, and one that compares them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from ...data.run_folder import Run
 from .. import provenance, scores
@@ -159,11 +159,9 @@ def pages(run: Run) -> dict[str, Page]:
     return {"index.html": index} | {f"{stem}.{end}": page for stem, page in reports.items() for end in ("html", "pdf")}
 
 
-def headline(run: Run) -> list[str]:
-    """The finding in a few lines, for a terminal."""
-    outlook = Outlook(run)
-    lines = [
-        evidence.summary(run),
-        f"{findings.title(outlook, KEEP)}. {findings.expectation(outlook, KEEP)}",
-    ]
+def headline(run: Run, scenarios: Sequence[str] = ()) -> list[str]:
+    """The finding in a few lines, for a terminal: that of `keep`, and of these scenarios."""
+    outlook, lines = Outlook(run), [evidence.summary(run)]
+    for name in dict.fromkeys([KEEP, *scenarios]):
+        lines.append(f"{findings.title(outlook, name)}. {findings.expectation(outlook, name)}")
     return [line.replace("\u00a0", " ") for line in lines]

@@ -60,6 +60,11 @@ def test_any_name_gets_a_safe_and_distinct_file_name():
     assert list(file_stems(["../x", "X", "index", "čš đ", "<>"]).values()) == ["x", "X-2", "index-2", "čš-đ", "unnamed"]
 
 
+def test_under_another_encoding_a_file_name_keeps_to_what_a_link_can_reach(monkeypatch):
+    monkeypatch.setattr("sys.getfilesystemencoding", lambda: "iso8859-2")
+    assert list(file_stems(["brže", "брзо"]).values()) == ["br-e", "unnamed"]
+
+
 def test_text_stays_text_in_csv_and_reads_back_the_same(tmp_path):
     table = pd.DataFrame({"scenario": ["=1+1", "'@x", "NA", "007", 'a,"b"'], "value": [-1.5, 2, 3, 4, 5]})
     (tmp_path / "t.csv").write_text(text := to_csv(table))

@@ -8,7 +8,7 @@ import sys
 import arviz
 import pandas as pd
 import pytest
-from sircast.data import read_run
+from sircast.data import InputError, read_run
 from sircast.flows import Study, fit, load_study
 from support.commands import wait_until
 from support.files import ROOT
@@ -169,7 +169,7 @@ def test_forecast_adds_scenarios_to_the_stored_fit(cli, example_run, tmp_path):
     (folder / "notes.txt").write_text("mine")
     scenarios = ["open=0", "later=2021-05-16:0", "jabs=0,vaccination_rate:0.02"]
     result = cli("forecast", folder, *(part for text in scenarios for part in ("--scenario", text)))
-    assert result.status == 0, result.err
+    assert result.status == 0 and result.out.count("Expect ") == 4 and "jabs" in result.out, result.err
     before, run = read_run(example_run[0]), read_run(folder)
     medians, old = (
         own.table("forecast").query("target == 'cases' and quantile == 0.5").pivot_table("value", "horizon", "scenario")
@@ -199,3 +199,8 @@ def test_forecast_adds_scenarios_to_the_stored_fit(cli, example_run, tmp_path):
 )
 def test_a_faulty_scenario_is_refused(cli, example_run, scenario, words):
     cli("forecast", example_run[0], "--scenario", scenario).refused(words)
+
+
+def test_a_table_in_the_place_of_the_model_is_refused():
+    with pytest.raises(InputError, match="model comes first"):
+        fit(outbreak())
