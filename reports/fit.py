@@ -46,13 +46,17 @@ def _verdicts(run: Run) -> list[Block]:
             verdicts.append(Verdict("bad" if notice.key in _GRAVE else "caution", f"{title}:" if text else title, text))
         elif notice.is_warning:
             others.append(worded(notice))
+    remarks = [notice for notice in run.notices if not notice.is_warning]
+    if not verdicts and (doubts := [notice for notice in remarks if notice.key == "some_runs"]):
+        remarks = [notice for notice in remarks if notice not in doubts]
+        verdicts.append(Verdict("caution", say("No check fails, but one is in doubt."), " ".join(map(worded, doubts))))
     if not verdicts and "models" not in run.manifest:
         text = say(
             "The sampler converged, the data determine each estimate, one optimum stands out, and the residuals are "
             "within what the noise allows. That does not show the model to be true."
         )
         verdicts.append(Verdict("good", say("No check fails."), text))
-    notes = [worded(notice) for notice in run.notices if not notice.is_warning]
+    notes = [worded(notice) for notice in remarks]
     return [Warnings(others), *[Verdicts(verdicts)] * bool(verdicts), *[Items(notes)] * bool(notes)]
 
 

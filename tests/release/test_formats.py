@@ -32,6 +32,13 @@ def test_a_run_folder_opens_whole_and_is_drawn(stored, cli, kind, stage, page):
     assert load_study(run.folder / "manifest.json").seed == 7
 
 
+def test_a_fit_whose_residuals_run_is_not_called_good(stored, cli):
+    assert "some_runs" in [notice.key for notice in read_run(stored / "fit").notices]
+    assert cli("report", stored / "fit").status == 0
+    text = text_of(stored / "fit" / "index.pdf")
+    assert "times as wide" in text and "within what the noise allows" not in text
+
+
 def test_a_run_gives_new_scenarios_from_its_own_copy_of_the_model(stored, cli):
     (stored / "model.toml").unlink()
     assert cli("forecast", stored / "run", "--scenario", "none=0").status == 0
