@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..data.errors import InputError
 from ..data.notices import notice
 from ..data.run_folder import Run
 from . import provenance, scores
@@ -109,6 +110,8 @@ def _over_the_truth(run: Run, names: Mapping[str, str]) -> Iterator[Block]:
 
 
 def pages(run: Run) -> dict[str, Page]:
+    if "scores.csv" not in run.manifest["files"]:
+        raise InputError(f"The backtest in {run.folder} is not finished. Give its command again, and it resumes.")
     about, each = run.manifest, run.table("scores")
     names = {code: place(code, name) for code, name in about["names"].items()}
     names = dict(sorted(names.items(), key=lambda entry: entry[1]))

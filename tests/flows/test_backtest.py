@@ -158,6 +158,15 @@ def test_a_faulty_forecast_file_is_refused(cli, tmp_path, old, new, words):
     cli("score", tmp_path / "f.csv", "--source", "example").refused(words)
 
 
+def test_an_unfinished_backtest_is_not_called_damaged(cli, tmp_path, monkeypatch):
+    def full_disk(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr("sircast.flows.folders.publish", full_disk)
+    assert cli("backtest", "--source", "example", *RANGE, "--workers", 1, "--out", tmp_path / "out").status == 1
+    cli("report", tmp_path / "out").refused("is not finished")
+
+
 def test_a_folder_of_other_files_is_left_alone(cli, tmp_path):
     (tmp_path / "forecast.csv").write_text("mine")
     cli("backtest", "--source", "example", *RANGE, "--out", tmp_path).refused("not a sircast run")
