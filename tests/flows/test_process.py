@@ -6,10 +6,12 @@ import sys
 
 import pytest
 from support.commands import COMMAND, sircast
+from support.files import ROOT
 
 ASCII = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
 
 
+@pytest.mark.skipif(not str(ROOT).isascii(), reason="an ASCII locale cannot find an editable install at this path")
 def test_croatian_letters_in_paths_survive_an_ascii_locale(tmp_path):
     model = tmp_path / "svoj č.toml"
     model.write_text(
