@@ -20,16 +20,14 @@ docs: $(READY)
 	$(BIN)/python -X utf8 -c "from sircast.models.compartment.description import catalogue_page; print(catalogue_page(), end='')" > docs/catalogue.md
 
 # make benchmark OWID_FILE=owid-covid-data.csv HUB_FILE=daily.csv; docs/benchmarks.md says what runs without them.
+BENCHMARKS ?= whole solver sampling intervals household household_reference $(if $(OWID_FILE),reading) $(if $(HUB_FILE),forecasts) peers
 benchmark: $(READY)
-	$(BIN)/python benchmarks/whole.py $(OWID_FILE)
-	$(BIN)/python benchmarks/solver.py
-	$(BIN)/python benchmarks/sampling.py $(OWID_FILE)
-	$(BIN)/python benchmarks/intervals.py
-	$(BIN)/python benchmarks/household.py
-	$(BIN)/python benchmarks/household_reference.py
-	$(if $(OWID_FILE),$(BIN)/python benchmarks/reading.py $(OWID_FILE),@echo "Reading is left out: give OWID_FILE.")
-	$(if $(HUB_FILE),$(BIN)/python benchmarks/forecasts.py $(HUB_FILE),@echo "Forecasts are left out: give HUB_FILE.")
-	$(BIN)/python benchmarks/peers.py $(OWID_FILE)
+	$(MAKE) --no-print-directory --keep-going --jobs=1 $(BENCHMARKS:%=benchmark-%)
+
+benchmark-whole benchmark-sampling benchmark-reading benchmark-peers: FILE = $(OWID_FILE)
+benchmark-forecasts: FILE = $(HUB_FILE)
+benchmark-%: $(READY)
+	$(BIN)/python benchmarks/$*.py $(if $(FILE),"$(FILE)")
 
 constraints: $(READY)
 	$(BIN)/uv pip compile pyproject.toml --group dev --universal --python-version 3.11 --no-header --no-annotate -o constraints.txt
