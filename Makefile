@@ -24,10 +24,10 @@ BENCHMARKS ?= whole solver sampling intervals household household_reference $(if
 benchmark: $(READY)
 	$(MAKE) --no-print-directory --keep-going --jobs=1 $(BENCHMARKS:%=benchmark-%)
 
-benchmark-whole benchmark-sampling benchmark-reading benchmark-peers: FILE = $(OWID_FILE)
-benchmark-forecasts: FILE = $(HUB_FILE)
+benchmark-whole benchmark-sampling benchmark-reading benchmark-peers: BENCHMARK_FILE = $(OWID_FILE)
+benchmark-forecasts: BENCHMARK_FILE = $(HUB_FILE)
 benchmark-%: $(READY)
-	$(BIN)/python benchmarks/$*.py $(if $(FILE),"$(FILE)")
+	$(BIN)/python benchmarks/$*.py $(if $(BENCHMARK_FILE),"$(BENCHMARK_FILE)")
 
 constraints: $(READY)
 	$(BIN)/uv pip compile pyproject.toml --group dev --universal --python-version 3.11 --no-header --no-annotate -o constraints.txt
