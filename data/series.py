@@ -1,12 +1,13 @@
 """One place's counts: as its source gives them, and cleaned."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 
+from .disease import Disease, load_disease
 from .notices import Notice
 
 SERIES_COLUMNS = ["new_cases", "new_deaths", "total_cases", "removed", "log_removed", "stringency", "note"]
@@ -42,6 +43,18 @@ class Reported:
     population: float | None = None
     cases_before: float = 0.0  # those that the source counts before its first row
     notices: tuple[Notice, ...] = ()
+    disease: Disease = field(default_factory=load_disease)
+    # Every published version, where the source keeps them: `as_of`, `date` and the columns of `table`.
+    versions: pd.DataFrame | None = None
+
+    def known_on(self, day: date) -> "Reported":
+        """The rows up to `day`, each in the latest version that had been published by then."""
+        moment = pd.Timestamp(day)
+        if self.versions is None:
+            return replace(self, table=self.table.loc[:moment])
+        versions = self.versions[(self.versions["as_of"] <= moment) & (self.versions["date"] <= moment)]
+        latest = versions.sort_values(["date", "as_of"], kind="stable").drop_duplicates("date", keep="last")
+        return replace(self, table=latest.set_index("date").reindex(columns=self.table.columns), versions=versions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +73,10 @@ class Series:
     source: Provenance | None = None
     stringency_source: Provenance | None = None
     notices: tuple[Notice, ...] = ()
+
+    @property
+    def disease(self) -> Disease:
+        return self.published.disease
 
     @property
     def dates(self) -> pd.DatetimeIndex:

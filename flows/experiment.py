@@ -10,10 +10,10 @@ from pydantic import Field
 
 from ..calibrate.settings import Settings
 from ..data.errors import InputError
+from ..data.toml_files import merged, read_text, read_toml, validated
 from ..models.compartment import catalogue, simulate
 from ..models.compartment.values import Setup, set_up
 from ..models.errors import suggest
-from .toml_files import merged, read_text, read_toml, validated
 
 _DEEPEST_EXTENSION = 8
 

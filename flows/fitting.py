@@ -25,6 +25,7 @@ from ..data.home import home_folder
 from ..data.observations import Observations
 from ..data.results import StageResult
 from ..data.series import Series
+from ..data.toml_files import merged
 from ..ingest import loading
 from ..ingest.observed import load_observations
 from ..models.compartment import load_model
@@ -33,7 +34,6 @@ from ..models.compartment.values import set_up
 from . import terminal
 from .fit_result import Fit
 from .study import Study, load_study
-from .toml_files import merged
 
 _CHECKPOINT_DAYS = 30
 Job = Callable[[Watch], StageResult]

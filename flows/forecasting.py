@@ -12,10 +12,10 @@ from ..calibrate.forecasting.intensive_care import project_intensive_care
 from ..calibrate.settings import Scenario
 from ..data.errors import InputError
 from ..data.run_folder import MANIFEST, Run, check_target, file_stems, read_run, staged, write_manifest, write_results
+from ..data.toml_files import validated
 from ..reports import write_reports
 from . import terminal
 from .study import Study, stored_study
-from .toml_files import validated
 
 
 def forecast(

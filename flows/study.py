@@ -12,10 +12,10 @@ from ..calibrate.forecasting.intensive_care import IntensiveCareSettings
 from ..data.errors import InputError
 from ..data.results import MODEL_FILE
 from ..data.run_folder import MANIFEST, Run, read_run
+from ..data.toml_files import merged, read_toml, validated
 from ..ingest.options import DataOptions
 from ..ingest.sources import is_path
 from ..models.compartment import catalogue
-from .toml_files import merged, read_toml, validated
 
 
 class Study(settings.Settings):

@@ -5,9 +5,9 @@ from typing import Any
 
 from ...calibrate.settings import Scenario
 from ...data.errors import InputError
+from ...data.toml_files import validated
 from ...models.compartment.expression import number
 from ...models.errors import ModelError
-from ..toml_files import validated
 
 
 def _parts(flag: str, text: str, form: str, last: bool = False) -> tuple[str, str]:

@@ -11,11 +11,11 @@ from pydantic import Field, field_validator, model_validator
 from ...calibrate.settings import DEFAULT_SEED, Settings
 from ...data.errors import InputError
 from ...data.run_folder import MANIFEST, read_run
+from ...data.toml_files import read_toml, validated
 from ...models.errors import ModelError
 from ...models.household import HouseholdConfig, load_config, varied
 from ...models.household.memory import runs_that_fit
 from ...models.household.variation import P1, P2, category_key
-from ..toml_files import read_toml, validated
 
 _MOST_CELLS, _MOST_RUNS = 100_000, 2_000_000
 Values = dict[str, Any]

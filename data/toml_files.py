@@ -9,8 +9,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from ..data.errors import InputError
-from ..models.errors import suggest
+from .errors import InputError, suggest
 
 Record = TypeVar("Record", bound=BaseModel)
 FORMAT_VERSION = 1

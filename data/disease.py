@@ -1,0 +1,94 @@
+"""A disease: all that is particular to one illness, read from a file that sircast ships or the user writes."""
+
+from functools import cache
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from .errors import InputError, suggest
+from .targets import Declaration, Duration, Target, Words, in_language
+from .toml_files import read_text, read_toml, validated
+
+DEFAULT_DISEASE = "covid19"
+# A run folder's copy of the declaration, which a user's own file may not outlive.
+DISEASE_FILE = "disease.toml"
+_SHIPPED = Path(__file__).parent / "diseases"
+
+
+class DefaultModel(Declaration):
+    name: str = "seir"
+    set: dict[str, float | str] = Field(default_factory=dict)
+
+
+class Disease(Declaration):
+    name: str = Field(min_length=1, max_length=80)
+    title: Words = Field(default_factory=dict)  # its name in reports
+    generation_time: Duration  # from one infection to the next
+    illness_days: int = Field(ge=1, le=365)  # from a case's report until it counts as removed
+    immunity_days: float | None = Field(default=None, ge=7)  # the mean time until immunity is lost, if it wanes
+    seasonal: bool = False  # whether it comes back at the same time each year
+    stringency: bool = False  # whether the stringency index describes the measures against it
+    model: DefaultModel = DefaultModel()
+    # The first one leads: models are fitted to it, and the others follow it.
+    targets: tuple[Target, ...] = Field(min_length=1)
+    scenarios: tuple[dict[str, object], ...] = ()  # as in a study, which checks them
+    _text: str = PrivateAttr(default="")
+
+    @property
+    def leading(self) -> Target:
+        return self.targets[0]
+
+    @property
+    def text(self) -> str:
+        """The file as it was written."""
+        return self._text
+
+    def target(self, name: str) -> Target:
+        for target in self.targets:
+            if target.name == name:
+                return target
+        known = [target.name for target in self.targets]
+        raise InputError(f"The disease '{self.name}' has no target '{name}'. {suggest(name, known)}")
+
+    def title_in(self, language: str = "en") -> str:
+        return in_language(self.title, language, self.name)
+
+    @model_validator(mode="after")
+    def _targets_fit_together(self) -> Self:
+        names = [target.name for target in self.targets]
+        if len(set(names)) < len(names):
+            raise ValueError("two targets have the same name")
+        if self.leading.is_level:
+            raise ValueError(f"the first target leads, so it must be a count or a rate, and '{names[0]}' is a level")
+        for target in self.targets:
+            if target.part_of is not None and target.part_of not in names:
+                raise ValueError(f"'{target.name}' is part of '{target.part_of}', which is not a target")
+        return self
+
+
+def shipped_diseases() -> list[str]:
+    return sorted(path.stem for path in _SHIPPED.glob("*.toml"))
+
+
+def load_disease(disease: str | Path = DEFAULT_DISEASE) -> Disease:
+    """A shipped disease by its name, or a user's by the path of its file."""
+    name = str(disease).lower().replace("-", "")
+    if isinstance(disease, str) and name in shipped_diseases():
+        return _shipped(name)
+    path = Path(disease).expanduser()
+    if not path.suffix and not path.is_file():
+        offer = suggest(str(disease), shipped_diseases())
+        raise InputError(f"There is no disease '{disease}'. {offer} A disease of your own is a .toml file.")
+    return _read(path)
+
+
+@cache
+def _shipped(name: str) -> Disease:
+    return _read(_SHIPPED / f"{name}.toml")
+
+
+def _read(path: Path) -> Disease:
+    disease = validated(Disease, read_toml(path), path)
+    disease._text = read_text(path)
+    return disease
