@@ -8,10 +8,18 @@ from typing import Any
 import lmfit
 import numpy as np
 
+from ..data.errors import InputError
+
 # (batch, coordinate) to (batch, residual)
 Residuals = Callable[[np.ndarray], np.ndarray]
 # Up to this many coordinates, a call costs more than its batch, so each value is computed with its slopes.
 _FEW = 7
+# Stands for a residual that cannot be computed.
+_IMPOSSIBLE = 1e8
+
+
+class FitFailed(InputError):
+    """The data could be read and the model set up, but the search for an optimum did not succeed."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,7 @@ class Optimum:
     point: np.ndarray
     residuals: np.ndarray
     jacobian: np.ndarray  # (residual, coordinate)
+    succeeded: bool = True  # whether the optimiser met its tolerance, at a point where the model can be solved
 
     @property
     def cost(self) -> float:
@@ -38,7 +47,7 @@ def minimise(residuals: Residuals, starts: Iterable[np.ndarray], tolerance: floa
 def descend(residuals: Residuals, start: np.ndarray, tolerance: float) -> Optimum:
     def finite(points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return np.nan_to_num(residuals(points), nan=1e8, posinf=1e8, neginf=-1e8)
+            return np.nan_to_num(residuals(points), nan=_IMPOSSIBLE, posinf=_IMPOSSIBLE, neginf=-_IMPOSSIBLE)
 
     @lru_cache(1)
     def with_slopes(*point: float) -> tuple[np.ndarray, np.ndarray]:
@@ -64,4 +73,6 @@ def descend(residuals: Residuals, start: np.ndarray, tolerance: float) -> Optimu
             jac=slopes, ftol=tolerance, xtol=tolerance, gtol=tolerance, x_scale="jac"
         )
     point = point_of(result.params)
-    return Optimum(np.array(point), *with_slopes(*point))
+    misfit, jacobian = with_slopes(*point)
+    succeeded = result.success and not result.aborted and np.abs(misfit).max() < _IMPOSSIBLE
+    return Optimum(np.array(point), misfit, jacobian, bool(succeeded))

@@ -1,8 +1,9 @@
 """What a stage of the pipeline hands on: its estimates, further tables, and what the reader should know."""
 
+import json
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from .notices import Notice
 QUANTILES = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 # The declaration of the model that was fitted, which a user's own file may not outlive.
 MODEL_FILE = "model.toml"
+# The attribute of a posterior that holds its FittedModel.
+FITTED_MODEL = "fitted_model"
 
 
 class Estimate(NamedTuple):
@@ -28,6 +31,18 @@ class Estimate(NamedTuple):
     value: float
     lower: float = np.nan
     upper: float = np.nan
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    """What a fit of transmission was made with. It is kept inside the posterior, and so is stored along with it."""
+
+    declaration: str  # the text of the model's file
+    values: Mapping[str, object]  # its parameters and settings, as in `model.set`
+    settings: Mapping[str, object]  # the stage's table of the study
+
+    def as_text(self) -> str:
+        return json.dumps(asdict(self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +59,12 @@ class StageResult:
     @property
     def estimates(self) -> pd.DataFrame:
         return estimates_table(self.rows)
+
+    @property
+    def fitted_model(self) -> FittedModel | None:
+        """Of the history fit and the recent fit; None for other stages."""
+        stored = None if self.posterior is None else self.posterior.posterior.attrs.get(FITTED_MODEL)
+        return None if stored is None else FittedModel(**json.loads(stored))
 
     def draws(self, quantity: str) -> np.ndarray:
         """(draw, ...) from all chains."""

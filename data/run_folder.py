@@ -18,7 +18,7 @@ from .csv_text import read_csv, to_csv
 from .errors import InputError
 from .home import write_whole
 from .notices import Notice
-from .results import Estimate, StageResult, arviz, estimates_table
+from .results import FITTED_MODEL, MODEL_FILE, Estimate, FittedModel, StageResult, arviz, estimates_table
 from .series import Location, Reported, Series
 
 FORMAT_VERSION = 1
@@ -63,9 +63,21 @@ class Run:
         """A fit's estimates and posterior, as the stage handed them on."""
         rows = self.table("estimates").query("stage == @name").itertuples(index=False)
         stored = f"posteriors/{name}.nc" in self.manifest["files"]
-        return StageResult(
+        result = StageResult(
             name, tuple(Estimate(*row) for row in rows), posterior=self.posterior(name) if stored else None
         )
+        if stored and name in ("history", "recent") and result.fitted_model is None:
+            result.posterior.posterior.attrs[FITTED_MODEL] = self._model_of_release_1(name).as_text()
+        return result
+
+    def _model_of_release_1(self, stage: str) -> FittedModel:
+        """Release 1 kept a fit's model beside its posterior, and the model's values in the study."""
+        try:
+            declaration = (self.folder / MODEL_FILE).read_text(encoding="utf-8")
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self.folder} has lost or damaged its {MODEL_FILE} ({error}).") from None
+        study = self.manifest["study"]
+        return FittedModel(declaration, study["model"]["set"], study[stage])
 
     def series(self) -> Series:
         """The clean series that the run was made from."""

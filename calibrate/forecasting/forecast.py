@@ -15,6 +15,7 @@ from .. import noise
 from ..randomness import stream
 from ..settings import DEFAULT_SCENARIOS, DEFAULT_SEED, KEEP, ForecastSettings, ModelSettings, Scenario
 from ..transmission.epidemic import Epidemic
+from ..transmission.present import epidemic_of
 from . import deaths
 from .weeks import quantile_rows, reported_weeks, reporting_calendar, week_ends
 
@@ -56,9 +57,7 @@ def project(
         for scenario in scenarios
         if scenario.name != KEEP.name and (effect is not None or not scenario.changes_stringency)
     ]
-    futures = simulate_futures(
-        series, Epidemic(model or ModelSettings(), series), today, effect, others, settings, seed
-    )
+    futures = simulate_futures(series, epidemic_of(series, recent, model), today, effect, others, settings, seed)
     dates = pd.date_range(series.last_day + timedelta(1), week_ends(series.as_of, settings.weeks)[-1])
     paths = [
         pd.DataFrame({"scenario": name, "date": dates, "stringency": future.stringency, **bands(future.effective)})

@@ -9,6 +9,7 @@ from ...data.errors import InputError
 from ...data.series import Series, day_of
 from ...models.compartment.daily import DailyStepper, Days
 from ...models.compartment.invasion import invasion
+from ...models.compartment.model import Model
 from ...models.compartment.vaccination import with_vaccination
 from ...models.compartment.values import set_up
 from ..clock import Clock
@@ -23,12 +24,13 @@ class Epidemic:
     Its time 0 is the series' first day.
     """
 
-    def __init__(self, settings: ModelSettings, series: Series) -> None:
+    def __init__(self, settings: ModelSettings, series: Series, declared: Model | None = None) -> None:
+        """`declared` takes the place of the model that the settings name."""
         if series.population is None:
             raise InputError(f"The population of {series.location.name} is not known. Give --population, or --country.")
         self.population = series.population
         self.first_day = day_of(series.dates[0])
-        self.setup = setup = set_up(settings.name, Clock(self.first_day).undated(settings.set))
+        self.setup = setup = set_up(declared or settings.name, Clock(self.first_day).undated(settings.set))
         self.model = model = setup.model
         if model.cases is None or _VARYING not in model.parameter_names or model.time_unit != "day":
             raise InputError(
@@ -61,6 +63,12 @@ class Epidemic:
             per_person /= rare.r0
         self._per_daily_case = np.zeros(len(model.compartments))
         self._per_daily_case[[model.compartments.index(name) for name in model.infected]] = mix / per_person
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The model's settings, and every parameter that is not fitted."""
+        parameters = zip(self.model.parameter_names, self.setup.parameters.tolist(), strict=True)
+        return {**self.model.settings, **{name: value for name, value in parameters if name != _VARYING}}
 
     def seeded(self, daily_cases: np.ndarray) -> np.ndarray:
         """(compartment, batch): a susceptible population with enough infected in it to give these cases a day."""

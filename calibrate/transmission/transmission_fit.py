@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ...data.notices import Notice, notice
-from ...data.results import MODEL_FILE, Estimate, StageResult, arviz, bands, interval
+from ...data.results import FITTED_MODEL, MODEL_FILE, Estimate, FittedModel, StageResult, arviz, bands, interval
 from ...data.series import Series
 from .. import noise
 from ..priors import against_priors
@@ -162,6 +162,9 @@ def fit_stage(
         coords={"week": weeks, "knot": knots, "compartment": list(model.epidemic.model.compartments)},
         dims={"cases": ["week"], "drift": ["knot"], "state": ["compartment"]},
     )
+    settings = model.settings.model_dump(mode="json", by_alias=True)
+    fitted = FittedModel(model.epidemic.model.text, model.epidemic.values, settings)
+    posterior.posterior.attrs[FITTED_MODEL] = fitted.as_text()
     notices = _of_stringency(period) if stage == "history" else []
     if not chains.converged:
         worst = chains.diagnostics

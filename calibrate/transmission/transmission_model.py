@@ -16,7 +16,7 @@ from scipy.special import expit, logit
 from ...models.compartment.daily import Days
 from ...models.kernel_cache import kernel
 from .. import noise
-from ..least_squares import minimise
+from ..least_squares import FitFailed, minimise
 from ..settings import DriftSettings
 from .epidemic import Epidemic
 from .periods import LEAD_DAYS, Period
@@ -73,7 +73,7 @@ class TransmissionModel:
     """
 
     def __init__(self, epidemic: Epidemic, period: Period, settings: DriftSettings, priors: Priors) -> None:
-        self.epidemic, self.period, self._settings, self._priors = epidemic, period, settings, priors
+        self.epidemic, self.period, self.settings, self._priors = epidemic, period, settings, priors
         days, weekly = LEAD_DAYS + period.days, period.weekly_cases
         self._first_day = (period.first - epidemic.first_day).days - LEAD_DAYS
         self.has_effect = period.stringency is not None
@@ -100,7 +100,7 @@ class TransmissionModel:
         return Parameters(levels, self._mean @ levels, effect, fraction, np.exp(points[:, count]))
 
     def daily_r0(self, parameters: Parameters) -> np.ndarray:
-        return _daily_r0(parameters.levels, self._settings.knot_days, parameters.stringency_effect, self._stringency)
+        return _daily_r0(parameters.levels, self.settings.knot_days, parameters.stringency_effect, self._stringency)
 
     def first_level(self, parameters: Parameters) -> np.ndarray:
         return self._basis[LEAD_DAYS] @ parameters.levels
@@ -115,7 +115,7 @@ class TransmissionModel:
     def prior_residuals(self, points: np.ndarray, parameters: Parameters) -> np.ndarray:
         """(batch, residual): half their sum of squares is the negative log prior, but for the noise."""
         count, (r0, r0_spread), (share, share_spread) = len(self.knots), self._priors.r0, self._priors.reportable
-        steps = np.diff(parameters.levels, axis=0) / self._settings.drift_step
+        steps = np.diff(parameters.levels, axis=0) / self.settings.drift_step
         rows = [
             np.sign(steps) * np.sqrt((_STEP_FREEDOM + 1) * np.log1p(steps**2 / _STEP_FREEDOM)),
             (parameters.log_r0 - math.log(r0)) / r0_spread,
@@ -179,6 +179,8 @@ class TransmissionModel:
             precision = part**2 @ (misfit**2 + unexplained**2) + 1 / _NOISE_PRIOR[1] ** 2
             log_noise += pull / precision
             optimum = minimise(residuals, [optimum.point], tolerance=1e-5)
+        if not optimum.succeeded:
+            raise FitFailed(f"The search for the best fit to {self.period.window} did not succeed.")
         covariance = np.pad(optimum.covariance, (0, 1))
         covariance[-1, -1] = 1 / precision
         return np.append(optimum.point, log_noise), covariance
