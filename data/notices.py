@@ -1,51 +1,39 @@
-"""Warnings and notes for the user, kept as a key and its values so that any report can word them."""
+"""Warnings and notes for the user, kept as a key and its values so that any report can word them.
 
+Their English is in `notice_texts/`, a file for each area. Folders store the keys, so a key and its values stay.
+"""
+
+import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
+from importlib.resources import files
 
-from .verdicts import REMARKS, VERDICTS
 
-WARNINGS = {
-    "simulated": "These data are simulated. They describe no real place.",
-    "stale": "The data end on {last}, {days:,} days before {today}. They say nothing about the time since.",
-    "stopped": "Reporting has paused or stopped: nothing was reported in the {days:,} days after {last}.",
-    "as_of_moved": "Nothing was reported in the four weeks to {as_of}, so the forecast starts after {last} instead.",
-    "old_vintage": "{cause} Going on with the last good vintage, fetched on {fetched}.",
-    "aggregate": "{name} is an aggregate, not a country.",
-    "unconverged": "The {stage} fit did not converge (R-hat {r_hat:.3f}, {ess:,.0f} effective draws): "
-    "do not rely on its intervals, or on what follows from them.",
-    "household_unconfirmed": "The household simulation missed its targets by more than chance allows.",
-    **VERDICTS,
-}
-NOTES = {
-    "later_vintage": "No vintage was current on {as_of}, so a later one (fetched on {fetched}) is cut at that day. "
-    "It may hold revisions that were not known then.",
-    "vintage_then": "Using the vintage that was current on {as_of}, fetched on {fetched}.",
-    "encoding": "{file} is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding.",
-    "cumulative": (
-        "The column '{column}' keeps rising, and was read as a running total. If it is not, give --counts new."
-    ),
-    "ignored_column": "The column '{column}' does not hold plain counts of deaths, and was left out.",
-    "population": "The source has no population, so {population:,.0f} is used. Give --population to change it.",
-    "no_stringency": "There are no stringency data, so the fit has no effect of policy and only 'keep' is forecast.",
-    "flat_stringency": "Stringency hardly changes in the fitted period, so its effect rests on the prior alone.",
-    "old_stringency": "Stringency was last published for {last}. Its value then, {value:.2f}, is used from there on.",
-    "no_deaths": "There are no recent reports of deaths, so deaths are not forecast.",
-    "no_waves": "No wave has enough reports for the early-growth estimates.",
-    "window_extended": "The window from {first} was lengthened to {days} days, to hold six reports.",
-    "invalid_slope": "The {model} fit of {window} ({method}) is invalid: its slope at day 0 is not positive, "
-    "which would mean a negative number of infectious people.",
-    "invalid_r0": "The {model} fit of {window} ({method}) is invalid: it gives an R0 that is not positive.",
-    "unconverged_growth": "The {model} posterior of {window} did not converge: do not rely on its interval.",
-    "no_pair": "No k fits: at r = {r:.4g} a case infects {home:.2f} people at home alone, more than an R0 of {r0:.2f}. "
-    "Lower the attack rate or the household size.",
-    "some_without_pair": (
-        "{share:.0%} of the draws of R0 lie below the {home:.2f} cases at home alone. They take k = 0."
-    ),
-    "no_intensive_care": "Without a k and an r for the household simulator, intensive care is not projected.",
-    "beyond_full_mobility": "To grow as fast as '{scenario}' does, the household simulator needs {mobility:.1f} times "
-    "the contacts that it was calibrated to at full mobility.",
-    **REMARKS,
-}
+@dataclass(frozen=True)
+class NoticeText:
+    area: str
+    is_warning: bool
+    one: str
+    many: str | None = None  # the plural, where a word agrees with a number
+    count: str | None = None  # the name of that number
+    words: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # for values that are names in the code
+
+
+@cache
+def notice_texts() -> dict[str, NoticeText]:
+    """By their keys."""
+    texts: dict[str, NoticeText] = {}
+    for path in sorted((files("sircast.data") / "notice_texts").iterdir(), key=lambda path: path.name):
+        area, _, ending = path.name.partition(".")
+        declared = tomllib.loads(path.read_text(encoding="utf-8")) if ending == "toml" else {}
+        for kind in ("warnings", "notes"):
+            for key, text in declared.get(kind, {}).items():
+                if key in texts:
+                    raise ValueError(f"The notice '{key}' is declared in both {texts[key].area} and {area}.")
+                forms = {"one": text} if isinstance(text, str) else text
+                texts[key] = NoticeText(area, kind == "warnings", words=declared.get("words", {}), **forms)
+    return texts
 
 
 @dataclass(frozen=True)
@@ -54,12 +42,20 @@ class Notice:
     values: dict[str, str | float] = field(default_factory=dict)
 
     @property
+    def text(self) -> NoticeText:
+        return notice_texts()[self.key]
+
+    @property
     def is_warning(self) -> bool:
         """Whether it belongs on the first page of every report."""
-        return self.key in WARNINGS
+        return self.text.is_warning
 
     def __str__(self) -> str:
-        return (WARNINGS | NOTES)[self.key].format(**self.values)
+        text = self.text
+        is_plural = text.count is not None and self.values[text.count] != 1
+        template = text.many if is_plural and text.many else text.one
+        values = {name: text.words.get(name, {}).get(str(value), value) for name, value in self.values.items()}
+        return template.format(**values)
 
 
 def notice(key: str, **values: object) -> Notice:

@@ -40,7 +40,7 @@ def _finding(summary: pd.DataFrame) -> Iterator[Block]:
 
 def _errors(each: pd.DataFrame) -> Figure:
     horizons, found = sorted(each["horizon"].unique()), []
-    names = {f"week_{n}": say("{n} {n:week|weeks} ahead", n=int(n)) for n in horizons}
+    names = {f"week_{n}": say("{n} week ahead", "{n} weeks ahead", n=int(n)) for n in horizons}
     for target, rows in each.groupby("target"):
         means = rows.pivot_table("wis_log", "forecast_date", "horizon").reindex(columns=horizons)
         table = means.set_axis(list(names), axis=1).rename_axis("date").reset_index()
@@ -132,7 +132,13 @@ def pages(run: Run) -> dict[str, Page]:
         )
     ]
     if failed := len(run.table("fallbacks")):
-        limits.append(say("{n} {n:forecast|forecasts} fell back to last week again; fallbacks.csv says why.", n=failed))
+        limits.append(
+            say(
+                "{n} forecast fell back to last week again; fallbacks.csv says why.",
+                "{n} forecasts fell back to last week again; fallbacks.csv says why.",
+                n=failed,
+            )
+        )
     command = [*provenance.rerun("backtest"), "--from", about["from"], "--to", about["to"]]
     blocks += [*_over_the_truth(run, names), Heading(say("Limits")), Items(limits), *provenance.sources(run, command)]
     where = next(iter(names.values())) if len(names) == 1 else say("{n} places", n=len(names))

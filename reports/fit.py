@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from ..data.run_folder import Run
-from ..data.verdicts import VERDICTS
 from . import fit_charts, provenance
 from .design import drawing
 from .design.content import Block, Heading, Items, Link, Page, Paragraph, Table, Verdict, Verdicts, Warnings
@@ -41,7 +40,7 @@ def pages(run: Run) -> dict[str, Page]:
 def _verdicts(run: Run) -> list[Block]:
     verdicts, others = [], []
     for notice in run.notices:
-        if notice.key in VERDICTS:
+        if notice.is_warning and notice.text.area == "verdicts":
             title, _, text = worded(notice).partition(": ")
             verdicts.append(Verdict("bad" if notice.key in _GRAVE else "caution", f"{title}:" if text else title, text))
         elif notice.is_warning:

@@ -20,7 +20,7 @@ def pages(run: Run) -> dict[str, Page]:
     manifest, summary, bands = run.manifest, run.table("summary").set_index("quantity"), _busy_days(run.table("bands"))
     caption = say("The median and the range of 95% of the runs. Quiet days at the end are left out.")
     key = [Key(say("Median"), charts.BLUE), Key(say("95% of the runs"), charts.BLUE, "band")]
-    beds = charts.rule(y=manifest["beds"], text=say("{beds} {beds:bed|beds}", beds=manifest["beds"]))
+    beds = charts.rule(y=manifest["beds"], text=say("{n} bed", "{n} beds", n=manifest["beds"]))
     others = {
         "new_deaths": say("Deaths from the epidemic, a day"),
         "dead": say("Deaths from the epidemic, in all"),
@@ -42,7 +42,8 @@ def pages(run: Run) -> dict[str, Page]:
         Figure([_curve(bands, name, title) for name, title in others.items()], caption, key),
         *provenance.sources(run, command),
     ]
-    subtitle = say("{runs} {runs:run|runs} of {people} people", runs=manifest["runs"], people=manifest["population"])
+    runs = say("{n} run", "{n} runs", n=manifest["runs"])
+    subtitle = say("{runs} of {n} people", runs=runs, n=manifest["population"])
     return {"index.html": Page(say("Household simulation"), subtitle, blocks)}
 
 
@@ -52,9 +53,10 @@ def _findings(run: Run, summary: pd.DataFrame) -> Iterator[Block]:
     text = say("Intensive care overflowed in none of the runs.")
     if first["runs"]:
         text = say(
-            "Intensive care overflowed in {some} of {runs} {runs:run|runs}, typically from day {day}.",
+            "Intensive care overflowed in {some} of {n} run, typically from day {day}.",
+            "Intensive care overflowed in {some} of {n} runs, typically from day {day}.",
             some=first["runs"],
-            runs=runs,
+            n=runs,
             day=fixed(first["value"]),
         )
     yield Paragraph(text, "lead")

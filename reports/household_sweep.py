@@ -39,17 +39,18 @@ def pages(run: Run) -> dict[str, Page]:
     files = {f"maps-{number}.html": panel for number, panel in enumerate(panels[:_MOST_PAGES], 1) if len(panels) > 1}
     grid = run.table("grid")
     subtitle = say(
-        "{cells} {cells:cell|cells}, {runs} {runs:run|runs} of each",
-        cells=len(grid),
-        runs=run.manifest["sweep"]["runs"],
+        "{n} cell, {runs} of each",
+        "{n} cells, {runs} of each",
+        n=len(grid),
+        runs=say("{n} run", "{n} runs", n=run.manifest["sweep"]["runs"]),
     )
     blocks: list[Block] = [
         Paragraph(
             say(
-                "Intensive care mostly overflows in {some} of the {cells} {cells:cell|cells}. Deaths range from "
-                "{fewest} to {most}.",
+                "Intensive care mostly overflows in {some} of the {n} cell. Deaths range from {fewest} to {most}.",
+                "Intensive care mostly overflows in {some} of the {n} cells. Deaths range from {fewest} to {most}.",
                 some=int((grid["overflow_chance"] >= 0.5).sum()),
-                cells=len(grid),
+                n=len(grid),
                 fewest=fixed(grid["deaths"].min()),
                 most=fixed(grid["deaths"].max()),
             ),
@@ -207,6 +208,6 @@ def _settings(run: Run) -> Table:
     rows = [[say("Configuration"), sweep["config"]]]
     for name, levels in sweep["grid"].items():
         ends = listed(map(written, levels)) if len(levels) <= 5 else span(written(levels[0]), written(levels[-1]))
-        rows.append([value_name(name), say("{count} {count:value|values}: {ends}", count=len(levels), ends=ends)])
+        rows.append([value_name(name), say("{n} value: {ends}", "{n} values: {ends}", n=len(levels), ends=ends)])
     rows += [[value_name(name), str(value)] for name, value in sweep["set"].items()]
     return Table([], rows, text_columns=2)

@@ -53,9 +53,9 @@ def assumptions(run: Run) -> Iterator[Block]:
             "A change in testing changes them."
         ),
         say(
-            "Transmission wanders, and returns towards a steady epidemic in about {days} days, since people and "
+            "Transmission wanders, and returns towards a steady epidemic in about {n} days, since people and "
             "governments react. A scenario's change acts on top of that, and lasts.",
-            days=study["forecast"]["reversion_days"],
+            n=study["forecast"]["reversion_days"],
         ),
         say(
             "Long projections hinge on how many people could still become reported cases. The data cannot tell; it is "

@@ -25,7 +25,8 @@ def verdicts(summary: pd.DataFrame) -> Iterator[str]:
     """A sentence or two for each target."""
     for row in summary.loc[(summary["location"] == "all") & (summary["horizon"] == "all")].to_dict("records"):
         text = say(
-            "{target}: the 95% ranges held {share} of {n} {n:outcome|outcomes}.",
+            "{target}: the 95% ranges held {share} of {n} outcome.",
+            "{target}: the 95% ranges held {share} of {n} outcomes.",
             target=label(row["target"]),
             share=percent(row["covered_95"]),
             n=fixed(row["forecasts"]),

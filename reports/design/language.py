@@ -1,7 +1,8 @@
-"""The reports' languages. A sentence is written in English in the code, and looked up in `wording/LANGUAGE/`."""
+"""The reports' languages. A sentence is written in English in the code, and translated in `wording/LANGUAGE/*.po`."""
 
+import gettext
+import io
 import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,6 +13,8 @@ from string import Formatter
 
 from babel import Locale
 from babel.dates import format_date
+from babel.messages.mofile import write_mo
+from babel.messages.pofile import read_po
 
 from ...data.errors import InputError
 
@@ -62,38 +65,60 @@ def written(value: object, style: str = "") -> str:
     return text.translate(str.maketrans({".": point, ",": group, "-": "\u2212", "%": sign}))
 
 
-def _agreeing(value: object, forms: list[str]) -> str:
-    """The form of a word that follows a number; after a phrase, that of its last number."""
-    point, group = separators()
-    numbers = re.findall(rf"\d+(?:[{point}]\d+)?", written(value).replace(group, ""))
-    kind = locale().plural_form(float(numbers[-1].replace(point, ".")) if numbers else 0)
-    return forms[{"one": 0, "few": 1}.get(kind, -1)]
-
-
 def filled(template: str, values: Mapping[str, object]) -> str:
-    """As `str.format`, and `{n:day|days}` is the word that agrees with `n`. Croatian has three forms."""
+    """As `str.format`, with the language's numbers and dates."""
     text, dotted = "", False
     for literal, name, style, _ in Formatter().parse(template):
         # A Croatian date ends in a full stop, which also ends the sentence.
         text += literal.removeprefix(".") if dotted else literal
         if name:
-            style = style or ""
-            text += _agreeing(values[name], style.split("|")) if "|" in style else written(values[name], style)
+            text += written(values[name], style or "")
         dotted = bool(name) and bool(re.search(r"\d\.$", text))
     return text
 
 
 @cache
-def translations(name: str, language: str) -> dict[str, str]:
-    path = files("sircast.reports") / "wording" / language / f"{name}.toml"
-    return tomllib.loads(path.read_text(encoding="utf-8")) if path.is_file() else {}
+def _compiled(area: str, language: str) -> gettext.NullTranslations:
+    """A PO file is compiled in memory when first used, so there is no compiled file to fall out of date."""
+    path = files("sircast.reports") / "wording" / language / f"{area}.po"
+    if not path.is_file():
+        return gettext.NullTranslations()
+    compiled = io.BytesIO()
+    write_mo(compiled, read_po(io.BytesIO(path.read_bytes()), language))
+    return gettext.GNUTranslations(io.BytesIO(compiled.getvalue()))
+
+
+def catalogue(area: str) -> gettext.NullTranslations:
+    return _compiled(area, language())
+
+
+def _whole_number(value: object) -> int:
+    """What a word agrees with: the number as written, or the last number of a phrase such as "5 to 21"."""
+    point, group = separators()
+    numbers = re.findall(rf"\d+(?:[{point}]\d+)?", written(value).replace(group, ""))
+    if not numbers:
+        return 0
+    # A fraction takes the same form as two does, in both languages.
+    return 2 if point in numbers[-1] else int(numbers[-1])
+
+
+def translated(area: str, english: str, plural: str | None = None, number: object = None) -> str:
+    """A translation may have plural forms even where the English has none."""
+    if number is not None:
+        agreeing = catalogue(area).ngettext(english, plural or english, _whole_number(number))
+        if plural or agreeing != english:
+            return agreeing
+    return catalogue(area).gettext(english)
 
 
 class Wording:
-    """`say = Wording("outlook")`, then `say("Data to {last}", last=day(last))`, with the sentence as a literal."""
+    """`say = Wording("outlook")`, then `say("Data to {last}", last=day(last))`, with the sentence as a literal.
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    The value named `n` picks the plural form: `say("{n} day", "{n} days", n=3)`.
+    """
 
-    def __call__(self, english: str, /, **values: object) -> str:
-        return filled(translations(self._name, language()).get(english, english), values)
+    def __init__(self, area: str) -> None:
+        self._area = area
+
+    def __call__(self, english: str, plural: str | None = None, /, **values: object) -> str:
+        return filled(translated(self._area, english, plural, values.get("n")), values)

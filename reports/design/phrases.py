@@ -10,8 +10,8 @@ import pycountry
 from babel.dates import format_date
 from babel.lists import format_list
 
-from ...data.notices import NOTES, WARNINGS, Notice
-from .language import Wording, filled, language, locale, translations, written
+from ...data.notices import Notice
+from .language import Wording, catalogue, filled, language, locale, translated, written
 
 say = Wording("phrases")
 UNKNOWN = "\u2013"
@@ -132,13 +132,17 @@ def range_labels(**first: str) -> dict[str, str]:
 
 
 def worded(notice: Notice) -> str:
-    """Translations are found by the notice's key, and by `NAME.VALUE` for a value that is a word of sircast's."""
-    known, values = translations("notices", language()), dict[str, object](notice.values)
+    """With its dates, its numbers and sircast's own words in the report's language."""
+    text, values = notice.text, dict[str, object](notice.values)
+    area = f"notices_{text.area}"
     for name, value in notice.values.items():
         if name in _USERS_TEXT or not isinstance(value, str):
             continue
         if re.fullmatch(rf"{_DATE}([T ]\d\d:.*|/{_DATE})?", value):
             values[name] = period(value) if "/" in value else day(value)
-        else:
-            values[name] = known.get(f"{name}.{value}", value)
-    return filled(known.get(notice.key) or (WARNINGS | NOTES)[notice.key], values)
+        elif word := text.words.get(name, {}).get(value):
+            values[name] = catalogue(area).pgettext(name, word)
+        elif name == "target":
+            values[name] = label(value).lower()
+    number = values[text.count] if text.count else None
+    return filled(translated(area, text.one, text.many, number), values)

@@ -38,13 +38,13 @@ def section(run: Run) -> Iterator[Block]:
     r, r0 = settings["r"], settings["r0"]
     yield Paragraph(
         say(
-            "R0 is one equation for two unknowns. {first}, in households of {size}. {target} then fixes k, at full "
-            "mobility. Both are solved exactly, and then confirmed by running the simulator. It has no latent period, "
-            "so its growth rate differs from the fitted model's {growth} a day.",
+            "R0 is one equation for two unknowns. {first}, in households of {n}. {target} then fixes k, at full "
+            "mobility. Both are solved exactly, and then confirmed by running the simulator. It has no latent "
+            "period, so its growth rate differs from the fitted model's {growth} a day.",
             first=say("The study sets r to {r}", r=r)
             if r
             else say("A secondary attack rate of {rate:.1%} fixes r", rate=settings["attack_rate"]),
-            size=settings["size"],
+            n=settings["size"],
             target=label(r0) if isinstance(r0, str) else say("An R0 of {r0}", r0=r0),
             growth=with_interval(posterior(run, "history").loc["growth_rate"]),
         )

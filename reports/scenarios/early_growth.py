@@ -48,12 +48,12 @@ def section(run: Run) -> Iterator[Block]:
     yield Heading(say("Early growth of each wave"))
     yield Paragraph(
         say(
-            "R(t) here is not a reproduction number, but the removed compartment: the cases up to {days} days "
+            "R(t) here is not a reproduction number, but the removed compartment: the cases up to {n} days "
             "earlier, counted from each wave's start. Quadratics through R(t) and ln R(t) are Marijan's (2021) "
-            "estimators of R0. Both are badly biased, and the first often implies a negative number of infectious "
-            "people, which is marked invalid. The exponential is the sound one. All three assume {days} infectious "
+            "estimators of R0. Both are badly biased, and the first often implies a negative number of infectious"
+            " people, which is marked invalid. The exponential is the sound one. All three assume {n} infectious "
             "days, so they tend to run higher than the fitted model's R0. None of them enters the forecast.",
-            days=run.manifest["study"]["data"]["illness_days"],
+            n=run.manifest["study"]["data"]["illness_days"],
         )
     )
     windows = list(curves["window"].unique())

@@ -29,8 +29,8 @@ def reported(row: Any, target: str) -> str:
     if not row["upper"]:
         return say("no reported cases") if target == "cases" else say("no reported deaths")
     if target == "cases":
-        return say("{number} reported cases", number=number)
-    return say("{number} reported deaths", number=number)
+        return say("{n} reported cases", n=number)
+    return say("{n} reported deaths", n=number)
 
 
 def warnings(outlook: Outlook) -> Warnings:
@@ -78,7 +78,8 @@ def policy(outlook: Outlook, scenario: str) -> str:
         text = say("The stringency of measures goes from {now} {steps}.", now=now, steps=say(", then ").join(moves))
     if rate := outlook.settings(scenario).get("vaccination_rate"):
         text += " " + say(
-            "From {day}, {share} of the population (about {n} {n:person|people}) is vaccinated each day.",
+            "From {day}, {share} of the population (about {n} person) is vaccinated each day.",
+            "From {day}, {share} of the population (about {n} people) is vaccinated each day.",
             day=day(outlook.start),
             share=percent(rate, len(f"{100 * rate:.6f}".rstrip("0").partition(".")[2][:3])),
             n=count(rate * outlook.run.manifest["population"]),
@@ -158,10 +159,10 @@ def _change(averted: Any, target: str) -> str:
     if upper <= 0:
         n = between({"lower": -upper, "upper": -lower})
         return say("{n} more cases", n=n) if cases else say("{n} more deaths", n=n)
-    ends = {"fewer": count(upper), "more": count(-lower)}
+    ends = {"fewer": count(upper), "n": count(-lower)}
     if cases:
-        return say("anything from {fewer} fewer to {more} more cases", **ends)
-    return say("anything from {fewer} fewer to {more} more deaths", **ends)
+        return say("anything from {fewer} fewer to {n} more cases", **ends)
+    return say("anything from {fewer} fewer to {n} more deaths", **ends)
 
 
 def difference(outlook: Outlook, scenario: str) -> str:

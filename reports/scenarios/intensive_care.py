@@ -58,14 +58,18 @@ class IntensiveCare:
     def finding(self, scenario: str) -> Iterator[str]:
         if self._full_at_start(scenario):
             yield say(
-                "In an illustration with 2020's severity, intensive care (an assumed {n} {n:bed|beds}) "
-                "is probably full from the start.",
+                "In an illustration with 2020's severity, intensive care (an assumed {n} bed) is probably full from "
+                "the start.",
+                "In an illustration with 2020's severity, intensive care (an assumed {n} beds) is probably full from "
+                "the start.",
                 n=fixed(self._overflow[scenario]["beds"]),
             )
         elif scenario in self._overflow:
             yield say(
-                "In an illustration with 2020's severity, the chance that intensive care "
-                "(an assumed {n} {n:bed|beds}) overflows by {day} is {chance}.",
+                "In an illustration with 2020's severity, the chance that intensive care (an assumed {n} bed) "
+                "overflows by {day} is {chance}.",
+                "In an illustration with 2020's severity, the chance that intensive care (an assumed {n} beds) "
+                "overflows by {day} is {chance}.",
                 n=fixed(self._overflow[scenario]["beds"]),
                 day=day(self._of(scenario)["date"].iloc[-1]),
                 chance=self.risk(scenario),
@@ -118,7 +122,8 @@ class IntensiveCare:
         row, peak = self._overflow[scenario], self._peak(scenario)
         texts = [
             say(
-                "Demand exceeds the beds in {share} of {n} simulated {n:run|runs}.",
+                "Demand exceeds the beds in {share} of {n} simulated run.",
+                "Demand exceeds the beds in {share} of {n} simulated runs.",
                 share=percent(row["chance"], int(0 < min(row["chance"], 1 - row["chance"]) < 0.01)),
                 n=fixed(row["runs"]),
             )
@@ -129,7 +134,7 @@ class IntensiveCare:
             beds = with_interval(peak, count)
             texts.append(say("The median need is highest on {day}, at {beds} beds.", day=day(peak["date"]), beds=beds))
         if over := self._days_over(scenario):
-            texts.append(say("It exceeds the beds on {n} {n:day|days}.", n=over))
+            texts.append(say("It exceeds the beds on {n} day.", "It exceeds the beds on {n} days.", n=over))
         yield from self._introduction()
         yield Paragraph(" ".join(texts))
         yield self._figure({scenario: say("Intensive-care beds")})

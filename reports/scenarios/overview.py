@@ -118,7 +118,8 @@ def page(runs: Mapping[str, Run]) -> Page:
     places.sort(key=lambda place: math.inf if place.growth is None else -place.growth["value"])
     chances = [rising for place in places if (rising := place.outlook.chance_rising) is not None]
     lead = say(
-        "Of {n} {n:place|places}, cases are probably rising in {rising} and probably falling in {falling}.",
+        "Of {n} place, cases are probably rising in {rising} and probably falling in {falling}.",
+        "Of {n} places, cases are probably rising in {rising} and probably falling in {falling}.",
         n=len(places),
         rising=sum(rising >= findings.LIKELY for rising in chances) or say("none"),
         falling=sum(rising <= 1 - findings.LIKELY for rising in chances) or say("none"),

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sircast.data.notices import notice
 from sircast.reports.design import phrases
-from sircast.reports.design.language import filled, speaking
+from sircast.reports.design.language import Wording, speaking
 
 
 def interval(value, lower=math.nan, upper=math.nan):
@@ -47,11 +47,14 @@ def test_a_rounded_count_is_within_five_percent_and_has_two_figures(number):
 
 @pytest.mark.parametrize(
     ("number", "expected"),
-    [(1, "dan"), (3, "dana"), (5, "danā"), (11, "danā"), (21, "dan"), (1022, "dana"), ("od 1 do 2.000", "danā")],
+    [
+        *[(1, "tjedan"), (3, "tjedna"), (5, "tjedana"), (11, "tjedana"), (21, "tjedan"), (1022, "tjedna")],
+        *[(2.1, "tjedna"), ("od 1 do 2.000", "tjedana")],
+    ],
 )
 def test_a_croatian_word_agrees_with_its_number(number, expected):
     with speaking("hr"):
-        assert filled("{n:dan|dana|danā}", {"n": number}) == expected
+        assert Wording("backtest")("{n} week ahead", "{n} weeks ahead", n=number).split()[-2] == expected
 
 
 def test_a_notice_gets_its_dates_and_numbers_in_the_language_and_one_full_stop():

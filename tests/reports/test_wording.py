@@ -1,58 +1,44 @@
-"""Every sentence of the reports has its Croatian form."""
+"""Every sentence of the reports, and every notice, has its Croatian form."""
 
-import ast
-import json
-from collections import defaultdict
+import runpy
 from string import Formatter
 
 import pytest
-from sircast.data.notices import NOTES, WARNINGS
-from sircast.reports.design.language import translations
 from support.files import ROOT
 
+TOOL = runpy.run_path(str(ROOT / "tools" / "update_wording.py"))
+SENTENCES = TOOL["sentences"]()
+CROATIAN = ROOT / "reports" / "wording" / "hr"
 
-def calls(tree, name):
-    return [node for node in ast.walk(tree) if isinstance(node, ast.Call) and getattr(node.func, "id", "") == name]
+
+def forms(text):
+    return [text] if isinstance(text, str) else list(text)
 
 
-def sentences():
-    """For each file of wording, the sentences in the code and the values that each is given."""
-    found = defaultdict(dict)
-    for path in sorted((ROOT / "reports").rglob("*.py")):
-        tree = ast.parse(path.read_text(encoding="utf-8"))
-        for call in calls(tree, "say"):
-            (wording,) = calls(tree, "Wording")
-            assert isinstance(call.args[0], ast.Constant), f"{path.name}:{call.lineno} must give `say` a literal"
-            found[wording.args[0].value][call.args[0].value] = {keyword.arg for keyword in call.keywords}
-    return found
+def messages(area):
+    return [message for message in TOOL["read_catalogue"](CROATIAN / f"{area}.po") if message.id]
 
 
 def fields(template):
-    return {name: style for _, name, style, _ in Formatter().parse(template) if name}
+    return {name for _, name, _, _ in Formatter().parse(template) if name}
 
 
-SENTENCES = sentences()
+def test_no_file_of_wording_is_left_over():
+    assert {path.stem for path in CROATIAN.iterdir()} <= SENTENCES.keys()
 
 
-@pytest.mark.parametrize("name", SENTENCES)
-def test_each_sentence_is_translated_and_no_translation_is_left_over(name):
-    croatian = translations(name, "hr")
-    missing = [f'{json.dumps(text, ensure_ascii=False)} = ""' for text in SENTENCES[name] if not croatian.get(text)]
-    assert not missing, f"Add to reports/wording/hr/{name}.toml:\n" + "\n".join(missing)
-    assert not croatian.keys() - SENTENCES[name].keys()
+@pytest.mark.parametrize("area", SENTENCES)
+def test_each_sentence_is_translated_and_no_translation_is_left_over(area):
+    translated = {(forms(m.id)[0], m.context) for m in messages(area) if all(forms(m.string)) and not m.fuzzy}
+    wanted = {(sentence.english, sentence.context) for sentence in SENTENCES[area]}
+    assert translated == wanted, f"Run `python tools/update_wording.py {area}`, and fill in the empty entries."
 
 
-@pytest.mark.parametrize("name", SENTENCES)
-def test_a_translation_states_the_same_values_with_three_plural_forms(name):
-    for english, croatian in translations(name, "hr").items():
-        given = SENTENCES[name][english]
-        assert fields(english).keys() <= fields(croatian).keys(), croatian
-        assert None in given or fields(croatian).keys() <= given, croatian
-        assert all(style.count("|") in (0, 2) for style in fields(croatian).values()), croatian
-
-
-def test_each_notice_is_translated_with_all_its_values():
-    croatian = {key: text for key, text in translations("notices", "hr").items() if "." not in key}
-    assert {key: fields(text).keys() for key, text in croatian.items()} == {
-        key: fields(text).keys() for key, text in (WARNINGS | NOTES).items()
-    }, "reports/wording/hr/notices.toml needs a line for each key of data/notices.py"
+@pytest.mark.parametrize("area", SENTENCES)
+def test_a_translation_states_the_same_values_in_each_plural_form(area):
+    plurals = {sentence.english for sentence in SENTENCES[area] if sentence.plural}
+    for message in messages(area):
+        english = forms(message.id)
+        assert message.pluralizable or english[0] not in plurals, english
+        assert len(forms(message.string)) == (3 if message.pluralizable else 1), english
+        assert all(fields(form) == fields(english[-1]) for form in forms(message.string)), english
