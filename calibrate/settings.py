@@ -9,6 +9,7 @@ from ..models.household.exact import MAX_SIZE
 
 DEFAULT_SEED = 2020
 Stringency = Annotated[float, Field(ge=0, le=1)]
+Contacts = Annotated[float, Field(ge=0, le=5)]
 
 
 class Settings(BaseModel):
@@ -68,13 +69,22 @@ class ForecastSettings(Settings):
 
 
 class Scenario(Settings):
-    """Stringency from the forecast date on: one value, or dated steps. With neither, the last value is kept."""
+    """What changes from the forecast date on. Stringency takes one value or dated steps, and is otherwise kept."""
 
     name: str = Field(min_length=1, max_length=80)
     stringency: Stringency | None = None
     steps: dict[date, Stringency] = {}
     at_least: bool = False  # never go below the last value
     vaccination_rate: float | None = Field(default=None, ge=0, le=0.1)  # the share of the population, each day
+    # A factor on transmission: one from the forecast date, or several, each from its own date.
+    contacts: Contacts | dict[date, Contacts] | None = None
+
+    def contacts_on(self, day: date) -> float:
+        """The factor on transmission on a day from the forecast date on."""
+        if not isinstance(self.contacts, dict):
+            return 1.0 if self.contacts is None else self.contacts
+        begun = [start for start in self.contacts if start <= day]
+        return self.contacts[max(begun)] if begun else 1.0
 
     @property
     def changes_stringency(self) -> bool:
@@ -89,7 +99,8 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _keep_is_kept(self) -> Self:
-        if self.name == "keep" and (self.changes_stringency or self.vaccination_rate is not None):
+        changes_something = self.changes_stringency or self.vaccination_rate is not None or self.contacts is not None
+        if self.name == "keep" and changes_something:
             raise ValueError("'keep' always leaves things as they are; give this scenario another name")
         return self
 
