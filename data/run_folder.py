@@ -8,7 +8,6 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,8 @@ from .errors import InputError
 from .home import write_whole
 from .notices import Notice
 from .results import FITTED_MODEL, MODEL_FILE, Estimate, FittedModel, StageResult, arviz, estimates_table
-from .series import Location, Reported, Series
+from .series import Series
+from .series_files import read_series, write_series
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -81,16 +81,11 @@ class Run:
 
     def series(self) -> Series:
         """The clean series that the run was made from."""
-        manifest = self.manifest
-        table, reports = (
-            own.set_index(pd.DatetimeIndex(own.pop("date"))) for own in map(self.table, ("series", "reported"))
-        )
-        code = manifest["location"] if manifest["location"] != manifest["location_name"] else None
-        place, as_of = Location(manifest["location_name"], code), date.fromisoformat(manifest["as_of"])
-        published = reports.filter(like="published_").rename(columns=lambda name: name.replace("published", "new"))
-        reported = Reported(place, published.assign(stringency=table["stringency"]), manifest["population"])
-        illness_days = manifest["study"]["data"]["illness_days"]
-        return Series(place, manifest["population"], as_of, illness_days, table, reports, reported)
+        return read_series(self.folder, self.manifest, self.table)
+
+    def changes(self) -> pd.DataFrame:
+        """What cleaning changed: `date`, `target`, `change` and `amount`."""
+        return self.series().changes
 
     def parts(self) -> dict[str, "Run"]:
         """The fits inside a comparison of models."""
@@ -133,7 +128,7 @@ def file_stems(names: Iterable[str]) -> dict[str, str]:
 def write_results(folder: Path, manifest: dict[str, Any], series: Series | None, results: Sequence[StageResult]) -> Run:
     parts: dict[str, list[pd.DataFrame]] = {}
     if series:
-        parts |= {"series": [series.to_frame()], "reported": [series.reports.reset_index()]}
+        write_series(folder, series)
     if rows := [row for result in results for row in result.rows]:
         parts["estimates"] = [estimates_table(rows)]
     for result in results:

@@ -1,16 +1,23 @@
-"""One place's counts: as its source gives them, and cleaned."""
+"""What is observed in one place: as its source gives it, and cleaned."""
 
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any, Literal, cast
+from functools import cached_property
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
 
+from .changes import Kind, no_changes
 from .disease import Disease, load_disease
 from .notices import Notice
+from .targets import Target
 
-SERIES_COLUMNS = ["new_cases", "new_deaths", "total_cases", "removed", "log_removed", "stringency", "note"]
+SATURDAY = 5
+# A step in a level by more than this factor is a fault in the data, and not another way to count the same thing.
+_LARGEST_REDEFINITION = 3.0
+
+Period = Literal["week", "month"]
 
 
 @dataclass(frozen=True)
@@ -39,13 +46,19 @@ class Reported:
     """Rows as the source dates them, in order; NaN is no report."""
 
     location: Location
-    table: pd.DataFrame  # indexed by date: new_cases, new_deaths, stringency (0..1)
+    table: pd.DataFrame  # indexed by date: each target's `column`, and stringency (0..1)
     population: float | None = None
-    cases_before: float = 0.0  # those that the source counts before its first row
+    cases_before: float = 0.0  # the leading target's count before the source's first row
     notices: tuple[Notice, ...] = ()
     disease: Disease = field(default_factory=load_disease)
     # Every published version, where the source keeps them: `as_of`, `date` and the columns of `table`.
     versions: pd.DataFrame | None = None
+    # Where the source says so: each row covers exactly the week or month that ends on its date.
+    period: Period | None = None
+    # The targets that are backed by a running total, so that a report after a gap is known to cover the gap.
+    from_totals: frozenset[str] = frozenset()
+    # Whether the dates are those of specimen, onset or death, whose last days fill up later.
+    dated_by_event: bool = False
 
     def known_on(self, day: date) -> "Reported":
         """The rows up to `day`, each in the latest version that had been published by then."""
@@ -58,25 +71,44 @@ class Reported:
 
 
 @dataclass(frozen=True, eq=False)
+class Outside:
+    """Rows before or after a series' own days: incomplete last days, and deaths or beds on days without cases."""
+
+    table: pd.DataFrame
+    reports: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
 class Series:
-    """A clean series with a row for each day up to the last report."""
+    """A clean series, with a row for each day up to the last trusted report of the leading target."""
 
     location: Location
     population: float | None
     as_of: date
     illness_days: int
-    table: pd.DataFrame  # indexed by date: SERIES_COLUMNS
-    # On the same days. `cases` and `deaths`: each report on its own day after corrections, else NaN. `published_cases`
-    # and `published_deaths`: as the source has them. `backlog`: the part of a day's cases that is an old backlog.
+    # Indexed by date, with the columns of `series_columns`. Counts and rates are spread over the days that their
+    # report covers, so that a week's days add up to it. NaN is missing.
+    table: pd.DataFrame
+    # On the same days. NAME: each of a target's reports that is believed, on its own day and after corrections, else
+    # NaN. published_NAME: as the source has it. backlog: the part of a day's leading count that is an old backlog.
     reports: pd.DataFrame
-    published: Reported  # cut at the last day that may be used, and not cleaned
+    published: Reported  # as it was known on the last day that may be used, and not cleaned
     source: Provenance | None = None
     stringency_source: Provenance | None = None
     notices: tuple[Notice, ...] = ()
+    changes: pd.DataFrame = field(default_factory=no_changes)  # what cleaning did: see `changes.Kind`
+    outside: Outside | None = None
+    # The weekday (Monday is 0) that ends a week, where a seasonal disease is reported by the week.
+    own_week_end: int | None = None
 
     @property
     def disease(self) -> Disease:
         return self.published.disease
+
+    @property
+    def targets(self) -> tuple[Target, ...]:
+        """Those that the place reports, the leading one first."""
+        return tuple(target for target in self.disease.targets if self.whole_reports[target.name].notna().any())
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -86,18 +118,126 @@ class Series:
     def last_day(self) -> date:
         return day_of(self.dates[-1])
 
+    @property
+    def reported_until(self) -> date:
+        """The last day that a report of the leading target covers, even an incomplete one."""
+        left_out = self.days_changed(self.disease.leading, Kind.INCOMPLETE)
+        return day_of(left_out[-1]) if len(left_out) else self.last_day
+
+    @property
+    def week_ends_on(self) -> int:
+        """The weekday (Monday is 0) on which the weeks of forecasts and scores end."""
+        return SATURDAY if self.own_week_end is None else self.own_week_end
+
     def column(self, name: str) -> np.ndarray:
+        """Of `table`, or else of `reports`. A level or a rate stands in both under one name."""
         return (self.table if name in self.table else self.reports)[name].to_numpy(dtype=float)
+
+    @cached_property
+    def whole_table(self) -> pd.DataFrame:
+        """`table` with the days outside it."""
+        return self.table if self.outside is None else pd.concat([self.table, self.outside.table]).sort_index()
+
+    @cached_property
+    def whole_reports(self) -> pd.DataFrame:
+        """`reports` with the days outside it."""
+        return self.reports if self.outside is None else pd.concat([self.reports, self.outside.reports]).sort_index()
+
+    def days_changed(self, target: Target, *kinds: Kind) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self._changes_of(target, *kinds)["date"])
+
+    def _changes_of(self, target: Target, *kinds: Kind) -> pd.DataFrame:
+        return self.changes[(self.changes["target"] == target.name) & self.changes["change"].isin(kinds)]
+
+    def filled(self, target: Target) -> np.ndarray:
+        """What models are fitted to: daily values without old backlogs, and with missing days interpolated.
+
+        Days before a target's first report and after its last stay NaN.
+        """
+        values = self.column(target.column)
+        if target.name == self.disease.leading.name:
+            values = values - self.column("backlog")
+        known = np.flatnonzero(np.isfinite(values))
+        if len(known) in (0, len(values)):
+            return values
+        return np.interp(np.arange(len(values)), known, values[known], left=np.nan, right=np.nan)
 
     @property
     def current_cases(self) -> np.ndarray:
-        """Daily cases without old backlogs: what models are fitted to."""
-        return self.column("new_cases") - self.column("backlog")
+        """The leading target, `filled`."""
+        return self.filled(self.disease.leading)
+
+    def filler(self, target: Target) -> np.ndarray:
+        """For each of `dates`, whether it has no report of its own, even if the source shows a zero."""
+        return self.reports[target.name].isna().to_numpy()
+
+    def reports_of(self, target: Target, rescaled: bool = True) -> pd.Series:
+        """The believed reports by date up to `as_of`, those after `last_day` included.
+
+        `rescaled` brings a level's earlier reports in line with its present definition.
+        """
+        reports = self.whole_reports[target.name].dropna().loc[: pd.Timestamp(self.as_of)]
+        if rescaled and target.is_level:
+            steps = self._changes_of(target, Kind.REDEFINED)
+            for day, factor in zip(steps["date"], steps["amount"], strict=True):
+                if 1 / _LARGEST_REDEFINITION < factor < _LARGEST_REDEFINITION:
+                    reports = reports.where(reports.index >= day, reports * factor)
+        return reports
+
+    def weekly(self, target: Target) -> pd.Series:
+        """What a forecast is scored against, by the last day of each whole week up to `as_of`. NaN is unknown.
+
+        It is the week's sum as published, or a level on that last day. A sum is unknown if the week has no report,
+        follows such a week and so holds its count, has a missing or incomplete day, or is negative.
+        """
+        days = pd.date_range(self.whole_table.index[0], self.as_of, name="date")
+        daily = self.whole_table[target.column].reindex(days).to_numpy(dtype=float)
+        reports = self.whole_reports[[target.name, f"published_{target.name}"]]
+        believed, published = reports.reindex(days).to_numpy(dtype=float).T
+        ends = np.flatnonzero(days.to_series().dt.day_of_week == self.week_ends_on)
+        if target.is_level:
+            return pd.Series(believed[ends], days[ends], name=target.name)
+        ends = ends[ends >= 6]
+        weeks = ends[:, None] + np.arange(-6, 1)
+        sums, has_report = np.nansum(published[weeks], axis=1), np.isfinite(believed[weeks]).any(axis=1)
+        is_filler = ~has_report & np.isfinite(daily[weeks]).all(axis=1)
+        follows_filler = np.append(False, is_filler)[:-1]
+        is_short = days.isin(self.days_changed(target, Kind.MISSING, Kind.INCOMPLETE))[weeks].any(axis=1)
+        is_known = has_report & ~follows_filler & ~is_short & (sums >= 0)
+        return pd.Series(np.where(is_known, sums, np.nan), days[ends], name=target.name)
+
+    def daily_frame(self) -> pd.DataFrame:
+        """A row for each day. After `note` stand the further targets that the place reports."""
+        columns = series_columns(self.disease)
+        unreported = {target.column for target in self.disease.targets} - {target.column for target in self.targets}
+        left_off = [column for column in columns[columns.index("note") :] if column in unreported]
+        return self.whole_table.drop(columns=left_off).reset_index()
 
     def to_frame(self) -> pd.DataFrame:
-        """The columns of `series.csv`."""
-        return self.table.reset_index()
+        """The columns of `series.csv`: a row for each day, or for each week if the series has weeks of its own."""
+        rows = self.daily_frame()
+        if self.own_week_end is None:
+            return rows
+        for target in self.targets:
+            if not target.is_level:
+                rows[target.column] = self.whole_reports[target.name].to_numpy()
+        unused = [] if self.disease.stringency else ["stringency"]
+        if not self.disease.leading.is_whole:
+            unused += [total_column(self.disease), "removed", "log_removed"]
+        return rows[rows["date"].dt.day_of_week == self.own_week_end].drop(columns=unused).reset_index(drop=True)
 
 
-def day_of(moment: Any) -> date:
-    return cast(date, pd.Timestamp(moment).date())
+def total_column(disease: Disease) -> str:
+    """The running total of the leading target."""
+    return f"total_{disease.leading.name}"
+
+
+def series_columns(disease: Disease) -> list[str]:
+    """Programs read these by position, so any target after the second stands behind `note`."""
+    targets = [target.column for target in disease.targets]
+    return [*targets[:2], total_column(disease), "removed", "log_removed", "stringency", "note", *targets[2:]]
+
+
+def day_of(moment: object) -> date:
+    """The date of a label in an index of dates."""
+    return pd.Timestamp(cast(date, moment)).date()
