@@ -2,7 +2,9 @@
 
 import re
 from pathlib import Path
+from typing import TextIO
 
+import numpy as np
 import pandas as pd
 
 # A spreadsheet runs a cell that starts so as a formula; an apostrophe in front stops that, and is undone on reading.
@@ -24,16 +26,17 @@ def format_number(value: object) -> str:
 def to_csv(table: pd.DataFrame) -> str:
     guarded = table.rename(columns=_guard)
     for name in guarded.select_dtypes(include=["object", "str"]):
-        guarded[name] = guarded[name].map(
-            lambda cell: format_number(cell) if isinstance(cell, float) else _guard(cell), "ignore"
-        )
+        codes, cells = pd.factorize(guarded[name])
+        written = [format_number(cell) if isinstance(cell, float) else _guard(cell) for cell in cells.tolist()]
+        guarded[name] = np.array([*written, None], dtype=object)[codes]
     return guarded.to_csv(index=False, lineterminator="\n", float_format=format_number, date_format="%Y-%m-%d")
 
 
-def read_csv(path: Path) -> pd.DataFrame:
+def read_csv(path: Path | TextIO) -> pd.DataFrame:
     """Dates stay ISO text, and names stay text even where they look like numbers or like `NA`."""
-    text = dict.fromkeys(("location", "scenario", "model", "note"), "str")
-    table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text, encoding="utf-8")
+    text = dict.fromkeys(("location", "scenario", "model", "note", "output_type_id"), "str")
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text, encoding="utf-8", low_memory=False)
     for name in table.select_dtypes(include=["object", "str"]):
-        table[name] = table[name].map(unguarded)
+        guarded = {cell: unguarded(cell) for cell in table[name].dropna().unique() if unguarded(cell) != cell}
+        table[name] = table[name].replace(guarded) if guarded else table[name]
     return table

@@ -28,7 +28,9 @@ class Disease(Declaration):
     illness_days: int = Field(ge=1, le=365)  # from a case's report until it counts as removed
     immunity_days: float | None = Field(default=None, ge=7)  # the mean time until immunity is lost, if it wanes
     seasonal: bool = False  # whether it comes back at the same time each year
+    season_starts: int = Field(default=31, ge=1, le=52)  # the ISO week, between two epidemics, in which a season begins
     stringency: bool = False  # whether the stringency index describes the measures against it
+    intensive_care: str | None = None  # the level that `intensive_care.csv` and `overflow.csv` are about
     model: DefaultModel = DefaultModel()
     # The first one leads: models are fitted to it, and the others follow it.
     targets: tuple[Target, ...] = Field(min_length=1)
@@ -64,9 +66,16 @@ class Disease(Declaration):
         for target in self.targets:
             if target.part_of is not None and target.part_of not in names:
                 raise ValueError(f"'{target.name}' is part of '{target.part_of}', which is not a target")
+            if target.stand_in and target.stand_in.target not in names:
+                raise ValueError(
+                    f"the stand-in for '{target.name}' is '{target.stand_in.target}', which is not a target"
+                )
+        if self.intensive_care not in (None, *(target.name for target in self.targets if target.is_level)):
+            raise ValueError(f"intensive_care names '{self.intensive_care}', which is not a level")
         return self
 
 
+@cache
 def shipped_diseases() -> list[str]:
     return sorted(path.stem for path in _SHIPPED.glob("*.toml"))
 
@@ -80,6 +89,11 @@ def load_disease(disease: str | Path = DEFAULT_DISEASE) -> Disease:
     if not path.suffix and not path.is_file():
         offer = suggest(str(disease), shipped_diseases())
         raise InputError(f"There is no disease '{disease}'. {offer} A disease of your own is a .toml file.")
+    return _read(path) if not path.is_file() else _unchanged(path.resolve(), path.stat().st_mtime_ns)
+
+
+@cache
+def _unchanged(path: Path, modified: int) -> Disease:
     return _read(path)
 
 

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """The user's file, flag or key is at fault. The message names the cause and the remedy."""
 
 
+class NothingToForecast(InputError):
+    """A place has no reports, or too few. Among all places it is passed over; asked for by name, it is an error."""
+
+
 class DownloadError(OSError):
     """A source could not be fetched, or did not send valid data."""
 

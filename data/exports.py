@@ -18,6 +18,7 @@ def exported(forecasts: pd.DataFrame, layout: str) -> Iterator[tuple[Path, pd.Da
         for label in forecasts["location"].unique()
     }
     rows = forecasts.assign(location=forecasts["location"].map(codes), type="quantile")
+    # A count's name is that of one event, such as "inc case". Neither layout has a place for levels.
     rows["target"] = "inc " + rows["target"].str.removesuffix("s")
     if layout == "hub":
         rows["target"] = rows["horizon"].astype(str) + " wk ahead " + rows["target"]

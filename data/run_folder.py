@@ -14,8 +14,10 @@ from typing import Any
 import pandas as pd
 
 from .csv_text import read_csv, to_csv
+from .disease import DISEASE_FILE, Disease, load_disease
 from .errors import InputError
 from .home import write_whole
+from .manifest import Manifest
 from .notices import Notice
 from .results import FITTED_MODEL, MODEL_FILE, Estimate, FittedModel, StageResult, arviz, estimates_table
 from .series import Series
@@ -31,7 +33,7 @@ class Run:
     """A run folder that has been opened."""
 
     folder: Path
-    manifest: dict[str, Any]
+    manifest: Manifest
 
     @property
     def kind(self) -> str:
@@ -83,6 +85,10 @@ class Run:
         """The clean series that the run was made from."""
         return read_series(self.folder, self.manifest, self.table)
 
+    def disease(self) -> Disease:
+        """A folder of release 1 has no declaration, and is of the default disease."""
+        return load_disease(self.folder / DISEASE_FILE) if DISEASE_FILE in self.manifest["files"] else load_disease()
+
     def changes(self) -> pd.DataFrame:
         """What cleaning changed: `date`, `target`, `change` and `amount`."""
         return self.series().changes
@@ -93,7 +99,7 @@ class Run:
 
     @property
     def notices(self) -> list[Notice]:
-        return [Notice(**entry) for entry in self.manifest["notices"]]
+        return [Notice(entry["key"], entry["values"]) for entry in self.manifest["notices"]]
 
 
 def read_run(folder: str | Path) -> Run:
@@ -125,7 +131,7 @@ def file_stems(names: Iterable[str]) -> dict[str, str]:
     return stems
 
 
-def write_results(folder: Path, manifest: dict[str, Any], series: Series | None, results: Sequence[StageResult]) -> Run:
+def write_results(folder: Path, manifest: Manifest, series: Series | None, results: Sequence[StageResult]) -> Run:
     parts: dict[str, list[pd.DataFrame]] = {}
     if series:
         write_series(folder, series)
@@ -144,12 +150,15 @@ def write_results(folder: Path, manifest: dict[str, Any], series: Series | None,
     return write_manifest(folder, manifest)
 
 
-def write_manifest(folder: Path, manifest: dict[str, Any]) -> Run:
+def write_manifest(folder: Path, manifest: Manifest) -> Run:
     """`files` lists what sircast wrote, which is all that it may ever delete."""
     files = sorted({MANIFEST, *_files_in(folder)})
-    content = {"format_version": FORMAT_VERSION, **manifest, "files": files}
-    write_whole(folder / MANIFEST, json.dumps(content, indent=1, ensure_ascii=False).encode(errors="replace") + b"\n")
+    store_manifest(folder, Manifest(format_version=FORMAT_VERSION) | manifest | {"files": files})
     return read_run(folder)
+
+
+def store_manifest(folder: Path, manifest: Manifest) -> None:
+    write_whole(folder / MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False).encode(errors="replace") + b"\n")
 
 
 def _files_in(folder: Path) -> Iterator[str]:

@@ -23,7 +23,7 @@ Period = Literal["week", "month"]
 @dataclass(frozen=True)
 class Location:
     name: str
-    code: str | None = None  # ISO 3166 alpha-3
+    code: str | None = None  # ISO 3166 alpha-3 for a country; for a region, the code that its source gives it
     kind: Literal["country", "region", "aggregate"] = "country"
     within: str | None = None  # the code of a region's country, where it is known
 
@@ -105,7 +105,7 @@ class Series:
     def disease(self) -> Disease:
         return self.published.disease
 
-    @property
+    @cached_property
     def targets(self) -> tuple[Target, ...]:
         """Those that the place reports, the leading one first."""
         return tuple(target for target in self.disease.targets if self.whole_reports[target.name].notna().any())
@@ -114,11 +114,11 @@ class Series:
     def dates(self) -> pd.DatetimeIndex:
         return cast(pd.DatetimeIndex, self.table.index)
 
-    @property
+    @cached_property
     def last_day(self) -> date:
         return day_of(self.dates[-1])
 
-    @property
+    @cached_property
     def reported_until(self) -> date:
         """The last day that a report of the leading target covers, even an incomplete one."""
         left_out = self.days_changed(self.disease.leading, Kind.INCOMPLETE)
@@ -166,6 +166,15 @@ class Series:
     def current_cases(self) -> np.ndarray:
         """The leading target, `filled`."""
         return self.filled(self.disease.leading)
+
+    @property
+    def leading_counts(self) -> np.ndarray:
+        """The leading target's daily values with their backlogs. A missing day takes those of the days around it."""
+        return self.current_cases + self.column("backlog")
+
+    @property
+    def leading_reports(self) -> np.ndarray:
+        return self.reports[self.disease.leading.name].to_numpy(dtype=float)
 
     def filler(self, target: Target) -> np.ndarray:
         """For each of `dates`, whether it has no report of its own, even if the source shows a zero."""

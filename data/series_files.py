@@ -1,9 +1,8 @@
 """A clean series as files of a run folder, and back."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from pydantic import BaseModel, ValidationError
@@ -12,6 +11,7 @@ from .changes import from_release_1, no_changes
 from .csv_text import to_csv
 from .disease import DISEASE_FILE, load_disease
 from .errors import InputError
+from .manifest import Manifest
 from .series import Location, Outside, Period, Reported, Series, day_of, series_columns
 
 _FACTS_FILE = "series.json"
@@ -64,7 +64,7 @@ def write_series(folder: Path, series: Series) -> None:
     (folder / DISEASE_FILE).write_bytes(series.disease.text.encode())
 
 
-def read_series(folder: Path, manifest: Mapping[str, Any], table_of: Callable[[str], pd.DataFrame]) -> Series:
+def read_series(folder: Path, manifest: Manifest, table_of: Callable[[str], pd.DataFrame]) -> Series:
     """`table_of(name)` is the folder's `name.csv`, with no rows if it has none."""
 
     def dated(name: str) -> pd.DataFrame | None:
@@ -81,7 +81,8 @@ def read_series(folder: Path, manifest: Mapping[str, Any], table_of: Callable[[s
     else:
         facts, disease, changes = _release_1_facts(manifest, daily), load_disease(), from_release_1(daily["note"])
 
-    daily = daily.reindex(columns=series_columns(disease)).fillna({"note": ""})
+    daily = daily.reindex(columns=series_columns(disease))
+    daily["note"] = daily["note"].astype(object).fillna("")
     names = [prefix + target.name for target in disease.targets for prefix in ("", "published_")]
     reports = reports.reindex(columns=list(dict.fromkeys([*reports.columns, *names])))
     as_published = {target.column: reports[f"published_{target.name}"] for target in disease.targets}
@@ -119,12 +120,12 @@ def _read_facts(folder: Path) -> _Facts:
         raise InputError(f"{folder} has lost or damaged its {_FACTS_FILE}. Run the study again.") from None
 
 
-def _release_1_facts(manifest: Mapping[str, Any], daily: pd.DataFrame) -> _Facts:
+def _release_1_facts(manifest: Manifest, daily: pd.DataFrame) -> _Facts:
     label, name = manifest["location"], manifest["location_name"]
     return _Facts(
         location=Location(name, label if label != name else None),
         population=manifest["population"],
-        as_of=manifest["as_of"],
+        as_of=date.fromisoformat(manifest["as_of"] or ""),
         illness_days=manifest["study"]["data"]["illness_days"],
         first_day=day_of(daily.index[0]),
         last_day=day_of(daily.index[-1]),

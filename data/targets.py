@@ -45,6 +45,14 @@ class Duration(Declaration):
         return gammainc((self.mean / self.sd) ** 2, np.maximum(days, 0) * self.mean / self.sd**2)
 
 
+class StandIn(Declaration):
+    """A level where it is not reported: a multiple of another target's weekly count."""
+
+    target: str
+    ratio: float = Field(gt=0)
+    spread: float = Field(gt=0, le=3)  # the standard deviation of the ratio's logarithm
+
+
 class Target(Declaration):
     """A count over a period (deaths), a rate over a period (visits per 100,000) or a level on a day (beds)."""
 
@@ -54,12 +62,14 @@ class Target(Declaration):
     unit: Words = {}  # of a rate: "per 100,000 people"
     # Words that mark its column in a user's file, beside its name. A closing * stands for any ending.
     headings: tuple[str, ...] = ()
+    published_as: tuple[str, ...] = ()  # its names in long tables of several indicators, and at forecast hubs
     # For the leading target, from infection to report. For any other, from the leading target's report to its own
     # (for a level, to admission).
     delay: Duration = Duration(mean=7, sd=4)
     stay: Duration | None = None  # of a level: how long one person counts towards it
     # When the leading target doubles, this one is multiplied by 2 to this power.
     elasticity: float = Field(default=1.0, gt=0, le=2)
+    stand_in: StandIn | None = None
     part_of: str | None = None  # a target that this one cannot exceed, as deaths cannot exceed cases
 
     @property

@@ -66,9 +66,9 @@ def validated(kind: type[Record], content: Mapping[str, Any], path: Path | str |
             keys.append(str(key))
             entry = entry[key] if fault["type"] != "missing" or key != fault["loc"][-1] else None  # pyright: ignore[reportArgumentType, reportCallIssue]
             if field := record.model_fields.get(str(key)):
-                inner = (field.annotation, *get_args(field.annotation))
+                parts = (field.annotation, *get_args(field.annotation))
                 record = next(
-                    (part for part in inner if isinstance(part, type) and issubclass(part, BaseModel)), record
+                    (part for part in parts if isinstance(part, type) and issubclass(part, BaseModel)), record
                 )
     name = next((key for key in reversed(keys) if not key.isdecimal()), "")
     if fault["type"] == "extra_forbidden":
@@ -77,7 +77,13 @@ def validated(kind: type[Record], content: Mapping[str, Any], path: Path | str |
         )
     else:
         given = "" if isinstance(entry, Mapping | list | None) else f" (it is {entry!r})"
-        cause = fault["msg"].removeprefix("Value error, ") + given + "."
+        cause = fault["msg"].removeprefix("Value error, ").removesuffix(".") + given + "."
+    if (
+        not keys
+        and fault["type"] == "value_error"
+        and isinstance(inner := fault.get("ctx", {}).get("error"), InputError)
+    ):
+        raise inner
     if isinstance(path, str):
         raise InputError(f"{path}: {name + ': ' if name else ''}{cause}")
     if path is None and keys[:1] == ["fit"] and len(keys) > 2:

@@ -11,10 +11,12 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from .addresses import without_secrets
 from .errors import InputError
 from .home import home_folder, write_whole
 
 FORMAT_VERSION = 1
+_LOCK_SECONDS = 5 * 3600  # longer than any download may take
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Vintage:
     rows: int
     address: str  # where the origin led, after redirects
     validators: dict[str, str] = field(default_factory=dict)  # request headers that ask whether it has changed
+    first_date: str = ""  # kept for a publisher who drops old rows
 
 
 class VintageStore:
@@ -43,7 +46,8 @@ class VintageStore:
             index = json.loads(self._index.read_bytes())
             if index["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{self._index} was written by a newer sircast. Upgrade to open it.")
-            found = [Vintage(**entry) for entry in index["vintages"]]
+            # Release 1 kept the tokens in an address. They go from the file with its next change.
+            found = [Vintage(**entry | {"origin": without_secrets(entry["origin"])}) for entry in index["vintages"]]
         except FileNotFoundError:
             return []
         except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
@@ -56,13 +60,22 @@ class VintageStore:
     def current_on(self, origin: str, day: date) -> Vintage | None:
         return next((v for v in reversed(self.available(origin)) if v.fetched[:10] <= day.isoformat()), None)
 
+    def holding_dropped_rows(self, vintage: Vintage) -> list[Vintage]:
+        """The last vintage before each time that old rows were dropped, up to this one; the newest first."""
+        found, first = [], vintage.first_date
+        for earlier in reversed(self.available(vintage.origin)):
+            if earlier.fetched <= vintage.fetched and "" < earlier.first_date < first:
+                found.append(earlier)
+                first = earlier.first_date
+        return found
+
     def path(self, vintage: Vintage) -> Path:
         return self.folder / f"{vintage.sha256}.gz"
 
     @contextmanager
     def writing(self) -> Iterator[Path]:
         """Wait for the turn to write, and give the path for a draft. The lock dies with its process."""
-        with FileLock(self.folder / "lock"):
+        with FileLock(self.folder / "lock", timeout=_LOCK_SECONDS):
             for leftover in self.folder.glob(".*.draft"):
                 leftover.unlink()
             draft = self.folder / ".download.draft"
@@ -83,14 +96,21 @@ class VintageStore:
         self._save([*entries, vintage])
 
     def prune(self, keep: int, origin: str | None = None) -> list[Vintage]:
-        """Remove all but the newest `keep` vintages of one origin or of each; gives those removed."""
+        """Remove all but the newest `keep` vintages of one origin or of each; gives those removed.
+
+        One that holds rows which its publisher has since dropped is kept too.
+        """
         if keep < 1:
             raise InputError("At least one vintage must be kept.")
         with self.writing():
             kept, removed, seen = [], [], Counter()
+            needed: list[Vintage] = []
             for entry in reversed(self.vintages()):
                 seen[entry.origin] += 1
-                (removed if origin in (None, entry.origin) and seen[entry.origin] > keep else kept).insert(0, entry)
+                if seen[entry.origin] == 1:
+                    needed += self.holding_dropped_rows(entry)
+                is_surplus = origin in (None, entry.origin) and seen[entry.origin] > keep and entry not in needed
+                (removed if is_surplus else kept).insert(0, entry)
             self._save(kept)
             for path in {*map(self.path, removed)} - {*map(self.path, kept)}:
                 path.unlink(missing_ok=True)

@@ -1,5 +1,6 @@
 """From reports to a clean daily series of every target, with the removed compartment R(t) and its logarithm."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.changes import Change, Kind, tabulate
-from ..data.errors import InputError
+from ..data.errors import InputError, NothingToForecast
 from ..data.series import Outside, Reported, Series, day_of, series_columns, total_column
 from ..data.targets import Target
 from .cleaning_notices import cleaning_notices, forecast_start
@@ -60,10 +61,10 @@ def clean(reported: Reported, as_of: date | None = None, illness_days: int | Non
     return replace(series, as_of=forecast_start(disease, last_report, as_of), notices=notices)
 
 
-def earlier_cuts(series: Series, weeks: int) -> list[Series]:
-    """The series as it stood one, two and more weeks before, for as far back as it has reports."""
+def earlier_cuts(series: Series, weeks: Iterable[int]) -> list[Series]:
+    """The series as it stood so many weeks before, for as far back as it has reports."""
     cuts = []
-    for back in range(1, weeks + 1):
+    for back in weeks:
         as_of = series.as_of - timedelta(weeks=back)
         with suppress(InputError):
             cut = clean(series.published, as_of, series.illness_days)
@@ -82,7 +83,7 @@ def _published_by_day(
         cause = "in this source" if first is None else f"by {as_of}; the first is of {day_of(first)}"
         if first is not None and as_of and day_of(first) <= as_of:
             cause = f"that had been published by {as_of}"
-        raise InputError(f"There is no report of {leading.label_in()} for {name} {cause}.")
+        raise NothingToForecast(f"There is no report of {leading.label_in()} for {name} {cause}.")
     columns = [target.column for target in known.disease.targets]
     values = rows.reindex(columns=columns).to_numpy(dtype=float)
     first_row = int(np.argmax(np.isfinite(values).any(axis=1)))
@@ -126,7 +127,7 @@ def _clean_targets(
     habits = Habits(period_days, zeros_are_reports=has_own_weeks)
     leading = clean_target(first, habits)
     if np.isnan(leading.daily).all():
-        raise InputError(f"There is no usable report of {first.label_in()} for {known.location.name}.")
+        raise NothingToForecast(f"There is no usable report of {first.label_in()} for {known.location.name}.")
     cleaned = {first.name: leading}
     # A zero beside a report of cases is most likely meant, however long the zeros have lasted.
     habits = replace(habits, longest_doubt=7, earliest=_covered(leading).start)
@@ -210,4 +211,6 @@ def _reports_table(
 
     first, further = known.disease.targets[:2], known.disease.targets[2:]
     backlog = {"backlog": cleaned[known.disease.leading.name].backlog}
-    return pd.DataFrame(believed(first) | backlog | as_published(first) | believed(further) | as_published(further), days)
+    return pd.DataFrame(
+        believed(first) | backlog | as_published(first) | believed(further) | as_published(further), days
+    )

@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import os
 import re
 import time
 from collections.abc import Callable, Iterable
@@ -14,6 +15,7 @@ import requests
 from urllib3.exceptions import HTTPError, InvalidHeader, LocationParseError, ReadTimeoutError
 from urllib3.util import Retry
 
+from ..data.addresses import without_secrets
 from ..data.errors import DownloadError, InputError
 from .tables import archive
 
@@ -48,10 +50,12 @@ class _TransientError(DownloadError):
         self.pause = pause
 
 
-def without_secrets(address: str) -> str:
-    """An address as it may be stored and shown: without a user name or a password."""
-    parts = urlsplit(address)
-    return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+def _authorisation(url: str) -> dict[str, str]:
+    """SIRCAST_TOKENS holds HOST=TOKEN pairs, so that a token goes to its own host alone."""
+    tokens = dict(pair.partition("=")[::2] for pair in os.environ.get("SIRCAST_TOKENS", "").split())
+    parts = urlsplit(url)
+    token = tokens.get(parts.netloc.rpartition("@")[2]) or tokens.get(parts.hostname or "")
+    return {"Authorization": f"Bearer {token}"} if token else {}
 
 
 def store(pieces: Iterable[bytes], target: Path, name: str) -> tuple[str, int]:
@@ -88,7 +92,7 @@ def _attempt(
 ) -> Received | None:
     name, started = without_secrets(url), time.monotonic()
     try:
-        headers = {"User-Agent": f"sircast/{version('sircast')}", **validators}
+        headers = {"User-Agent": f"sircast/{version('sircast')}", **_authorisation(url), **validators}
         with requests.get(url, headers=headers, stream=True, timeout=patience.timeout) as response:
             if response.status_code == 304 and validators:
                 return None
@@ -116,8 +120,15 @@ def _attempt(
             )
     except (requests.exceptions.InvalidURL, LocationParseError):
         raise InputError(f"'{name}' is not a valid address.") from None
-    except (requests.exceptions.SSLError, requests.TooManyRedirects) as error:
-        raise DownloadError(f"Could not download {name}: {error}") from None
+    except requests.TooManyRedirects:
+        raise DownloadError(f"Could not download {name}: it redirects without end.") from None
+    except requests.exceptions.SSLError as error:
+        # The library's own message quotes the address, with any token in it.
+        if bad := re.search(r"certificate verify failed[^(]*|doesn't match", str(error)):
+            raise DownloadError(
+                f"Could not download {name}: its certificate is not valid ({bad[0].strip()})."
+            ) from None
+        raise _TransientError("the secure connection broke off") from None
     except (requests.Timeout, ReadTimeoutError):
         raise _TransientError(f"the server stalled for {patience.timeout:g} seconds") from None
     except requests.exceptions.ProxyError:

@@ -5,7 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 from ..data.csv_text import unguarded
+from ..data.disease import DEFAULT_DISEASE, Disease, load_disease, shipped_diseases
 from ..data.errors import InputError
+from ..data.hub import Hub
+from ..data.series import SATURDAY
 from .options import DataOptions, remedy
 from .places import country_code
 from .tables.dates import read_dates
@@ -30,31 +33,60 @@ _HEADINGS = {
 _KEYS = ["location", "target", "forecast_date", "target_end_date"]
 
 
-def _target(text: str) -> str | None:
-    """`cases` for "2 wk ahead inc case"; none for running totals, hospital use and the like."""
-    found = meaning(text.rpartition(" ")[2])
-    return found.role if found and found.role in ("cases", "deaths") and "cum" not in text.lower() else None
+def _target(text: str, disease: Disease) -> str | None:
+    """`cases` for "2 wk ahead inc case"; none for running totals, and for what the disease has no target for."""
+    for target in disease.targets:
+        if text in (target.name, *target.published_as):
+            return target.name
+    found = meaning(
+        text.rpartition(" ")[2], [target for target in disease.targets if target.kind == "count"] or disease.targets
+    )
+    is_weekly_count = found and not disease.seasonal and "cum" not in text.lower()
+    return (
+        found.role if found and is_weekly_count and found.role in [target.name for target in disease.targets] else None
+    )
 
 
-def read_forecasts(path: Path, options: DataOptions, model: str | None = None) -> pd.DataFrame:
-    """The quantiles of weekly cases and deaths; or, from a file of scores, `wis` and `wis_log` in their place."""
+def disease_of(path: Path, hub: Hub) -> str:
+    """The shipped disease of the first of the hub's targets that a submission has."""
+    table = open_table(path, str(path), DataOptions())
+    present = table.values_of(at) if (at := table.find("target")) is not None else hub.targets
+    for target in (*(name for name in hub.targets if name in present), *hub.targets):
+        for name in shipped_diseases():
+            if target in load_disease(name).leading.published_as:
+                return name
+    return DEFAULT_DISEASE
+
+
+def read_forecasts(path: Path, options: DataOptions, model: str | None = None, hub: Hub | None = None) -> pd.DataFrame:
+    """The quantiles of the disease's targets; or, from a file of scores, `wis` and `wis_log` in their place."""
+    disease = options.declared_disease()
     table = open_table(path, str(path), DataOptions(**options.model_dump(include={"date_order", "decimal"})))
     columns = {name: at for name, headings in _HEADINGS.items() if (at := table.find(*headings)) is not None}
     numbers = ["wis", "wis_log"] if "wis" in columns else ["quantile", "value"]
-    if missing := [name for name in (*_KEYS, *numbers) if name not in columns]:
+    # A hub's file of scores may be of one target, and not name it.
+    needed = [name for name in (*_KEYS, *numbers) if name != "target" or not hub]
+    if missing := [name for name in needed if name not in columns]:
         raise InputError(f"{path} is not a file of forecasts: it has no column '{missing[0]}'.")
     rows = _chosen(table.select(list(columns.values())).set_axis(list(columns), axis=1), str(path), model)
-    rows = rows.assign(target=rows["target"].map({text: _target(text) for text in rows["target"].unique()})).dropna(
+    named = rows["target"] if "target" in rows else pd.Series(disease.leading.name, rows.index)
+    rows = rows.assign(target=named.map({text: _target(text, disease) for text in named.unique()})).dropna(
         subset="target"
     )
     if rows.empty:
-        raise InputError(f"{path} holds no quantile forecasts of weekly cases or deaths for the scenario 'keep'.")
+        labels = " or ".join(target.label_in() for target in disease.targets if not target.is_level)
+        raise InputError(
+            f"{path} holds no quantile forecasts of weekly {labels} for the scenario 'keep'. Is --disease right?"
+        )
     decimal = "point" if table.typed_columns else options.decimal or ("point" if table.separator == "," else None)
     found = read_numbers(
         rows[numbers], decimal, table.separator == ",", lambda line, name: f"{path}, line {line}, column '{name}'"
     )
     found["location"] = rows["location"].map(
-        {text: country_code(text) or unguarded(text) for text in rows["location"].unique()}
+        {
+            text: (None if hub and hub.places == "as_written" else country_code(text)) or unguarded(text)
+            for text in rows["location"].unique()
+        }
     )
     found["target"] = rows["target"]
     dates = read_dates(
@@ -62,9 +94,10 @@ def read_forecasts(path: Path, options: DataOptions, model: str | None = None) -
     )
     for name in ("forecast_date", "target_end_date"):
         found[name] = pd.to_datetime(rows[name].map(dates))
-    # Horizon 1 is the week that holds the forecast date, whatever the file calls it.
-    found["horizon"] = (found["target_end_date"] - found["forecast_date"]).dt.days // 7 + 1
-    return _checked(found, table)
+    # Unless a hub counts otherwise, horizon 1 is the week that holds the forecast date, whatever the file calls it.
+    days = (found["target_end_date"] - found["forecast_date"]).dt.days
+    found["horizon"] = (days - hub.horizon_0_ends) // 7 if hub else days // 7 + 1
+    return _checked(found, table, disease.seasonal)
 
 
 def _chosen(rows: pd.DataFrame, name: str, model: str | None) -> pd.DataFrame:
@@ -79,14 +112,14 @@ def _chosen(rows: pd.DataFrame, name: str, model: str | None) -> pd.DataFrame:
     return rows[rows["model"] == model] if model else rows
 
 
-def _checked(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+def _checked(rows: pd.DataFrame, table: Table, has_own_weeks: bool) -> pd.DataFrame:
     def refuse(faulty: pd.Series, cause: str) -> None:
         if faulty.any():
             raise InputError(f"{table.name}, line {faulty.idxmax()}: {cause}.")
 
     refuse(rows.isna().any(axis=1), f"a date or a number is missing. Fill it in, or give {remedy('date_order')}")
     refuse(
-        rows["target_end_date"].dt.day_of_week != 5,
+        (rows["target_end_date"].dt.day_of_week != SATURDAY) & (not has_own_weeks),
         "the target's end date is not a Saturday, as that of a week must be",
     )
     if "quantile" not in rows:

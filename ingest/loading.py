@@ -1,23 +1,28 @@
 """From what a user asks for to clean series: picks the file or the vintage, reads it, and cleans each place."""
 
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from ..data.errors import DownloadError, InputError
 from ..data.notices import Notice, notice
-from ..data.series import Location, Provenance, Reported, Series
+from ..data.series import Location, Provenance, Reported, Series, day_of
 from ..data.vintages import Vintage, VintageStore
 from .cleaning import clean
 from .download import Patience, Progress
-from .options import DataOptions
+from .earlier_vintages import Earlier, earlier_vintages, with_earlier_vintages
+from .measures import refuse_impossible, totals_read
+from .options import DataOptions, stringency_options
 from .places import choose, is_called, known_population
-from .publishers.own_file import PUBLISHER, no_cases
+from .publishers.own_file import PUBLISHER, no_leading_column
 from .refresh import STALE_DAYS, refresh
 from .sheet import Sheet
 from .sources import EXAMPLE, file_hash, now, open_sheet, resolve
+
+_LIVE_DAYS = 56
 
 
 @dataclass(frozen=True)
@@ -37,12 +42,6 @@ class Inputs:
     stringency: Fetched | None = None
 
 
-def stringency_options(options: DataOptions) -> DataOptions | None:
-    """The source of `--stringency`, without the hints that describe the file of cases."""
-    shared = options.model_dump(include={"country", "as_of", "date_order", "decimal"})
-    return DataOptions(source=options.stringency, **shared) if options.stringency else None
-
-
 def fetch_inputs(options: DataOptions, progress: Progress = lambda *_: None) -> Inputs:
     policy = stringency_options(options)
     return Inputs(fetch(options, progress), policy and fetch(policy, progress))
@@ -50,7 +49,7 @@ def fetch_inputs(options: DataOptions, progress: Progress = lambda *_: None) -> 
 
 def fetch(options: DataOptions, progress: Progress = lambda *_: None) -> Fetched:
     """A path as it is; an address through the vintage store, whose last good vintage stands in on a failure."""
-    source, as_of = resolve(options.source), options.as_of
+    source, as_of = resolve(options.source, options.declared_disease().seasonal), options.as_of
     if source.origin == EXAMPLE and source.path:
         return Fetched(source.path, "the example", EXAMPLE, notices=(notice("simulated"),))
     store = VintageStore()
@@ -86,7 +85,9 @@ def provenance_of(fetched: Fetched, sheet: Sheet | None) -> Provenance:
     """Without a sheet, of a user's own table."""
     vintage, (publisher, credit) = fetched.vintage, (sheet.publisher, sheet.credit) if sheet else (PUBLISHER, "")
     if fetched.origin == EXAMPLE:
-        publisher, credit = "sircast", "Simulated by sircast under the Croatian stringency schedule of Marijan (2021)."
+        publisher, credit = "sircast", "Simulated by sircast."
+        if fetched.path.name == "example.csv":
+            credit = "Simulated by sircast under the Croatian stringency schedule of Marijan (2021)."
     digest = vintage.sha256 if vintage else file_hash(fetched.path)
     return Provenance(fetched.origin, digest, vintage.fetched if vintage else now(), publisher, credit)
 
@@ -99,50 +100,122 @@ def _open(fetched: Fetched, options: DataOptions) -> tuple[Sheet, Provenance]:
         return sheet, provenance.result()
 
 
-def read_series(inputs: Inputs, options: DataOptions) -> dict[Location, Series | InputError]:
-    """Each place that was asked for, with its clean series or with what is wrong with it."""
+@dataclass(frozen=True, eq=False)
+class OpenSource:
+    """A source that has been recognised, from which any of its places can be read."""
+
+    inputs: Inputs
+    options: DataOptions
+    sheet: Sheet
+    provenance: Provenance
+    policy: Sheet | None = None
+    policy_provenance: Provenance | None = None
+
+    @cached_property
+    def _earlier(self) -> Earlier:
+        return earlier_vintages(self.inputs.cases.vintage, self.options)
+
+    def chosen(self) -> list[Location]:
+        places = choose(self.sheet.places, self.options.country, self.inputs.cases.name)
+        if self.options.population and len(places) > 1:
+            raise InputError("--population fits one place, but several were asked for.")
+        return places
+
+    def reported(self, places: Sequence[Location], population: float | None = None) -> Iterator[Reported | InputError]:
+        """Each place's rows, with the population, the stringency and the old weeks that come from elsewhere."""
+        for found in self.sheet.read(places):
+            try:
+                if isinstance(found, Reported):
+                    found = with_earlier_vintages(found, self._earlier)
+                    found = _with_population(found, population, self.sheet.publisher == PUBLISHER)
+                    found = _with_stringency(found, self.policy, must_have=len(places) == 1)
+                yield found
+            except InputError as error:
+                yield error
+
+    def every_place(self) -> tuple[Reported, ...]:
+        """All that can be read, for a forecast to learn from. Aggregates would count their countries twice."""
+        places = [place for place in self.sheet.places if place.kind != "aggregate"]
+        population = self.options.population if len(places) == 1 else None
+        return tuple(found for found in self.reported(places, population) if isinstance(found, Reported))
+
+    def series(self) -> dict[Location, Series | InputError]:
+        """Each place that was asked for, with its clean series or with what is wrong with it."""
+        places, found = self.chosen(), dict[Location, Series | InputError]()
+        for place, reported in zip(places, self.reported(places, self.options.population), strict=True):
+            try:
+                found[place] = reported if isinstance(reported, InputError) else self._cleaned(reported)
+            except InputError as error:
+                found[place] = error
+        return found
+
+    def _today_or_last_publication(self, series: Series) -> date:
+        """Weeks come late, so a live series is forecast from today. One that has ended is forecast from its end."""
+        versions, vintage = series.published.versions, self.inputs.cases.vintage
+        published = (
+            series.last_day if versions is None or vintage else max(day_of(versions["as_of"].max()), series.last_day)
+        )
+        is_live = (date.today() - series.last_day).days <= _LIVE_DAYS or (vintage and self._is_advancing(vintage))
+        return max(date.today(), published) if is_live else published
+
+    @staticmethod
+    def _is_advancing(vintage: Vintage) -> bool:
+        return (date.today() - date.fromisoformat(vintage.last_date)).days <= STALE_DAYS
+
+    def _cleaned(self, reported: Reported) -> Series:
+        options, place = self.options, reported.location
+        known = reported.known_on(options.as_of) if options.as_of else reported
+        if self.sheet.publisher == PUBLISHER and len(known.table):
+            refuse_impossible(known.table, known.disease.targets, known.population, self.inputs.cases.name)
+            reported = replace(reported, notices=(*reported.notices, *totals_read(known.table, known.disease.targets)))
+        series = clean(reported, options.as_of, options.illness_days)
+        if series.disease.seasonal and not options.as_of:
+            series = replace(series, as_of=self._today_or_last_publication(series))
+        notices = [*self.inputs.cases.notices, *(self.inputs.stringency.notices if self.inputs.stringency else ())]
+        age = (date.today() - series.reported_until).days
+        if age > STALE_DAYS and not options.as_of and self.provenance.origin != EXAMPLE:
+            notices.append(notice("stale", last=series.reported_until, days=age, today=date.today()))
+        if place.kind == "aggregate":
+            notices.append(notice("aggregate", name=place.name))
+        is_example = self.provenance.origin == EXAMPLE
+        notices += [one for one in series.notices if not (is_example and one.key.startswith("read_"))]
+        return replace(series, source=self.provenance, stringency_source=self.policy_provenance, notices=tuple(notices))
+
+
+def open_source(inputs: Inputs, options: DataOptions) -> OpenSource:
     sheet, provenance = _open(inputs.cases, options)
-    if "cases" not in sheet.measures:
-        if sheet.columns.published:
-            raise InputError(f"{inputs.cases.name} holds no cases. If it holds stringency, give it with --stringency.")
-        raise no_cases(sheet.table)
-    places = choose(sheet.places, options.country, inputs.cases.name)
-    if options.population and len(places) > 1:
-        raise InputError("--population fits one place, but several were asked for.")
-    policy, policy_source = None, None
-    if inputs.stringency and (policy_options := stringency_options(options)):
-        policy, policy_source = _open(inputs.stringency, policy_options)
-        if "stringency" not in policy.measures:
-            raise InputError(f"{inputs.stringency.name} has no column of stringency. Head one 'stringency'.")
-    notices = (*inputs.cases.notices, *(inputs.stringency.notices if inputs.stringency else ()))
-    found: dict[Location, Series | InputError] = {}
-    for place, reported in zip(places, sheet.read(places), strict=True):
-        try:
-            if isinstance(reported, InputError):
-                raise reported
-            series = clean(_completed(reported, policy, options, len(places)), options.as_of, options.illness_days)
-        except InputError as error:
-            found[place] = error
-            continue
-        age = (date.today() - series.last_day).days
-        stale = age > STALE_DAYS and not options.as_of and provenance.origin != EXAMPLE
-        own = [notice("stale", last=series.last_day, days=age, today=date.today())] * stale
-        own += [notice("aggregate", name=place.name)] * (place.kind == "aggregate")
-        found[place] = replace(
-            series, source=provenance, stringency_source=policy_source, notices=(*notices, *own, *series.notices)
+    leading = options.declared_disease().leading
+    if leading.name not in sheet.measures:
+        if not sheet.columns.published:
+            raise no_leading_column(sheet.table, options)
+        raise InputError(
+            f"{inputs.cases.name} holds no {leading.label_in()}. If it holds stringency, give it with --stringency; "
+            "if it is of another disease, give --disease."
         )
-    return found
+    if not (inputs.stringency and (policy_options := stringency_options(options))):
+        return OpenSource(inputs, options, sheet, provenance)
+    policy, policy_provenance = _open(inputs.stringency, policy_options)
+    if "stringency" not in policy.measures:
+        raise InputError(f"{inputs.stringency.name} has no column of stringency. Head one 'stringency'.")
+    return OpenSource(inputs, options, sheet, provenance, policy, policy_provenance)
 
 
-def _completed(reported: Reported, policy: Sheet | None, options: DataOptions, places: int) -> Reported:
-    """With the population and the stringency that come from elsewhere."""
+def read_series(inputs: Inputs, options: DataOptions) -> dict[Location, Series | InputError]:
+    return open_source(inputs, options).series()
+
+
+def _with_population(reported: Reported, given: float | None, is_own_file: bool) -> Reported:
+    if population := given or reported.population:
+        said = [notice("read_population", population=population, origin="flag" if given else "file")] * is_own_file
+    elif reported.disease.leading.is_whole and (population := known_population(reported.location)):
+        said = [notice("population", population=population)]
+    else:
+        return reported
+    return replace(reported, population=population, notices=(*reported.notices, *said))
+
+
+def _with_stringency(reported: Reported, policy: Sheet | None, must_have: bool) -> Reported:
     place = reported.location
-    if options.population:
-        reported = replace(reported, population=options.population)
-    elif reported.population is None and (population := known_population(place)):
-        reported = replace(
-            reported, population=population, notices=(*reported.notices, notice("population", population=population))
-        )
     if policy is None:
         return reported
     # A table that names no place applies to any; a county takes the index of its country if it has none of its own.
@@ -150,7 +223,7 @@ def _completed(reported: Reported, policy: Sheet | None, options: DataOptions, p
     for name in (place.label, place.name, place.within):
         matches = matches or [other for other in policy.places if name and is_called(other, name)]
     if not matches:
-        if places == 1:
+        if must_have:
             raise InputError(
                 f"{policy.table.name} has no stringency for {place.name}. Leave out --stringency, or give --country."
             )
@@ -158,12 +231,16 @@ def _completed(reported: Reported, policy: Sheet | None, options: DataOptions, p
     (index,) = policy.read(matches[:1])
     if isinstance(index, InputError):
         raise index
+    stringency = index.table["stringency"]
+    versions = reported.versions
+    if versions is not None:
+        versions = versions.assign(stringency=stringency.reindex(versions["date"], method="ffill").to_numpy())
     return replace(
-        reported, table=reported.table.drop(columns="stringency").join(index.table["stringency"], how="outer")
+        reported, table=reported.table.drop(columns="stringency").join(stringency, how="outer"), versions=versions
     )
 
 
-def load_series(source: str | Path = "owid", country: str | None = None, **options: Any) -> Series:
+def load_series(source: str | Path = "owid", country: str | None = None, **options: object) -> Series:
     """One place's clean series. The further options are the keys of a study's `[data]` table."""
     chosen = DataOptions.model_validate({"source": source, "country": country or (), **options})
     first, *others = read_series(fetch_inputs(chosen), chosen).values()

@@ -1,29 +1,34 @@
 """Reads the columns that a fit observes from any table, by its dates or by a column of plain times."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..data.errors import InputError
+from ..data.notices import notice
 from ..data.observations import Observations
 from ..data.series import Provenance, day_of
-from . import counts, publishers
+from . import publishers
+from .count_kinds import every_seventh, kind_of
 from .download import Progress
 from .loading import Inputs, fetch, provenance_of, read_series
 from .options import DataOptions, remedy
 from .places import choose, known_population
 from .publishers import own_file
+from .reporting import Habits, clean_counts
 from .sheet import Columns, Sheet, numbers_in
 from .tables.dates import readings
-from .tables.headings import is_total_label, stated_counts, words
+from .tables.filtering import where
+from .tables.headings import is_total_label, words
 from .tables.numerals import is_number
 from .tables.opening import open_table
+from .tables.periods import numbered
 from .tables.table import SmallTable, Table
+from .totals import carried_over_restarts, without_marks, without_slips
 
 # Headings of plain times, with the days in their unit. None stands for the model's own unit.
 _TIMES: dict[str, float | None] = {
@@ -34,7 +39,6 @@ _TIMES: dict[str, float | None] = {
     **dict.fromkeys(("month", "months", "mjesec"), 365 / 12),
     **dict.fromkeys(("year", "years", "godina"), 365.0),
 }
-_CLEANED = {"new_cases": "cases", "new_deaths": "deaths"}
 Window = tuple[date | float | None, date | float | None]
 
 
@@ -49,15 +53,16 @@ def load_observations(
     """From `frame`, or else from the source. `counted` has the columns that count events, with what is said of them."""
     if frame is None:
         fetched = fetch(options, progress)
-        table = open_table(fetched.path, fetched.name, options, columns)
+        table = where(open_table(fetched.path, fetched.name, options, columns), options.where)
         published = publishers.recognise_published(table, options, None)
         source, notices = provenance_of(fetched, published), fetched.notices
     else:
-        table, published, fetched, notices = _as_table(frame), None, None, ()
+        table, published, fetched, notices = where(_as_table(frame), options.where), None, None, ()
         source = Provenance("DataFrame", hashlib.sha256(frame.to_csv().encode()).hexdigest(), "")
-    cleaned = frozenset(columns) & _CLEANED.keys() if published else frozenset()
+    targets = {target.column: target.name for target in options.declared_disease().targets if target.kind == "count"}
+    cleaned = frozenset(columns) & targets.keys() if published else frozenset()
     wanted = {
-        f"column {name}": own_file.named(published.table if published else table, name)
+        f"column {name}": (published.table if published else table).named(name)
         for name in columns
         if name not in cleaned
     }
@@ -69,26 +74,40 @@ def load_observations(
         place, *others = choose(sheet.places, options.country, table.name)
         if others:
             raise InputError("A fit takes one place at a time. Give --country once.")
-        rows, location = sheet.rows(place), place.label if place.code or len(sheet.places) > 1 else None
+        read, location = sheet.rows(place), place.label if place.code or len(sheet.places) > 1 else None
+        rows, notices = _as_known(read.numbers, options.as_of), (*notices, *read.notices)
         sizes = [size for size in rows.get("population", ()) if size > 0]
         population = population or (sizes[-1] if sizes else known_population(place))
         if cleaned and fetched:
             (series,) = read_series(Inputs(fetched), options).values()
             if isinstance(series, InputError):
                 raise series
-            own = {f"column {name}": series.reports[_CLEANED[name]] for name in cleaned}
+            own = {f"column {name}": series.reports[targets[name]] for name in cleaned}
             rows = rows.join(pd.DataFrame(own), how="right")
     rows = _within(rows, window, options.as_of, table.name).rename(columns=lambda name: name.removeprefix("column "))
     first, index = rows.index[0], rows.index.to_numpy()
     dated = isinstance(first, pd.Timestamp)
     times = (index - index[0]) / (np.timedelta64(1, "D") if dated else 1)
     found, cumulative = {name: rows[[name]].iloc[:, -1].to_numpy(dtype=float) for name in columns}, set()
-    for name in counted.keys() - cleaned:
-        column = pd.Series(found[name], pd.Timestamp(0) + pd.to_timedelta(times * (unit or 1), "D").as_unit("s"))
-        kind = counted[name] or options.counts
-        kind = kind or counts.kind_of(column, stated_counts(name), f"{table.name}: the column '{name}'")
-        found[name] = (counts.every_seventh(column) if kind == "rolling_week" else column).to_numpy()
-        cumulative |= {name} if kind == "cumulative" else set()
+    for name in sorted(counted.keys() - cleaned):
+        days = pd.Timestamp(0) + pd.to_timedelta(times * (unit or 1), "D").as_unit("s")
+        column = without_marks(pd.Series(found[name], rows.index if dated else days))
+        declared = options.counts.get(name) if isinstance(options.counts, dict) else options.counts
+        kind = counted[name] or declared or kind_of(column, name, f"{table.name}: the column '{name}'")
+        if kind in ("cumulative", "restarting"):
+            where_it_is = f"{table.name}: the column '{name}'"
+            column, restarts = carried_over_restarts(
+                without_slips(column), where_it_is, bool(declared), kind == "restarting"
+            )
+            cumulative.add(name)
+            notices = (*notices, *restarts)
+        elif kind == "rolling_week":
+            column = every_seventh(column)
+        elif unit == 1 and (fillers := _filler_zeros(column)).any():
+            column, cleaned = column.mask(fillers), cleaned | {name}
+            notices = (*notices, notice("filler_zeros", column=name, count=int(fillers.sum())))
+        found[name] = column.to_numpy()
+        notices = (*notices, notice("read_column", column=name, target="events", kind=kind))
     return Observations(
         table.name,
         day_of(first) if dated else float(index[0]),
@@ -100,8 +119,26 @@ def load_observations(
         location,
         population,
         source,
-        (*notices, *(notice for notice in table.notices if notice.key != "ignored_column")),
+        (*table.notices, *notices),
     )
+
+
+def _as_known(numbers: pd.DataFrame, as_of: date | None) -> pd.DataFrame:
+    """Of a table with versions, each date's latest by that day."""
+    if "as_of" not in numbers:
+        return numbers
+    known = numbers[numbers["as_of"] <= pd.Timestamp(as_of)] if as_of else numbers
+    return known[~known.index.duplicated(keep="last")].drop(columns="as_of")
+
+
+def _filler_zeros(column: pd.Series) -> np.ndarray:
+    """The zeros that the pipeline's cleaning takes for days without a report, such as weekends."""
+    days = (column.index - column.index[0]).to_series().dt.total_seconds().to_numpy() / 86_400
+    if (days % 1).any() or (column < 0).any():
+        return np.zeros(len(column), dtype=bool)
+    by_day = np.full(int(days[-1]) + 1, np.nan)
+    by_day[days.astype(int)] = column
+    return (column == 0).to_numpy() & np.isnan(clean_counts(by_day, Habits()).reports[days.astype(int)])
 
 
 def _widened(sheet: Sheet, wanted: dict[str, int]) -> Sheet:
@@ -112,7 +149,7 @@ def _widened(sheet: Sheet, wanted: dict[str, int]) -> Sheet:
 
 def _as_table(frame: pd.DataFrame) -> Table:
     """Without a column of dates or times, the index serves as one."""
-    index: Any = frame.index
+    index = frame.index
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end").normalize()
     if isinstance(index, pd.TimedeltaIndex):
@@ -153,15 +190,20 @@ def _unit(heading: str) -> float | None:
 def _plain_times(table: Table, options: DataOptions, observed: set[int]) -> int | None:
     """The column of times, unless the table has dates."""
 
-    def mostly(at: int, test: Any) -> bool:
+    def mostly(at: int, test: Callable[[str], object]) -> bool:
         cells = [cell for (cell,) in table.distinct([at]) if cell]
         return 2 * sum(map(bool, map(test, cells))) > len(cells)
 
     if options.date_column:
-        at = own_file.named(table, options.date_column)
+        at = table.named(options.date_column)
         return None if mostly(at, readings) else at
     others = [at for at in range(min(len(table.header), 20)) if at not in observed]
     timed = [at for at in others if _is_time(table.header[at]) and mostly(at, is_number) and not mostly(at, readings)]
+    has_year = any(words(heading)[-1:] in (("year",), ("godina",)) for heading in table.header)
+    if has_year and any(words(table.header[at])[-1] in ("week", "tjedan", "month", "mjesec") for at in timed):
+        return None
+    if any(mostly(at, numbered) for at in timed):
+        return None
     if (
         table.has("year", "month", "day")
         or table.has("godina", "mjesec", "dan")

@@ -1,41 +1,114 @@
 """What a user can say about the data: the `[data]` table of a study, and the flags of the same names."""
 
+import os
 from datetime import date
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from ..data.disease import DEFAULT_DISEASE, Disease, load_disease
+from ..data.targets import Target
+
+# What a column of counts holds. `restarting` is a running total that starts again from zero now and then, and `lines`
+# says that there is no such column, because each row is one person.
+CountKind = Literal["new", "cumulative", "rolling_week", "restarting", "lines"]
+# What a row's date stands for.
+DateMeaning = Literal["day", "week_end", "week_start", "mmwr_week", "month"]
+
+# The targets whose column has a flag of its own. Any target's can be named with --column.
+_COLUMN_KEYS = {"deaths": "deaths_column", "hospital_beds": "hospital_column", "icu_beds": "icu_column"}
 
 
 class DataOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     source: str = Field(default="owid", min_length=1)
+    disease: str = Field(default=DEFAULT_DISEASE, min_length=1)
     stringency: str | None = None
     country: tuple[str, ...] = ()
     population: float | None = Field(default=None, ge=1)
     as_of: date | None = None
-    illness_days: int = Field(default=14, ge=1, le=365)
+    illness_days: int | None = Field(default=None, ge=1, le=365)  # by default the disease's
+    where: tuple[str, ...] = ()  # each COLUMN=VALUE
     # These settle what a user's own file leaves open.
     date_column: str | None = None
-    cases_column: str | None = None
+    cases_column: str | None = None  # of the leading target, whatever the disease calls it
     deaths_column: str | None = None
+    hospital_column: str | None = None
+    icu_column: str | None = None
+    column: dict[str, str] = {}  # by target
     location_column: str | None = None
-    counts: Literal["new", "cumulative", "rolling_week"] | None = None
+    counts: CountKind | dict[str, CountKind] | None = None  # of the leading target, or by target
+    period: DateMeaning | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
     duplicates: Literal["first", "last", "sum"] | None = None
     encoding: str | None = None
     sheet: str | None = None
 
-    @field_validator("country", mode="before")
+    @property
+    def wants_all_places(self) -> bool:
+        return "all" in map(str.lower, self.country)
+
+    def declared_disease(self) -> Disease:
+        return load_disease(self.disease)
+
+    def named_columns(self) -> dict[str, str]:
+        """The headings that the user gave, by target."""
+        disease = self.declared_disease()
+        keys = _COLUMN_KEYS | {disease.leading.name: "cases_column"}
+        named = {target: heading for target, key in keys.items() if (heading := getattr(self, key))}
+        return {disease.target(target).name: heading for target, heading in (named | self.column).items()}
+
+    def declared_kinds(self) -> dict[str, CountKind]:
+        """What the user said that the columns hold, by target."""
+        disease = self.declared_disease()
+        if isinstance(self.counts, dict):
+            return {disease.target(target).name: kind for target, kind in self.counts.items()}
+        return {disease.leading.name: self.counts} if self.counts else {}
+
+    def column_remedy(self, target: Target) -> str:
+        key = "cases_column" if target == self.declared_disease().leading else _COLUMN_KEYS.get(target.name)
+        return remedy(key, "NAME") if key else remedy("column", f"{target.name}=NAME")
+
+    @field_validator("country", "where", mode="before")
     @classmethod
-    def _one_or_several(cls, given: Any) -> Any:
+    def _one_or_several(cls, given: object) -> object:
+        if isinstance(given, dict):
+            return tuple(f"{column}={value}" for column, value in given.items())
         return (given,) if isinstance(given, str) else given
 
-    @field_validator("source", "stringency", mode="before")
+    @field_validator("where")
     @classmethod
-    def _path_as_text(cls, given: Any) -> Any:
-        return given.__fspath__() if hasattr(given, "__fspath__") else given
+    def _has_both_sides(cls, conditions: tuple[str, ...]) -> tuple[str, ...]:
+        for condition in conditions:
+            if "=" not in condition or not condition.partition("=")[0].strip():
+                raise ValueError(f"'{condition}' is not of the form COLUMN=VALUE")
+        return conditions
+
+    @field_validator("counts", "column", mode="before")
+    @classmethod
+    def _by_target(cls, given: object) -> object:
+        """Flags come as a list of TARGET=VALUE, or as one plain value."""
+        texts = [given] if isinstance(given, str) else given
+        if not isinstance(texts, list | tuple):
+            return given
+        if len(texts) == 1 and "=" not in texts[0]:
+            return texts[0]
+        if not all("=" in text for text in texts):
+            raise ValueError("name the target of each, as in cases=new and deaths=cumulative")
+        return {target.strip(): value.strip() for target, _, value in (text.partition("=") for text in texts)}
+
+    @field_validator("source", "stringency", "disease", mode="before")
+    @classmethod
+    def _path_as_text(cls, given: object) -> object:
+        return os.fspath(given) if isinstance(given, os.PathLike) else given
+
+
+def stringency_options(options: DataOptions) -> DataOptions | None:
+    """The source of `--stringency`, without the hints that describe the file of cases."""
+    shared = options.model_dump(include={"country", "as_of", "date_order", "decimal"})
+    return DataOptions(source=options.stringency, **shared) if options.stringency else None
 
 
 def remedy(key: str, choices: str = "") -> str:

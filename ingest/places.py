@@ -3,11 +3,10 @@
 import gettext
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from functools import cache
 from importlib.resources import files
-from typing import Any
 
 import pycountry
 
@@ -28,6 +27,17 @@ _AGGREGATE = re.compile(
     "world.*|global|international|africa|asia|europe|oceania|(north|south)america|americas|europeanunion(27)?|eu|eueea|"
     ".*income(countries)?|.*excl.*|all|total|grandtotal|ukupno|svijet|europa"
 )
+_REGIONS_NAMED_AS_COUNTRIES = (
+    "georgia",
+    "luxembourg",
+    "niger",
+    "macedonia",
+    "jersey",
+    "granada",
+    "guadeloupe",
+    "lebanon",
+)
+_MOSTLY = 0.75
 
 
 @cache
@@ -55,13 +65,42 @@ def locate(name: str, code: str = "") -> Location:
     found = country_code(code) or (None if code else country_code(name))
     # WHO's file has lost the accented letters of some names.
     if found and (not name or "\ufffd" in name or (len(name) <= 3 and country_code(name))):
-        country: Any = pycountry.countries.get(alpha_3=found)
+        country = pycountry.countries.get(alpha_3=found)
         name = getattr(country, "common_name", None) or getattr(country, "name", "Kosovo")
     return Location(name.replace("_", " ") if found else name or code, found)
 
 
+def locator(cells: Sequence[str], heading: str) -> Callable[[str, str], Location]:
+    """For a user's column of places, which are judged together: among states, Georgia and CA are no countries."""
+    names = [cell for cell in cells if cell != heading and not _AGGREGATE.fullmatch(fold(cell))]
+    recognised = [name for name in names if country_code(name)]
+    if re.search("country|iso|drzava|zemlja|nation", fold(heading)):
+        return locate
+    if not all(map(_may_be_a_region, recognised)) and len(recognised) >= _MOSTLY * len(names):
+        return locate
+    is_regional = re.search("state|provin|region|regija|county|zupanija|district|canton|city|area", fold(heading))
+    are_us_states = len(names) > 2 and all(pycountry.subdivisions.get(code=f"US-{name}") for name in names)
+    are_known = len(recognised) >= max(_MOSTLY * len(names), 1)
+    if are_known and not is_regional and not are_us_states:
+        return locate
+
+    def locate_region(name: str, code: str) -> Location:
+        place = locate(name or code)
+        if place.kind == "aggregate" or (place.code and not code and not _may_be_a_region(name)):
+            return place
+        return Location(name or code, code or None, "region")
+
+    return locate_region
+
+
+def _may_be_a_region(name: str) -> bool:
+    return len(name) <= 3 or fold(name) in _REGIONS_NAMED_AS_COUNTRIES
+
+
 def is_called(place: Location, text: str) -> bool:
-    return fold(place.name) == fold(text) or (place.code is not None and place.code == country_code(text))
+    if fold(text) in (fold(place.name), place.code and fold(place.code)):
+        return True
+    return place.kind == "country" and place.code is not None and place.code == country_code(text)
 
 
 def choose(places: Sequence[Location], wanted: Sequence[str], source: str) -> list[Location]:
@@ -71,8 +110,11 @@ def choose(places: Sequence[Location], wanted: Sequence[str], source: str) -> li
     chosen = []
     for text in wanted or [CROATIA.name]:
         if fold(text) == "all":
-            by_kind = ([place for place in places if place.kind == kind] for kind in ("country", "region"))
-            matches = next(filter(None, by_kind), [])
+            # A publisher lists ships and provinces beside its countries, but a file of regions may hold its nation.
+            countries = [place for place in places if place.kind == "country"]
+            regions = [place for place in places if place.kind == "region"]
+            matches = countries if len(countries) > 1 or (countries and regions and regions[0].within) else []
+            matches = matches or [place for place in places if place.kind != "aggregate"]
         else:
             matches = [place for place in places if is_called(place, text)]
             matches = sorted(matches, key=lambda place: fold(place.name) != fold(text))[:1]
@@ -94,8 +136,12 @@ def _advice(text: str, places: Sequence[Location], asked: bool) -> str:
 
 def known_population(location: Location) -> float | None:
     """For sources that have none: the bundled estimate for 2020, to three figures."""
-    table = json.loads((files(__package__ or "") / "populations.json").read_text(encoding="utf-8"))
-    return table["populations"].get(location.code)
+    return _populations().get(location.code or "") if location.kind == "country" else None
+
+
+@cache
+def _populations() -> dict[str, float]:
+    return json.loads((files(__package__ or "") / "populations.json").read_text(encoding="utf-8"))["populations"]
 
 
 def coded(name: str, code: str) -> Location:

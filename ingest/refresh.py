@@ -1,5 +1,6 @@
 """Fetches a source into the vintage store, once it has been read as valid, and says what changed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -10,16 +11,21 @@ import pandas as pd
 
 from ..data.errors import DownloadError, InputError
 from ..data.series import Location, Reported, day_of
+from ..data.targets import Target
 from ..data.vintages import Vintage, VintageStore
 from .download import MissingError, Patience, Progress, Received, download, store
-from .options import DataOptions
+from .options import DataOptions, stringency_options
 from .places import CROATIA, is_called
+from .publishers.erviss import PUBLISHER as ERVISS
 from .publishers.own_file import PUBLISHER as OWN_FILE
 from .sources import ADDRESSES, Source, now, open_sheet, resolve
+from .tables.dates import readings
+from .tables.opening import open_table
 
 STALE_DAYS = 21
 # A body without a stated length can be cut short unnoticed, so a download may not lose more of its rows than this.
 _MOST_ROWS_LOST = 0.1
+_MOST_DAYS_LOST = 14
 _MOST_PLACES_UNREADABLE = 0.05
 CHANGE_COLUMNS = ["location", "new_days", "revised_days", "last_date"]
 
@@ -62,13 +68,14 @@ class _Content:
     measures: set[str]
     places: dict[Location, Reported]
     faults: dict[Location, InputError]
+    leading: Target
 
 
 def refresh(
     options: DataOptions, force: bool = False, patience: Patience | None = None, progress: Progress = lambda *_: None
 ) -> Refreshed:
     """Whatever goes wrong, the store stays as it was. `force` accepts a valid table that has shrunk or lost columns."""
-    source, vintages = resolve(options.source), VintageStore()
+    source, vintages = resolve(options.source, options.declared_disease().seasonal), VintageStore()
     previous = None
     try:
         with vintages.writing() as draft:
@@ -98,6 +105,19 @@ def refresh(
         ) from None
 
 
+def refresh_sources(
+    options: DataOptions,
+    force: bool = False,
+    patience: Patience | None = None,
+    progress: Progress = lambda *_: None,
+    only_addresses: bool = False,
+) -> Iterator[Refreshed]:
+    """The source, and then that of stringency if there is one."""
+    for own in filter(None, (options, stringency_options(options))):
+        if not only_addresses or resolve(own.source).url:
+            yield refresh(own, force, patience, progress)
+
+
 def _fetch(
     source: Source, draft: Path, validators: dict[str, str], patience: Patience, progress: Progress
 ) -> Received | None:
@@ -109,7 +129,7 @@ def _fetch(
 
 def _read(path: Path, origin: str, options: DataOptions) -> _Content:
     sheet = open_sheet(path, origin, options)
-    content = _Content(sheet.publisher, sheet.measures, {}, {})
+    content = _Content(sheet.publisher, sheet.measures, {}, {}, options.declared_disease().leading)
     for place, result in zip(sheet.places, sheet.read(sheet.places), strict=True):
         if isinstance(result, Reported):
             content.places[place] = result
@@ -127,7 +147,7 @@ def _examine(
         rows = sum(len(reported.table) for reported in new.places.values())
         old = _read_previous(previous, options)
         if previous and not force:
-            _check_against(new, rows, old, previous, source.origin)
+            _check_against(new, last_date, old, previous, source.origin)
     except InputError as error:
         if source.path:
             raise
@@ -142,8 +162,15 @@ def _examine(
         rows,
         received.address,
         received.validators,
+        _first_date(draft, source.origin, options) if new.publisher == ERVISS else "",
     )
     return Refreshed(vintage, previous, _changes(new, old), tuple(map(str, new.faults.values())))
+
+
+def _first_date(path: Path, origin: str, options: DataOptions) -> str:
+    """Of all of ERVISS's indicators, so that it does not depend on the disease."""
+    table = open_table(path, origin, options)
+    return min(day for cell in table.values_of(table.named("yearweek")) for day in readings(cell).values()).isoformat()
 
 
 def _read_previous(previous: Vintage | None, options: DataOptions) -> _Content | None:
@@ -160,7 +187,7 @@ def _last_report(reported: Reported, measure: str) -> date | None:
 
 
 def _measure(content: _Content) -> str:
-    return "new_cases" if "cases" in content.measures else "stringency"
+    return content.leading.column if content.leading.name in content.measures else "stringency"
 
 
 def _check_valid(content: _Content, options: DataOptions, origin: str) -> date:
@@ -168,20 +195,40 @@ def _check_valid(content: _Content, options: DataOptions, origin: str) -> date:
     needed = [place for place in content.faults for name in options.country or [CROATIA.name] if is_called(place, name)]
     if needed or len(content.faults) > _MOST_PLACES_UNREADABLE * (len(content.faults) + len(content.places)):
         raise content.faults[next(iter(needed or content.faults))]
-    days = [day for reported in content.places.values() if (day := _last_report(reported, _measure(content)))]
-    if not days:
+    if (last := _last_day(content)) is None:
         raise InputError(f"{origin} holds no count above zero.")
-    return max(days)
+    return last
 
 
-def _check_against(new: _Content, rows: int, old: _Content | None, previous: Vintage, origin: str) -> None:
+def _check_against(new: _Content, last_date: date, old: _Content | None, previous: Vintage, origin: str) -> None:
     advice = "If that is as it should be, run 'sircast refresh --force'."
     lost = sorted(old.measures - new.measures) if old else []
     if lost or (new.publisher == OWN_FILE and previous.publisher != OWN_FILE):
         what = f"the column of {' and of '.join(lost)} is" if lost else f"those of {previous.publisher} are"
         raise InputError(f"{origin} has renamed or dropped columns: {what} gone. {advice}")
-    if new.publisher == previous.publisher and rows < (1 - _MOST_ROWS_LOST) * previous.rows:
-        raise InputError(f"{origin} looks cut short: it has {rows:,} rows, and had {previous.rows:,}. {advice}")
+    rows, had = _reports(new), previous.rows
+    if old:
+        # Another layout may have other rows for the same reports. ERVISS drops its oldest season each year.
+        since = min(reported.table.index[0] for reported in new.places.values())
+        rows, had = (
+            _reports(new, _measure(new)),
+            _reports(old, _measure(old), since if new.publisher == ERVISS else None),
+        )
+    if (old or new.publisher == previous.publisher) and rows < (1 - _MOST_ROWS_LOST) * had:
+        raise InputError(f"{origin} looks cut short: it has {rows:,} rows with a report, and had {had:,}. {advice}")
+    had_until = _last_day(old) if old else date.fromisoformat(previous.last_date)
+    if had_until and (had_until - last_date).days > _MOST_DAYS_LOST:
+        raise InputError(f"{origin} looks cut short: it ends on {last_date}, and ended on {had_until}. {advice}")
+
+
+def _last_day(content: _Content) -> date | None:
+    days = [day for reported in content.places.values() if (day := _last_report(reported, _measure(content)))]
+    return max(days, default=None)
+
+
+def _reports(content: _Content, measure: str | None = None, since: pd.Timestamp | None = None) -> int:
+    tables = [reported.table.loc[since:] for reported in content.places.values()]
+    return sum(len(table) if measure is None else int(table[measure].notna().sum()) for table in tables)
 
 
 def _changes(new: _Content, old: _Content | None) -> pd.DataFrame:

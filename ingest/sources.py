@@ -9,13 +9,15 @@ from datetime import UTC, datetime
 from difflib import get_close_matches
 from importlib.resources import files
 from pathlib import Path
+from urllib.parse import urlsplit
 
+from ..data.addresses import without_secrets
 from ..data.errors import InputError
 from ..data.home import home_folder, write_whole
 from . import publishers
-from .download import without_secrets
 from .options import DataOptions
 from .sheet import Sheet
+from .tables.filtering import where
 from .tables.large_table import signature
 from .tables.opening import SMALL_BYTES, open_table
 
@@ -23,6 +25,7 @@ ADDRESSES = {
     "owid": "https://catalog.ourworldindata.org/garden/covid/latest/compact/compact.csv",
     "who": "https://srhdpeuwpubsa.blob.core.windows.net/whdh/COVID/WHO-COVID-19-global-daily-data.csv",
     "oxcgrt": "https://github.com/OxCGRT/covid-policy-dataset/raw/main/data/OxCGRT_compact_national_v1.csv",
+    "erviss": "https://raw.githubusercontent.com/EU-ECDC/Respiratory_viruses_weekly_data/main/data/ILIARIRates.csv",
 }
 EXAMPLE = "example"
 
@@ -42,27 +45,34 @@ def origin_of(text: str) -> str:
     """The name under which a source's vintages are kept, whether or not it is still there."""
     if is_path(text):
         return str(Path(text).expanduser().resolve())
-    try:
-        return EXAMPLE if text.lower() == EXAMPLE else without_secrets(ADDRESSES.get(text.lower(), text))
-    except ValueError:
-        raise InputError(f"'{text}' is not a valid address.") from None
+    return EXAMPLE if text.lower() == EXAMPLE else without_secrets(ADDRESSES.get(text.lower(), text))
 
 
-def resolve(text: str) -> Source:
+def resolve(text: str, seasonal: bool = False) -> Source:
+    """There are two examples: an epidemic like COVID-19's, and winters like influenza's."""
     if text.lower() == EXAMPLE:
-        return Source(EXAMPLE, path=Path(str(files("sircast.data") / "examples" / "example.csv")))
+        name = "seasons.csv" if seasonal else "example.csv"
+        return Source(EXAMPLE, path=Path(str(files("sircast.data") / "examples" / name)))
     if not is_path(text):
         url = ADDRESSES.get(text.lower(), text)
         if not re.match("https?://", url, re.I):
-            raise InputError(f"'{text}' is not an http or https address. For a file, give its path.")
-        return Source(origin_of(text), url=url)
+            raise InputError(f"'{without_secrets(text)}' is not an http or https address. For a file, give its path.")
+        try:
+            urlsplit(url)
+        except ValueError:
+            raise InputError(f"'{without_secrets(text)}' is not a valid address.") from None
+        # An address that was stored without its credentials finds them again in the environment.
+        complete = [own for own in os.environ.get("SIRCAST_ADDRESSES", "").split() if without_secrets(own) == url]
+        return Source(origin_of(text), url=next(iter(complete), url))
     path = Path(text).expanduser()
     if path.is_dir():
         raise InputError(f"{text} is a folder. Give the path of a file in it.")
     if not path.exists():
         beside = [str(other) for other in path.parent.iterdir()] if path.parent.is_dir() else []
         nearest = get_close_matches(text, [*beside, *ADDRESSES, EXAMPLE], n=1, cutoff=0.75)
-        advice = f"Did you mean {nearest[0]}?" if nearest else "Give a path, a URL, 'owid', 'who' or 'example'."
+        advice = (
+            f"Did you mean {nearest[0]}?" if nearest else "Give a path, a URL, 'owid', 'who', 'erviss' or 'example'."
+        )
         raise InputError(f"There is no file {text}. {advice}")
     if not path.is_file():
         raise InputError(f"{text} is a pipe or a device. Save the data to a file first.")
@@ -70,7 +80,7 @@ def resolve(text: str) -> Source:
 
 
 def open_sheet(path: Path, name: str, options: DataOptions) -> Sheet:
-    table, companion = open_table(path, name, options), None
+    table, companion = where(open_table(path, name, options), options.where), None
     beside = path.with_name(re.sub("confirmed(?=_global)|(?<=county_daily_)cases", "deaths", path.name))
     if beside != path and beside.is_file():
         companion = open_table(beside, str(beside), options)

@@ -1,9 +1,14 @@
 """One adapter for each publisher. Each knows its own header, and says which column holds what."""
 
+from dataclasses import replace
+
 from ..options import DataOptions
 from ..sheet import Sheet
 from ..tables.table import Table
-from . import croatia, ecdc, jhu, owid, own_file, oxcgrt, who
+from . import croatia, ecdc, erviss, hubs, jhu, owid, own_file, oxcgrt, who
+from .columns import positions
+
+_ADAPTERS = (owid, who, ecdc, erviss, hubs, oxcgrt, jhu, croatia)
 
 
 def recognise(table: Table, options: DataOptions, companion: Table | None = None) -> Sheet:
@@ -12,14 +17,16 @@ def recognise(table: Table, options: DataOptions, companion: Table | None = None
 
 
 def recognise_published(table: Table, options: DataOptions, companion: Table | None) -> Sheet | None:
-    """None also if the user has said how to read the table."""
-    if (
-        options.cases_column
-        or options.date_column
-        or options.deaths_column
-        or options.location_column
-        or options.counts
-    ):
+    """None also if the user has said how to read the table's counts, dates or places."""
+    disease, named = options.declared_disease(), options.named_columns()
+    names_a_count = any(not disease.target(name).is_level for name in named)
+    if names_a_count or options.date_column or options.location_column or options.counts or options.period:
         return None
-    sheets = (adapter.recognise(table, options, companion) for adapter in (owid, who, ecdc, oxcgrt, jhu, croatia))
-    return next(filter(None, sheets), None)
+    sheet = next(filter(None, (adapter.recognise(table, options, companion) for adapter in _ADAPTERS)), None)
+    if sheet is None:
+        return None
+    # A further target of the user's disease is found under its own name.
+    unread = [target for target in disease.targets if target.name not in sheet.measures]
+    measures = positions(sheet.table, {target.column: target.column for target in unread})
+    measures |= {name: sheet.table.named(heading) for name, heading in named.items()}
+    return replace(sheet, columns=replace(sheet.columns, measures=sheet.columns.measures | measures))

@@ -8,8 +8,8 @@ from ..places import CROATIA
 from ..sheet import Columns, Sheet
 from ..tables.dates import readings
 from ..tables.headings import fold
-from ..tables.table import Table
-from .named import LongTable, positions, refuse_other_measures
+from ..tables.table import HeldTable, Table
+from .columns import positions, refuse_other_measures
 from .wide import numbers_in
 
 _GOVERNMENT = "Government of the Republic of Croatia, koronavirus.hr."
@@ -31,6 +31,8 @@ _NATIONAL = (
         {"new_cases": "NewCases", "total_cases": "TotalCases", "total_deaths": "TotalDied"},
     ),
 )
+# HZJZ does not count intensive care, so its ventilated patients stand for it.
+_BEDS = {"hospital_beds": "ukupno hospitaliziranih", "icu_beds": "ukupno na respiratoru"}
 
 
 def _county(name: str, code: str) -> Location:
@@ -45,9 +47,8 @@ def _county(name: str, code: str) -> Location:
 def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sheet | None:
     for publisher, credit, heading, measures in _NATIONAL:
         if (day := table.find(heading)) is not None and table.has(*measures.values()):
-            columns = Columns(
-                (day,), positions(table, measures), date_order="dmy" if publisher == "HZJZ" else None, published=False
-            )
+            found, order = positions(table, measures | _BEDS), "dmy" if publisher == "HZJZ" else None
+            columns = Columns((day,), found, date_order=order)
             return Sheet(table, columns, options, publisher, credit, only_place=CROATIA)
     if table.has("Datum", "Zupanija", "broj_zarazenih", "broj_umrlih"):
         counts = _cumulative_by_county(table, options)
@@ -57,7 +58,7 @@ def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sh
         counts = pd.DataFrame({"new_cases": cases} | ({} if deaths is None else {"new_deaths": deaths}))
     else:
         return None
-    rows = LongTable(table, ["date", "county", *counts.columns], counts.reset_index())
+    rows = HeldTable(table, ["date", "county", *counts.columns], counts.reset_index())
     columns = Columns((0,), {str(name): 2 + at for at, name in enumerate(counts)}, name=1)
     return Sheet(rows, columns, options, "koronavirus.hr", _GOVERNMENT, place_of=_county)
 

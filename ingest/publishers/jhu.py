@@ -6,8 +6,8 @@ from ..options import DataOptions
 from ..places import coded
 from ..sheet import Columns, Sheet
 from ..tables.dates import readings
-from ..tables.table import Table
-from .named import LongTable, refuse_other_measures
+from ..tables.table import HeldTable, Table
+from .columns import refuse_other_measures
 from .wide import by_day
 
 CREDIT = (
@@ -33,6 +33,6 @@ def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sh
     refuse_other_measures(table)
     deaths = _totals(companion, options) if companion else None
     totals = pd.DataFrame({"total_cases": cases} | ({} if deaths is None else {"total_deaths": deaths}))
-    rows = LongTable(table, ["country", "date", *totals.columns], totals.reset_index())
+    rows = HeldTable(table, ["country", "date", *totals.columns], totals.reset_index())
     columns = Columns((1,), {str(name): 2 + at for at, name in enumerate(totals)}, name=0)
     return Sheet(rows, columns, options, "JHU CSSE", CREDIT, place_of=coded)

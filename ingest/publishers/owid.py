@@ -1,11 +1,12 @@
 """Our World in Data: the current compact file, the frozen file and its older releases, and chart exports."""
 
+from ...data.disease import load_disease
 from ...data.errors import InputError
 from ..options import DataOptions
 from ..sheet import Columns, Sheet
 from ..tables.headings import fold, is_rate, meaning, words
 from ..tables.table import Table
-from .named import positions
+from .columns import positions
 
 CREDIT = (
     'Our World in Data: Mathieu et al. (2020), "Coronavirus Pandemic (COVID-19)", OurWorldInData.org, CC BY 4.0. '
@@ -13,6 +14,7 @@ CREDIT = (
     "Stringency from OxCGRT: Hale et al. (2021), doi:10.1038/s41562-021-01079-8."
 )
 _MEASURES = {name: name for name in ("new_cases", "total_cases", "new_deaths", "total_deaths", "population")}
+_MEASURES |= {"hospital_beds": "hosp_patients", "icu_beds": "icu_patients", "stringency": "stringency_index"}
 
 
 def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sheet | None:
@@ -20,7 +22,7 @@ def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sh
         return _chart(table, options, day)
     layouts = (("OWID", "location", "iso_code"), ("OWID compact", "country", "code"))
     for publisher, name, code in layouts:
-        measures = positions(table, _MEASURES | {"stringency": "stringency_index"})
+        measures = positions(table, _MEASURES)
         day = table.find("date")
         if day is not None and table.has(name, code) and measures.keys() & {"new_cases", "total_cases"}:
             return Sheet(
@@ -31,13 +33,14 @@ def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sh
 
 def _chart(table: Table, options: DataOptions, day: int) -> Sheet:
     measures, refused = {}, []
+    counts = [target for target in load_disease().targets if target.kind == "count"]
     for at, heading in enumerate(table.header):
-        found = meaning(heading)
+        found = meaning(heading, counts)
         if "stringency" in words(heading):
             # Later exports split the index by vaccination status, and add its weighted average.
             if "stringency" not in measures or "average" in words(heading):
                 measures["stringency"] = at
-        elif found and found.role in ("cases", "deaths") and found.counts not in (None, "weekly"):
+        elif found and found.counts not in (None, "weekly"):
             measures[("total_" if found.counts == "cumulative" else "new_") + found.role] = at
         elif fold(heading) not in ("entity", "code", "day", "date"):
             refused.append(heading)

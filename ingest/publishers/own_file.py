@@ -1,141 +1,216 @@
 """A user's own table, whose columns are recognised by their headings or named by flags."""
 
 import re
-from difflib import get_close_matches
 
 from ...data.errors import InputError
 from ...data.notices import notice
 from ...data.series import Location
+from ...data.targets import Target
 from ..options import DataOptions, remedy
-from ..places import locate
+from ..places import country_code, is_called, locate, locator
+from ..row_dates import looks_dated
 from ..sheet import Columns, Sheet
 from ..tables.dates import readings
 from ..tables.headings import fold, is_rate, meaning, words
-from ..tables.table import Table
+from ..tables.numerals import is_number, tidy
+from ..tables.table import Table, quoted
+from .line_list import is_line_list, is_serial_number
 
 PUBLISHER = "own file"
 
+Roles = dict[str, list[int]]
+# Headings that name places only if the user asks for one of theirs.
+_LESSER_PLACES = re.compile("(state|province|district|city|canton|municipality|area|grad|opcina)(name)?")
+_INDICATORS = re.compile("indicator|variable|measure|metric|target|pokazatelj")
+
 
 def recognise(table: Table, options: DataOptions, wanted: dict[str, int] | None = None) -> Sheet:
-    """`wanted` names the columns to read, in place of cases and deaths."""
-    roles: dict[str, list[int]] = {}
-    for at, heading in enumerate(table.header):
-        if (found := meaning(heading)) and at not in (wanted or {}).values():
-            roles.setdefault(found.role, []).append(at)
-    for role in ("date", "cases", "deaths", "location"):
-        if heading := getattr(options, f"{role}_column"):
-            at = named(table, heading)
-            roles = {other: [column for column in columns if column != at] for other, columns in roles.items()}
-            roles[role] = [at]
-    population = {"population": roles["population"][0]} if roles.get("population") else {}
-    measures = population | (_measures(table, roles) if wanted is None else wanted)
-    date = _date_columns(table, roles.get("date", []))
-    heading = " ".join(words(table.header[date[0]]))
-    stated_order = re.search(r"\b(?:(dd mm)|mm dd) [yg]", heading)
-    name, code = _place_column(table, roles.get("location", [])), next(iter(roles.get("code", [])), None)
+    """`wanted` names the columns to read, in place of the disease's targets."""
+    roles = _roles(table, options, set((wanted or {}).values()))
+    versions = table.find("as_of")
+    date = _date_columns(table, roles.get("date", []), versions)
+    measures, counts_lines = (wanted, False) if wanted is not None else _measures(table, options, roles, date)
+    if roles.get("population"):
+        measures = measures | {"population": roles["population"][0]}
+    name, code = _place_columns(table, options, roles)
+    stated_order = re.search(r"\b(?:(dd mm)|mm dd) [yg]", " ".join(words(table.header[date[0]])))
     columns = Columns(
         date,
         measures,
         name,
-        # Beside a region's name, a code is that of its country.
-        code if name is None else None,
+        code,
         date_order=stated_order and ("dmy" if stated_order[1] else "mdy"),
-        days_to_week_end=6 if re.search("start|begin|commenc|pocetak", heading) else 0,
-        stringency_scale=None,
         published=False,
+        as_of=None if versions in date else versions,
+        is_line_list=counts_lines,
     )
-    return Sheet(table, columns, options, PUBLISHER, only_place=_unnamed_place(table, options))
+    key = name if name is not None else code
+    place_of = locate if key is None else locator(table.values_of(key), table.header[key])
+    return Sheet(table, columns, options, PUBLISHER, only_place=_unnamed_place(table, options), place_of=place_of)
 
 
-def _measures(table: Table, roles: dict[str, list[int]]) -> dict[str, int]:
-    measures = {"stringency": roles["stringency"][0]} if roles.get("stringency") else {}
-    measures |= _counts(table, "cases", roles.get("cases", [])) | _counts(table, "deaths", roles.get("deaths", []))
-    if not roles.get("cases") and "stringency" not in measures:
-        raise no_cases(table)
-    if not roles.get("deaths"):
-        unread = [h for h in table.header if re.search("death|umrl|preminul", fold(h)) and not meaning(h)]
-        table.notices += [notice("ignored_column", column=heading) for heading in unread[:1]]
-    return measures
+def _roles(table: Table, options: DataOptions, taken: set[int]) -> Roles:
+    """The columns that may play each role. A flag leaves one."""
+    roles: Roles = {}
+    for at, heading in enumerate(table.header):
+        if (found := meaning(heading, options.declared_disease().targets)) and at not in taken:
+            roles.setdefault(found.role, []).append(at)
+    flags = {"date": options.date_column, "location": options.location_column} | options.named_columns()
+    for role, heading in flags.items():
+        if heading:
+            at = table.named(heading)
+            roles = {other: [column for column in columns if column != at] for other, columns in roles.items()}
+            roles[role] = [at]
+    return roles
 
 
-def no_cases(table: Table) -> InputError:
-    rates = [heading for heading in table.header if is_rate(heading) and re.search("case|sluca|zaraz", fold(heading))]
-    cause = f"'{rates[0]}' is a rate or an average, not a count" if rates else f"its columns are {_listed(table)}"
-    return InputError(f"{table.name} has no column of cases: {cause}. Name one with {remedy('cases_column', 'NAME')}.")
+def _measures(table: Table, options: DataOptions, roles: Roles, date: tuple[int, ...]) -> tuple[dict[str, int], bool]:
+    """Their positions, and whether the table is a line list."""
+    leading, *others = options.declared_disease().targets
+    policy = {"stringency": roles["stringency"][0]} if roles.get("stringency") else {}
+    first = roles.get(leading.name) or _plain_value(table, options)
+    if leading.kind == "count" and (first or not policy):
+        read = [*roles.get("location", []), *roles.get("population", [])]
+        is_declared = options.declared_kinds().get(leading.name) == "lines"
+        if is_declared or (is_serial_number(table, first[0], date) if first else is_line_list(table, date, read)):
+            return policy, True
+    if not first and not policy:
+        raise no_leading_column(table, options)
+    measures = _columns_of(table, options, leading, first)
+    for target in others:
+        measures |= _columns_of(table, options, target, roles.get(target.name, []))
+        if target.kind == "count" and not roles.get(target.name):
+            stems = [word.rstrip("*s") for word in (target.name, *target.headings) if len(word) > 4]
+            unread = [heading for heading in table.header if any(stem in fold(heading) for stem in stems)]
+            table.notices += [
+                notice("unread_column", column=heading, target=target.label_in()) for heading in unread[:1]
+            ]
+    return measures | policy, False
 
 
-def _listed(table: Table, columns: list[int] | None = None) -> str:
-    headings = table.header if columns is None else [table.header[at] for at in columns]
-    return ", ".join(f"'{heading[:60]}'" for heading in headings[:12]) + (", ..." if len(headings) > 12 else "")
+def _plain_value(table: Table, options: DataOptions) -> list[int]:
+    """One column `value` holds the leading target, unless a column of indicators says that it is something else."""
+    value, disease = table.find("value", "observation", "vrijednost"), options.declared_disease()
+    if value is None:
+        return []
+    for at, heading in enumerate(table.header):
+        named = table.values_of(at) if _INDICATORS.fullmatch(fold(heading)) else []
+        if len(named) == 1 and named[0] not in disease.leading.published_as:
+            found = meaning(named[0], disease.targets)
+            if found is None or found.role != disease.leading.name:
+                raise InputError(
+                    f"{table.name}: by the column '{heading}', its values are {quoted(named)}. If those are the "
+                    f"{disease.leading.label_in()}, give {options.column_remedy(disease.leading)}."
+                )
+    return [value]
 
 
-def named(table: Table, heading: str) -> int:
-    matches = [at for at, other in enumerate(table.header) if other == heading]
-    matches = matches or [at for at, other in enumerate(table.header) if fold(other) == fold(heading)]
-    if len(matches) > 1:
-        raise InputError(f"{table.name} has {len(matches)} columns headed '{heading}'. Rename all but one.")
-    if not matches:
-        nearest = get_close_matches(heading, table.header, n=1)
-        advice = f"Did you mean '{nearest[0]}'?" if nearest else f"Its columns are {_listed(table)}."
-        raise InputError(f"{table.name} has no column '{heading}'. {advice}")
-    return matches[0]
-
-
-def _several(table: Table, role: str, columns: list[int]) -> InputError:
+def no_leading_column(table: Table, options: DataOptions) -> InputError:
+    leading = options.declared_disease().leading
+    stems = [word.rstrip("*s") for word in (leading.name, *leading.headings)]
+    rates = [heading for heading in table.header if is_rate(heading) and any(stem in fold(heading) for stem in stems)]
+    cause = f"'{rates[0]}' is a rate or an average, not a count" if rates else f"its columns are {table.listed()}"
     return InputError(
-        f"{table.name}: the columns {_listed(table, columns)} could each be the {role}. "
-        f"Choose one with {remedy(f'{role}_column', 'NAME')}."
+        f"{table.name} has no column of {leading.label_in()}: {cause}. Name one with {options.column_remedy(leading)}; "
+        "if each row is one person, give --counts lines."
     )
 
 
-def _counts(table: Table, measure: str, columns: list[int]) -> dict[str, int]:
+def _several(table: Table, what: str, columns: list[int], how: str) -> InputError:
+    return InputError(
+        f"{table.name}: the columns {table.listed(columns)} could each be the {what}. Choose one with {how}."
+    )
+
+
+def _columns_of(table: Table, options: DataOptions, target: Target, columns: list[int]) -> dict[str, int]:
     """One column, whose values then show what it holds; or a pair of new and cumulative counts."""
+    if target.is_level and target.name not in options.named_columns():
+        # A file that was read before beds were is not refused over them.
+        columns = [
+            at
+            for at in columns
+            if all(is_number(c) or not tidy(c) or c == table.header[at] for c in table.values_of(at))
+        ]
+        if len(columns) > 1:
+            table.notices.append(notice("unread_column", column=table.header[columns[0]], target=target.label_in()))
+            return {}
     if len(columns) < 2:
-        return dict.fromkeys([measure], *columns) if columns else {}
-    stated = {at: getattr(meaning(table.header[at]), "counts", None) for at in columns}
+        return {target.name: columns[0]} if columns else {}
+    stated = {
+        at: getattr(meaning(table.header[at], options.declared_disease().targets), "counts", None) for at in columns
+    }
     totals = [at for at in columns if stated[at] == "cumulative"]
     others = [at for at in columns if at not in totals]
     if len(totals) == len(others) == 1:
-        return {f"total_{measure}": totals[0]} | (
-            {f"new_{measure}": others[0]} if stated[others[0]] in ("new", "daily") else {}
-        )
-    raise _several(table, measure, others if len(others) > 1 else totals)
+        if stated[others[0]] == "weekly":
+            return {f"total_{target.name}": totals[0]}
+        return {
+            f"new_{target.name}" if stated[others[0]] else target.name: others[0],
+            f"total_{target.name}": totals[0],
+        }
+    # As in a table of `confirmed` and `new_confirmed`.
+    news = [at for at in columns if stated[at] in ("new", "daily")]
+    if len(columns) == 2 and len(news) == 1 and not totals:
+        return {target.name: news[0]}
+    raise _several(table, target.label_in(), others if len(others) > 1 else totals, options.column_remedy(target))
 
 
-def _date_columns(table: Table, headed: list[int]) -> tuple[int, ...]:
+def _date_columns(table: Table, headed: list[int], versions: int | None) -> tuple[int, ...]:
     def holds_dates(at: int) -> bool:
-        cells = [cell for (cell,) in table.distinct([at]) if cell]
-        return sum(bool(readings(cell)) and (at in headed or not cell.isdecimal()) for cell in cells) * 2 >= max(
-            len(cells), 1
-        )
+        cells = table.values_of(at)
+        dates = [
+            cell for cell in cells if (looks_dated(cell) if at in headed else readings(cell) and not cell.isdecimal())
+        ]
+        return 2 * len(dates) >= max(len(cells), 1)
 
-    parts = [table.find(*names) for names in (("year", "godina"), ("month", "mjesec"), ("day", "dan"))]
+    def find(pattern: str) -> list[int]:
+        return [at for at, heading in enumerate(table.header) if re.fullmatch(pattern, fold(heading))][:1]
+
     if len(headed) == 1 and fold(table.header[headed[0]]) in ("date", "datum"):
         return (headed[0],)
     dated = [at for at in headed if holds_dates(at)]
-    if not dated and None not in parts:
-        return tuple(at for at in parts if at is not None)
-    dated = dated or [at for at in range(min(len(table.header), 20)) if holds_dates(at)]
+    year, month, day = find("(iso|epi|mmwr)?year|godina"), find("month|mjesec"), find("day|dan")
+    week = find("(iso|epi|mmwr)?(week|tjedan)(no|number)?")
+    if not dated and year and month and day:
+        return (*year, *month, *day)
+    dated = dated or [at for at in range(min(len(table.header), 20)) if at != versions and holds_dates(at)]
+    if not dated and year and (week or month):
+        return (*year, *(week or month))
     if len(dated) > 1:
         # A date is finer than its week, and a week's total is reported at its end.
         plain = [at for at in dated if re.fullmatch("date|datum|.*end.*|kraj.*", fold(table.header[at]))]
         if len(plain) != 1:
-            raise _several(table, "date", dated)
+            raise _several(table, "date", dated, remedy("date_column", "NAME"))
         dated = plain
-    if not dated:
-        raise InputError(
-            f"{table.name} has no column of dates among {_listed(table)}. Name "
-            f"one with {remedy('date_column', 'NAME')}."
-        )
-    return (dated[0],)
+    if not dated and versions is None:
+        how = remedy("date_column", "NAME")
+        raise InputError(f"{table.name} has no column of dates among {table.listed()}. Name one with {how}.")
+    return (dated[0],) if dated else (versions or 0,)
 
 
-def _place_column(table: Table, columns: list[int]) -> int | None:
-    names = {at: {cell for (cell,) in table.distinct([at]) if cell} for at in columns}
-    varying = [at for at in columns if len(names[at]) > 1]
+def _place_columns(table: Table, options: DataOptions, roles: Roles) -> tuple[int | None, int | None]:
+    """The column of names and that of codes. Asked for a country, the rows of its regions are its parts."""
+    names = {at: table.values_of(at) for at in roles.get("location", [])}
+    varying = [at for at in names if len(names[at]) > 1]
+    if len(varying) == 2 and len(table.distinct(varying)) == len(names[varying[0]]) == len(names[varying[1]]):
+        code, name = sorted(varying, key=lambda at: sum(map(len, names[at])))
+        return name, code
+    asked = [text for text in options.country if fold(text) != "all"]
+    if asked and not options.location_column:
+        lesser = [at for at, heading in enumerate(table.header) if _LESSER_PLACES.fullmatch(fold(heading))]
+        for at in (*names, *lesser):
+            cells = table.values_of(at)
+            place_of = locator(cells, table.header[at])
+            if all(any(is_called(place_of(cell, ""), text) for cell in cells) for text in asked):
+                return at, None
     if len(varying) > 1:
-        raise _several(table, "location", varying)
-    return next(iter(varying or [at for at in columns if names[at]]), None)
+        raise _several(table, "location", varying, remedy("location_column", "NAME"))
+    are_regions = bool(varying) and not any(map(country_code, names[varying[0]])) and len(names) == 1
+    if are_regions and options.duplicates == "sum" and len(asked) == 1 and country_code(asked[0]):
+        return None, None
+    name = next(iter(varying or [at for at in names if names[at]]), None)
+    # Beside a region's name, a code is that of its country.
+    return name, next(iter(roles.get("code", [])), None) if name is None else None
 
 
 def _unnamed_place(table: Table, options: DataOptions) -> Location:

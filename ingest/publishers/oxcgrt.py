@@ -5,8 +5,7 @@ import pandas as pd
 from ..options import DataOptions
 from ..sheet import Columns, Sheet
 from ..tables.dates import readings
-from ..tables.table import Table
-from .named import LongTable
+from ..tables.table import HeldTable, Table
 from .wide import by_day
 
 CREDIT = "Oxford COVID-19 Government Response Tracker: Hale et al. (2021), doi:10.1038/s41562-021-01079-8, CC BY 4.0."
@@ -26,5 +25,5 @@ def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sh
         rows = by_day(table, options, None, level, "NAT_TOTAL").set_axis(places).stack().dropna().reset_index()
     else:
         return None
-    long = LongTable(table, ["CountryName", "CountryCode", "Date", "StringencyIndex"], rows)
+    long = HeldTable(table, ["CountryName", "CountryCode", "Date", "StringencyIndex"], rows)
     return Sheet(long, Columns((2,), {"stringency": 3}, name=0, code=1), options, "OxCGRT", CREDIT)

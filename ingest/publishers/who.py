@@ -4,7 +4,7 @@ from ..options import DataOptions
 from ..places import coded
 from ..sheet import Columns, Sheet
 from ..tables.table import Table
-from .named import positions
+from .columns import positions
 
 _MEASURES = {
     "new_cases": "New_cases",

@@ -42,6 +42,17 @@ def _date(year: str, month: str | int, day: str) -> date | None:
         return None
 
 
+def _day_since_1970(seconds: int) -> date:
+    """Map servers store a local midnight in UTC, which in Europe is late in the evening before."""
+    days, rest = divmod(seconds, 86_400)
+    is_local_midnight = rest >= 21 * 3600 and rest % 3600 == 0
+    return date(1970, 1, 1) + timedelta(days + is_local_midnight)
+
+
+def month_number(word: str) -> int | None:
+    return _MONTH.get(word)
+
+
 @lru_cache(maxsize=65536)
 def readings(text: str) -> dict[str, date]:
     """What a cell means in each order in which it is a date at all."""
@@ -54,6 +65,8 @@ def readings(text: str) -> dict[str, date]:
             return {}
     elif re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):
         found = dict.fromkeys(_ORDERS, _EXCEL_EPOCH + timedelta(int(text[:5])))
+    elif epoch := re.fullmatch(r"(9\d{8}|1\d{9})(\d{3})?(\.0)?", text):
+        found = dict.fromkeys(_ORDERS, _day_since_1970(int(epoch[1])))
     elif re.fullmatch(r"\d{8}", text):
         found = dict.fromkeys(_ORDERS, _date(text[:4], text[4:6], text[6:]))
     else:

@@ -2,11 +2,16 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from fnmatch import fnmatchcase
+from functools import cache, lru_cache
 from typing import Literal
 
-Role = Literal["date", "cases", "deaths", "stringency", "population", "location", "code"]
+from ...data.disease import load_disease, shipped_diseases
+from ...data.targets import Target
+
+Stated = Literal["new", "daily", "weekly", "cumulative"]
 
 
 @lru_cache(maxsize=8192)
@@ -23,24 +28,22 @@ def fold(text: str) -> str:
     return "".join(words(text))
 
 
-_CASES = (
-    "cases?|confirmed|infections?|infected|positives?|sluca[a-z]*|zarazen[a-z]*|"
-    "pozitivn[a-z]*|obolje[a-z]*|potvrden[a-z]*"
-)
-_DEATHS = "deaths?|dead|died|deceased|fatalities|umrl[a-z]*|preminul[a-z]*|smrt[a-z]*"
 _NEW = "new|daily|incident|novi|novih|novo|nove|dnevn[a-z]*"
 _TOTAL = "total|cumulative|cum|cumul|running|ukupn[a-z]*|kumulativ[a-z]*"
 _WEEKLY = "weekly|week|tjedn[a-z]*"
 # Words that change nothing: a heading with any other word, such as "active" or "per million", is no plain count.
 _FILLER = "of|number|no|n|num|count|counts|reported|covid|covid19|19|due|to|the|per|day|people|persons|broj|osob[a-z]*"
-_COUNT = re.compile(f"(?:({_CASES})|({_DEATHS})|({_NEW})|({_TOTAL})|({_WEEKLY})|{_FILLER})")
-_JOINED = re.compile(rf"\b({_NEW}|{_TOTAL})({_CASES}|{_DEATHS})\b")
-_OTHERS: dict[Role, re.Pattern[str]] = {
+_OF_A_COUNT = re.compile(f"{_NEW}|{_TOTAL}|{_WEEKLY}|{_FILLER}")
+_OF_A_RATE = re.compile(f"{_NEW}|{_WEEKLY}|{_FILLER}|rates?|incidence|consultations?|stopa|[0-9]+k?")
+_OF_A_LEVEL = re.compile(
+    f"{_FILLER}|patients?|beds?|current|currently|now|occupied|occupancy|in|on|care|total|ukupno|na|u|trenutno"
+)
+_OTHERS = {
     "date": re.compile(
         "(report(ed|ing)?|notification|observation|as ?of)? ?(date|datum|datetime|timestamp)( ?(rep|reported|of report|"
-        "izvjesca|prijave|objave))?|day|dan|time|(year |iso |epi )?(week|tjedan)( "
-        "?(end|start|begin|commenc)[a-z]*)?( date)?|"
-        "(kraj|pocetak) tjedna"
+        "izvjesca|prijave|objave))?|day|dan|time|(year ?|iso ?|epi ?|mmwr ?)*(week|tjedan)( "
+        "?(end|start|begin|commenc|of)[a-z]*)?( date)?|"
+        "(kraj|pocetak) tjedna|(year ?)?(month|mjesec)"
     ),
     "stringency": re.compile("(stringency|strogost[a-z]*)( ?(index|mjera))?( average)?( %)?|indeks strogosti( mjera)?"),
     "population": re.compile("population|pop|(broj )?stanovni(ka|ci|stvo)|populacija"),
@@ -54,30 +57,58 @@ _OTHERS: dict[Role, re.Pattern[str]] = {
 
 @dataclass(frozen=True)
 class Meaning:
-    role: Role
-    # For counts: what the heading says of them, if anything.
-    counts: Literal["new", "daily", "weekly", "cumulative"] | None = None
+    role: str  # a key of `_OTHERS`, or a target's name
+    counts: Stated | None = None  # what the heading says of a target's values, if anything
+
+
+@cache
+def _shipped_targets() -> tuple[Target, ...]:
+    return tuple(target for name in shipped_diseases() for target in load_disease(name).targets)
 
 
 def _parts(heading: str) -> list[str]:
     """Its words, with `novozarazeni` and `NEWCASES` as two."""
-    return _JOINED.sub(r"\1 \2", " ".join(words(heading))).split()
+    parts = []
+    for word in words(heading):
+        joined = re.fullmatch(f"({_NEW}|{_TOTAL})(.+)", word)
+        is_joined = joined and any(_names(target, joined[2]) for target in _shipped_targets())
+        parts += joined.groups() if joined and is_joined else [word]
+    return parts
 
 
-def meaning(heading: str) -> Meaning | None:
+def _names(target: Target, word: str) -> bool:
+    return any(fnmatchcase(word, pattern.lower()) for pattern in (target.name, *target.headings))
+
+
+def meaning(heading: str, targets: Sequence[Target] | None = None) -> Meaning | None:
+    """Without `targets`, any shipped disease's will do, which is enough to tell a row of headings."""
     for role in ("location", "code", "stringency", "population", "date"):
         # A remark in brackets, such as "(dd/mm/yyyy)" or "(0-100)", does not change these. "(millions)" would.
         remark = "" if role == "population" else re.sub(r"\s*[(\[].*[)\]]\s*$", "", heading)
         if _OTHERS[role].fullmatch(" ".join(words(remark or heading))):
             return Meaning(role)
-    matches = [_COUNT.fullmatch(part) for part in _parts(heading)]
-    found = {match.lastindex for match in matches if match}
-    if not all(matches) or not found & {1, 2}:
-        return None
-    return Meaning("deaths" if 2 in found else "cases", stated_counts(heading))
+    if targets is None:
+        found = (_target_of(heading, load_disease(name).targets) for name in shipped_diseases())
+        target = next(filter(None, found), None)
+    else:
+        target = _target_of(heading, targets)
+    return target and Meaning(target.name, stated_counts(heading))
 
 
-def stated_counts(heading: str) -> Literal["new", "daily", "weekly", "cumulative"] | None:
+def _target_of(heading: str, targets: Sequence[Target]) -> Target | None:
+    """The leading target's words may stand beside another's, as in "confirmed deaths", so it is tried last."""
+    parts, leading = _parts(heading), targets[0]
+    for target in (*targets[1:], leading):
+        plain = {"count": _OF_A_COUNT, "rate": _OF_A_RATE, "level": _OF_A_LEVEL}[target.kind]
+        own_words = target.name.split("_")
+        is_named = any(_names(target, part) for part in parts) or set(own_words) <= set(parts)
+        others = [part for part in parts if not (_names(target, part) or _names(leading, part) or part in own_words)]
+        if is_named and all(plain.fullmatch(part) for part in others):
+            return target
+    return None
+
+
+def stated_counts(heading: str) -> Stated | None:
     def says(pattern: str) -> bool:
         return any(re.fullmatch(pattern, part) for part in _parts(heading))
 
@@ -100,6 +131,26 @@ def is_rate(heading: str) -> bool:
             text,
         )
     )
+
+
+def summed_days(heading: str) -> int | None:
+    """The days that each value adds up, if the heading speaks of a sum such as "cases in the last 7 days"."""
+    text = " ".join(words(heading)).replace("seven", "7").replace("fourteen", "14")
+    if re.search(r"\b(per (?!day|week)|na \d|smooth|aver|avg|mean|rate|inciden|share|percent|prosje|stopa)|%", text):
+        return None
+    found = re.search(r"(?<!\d)(\d{1,2}) ?(d|days?|dana)\b", text)
+    return int(found[1]) if found and int(found[1]) > 1 else None
+
+
+def is_prevalence(heading: str) -> bool:
+    """Whether it speaks of those who are ill on a day, and not of those who fell ill."""
+    return bool(re.search(r"\b(activ|aktiv|current|trenut|prevalen|isolat)", " ".join(words(heading))))
+
+
+def is_event_date(heading: str) -> bool:
+    """Whether the dates are those of something that is reported later."""
+    pattern = r"specimen|sampl|swab|onset|symptom|illness|episode|event|of death|death date|test ?date|uzork|simptom"
+    return bool(re.search(pattern, " ".join(words(heading))))
 
 
 def is_total_label(cell: str) -> bool:

@@ -49,6 +49,14 @@ def is_number(cell: str) -> bool:
     return any(re.fullmatch(pattern, tidy(cell)) for pattern in _STYLES.values())
 
 
+def suppressed_count(cell: str) -> int | None:
+    """The middle of the small range that stands in place of a count, as in `<5` or `0-2`."""
+    if below := re.fullmatch(r"(<=|\u2264|<)\s*(\d{1,2})", cell):
+        return (int(below[2]) + (below[1] != "<")) // 2
+    between = re.fullmatch(r"(\d)\s*(?:-|\u2013|to)\s*(\d{1,2})", cell)
+    return (int(between[1]) + int(between[2])) // 2 if between and int(between[1]) < int(between[2]) else None
+
+
 def read_numbers(
     cells: pd.DataFrame, decimal: str | None, grouped_by_comma: bool, place: Callable[[int, str], str]
 ) -> pd.DataFrame:

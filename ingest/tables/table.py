@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
+from difflib import get_close_matches
 
 import pandas as pd
 
@@ -31,6 +32,26 @@ class Table(ABC):
 
     def has(self, *headings: str) -> bool:
         return all(self.find(heading) is not None for heading in headings)
+
+    def named(self, heading: str) -> int:
+        """The position of a column that the user named."""
+        matches = [at for at, other in enumerate(self.header) if other == heading]
+        matches = matches or [at for at, other in enumerate(self.header) if fold(other) == fold(heading)]
+        if len(matches) > 1:
+            raise InputError(f"{self.name} has {len(matches)} columns headed '{heading}'. Rename all but one.")
+        if not matches:
+            nearest = get_close_matches(heading, self.header, n=1)
+            advice = f"Did you mean '{nearest[0]}'?" if nearest else f"Its columns are {self.listed()}."
+            raise InputError(f"{self.name} has no column '{heading}'. {advice}")
+        return matches[0]
+
+    def listed(self, columns: Sequence[int] | None = None) -> str:
+        """These headings, or all, for a message."""
+        return quoted(self.header if columns is None else [self.header[at] for at in columns])
+
+    def values_of(self, column: int) -> list[str]:
+        """Its distinct cells, without the empty one."""
+        return [cell for (cell,) in self.distinct([column]) if cell]
 
     def prepare(self, columns: Sequence[int], keys: Sequence[int]) -> None:  # noqa: B027
         """Announce all the columns that will be asked for, and the few that name places."""
@@ -76,3 +97,22 @@ class SmallTable(Table):
 
 def no_rows(name: str) -> InputError:
     return InputError(f"{name} has headings but no rows of data.")
+
+
+def quoted(texts: Sequence[str]) -> str:
+    return ", ".join(f"'{text[:60]}'" for text in texts[:12]) + (", ..." if len(texts) > 12 else "")
+
+
+class HeldTable(Table):
+    """Cells that are in memory already: the numbers of a wide table made long, or the rows that a filter kept."""
+
+    def __init__(self, like: Table, header: list[str], rows: pd.DataFrame) -> None:
+        super().__init__(like.name, header)
+        self.notices, self.typed_columns = list(like.notices), set(range(len(header)))
+        self._cells = rows.astype("str").fillna("").set_axis(range(len(header)), axis=1)
+
+    def distinct(self, columns: Sequence[int]) -> list[tuple[str, ...]]:
+        return list(self.select(columns).drop_duplicates().itertuples(index=False, name=None))
+
+    def select(self, columns: Sequence[int], key: int | None = None, values: Collection[str] = ()) -> pd.DataFrame:
+        return self._cells.loc[slice(None) if key is None else self._cells[key].isin(list(values)), list(columns)]

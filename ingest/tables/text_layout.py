@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import charset_normalizer
@@ -135,6 +136,21 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str] = ()) -> 
     return (scores[above[-1]], above[-1]) if above else None
 
 
+def refuse_data_above(rows: Sequence[tuple[int, Sequence[str]]], heading: int, name: str) -> None:
+    """Rows of data above the row of headings belong to another table, and would be lost."""
+    width = sum(bool(cell.strip()) for cell in rows[heading][1])
+    above = [line for line, row in rows[:heading] if _is_dated(row) and 2 * sum(map(bool, row)) > width]
+    if len(above) > 1:
+        raise second_heading(name, rows[heading][0])
+
+
+def second_heading(name: str, line: int) -> InputError:
+    return InputError(
+        f"{name}, line {line}: a second row of headings stands below rows of data, so the file holds two tables. "
+        "Put the columns of both in one order, under the same headings."
+    )
+
+
 def _is_dated(row: Sequence[str]) -> bool:
     cells = [clean_cell(cell) for cell in row[:80]]
     return any(readings(cell) and any(map(is_number, cells[:at] + cells[at + 1 :])) for at, cell in enumerate(cells))
@@ -158,6 +174,7 @@ def find_layout(text: str, name: str, wanted: Collection[str] = ()) -> TextLayou
     if not text.strip():
         raise InputError(f"{name} is empty.")
     best: tuple[tuple[int, int], TextLayout] | None = None
+    check_above = None
     for separator in ",;\t| ":
         try:
             rows = list(islice(rows_of(text[: 2**20], separator, name), HEADER_SEARCH_ROWS))
@@ -172,8 +189,10 @@ def find_layout(text: str, name: str, wanted: Collection[str] = ()) -> TextLayou
                 continue
             if best is None or (score, agreeing) > best[0]:
                 best = (score, agreeing), TextLayout(separator, [*map(clean_cell, header)], line)
+                check_above = partial(refuse_data_above, rows, index, name)
             if score > 2 and agreeing:
                 break
-    if best is None:
+    if best is None or check_above is None:
         raise no_header(name)
+    check_above()
     return best[1]

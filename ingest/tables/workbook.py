@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Collection
 from datetime import date
 from itertools import islice
-from typing import IO, Any
+from typing import IO
 
 import openpyxl
 
@@ -13,7 +13,7 @@ from ..options import remedy
 from .headings import fold
 from .numerals import is_number
 from .table import SmallTable
-from .text_layout import HEADER_SEARCH_ROWS, NAMED, clean_cell, find_header, no_header
+from .text_layout import HEADER_SEARCH_ROWS, NAMED, clean_cell, find_header, no_header, refuse_data_above
 
 
 def _text(value: object) -> str:
@@ -31,7 +31,7 @@ def read_workbook(stream: IO[bytes], name: str, sheet_name: str | None, wanted: 
             raise InputError(f"{name} is a damaged workbook ({error}). Save it again.") from None
 
 
-def _read(book: Any, name: str, sheet_name: str | None, wanted: Collection[str]) -> SmallTable:
+def _read(book: openpyxl.Workbook, name: str, sheet_name: str | None, wanted: Collection[str]) -> SmallTable:
     sheets = [sheet for sheet in book.worksheets if sheet_name is None or fold(sheet.title) == fold(sheet_name)]
     if not sheets:
         raise InputError(f"{name} has no sheet '{sheet_name}'. Its sheets are: {', '.join(book.sheetnames)}.")
@@ -48,6 +48,8 @@ def _read(book: Any, name: str, sheet_name: str | None, wanted: Collection[str])
         titles = ", ".join(sheet.title for _, sheet, _ in best)
         raise InputError(f"{name} has several sheets of data ({titles}). Choose one with {remedy('sheet', 'NAME')}.")
     _, sheet, index = best[0]
+    above = enumerate(islice(sheet.iter_rows(values_only=True), index + 1), 1)
+    refuse_data_above([(line, [*map(_text, row)]) for line, row in above], index, name)
     header, *rows = islice(sheet.iter_rows(values_only=True), index, None)
     cells = ((line, [*map(_text, row[: len(header)])]) for line, row in enumerate(rows, index + 2))
     table = SmallTable(name, [clean_cell(_text(cell)) for cell in header], cells)

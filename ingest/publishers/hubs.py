@@ -1,0 +1,74 @@
+"""The target files of the forecast hubs RespiCast and FluSight, and of hubs that have FluSight's layout."""
+
+import pandas as pd
+import pycountry
+
+from ...data.errors import InputError
+from ...data.series import Location
+from ..options import DataOptions
+from ..places import locate
+from ..sheet import Columns, Sheet
+from ..tables.filtering import keep_rows
+from ..tables.table import HeldTable, Table
+from .columns import indicator_of, positions
+
+_RESPICAST = "RespiCast's target data, from ERVISS (ECDC and WHO Regional Office for Europe) and WHO FluID."
+_FLUSIGHT = "National Healthcare Safety Network, US Centers for Disease Control and Prevention, by way of FluSight."
+
+
+def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sheet | None:
+    if table.has("target", "location", "truth_date", "value"):
+        return _respicast(table, options)
+    is_time_series = table.has("target", "location", "observation") or table.has("target", "location", "oracle_value")
+    if is_time_series or table.has("date", "location", "location_name", "value", "weekly_rate"):
+        return _flusight(table, options)
+    return None
+
+
+def _of_the_disease(table: Table, options: DataOptions) -> Table:
+    target = table.find("target")
+    return table if target is None else keep_rows(table, {target: indicator_of(table, target, options)})
+
+
+def _european_place(name: str, code: str) -> Location:
+    part = pycountry.subdivisions.get(code=code) if "-" in code else None
+    return Location(str(getattr(part, "name", code)).partition(" [")[0], code) if part else locate("", code)
+
+
+def _respicast(table: Table, options: DataOptions) -> Sheet:
+    measures = positions(table, {options.declared_disease().leading.column: "value"})
+    code, versions = table.find("location"), table.find("as_of")
+    columns = Columns((table.named("truth_date"),), measures, code=code, period="week", as_of=versions)
+    return Sheet(_of_the_disease(table, options), columns, options, "RespiCast", _RESPICAST, place_of=_european_place)
+
+
+def _flusight(table: Table, options: DataOptions) -> Sheet | None:
+    day, value = table.find("target_end_date", "date"), table.find("observation", "oracle_value", "value")
+    if day is None or value is None:
+        return None
+    leading = options.declared_disease().leading
+    if not any(name.startswith("wk inc") for name in leading.published_as) and not table.has("target"):
+        raise InputError(f"{table.name} holds a hub's weekly hospital admissions. Give --disease influenza or rsv.")
+    rows, versions = _of_the_disease(table, options).select(range(len(table.header))), table.find("as_of")
+    if versions is not None:
+        # Until July 2025 the hub dated a version by its last week, four days before it was published.
+        dated = pd.to_datetime(rows[versions], errors="coerce", format="ISO8601")
+        is_early = dated.dt.day_of_week == 5
+        rows.loc[is_early, versions] = (dated[is_early] + pd.Timedelta(days=4)).dt.strftime("%Y-%m-%d")
+    columns = Columns(
+        (day,),
+        {leading.column: value},
+        table.find("location_name"),
+        table.find("location"),
+        period="week",
+        as_of=versions,
+    )
+    held = HeldTable(table, table.header, rows)
+    return Sheet(
+        held,
+        columns,
+        options,
+        "FluSight",
+        _FLUSIGHT,
+        place_of=lambda name, code: Location(name or code, code, "region"),
+    )

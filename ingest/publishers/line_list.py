@@ -1,0 +1,61 @@
+"""Tells a line list, which has a row for each person, from a table of counts."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import pandas as pd
+
+from ...data.errors import InputError
+from ..options import remedy
+from ..row_dates import looks_dated
+from ..tables.headings import words
+from ..tables.numerals import is_number
+from ..tables.table import Table
+
+_IDENTIFIER = re.compile(r"(.* )?(id|no|nr|number|serial|rb|redni broj)|case|patient|person|record|name|ime")
+_PERSONAL = re.compile(r"age( years)?|sex|gender|outcome|dob|spol|ishod|year of birth")
+_COUNTED = re.compile(r"(.* )?(n|count|counts|value|total|freq|frequency|broj|cases)")
+_MOST_COLUMNS = 60
+
+
+def _rows(table: Table, date: Sequence[int]) -> tuple[pd.DataFrame, pd.Series]:
+    cells = table.select(sorted({*range(min(len(table.header), _MOST_COLUMNS)), *date}))
+    dates = cells[list(date)].agg("-".join, axis=1) if len(date) > 1 else cells[date[0]]
+    dated = dates.isin([cell for cell in dates.unique() if looks_dated(cell)])
+    return cells[dated], dates[dated]
+
+
+def is_serial_number(table: Table, column: int, date: Sequence[int]) -> bool:
+    """Whether a column such as `case` numbers the rows, of which several have the same date."""
+    cells = table.select(sorted({column, *date}))
+    numbers = pd.Series(pd.to_numeric(cells[column], errors="coerce")).dropna()
+    if len(numbers) < 5 or not numbers.is_unique or not cells[list(date)].duplicated().any():
+        return False
+    return bool((numbers.sort_values().diff() == 1).mean() > 0.7)
+
+
+def is_line_list(table: Table, date: Sequence[int], read: Collection[int]) -> bool:
+    """For a table without a known column of counts. It must describe people, and hold no number that may be a count."""
+    cells, dates = _rows(table, date)
+    headings = {at: " ".join(words(table.header[at])) for at in cells if at not in (*date, *read)}
+    identifiers = [
+        at
+        for at, heading in headings.items()
+        if _IDENTIFIER.fullmatch(heading) and cells[at].nunique() > 0.9 * len(cells)
+    ]
+    personal = [at for at, heading in headings.items() if _PERSONAL.fullmatch(heading)]
+    for at, heading in headings.items():
+        values = [cell for cell in cells[at].unique() if cell]
+        may_count = at not in (*identifiers, *personal) and values and all(map(is_number, values))
+        if may_count and (_COUNTED.fullmatch(heading) or not (identifiers and personal)):
+            return False
+    if not (identifiers or personal) or dates.value_counts().nunique() < 2:
+        return False
+    for at in identifiers[:1]:
+        repeated = cells[at][cells[at].duplicated() & (cells[at] != "")]
+        if len(repeated):
+            raise InputError(
+                f"{table.name}, line {repeated.index[0]}: '{repeated.iloc[0]}' repeats under '{table.header[at]}'. "
+                f"Keep a row for each person, or count every row with {remedy('counts', 'lines')}."
+            )
+    return True
