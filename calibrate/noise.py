@@ -1,7 +1,6 @@
 """Negative binomial counts. `noise` is their relative spread beyond Poisson: variance = mean + (noise * mean)^2."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -10,6 +9,7 @@ from ..models.kernel_cache import inner_kernel, kernel
 
 # The mean above which a Poisson quantile is taken from its Cornish-Fisher expansion, which is then within one count.
 _LARGE_MEAN = 30.0
+_LEVEL_SCATTER = 0.7
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -41,18 +41,21 @@ def log_likelihood(counts: np.ndarray, means: np.ndarray, noise: np.ndarray) -> 
     return terms
 
 
-def stabilised(counts: Any, noise: float) -> Any:
+def stabilised(counts: np.ndarray, noise: float) -> np.ndarray:
     """The scale on which the counts have a variance near 1: a square root for few, a logarithm for many."""
     return 2 / noise * np.arcsinh(noise * np.sqrt(counts + 0.25))
 
 
-def draw_counts(means: np.ndarray, noise: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def draw_counts(means: np.ndarray, noise: np.ndarray, rng: np.random.Generator, is_level: bool = False) -> np.ndarray:
     """Whole counts for `means` (draw, ...) and `noise` (draw,).
 
-    The same generator state gives counts that rise with the means, which is how scenarios share their draws.
+    The same generator state gives counts that rise with the means, which is how scenarios share their draws. The first
+    columns' counts do not depend on how many follow. A level scatters less than a count, since people stay.
     """
-    size = np.broadcast_to(1 / noise.reshape(-1, *[1] * (means.ndim - 1)) ** 2, means.shape)
-    rates, normal = np.maximum(means, 0) * rng.gamma(size) / size, rng.standard_normal(means.shape)
+    of_rates, of_counts = rng.spawn(2)
+    size = np.broadcast_to(1 / noise**2, means.shape[::-1])
+    rates = np.maximum(means, 0) * (of_rates.gamma(size) / size).T
+    normal = of_counts.standard_normal(means.shape[::-1]).T * (_LEVEL_SCATTER if is_level else 1)
     counts = np.round(rates + np.sqrt(rates) * normal + (normal**2 - 1) / 6)
     small = rates < _LARGE_MEAN
     counts[small] = _poisson_quantiles(special.ndtr(normal[small]), rates[small])

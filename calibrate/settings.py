@@ -1,13 +1,16 @@
 """The settings of each stage with their defaults: the tables of a study file."""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from ..data.disease import Disease
+from ..data.toml_files import validated
 from ..models.household.exact import MAX_SIZE
 
 DEFAULT_SEED = 2020
+NO_CAPACITY = 200
 Stringency = Annotated[float, Field(ge=0, le=1)]
 Contacts = Annotated[float, Field(ge=0, le=5)]
 
@@ -18,7 +21,7 @@ class Settings(BaseModel):
 
 class ModelSettings(Settings):
     name: str = "seir"
-    set: dict[str, Any] = {}
+    set: dict[str, object] = {}
 
 
 class SamplerSettings(Settings):
@@ -66,6 +69,19 @@ class ForecastSettings(Settings):
     weeks: int = Field(default=26, ge=4, le=156)
     reversion_days: float = Field(default=12.0, gt=0)
     volatility: float = Field(default=0.15, ge=0, le=1)  # a day, of the log of the effective reproduction number
+    effect_weeks: float = Field(default=8.0, ge=1)  # for which a change of stringency acts: in full for half, then less
+
+
+class IntensiveCareSettings(Settings):
+    # The default is a thesis' figure and no fact about any place, so it stands for "no capacity was given".
+    beds_per_million: float = Field(default=NO_CAPACITY, gt=0, le=1_000_000)
+    runs: int = Field(default=40, ge=2, le=1000)  # has no effect: beds come from the forecast's own draws
+
+
+class BacktestSettings(Settings):
+    weeks: int = Field(default=4, ge=1, le=156)
+    every: int = Field(default=1, ge=1)
+    actual_stringency: bool = False
 
 
 class Scenario(Settings):
@@ -106,9 +122,12 @@ class Scenario(Settings):
 
 
 KEEP = Scenario(name="keep")
-# 0.963 is the strictest that Croatia went, in April 2020.
-DEFAULT_SCENARIOS = (
-    KEEP,
-    Scenario(name="lift", stringency=0),
-    Scenario(name="strict", stringency=0.963, at_least=True),
-)
+
+
+def scenarios_of(disease: Disease) -> tuple[Scenario, ...]:
+    """Those that its file declares."""
+    return tuple(validated(Scenario, one, f"A scenario of '{disease.name}'") for one in disease.scenarios) or (KEEP,)
+
+
+def model_of(disease: Disease) -> ModelSettings:
+    return ModelSettings(name=disease.model.name, set=dict(disease.model.set))

@@ -105,8 +105,9 @@ def measure(model: Model, name: str, tie: Observed, observations: Observations, 
             if any(not np.allclose(span, spans[covers]) for span in spans.values()):
                 notes.append(notice(covers, column=column, name=name))
         since = all_times[rows] - spans[covers]
-    if len(rows) < 2 or not values.any():
-        cause = "is 0 throughout" if len(rows) > 1 else "has fewer than two values"
+    if len(rows) < 2 or np.count_nonzero(values) < 2:
+        cause = "has one value above 0, from which nothing can be determined," if values.any() else "is 0 throughout"
+        cause = cause if len(rows) > 1 else "has fewer than two values"
         raise InputError(f"{observations.name}: the column '{column}' {cause} in the rows that can be fitted.")
     kind = _noise(observations, column, tie.noise or noise, rows, values)
     return Measurement(name, column, terms, rows, values, all_times[rows], since, kind, tuple(notes))

@@ -1,22 +1,27 @@
-"""The forecast of `keep` for past dates, quickly, and the track record that follows from it."""
+"""The forecast of past dates, quickly, and the track record that follows from it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 
-import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError
+from ...data.notices import notice
 from ...data.results import StageResult
 from ...data.series import Series
-from ..randomness import stream
-from ..settings import ForecastSettings, ModelSettings, RecentSettings
-from ..transmission.transmission_fit import DRAWS, recent_model, recent_quantities
-from .forecast import FORECAST_WEEKS, forecast_table, simulate_futures
-from .naive import naive_forecast
-from .scoring import observed_weeks, score, summarise, with_reference
+from ..learning.lessons import Lessons
+from ..least_squares import FitFailed
+from ..settings import ForecastSettings, ModelSettings, RecentSettings, Scenario
+from ..transmission.present import quick_present
+from .references import reference_forecasts
+from .scoring import compare, observed_weeks, summarise
+from .simulation import simulate_futures
+from .weeks import week_ends
 
-TRACK_RECORD_WEEKS = 16
+# How many weeks back a track record's forecasts were made: each of the last sixteen, and then some for long horizons.
+TRACK_RECORD_WEEKS = (*range(1, 17), 22, 28, 34, 40, 46, 52)
+_DRAWS, _TRACK_RECORD_DRAWS = 2000, 500
 
 
 @dataclass(frozen=True)
@@ -28,42 +33,37 @@ class Forecaster:
     forecast: ForecastSettings
     seed: int
 
-    def __call__(self, series: Series) -> pd.DataFrame:
-        """Raises InputError where the series cannot be fitted, or the fit fails."""
-        posterior = recent_model(series, self.model, self.recent)
-        settings = self.forecast.model_copy(update={"weeks": FORECAST_WEEKS})
+    def __call__(
+        self, series: Series, lessons: Lessons, weeks: int, scenarios: Sequence[Scenario] = (), draws: int = _DRAWS
+    ) -> pd.DataFrame:
+        """Raises FitFailed where the optimiser fails, and another InputError where the series cannot be fitted."""
+        present = quick_present(series, self.model, self.recent, self.seed, draws)
+        settings = self.forecast.model_copy(update={"weeks": weeks})
+        return simulate_futures(
+            series, present, lessons.guidance(series), scenarios, settings, self.seed
+        ).futures.forecast_table()
+
+
+def track_record(series: Series, earlier: Iterable[tuple[Series, Lessons]], forecaster: Forecaster) -> StageResult:
+    """How the forecasts from these earlier cuts of a series did, against rules that saw the same cuts."""
+    forecasts, references, failures = [], [], 0
+    for cut, lessons in earlier:
+        weeks = min((series.as_of - cut.as_of).days // 7, forecaster.forecast.weeks)
         try:
-            rng = np.random.default_rng(stream(self.seed, "recent", "normal"))
-            points = rng.multivariate_normal(*posterior.least_squares(), DRAWS, method="cholesky")
-            with np.errstate(all="ignore"):
-                today = recent_quantities(posterior, points[np.isfinite(posterior.log_density(points))])
-                futures = simulate_futures(series, posterior.epidemic, today, None, (), settings, self.seed)
-        except (ArithmeticError, ValueError) as error:
-            raise InputError(f"The fit failed: {error}") from None
-        return forecast_table(series, futures)
-
-
-def naive_scores(scores: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
-    """The naive forecast's scores on the dates and places of `scores`."""
-    places = dict(iter(observed.groupby("location")))
-    dates = scores.groupby(["location", "forecast_date"])["horizon"].max().reset_index()
-    rows = zip(dates["location"], dates["forecast_date"].dt.date, dates["horizon"], strict=True)
-    return score(
-        pd.concat([naive_forecast(places[place], place, day, max(weeks, 1)) for place, day, weeks in rows]), observed
-    )
-
-
-def track_record(series: Series, earlier: Iterable[Series], forecaster: Forecaster) -> StageResult:
-    """How the forecasts from these earlier cuts of a series did, against the naive one."""
-    forecasts = []
-    for cut in earlier:
-        try:
-            forecasts.append(forecaster(cut))
+            forecasts.append(forecaster(cut, lessons, weeks, draws=_TRACK_RECORD_DRAWS))
+        except FitFailed:
+            failures += 1
         except InputError:
-            continue
-    observed = observed_weeks(series)
-    if not forecasts or (scores := score(pd.concat(forecasts), observed)).empty:
-        return StageResult("track_record")
-    return StageResult(
-        "track_record", tables={"track_record": summarise(with_reference(scores, naive_scores(scores, observed)))}
-    )
+            continue  # the series was still too short
+        else:
+            references.append(reference_forecasts(cut, week_ends(cut, weeks), cut.as_of + timedelta(1)))
+    return record_of(series, forecasts, references, failures)
+
+
+def record_of(
+    series: Series, forecasts: list[pd.DataFrame], references: list[pd.DataFrame], failures: int = 0
+) -> StageResult:
+    notices = (notice("failed_fits", count=failures),) * bool(failures)
+    if not forecasts or (scores := compare(pd.concat(forecasts), pd.concat(references), observed_weeks(series))).empty:
+        return StageResult("track_record", notices=notices)
+    return StageResult("track_record", tables={"track_record": summarise(scores)}, notices=notices)

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ...data.series import Series
+from .futures import FORECAST_WEEKS
+from .references import DAMPED, NAIVE
 
 KEYS = ["location", "target", "forecast_date", "horizon", "target_end_date"]
 MEASURES = ["wis", "wis_log", "dispersion", "overprediction", "underprediction", "covered_50", "covered_95", "bias"]
@@ -11,17 +13,10 @@ ALL = "all"
 
 
 def observed_weeks(series: Series) -> pd.DataFrame:
-    """`location, target, target_end_date, observed` for whole weeks that have a report and are not negative."""
-    rows = series.published.table[["new_cases", "new_deaths"]].rename(columns=lambda name: name.removeprefix("new_"))
-    weeks = (
-        rows.resample("W-SAT").sum(min_count=1).loc[series.dates[0] + pd.Timedelta(days=6) : pd.Timestamp(series.as_of)]
-    )
-    long = (
-        weeks.rename_axis("target_end_date")
-        .reset_index()
-        .melt("target_end_date", var_name="target", value_name="observed")
-    )
-    return long[long["observed"] >= 0].assign(location=series.location.label)
+    """`target_end_date, target, observed, location`, for the weeks whose outcome is known."""
+    weeks = {target.name: series.weekly(target).dropna() for target in series.targets}
+    long = pd.concat(weeks, names=["target", "target_end_date"]).rename("observed").reset_index()
+    return long[["target_end_date", "target", "observed"]].assign(location=series.location.label)
 
 
 def _pinball(levels: pd.Series, values: pd.Series, observed: pd.Series) -> pd.Series:
@@ -54,31 +49,59 @@ def score(forecasts: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
     below = levels.where(values <= truth, 0).groupby(groups).transform("max")
     above = levels.where(values >= truth, 1).groupby(groups).transform("min")
     rows["bias"] = (1 - 2 * below) * (truth < median) + (1 - 2 * above) * (truth > median)
-    return rows.groupby(KEYS)[["observed", *MEASURES]].mean().reset_index()
+    rows["error_log"] = np.abs(np.log1p(truth.clip(lower=0)) - np.log1p(median.clip(lower=0)))
+    rows["width_95"] = (1 + at(0.975)) / (1 + at(0.025))
+    return rows.groupby(KEYS)[["observed", *MEASURES, "error_log", "width_95"]].mean().reset_index()
 
 
-def with_reference(scores: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
+def compare(
+    forecasts: pd.DataFrame, references: pd.DataFrame, observed: pd.DataFrame, keep_all: bool = False
+) -> pd.DataFrame:
+    """Scores beside those of the built-in rules. Unless all are kept, a week that those had seen already is left out."""
+    naive, damped = (score(references.loc[references["scenario"] == rule], observed) for rule in (NAIVE, DAMPED))
+    scores = with_reference(score(forecasts, observed), naive, keep_all)
+    return scores.merge(damped[[*KEYS, "wis_log"]].rename(columns={"wis_log": "damped_wis_log"}), "left", KEYS)
+
+
+def with_reference(scores: pd.DataFrame, reference: pd.DataFrame, keep_all: bool = False) -> pd.DataFrame:
     """The targets that both have scored, with the reference's `wis` and `wis_log` beside ours."""
     keys = ["location", "target", "horizon", "target_end_date"]
     theirs = reference.astype({"target_end_date": "datetime64[s]"}).drop_duplicates(keys, keep="last")
-    return scores.merge(theirs.set_index(keys)[["wis", "wis_log"]].add_prefix("reference_").reset_index(), on=keys)
+    both = scores.merge(
+        theirs.set_index(keys)[["wis", "wis_log"]].add_prefix("reference_").reset_index(),
+        "left" if keep_all else "inner",
+        keys,
+    )
+    return both[[*KEYS, "observed", *MEASURES, "reference_wis", "reference_wis_log", "error_log", "width_95"]]
 
 
 def summarise(scores: pd.DataFrame) -> pd.DataFrame:
-    """Means for each target: over all, by horizon, and by location.
+    """Means for each target: over the first four weeks, by horizon, and by location.
 
     Relative skill is a location's summed score over the reference's, and then the geometric mean over locations.
     """
-    everything, parts = scores.assign(horizon=ALL), []
-    views = [everything.assign(group=ALL), scores.assign(group=ALL), everything.assign(group=scores["location"])]
+    everything, parts = (
+        scores[scores["horizon"] <= max(FORECAST_WEEKS, scores["horizon"].min())].assign(horizon=ALL),
+        [],
+    )
+    views = [everything.assign(group=ALL), scores.assign(group=ALL), everything.assign(group=everything["location"])]
     for view in views[: 3 if scores["location"].nunique() > 1 else 2]:
         keys = ["target", "group", "horizon"]
         part = view.groupby(keys)[MEASURES].mean()
         part.insert(0, "forecasts", view.groupby(keys).size())
-        sums = view.groupby([*keys, "location"])[["wis", "wis_log", "reference_wis", "reference_wis_log"]].sum()
+        sums = (
+            view.dropna(subset="reference_wis")
+            .groupby([*keys, "location"])[["wis", "wis_log", "reference_wis", "reference_wis_log"]]
+            .sum()
+        )
         for name in ("wis", "wis_log"):
             # Where either is perfect, as on a run of zeros, there is no ratio.
             ratios = (sums[name] / sums[f"reference_{name}"]).where((sums[name] > 0) & (sums[f"reference_{name}"] > 0))
             part[f"relative_{name}"] = np.exp(ratios.transform(np.log).groupby(keys).mean())
+        medians = view.groupby(keys)[["error_log", "width_95"]].median()
+        part["typical_error"], part["width_95"] = np.expm1(medians["error_log"]), medians["width_95"]
+        if "damped_wis_log" in view:
+            means = view.dropna(subset="damped_wis_log").groupby(keys)[["wis_log", "damped_wis_log"]].mean()
+            part["relative_damped_log"] = means["wis_log"] / means["damped_wis_log"]
         parts.append(part.reset_index().rename(columns={"group": "location"}).astype({"horizon": "str"}))
     return pd.concat(parts).sort_values("target", kind="stable").reset_index(drop=True)

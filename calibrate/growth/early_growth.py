@@ -42,7 +42,7 @@ def estimate_early_growth(
     dimensions = {}
     for start, reported in windows:
         window = f"{day_of(series.dates[start])}/{day_of(series.dates[reported[-1]])}"
-        removed, times = np.cumsum(series.column("new_cases")[start:])[reported - start], reported - start + 1.0
+        removed, times = np.cumsum(series.leading_counts[start:])[reported - start], reported - start + 1.0
         curves.append(pd.DataFrame({"window": window, "date": series.dates[reported], "t": times, "removed": removed}))
         for model in MODELS:
             curve = GrowthCurve(model, times, np.diff(removed, prepend=0), 1 / series.illness_days)
@@ -86,18 +86,18 @@ def _coordinates(points: np.ndarray) -> dict[str, np.ndarray]:
 
 def _windows(series: Series, settings: EarlyGrowthSettings) -> tuple[list[tuple[int, np.ndarray]], list[Notice]]:
     """Each window's first day and the days of its reports, as positions in the series."""
-    first, daily = day_of(series.dates[0]), series.column("new_cases")
+    first, daily = day_of(series.dates[0]), series.leading_counts
     if settings.start and not first <= settings.start <= series.last_day:
         raise InputError(
             f"--from {settings.start} lies outside the series, which runs from {first} to {series.last_day}."
         )
-    reports, windows, notices = np.flatnonzero(np.isfinite(series.column("cases"))), [], []
+    reports, windows, notices = np.flatnonzero(np.isfinite(series.leading_reports)), [], []
     for start in [(settings.start - first).days] if settings.start else wave_starts(series.current_cases):
         later = reports[reports >= start]
         used = later[: max(MIN_REPORTS, int((later < start + settings.days).sum()))]
         if (
             len(used) >= MIN_REPORTS
-            and (series.column("cases")[used] > 0).sum() >= 3
+            and (series.leading_reports[used] > 0).sum() >= 3
             and daily[start : used[-3] + 1].any()
         ):
             windows.append((start, used))

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gamma
 
+from ...data.disease import Disease
 from ...data.results import StageResult
 from ...data.series import Series
 
-# The serial interval: gamma with a mean of 6.5 days and a standard deviation of 4.6, as the default SEIR implies.
-SERIAL_INTERVAL = np.diff(gamma.cdf(np.append(0, np.arange(1.5, 60)), a=2, scale=3.25))
 _WINDOW = np.ones(7)
 _PRIOR_SHAPE, _PRIOR_SCALE = 1.0, 5.0
 # With fewer cases in the window, the estimate's coefficient of variation is above 0.3.
@@ -17,10 +16,16 @@ _ENOUGH_CASES = 12
 _FIRST_DAY = 14
 
 
+def serial_interval(disease: Disease) -> np.ndarray:
+    """The share of infections that follow their source's by 1, 2, ... days. Those of the same day count as 1."""
+    shares = disease.generation_time.shares(60)
+    return np.append(shares[:2].sum(), shares[2:])
+
+
 def estimate_renewal(series: Series) -> StageResult:
     """For the week to each day. The interval allows for Poisson noise only, so with many cases it is too narrow."""
     cases = series.current_cases
-    infectiousness = np.convolve(cases, np.append(0, SERIAL_INTERVAL))[: len(cases)]
+    infectiousness = np.convolve(cases, np.append(0, serial_interval(series.disease)))[: len(cases)]
     new, exposed = (np.convolve(values, _WINDOW)[: len(cases)] for values in (cases, infectiousness))
     posterior = gamma(_PRIOR_SHAPE + new, scale=1 / (1 / _PRIOR_SCALE + exposed))
     levels = {"value": 0.5, "lower": 0.025, "upper": 0.975}

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from ...data.errors import InputError
+from ...data.errors import InputError, NothingToForecast
 from ...data.series import Series, day_of
 from ..settings import HistorySettings
 
@@ -40,7 +40,7 @@ class Period:
 def _period(series: Series, start: int, stop: int, with_stringency: bool) -> Period:
     start += (stop - start) % 7
     known, stringency = series.column("stringency")[:stop], None
-    if with_stringency and np.isfinite(known[start:]).any():
+    if with_stringency and series.disease.stringency and np.isfinite(known[start:]).any():
         # Before the index begins, its first value is the best guess.
         first = int(np.argmax(np.isfinite(known)))
         stringency = known[np.maximum(np.arange(start - LEAD_DAYS, stop), first)]
@@ -54,19 +54,19 @@ def _sustained_start(series: Series) -> int:
         "cases or more that the next two keep up."
     )
     if len(daily) < 7 * MIN_WEEKS:
-        raise InputError(
+        raise NothingToForecast(
             f"The series for {name} is too short: it has {len(daily)} day(s), to {series.last_day}. {needed}"
         )
     weekly = np.convolve(daily, np.ones(7), "valid") + 1e-9
     sustained = (weekly[:-14] >= SUSTAINED_CASES) & (weekly[7:-7] + weekly[14:] >= 2 * SUSTAINED_CASES)
     if not sustained.any():
-        raise InputError(
+        raise NothingToForecast(
             f"The series for {name} is too thin: it has {daily.sum():,.0f} cases, to {series.last_day}. {needed}"
         )
     start = int(np.argmax(sustained))
     if len(daily) - start < 7 * MIN_WEEKS:
         enough = day_of(series.dates[start]) + timedelta(7 * MIN_WEEKS - 1)
-        raise InputError(
+        raise NothingToForecast(
             f"The series for {name} is too short: it ends on {series.last_day}, and must reach {enough}. {needed}"
         )
     return start
@@ -74,7 +74,7 @@ def _sustained_start(series: Series) -> int:
 
 def history_period(series: Series, settings: HistorySettings) -> Period:
     start = (settings.start - day_of(series.dates[0])).days if settings.start else _sustained_start(series)
-    reports = np.flatnonzero(np.isfinite(series.column("cases")))
+    reports = np.flatnonzero(np.isfinite(series.leading_reports))
     # After a long silence, the cap falls inside a report that has been spread.
     stop = int(reports[reports < start + settings.days].max(initial=-1)) + 1
     stop = stop if stop - start >= 7 * MIN_WEEKS else min(start + settings.days, len(series.table))

@@ -14,7 +14,7 @@ from .. import noise
 from ..priors import against_priors
 from ..randomness import stream
 from ..sampling.sampler import DRAWS, Chains, Watch, sample
-from ..settings import DEFAULT_SEED, HistorySettings, ModelSettings, RecentSettings, SamplerSettings
+from ..settings import DEFAULT_SEED, HistorySettings, ModelSettings, RecentSettings, SamplerSettings, model_of
 from .epidemic import Epidemic
 from .periods import LEAD_DAYS, Period, history_period, recent_period
 from .transmission_model import Priors, TransmissionModel
@@ -61,7 +61,7 @@ def recent_model(series: Series, model: ModelSettings | None, settings: RecentSe
 
 
 def _epidemic(series: Series, model: ModelSettings | None, period: Period) -> Epidemic:
-    epidemic = Epidemic(model or ModelSettings(), series)
+    epidemic = Epidemic(model or model_of(series.disease), series)
     if period.weekly_cases.sum() > 0.95 * epidemic.population:
         raise InputError(
             f"{series.location.name} has {period.weekly_cases.sum():,.0f} cases in {period.window}, too many for a "

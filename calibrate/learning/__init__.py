@@ -1,0 +1,1 @@
+"""What followed in like spots: learners that are trained, at run time, on every place in the source."""
