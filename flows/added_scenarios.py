@@ -1,26 +1,32 @@
 """Projects new scenarios from a run folder, without sampling again."""
 
-import shutil
-import time
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ..calibrate import project
-from ..calibrate.forecasting.intensive_care import project_intensive_care
+from ..calibrate.forecasting.forecast import GUIDANCE_FILE, has_stringency
+from ..calibrate.learning.lessons import Guidance
+from ..calibrate.seasons.season_forecast import stored_scenarios
 from ..calibrate.settings import Scenario
 from ..data.errors import InputError
-from ..data.run_folder import MANIFEST, Run, check_target, file_stems, read_run, staged, write_manifest, write_results
+from ..data.results import StageResult
+from ..data.run_folder import Run, check_target, read_run
 from ..data.toml_files import validated
-from ..reports import write_reports
-from . import terminal
+from .manifest import of_results
+from .output import content_of, publish
+from .runtime.stages import Stages
 from .study import Study, stored_study
+
+# What an earlier forecast said, which is said again if it still holds.
+_OF_THE_FORECAST = ("no_deaths", "no_intensive_care", "not_forecast", "beyond_full_mobility")
+# Tables that a new forecast may not have, and that must not outlive the old one.
+_OUTDATED = ("intensive_care.csv", "overflow.csv")
 
 
 def forecast(
     run: Run | str | Path,
-    scenarios: Sequence[Scenario | Mapping[str, Any]] = (),
+    scenarios: Sequence[Scenario | Mapping[str, object]] = (),
     *,
     out: str | Path | None = None,
     language: str | None = None,
@@ -41,33 +47,46 @@ def forecast(
     changes = {key: value for key, value in changes.items() if value is not None}
     study = validated(Study, stored | changes, None)
 
-    started, series, history, recent = time.perf_counter(), run.series(), run.stage("history"), run.stage("recent")
-    if "stringency_effect" not in history.posterior.posterior and any(one.changes_stringency for one in added):
+    if any(one.changes_stringency for one in added) and not has_stringency(run.series()):
         raise InputError(
             f"{run.folder} was fitted without stringency data, so it cannot say what a change of stringency does. "
-            "Run it again with --stringency."
+            "Run it again with --stringency, or give the scenario `contacts`."
         )
-    with terminal.working("Projecting the scenarios"):
-        shared, household = (study.scenarios, study.model, study.forecast), run.stage("household")
-        results = [
-            project(series, recent, history, *shared, study.seed),
-            project_intensive_care(series, recent, history, household, *shared, study.intensive_care, study.seed),
-        ]
-    # What was said of a scenario is said again of it, if it still holds.
-    notices = [notice for notice in run.notices if "scenario" not in notice.values]
-    notices += [notice for result in results for notice in result.notices if notice not in notices]
-    manifest = run.manifest | {
-        "seed": study.seed,
-        "study": run.manifest["study"] | {key: study.resolved()[key] for key in changes},
-        "scenarios": file_stems(results[0].tables["forecast"]["scenario"].unique()),
-        "notices": [asdict(notice) for notice in notices],
-        "seconds": run.manifest["seconds"] | {"forecast": round(time.perf_counter() - started, 2)},
-    }
-    with terminal.working("Writing the reports"), staged(target) as draft:
-        for name in run.manifest["files"]:
-            if name != MANIFEST and not name.endswith((".html", ".pdf")):
-                (draft / name).parent.mkdir(exist_ok=True)
-                shutil.copyfile(run.folder / name, draft / name)
-        write_reports(write_results(draft, manifest, None, results))
-        write_manifest(draft, manifest)
-    return read_run(target)
+    stages = Stages()
+    result = stages.run("forecast", "Projecting the scenarios", lambda: _project(run, study))
+    notices = [notice for notice in run.notices if notice.key not in _OF_THE_FORECAST]
+    manifest = (
+        run.manifest
+        | of_results(notices, [result])
+        | {
+            "converged": run.manifest["converged"],
+            "seed": study.seed,
+            "language": study.language,
+            "study": run.manifest["study"] | {key: study.resolved()[key] for key in changes},
+            "seconds": run.manifest["seconds"] | stages.seconds,
+        }
+    )
+    old = content_of(run)
+    files = [(name, data) for name, data in old.files if not name.endswith((".html", ".pdf", *_OUTDATED))]
+    content = replace(old, manifest=manifest, results=[result], files=files, has_reports=False)
+    return stages.run("reports", "Writing the reports", lambda: publish(target, content))
+
+
+def _project(run: Run, study: Study) -> StageResult:
+    series = run.series()
+    if series.disease.seasonal:
+        return stored_scenarios(series, run.table("draws"), run.table("season"), study.scenarios)
+    # Release 1 learned nothing from other places.
+    has_guidance = GUIDANCE_FILE in run.manifest["files"]
+    guidance = Guidance.model_validate_json((run.folder / GUIDANCE_FILE).read_bytes()) if has_guidance else None
+    fits = run.stage("recent"), run.stage("history")
+    return project(
+        series,
+        *fits,
+        study.scenarios,
+        None,
+        study.forecast,
+        study.seed,
+        guidance=guidance,
+        intensive_care=study.intensive_care,
+    )

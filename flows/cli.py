@@ -18,6 +18,8 @@ for command in (
     fit.forecast,
     report.report,
     pipeline.serve,
+    pipeline.status,
+    pipeline.prune,
     scoring.backtest,
     scoring.score,
     data.refresh,

@@ -3,20 +3,22 @@
 import re
 import tempfile
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..calibrate.fit.comparison import compare
+from ..data.manifest import Manifest
 from ..data.notices import Notice
 from ..data.observations import Observations
 from ..data.results import StageResult
-from ..data.run_folder import Run, file_stems, read_run, staged, write_manifest, write_results
+from ..data.run_folder import Run, file_stems
 from ..data.series import Series
 from ..models.compartment import load_model
-from .manifest import versions
+from ..reports.fit import notebook_html
+from .manifest import describe, of_series, stored_source
+from .output import Content, publish, write
 from .study import Study
 
 
@@ -68,6 +70,12 @@ class Fit:
     def notes(self) -> list[str]:
         return self._worded(warnings=False)
 
+    @property
+    def notes_beyond_reading(self) -> list[str]:
+        """A command has said already how the table was read."""
+        said = {str(notice) for notice in self._data.notices if notice.key.startswith("read_")}
+        return [text for text in self.notes if text not in said]
+
     def _worded(self, warnings: bool) -> list[str]:
         texts = [str(notice) for notice in self._notices(self._whole) if notice.is_warning == warnings]
         if len(self._results) > 1:
@@ -80,59 +88,36 @@ class Fit:
 
     def save(self, out: str | Path) -> Run:
         """As a run folder, with its report in HTML and PDF."""
-        from ..reports import write_reports
+        return publish(Path(out), self._content())
 
-        with staged(Path(out), "fit") as draft:
-            for run in self._store(draft):
-                write_reports(run)
-                write_manifest(run.folder, run.manifest)
-        return read_run(out)
-
-    def _store(self, folder: Path) -> list[Run]:
-        """Of several models, each has a folder inside; the outer one comes last."""
-        series, runs = self._data if isinstance(self._data, Series) else None, []
-        several, stems = len(self._results) > 1, file_stems(self._results)
+    def _content(self) -> Content:
+        """Of several models, each has a folder inside."""
+        series, each = self._data if isinstance(self._data, Series) else None, {}
         for name, result in self._results.items():
-            (own := folder / stems[name] if several else folder).mkdir(exist_ok=True)
-            manifest = self._manifest(self._studies[name], result) | {
-                "model": name,
-                "seconds": {result.stage: self._seconds[name]},
-            }
-            runs.append(write_results(own, manifest, series, [result]))
-        if several:
-            manifest = self._manifest(self._study, self._whole) | {"models": stems, "seconds": dict(self._seconds)}
-            runs.append(write_results(folder, manifest, series, [self._whole]))
-        return runs
+            own: Manifest = {"model": name, "seconds": {result.stage: self._seconds[name]}}
+            each[name] = Content(self._manifest(self._studies[name], result) | own, series, [result])
+        if len(each) == 1:
+            return next(iter(each.values()))
+        stems = file_stems(each)
+        manifest = self._manifest(self._study, self._whole) | {"models": stems, "seconds": dict(self._seconds)}
+        return Content(manifest, series, [self._whole], parts={stems[name]: own for name, own in each.items()})
 
-    def _manifest(self, study: Study, result: StageResult) -> dict[str, Any]:
-        data, notices = self._data, self._notices(result)
-        if isinstance(data, Series):
-            place = {
-                "location": data.location.label,
-                "location_name": data.location.name,
-                "as_of": data.as_of.isoformat(),
-            }
-            place |= {"stringency_source": data.stringency_source and asdict(data.stringency_source)}
-        else:
-            place = {
-                "location": data.location,
-                "location_name": " ".join(
-                    filter(None, [re.split(r"[/\\]", data.name)[-1], data.location and f"({data.location})"])
-                ),
-                "as_of": data.label(-1) if data.first_day else None,
-            }
-        return {
-            "kind": "fit",
-            **place,
-            "population": data.population,
+    def _manifest(self, study: Study, result: StageResult) -> Manifest:
+        data, about = self._data, describe("fit", study.seed, study.language, self._notices(result))
+        about |= {
             "time_unit": load_model(study.model.name).time_unit,
-            "seed": study.seed,
             "converged": result.converged,
-            "warnings": [str(notice) for notice in notices if notice.is_warning],
-            "notices": [asdict(notice) for notice in notices],
-            "source": data.source and asdict(data.source),
             "study": study.resolved(),
-            "versions": versions(),
+        }
+        if isinstance(data, Series):
+            return about | of_series(data)
+        file_name = re.split(r"[/\\]", data.name)[-1]
+        return about | {
+            "location": data.location,
+            "location_name": f"{file_name} ({data.location})" if data.location else file_name,
+            "as_of": data.label(-1) if data.first_day else None,
+            "population": data.population,
+            "source": stored_source(data.source),
         }
 
     def __repr__(self) -> str:
@@ -143,7 +128,5 @@ class Fit:
         return "\n".join([shown, *ranks, *(self.verdicts or ["No check fails."]), *self.notes])
 
     def _repr_html_(self) -> str:
-        from ..reports.fit import notebook_html
-
         with tempfile.TemporaryDirectory() as folder:
-            return notebook_html(self._store(Path(folder))[-1])
+            return notebook_html(write(Path(folder), self._content(), draw=False))

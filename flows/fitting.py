@@ -2,14 +2,11 @@
 
 import hashlib
 import json
-import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -20,8 +17,10 @@ from ..calibrate.fit.table_fit import fit_table
 from ..calibrate.sampling.checkpoint import Checkpoint
 from ..calibrate.sampling.sampler import Watch
 from ..calibrate.transmission.transmission_fit import history_model
+from ..data.code_version import code_digest
 from ..data.errors import InputError
 from ..data.home import home_folder
+from ..data.manifest import Stored
 from ..data.observations import Observations
 from ..data.results import StageResult
 from ..data.series import Series
@@ -33,6 +32,8 @@ from ..models.compartment.model import Model
 from ..models.compartment.values import set_up
 from . import terminal
 from .fit_result import Fit
+from .runtime.optional_flow import recorded_if_served
+from .runtime.stages import Stages
 from .study import Study, load_study
 
 _CHECKPOINT_DAYS = 30
@@ -43,9 +44,9 @@ def fit(
     model: str | Path | Sequence[str | Path] | None = None,
     data: pd.DataFrame | str | Path | None = None,
     *,
-    observe: Mapping[str, Any] | None = None,
-    free: Iterable[str] | Mapping[str, Any] | None = None,
-    set: Mapping[str, Any] | None = None,
+    observe: Mapping[str, object] | None = None,
+    free: Iterable[str] | Mapping[str, object] | None = None,
+    set: Mapping[str, object] | None = None,
     noise: str | None = None,
     population: float | None = None,
     seed: int | None = None,
@@ -63,47 +64,33 @@ def fit(
     }
     if free is not None:
         tables["fit"]["free"] = free if isinstance(free, str | Mapping) else list(free)
-    changes: dict[str, Any] = {key: {k: v for k, v in own.items() if v is not None} for key, own in tables.items()}
+    changes: Stored = {key: {k: v for k, v in own.items() if v is not None} for key, own in tables.items()}
     changes |= {} if seed is None else {"seed": seed}
     if isinstance(study, Study):
-        changes, study = merged(study.resolved(), changes), None
+        changes, study = merged(study.model_dump(mode="json", by_alias=True), changes), None
     return fit_study(load_study(study, changes), frame)
 
 
 def fit_study(study: Study, frame: pd.DataFrame | None = None, out: Path | None = None) -> Fit:
-    """As a Prefect flow if PREFECT_API_URL names a server; otherwise Prefect is not even imported."""
-    if not os.environ.get("PREFECT_API_URL"):
-        return _fit(study, frame, out, lambda _, job: job)
-    from .runtime.orchestration import NO_CACHE, flow, task
-    from .runtime.prefect_server import connected
-
-    @flow(name="sircast-fit", persist_result=False)
-    def recorded(study: Study) -> Fit:
-        def as_task(name: str, job: Job) -> Job:
-            return lambda watch: task(name=name, cache_policy=NO_CACHE, persist_result=False)(lambda: job(watch))()
-
-        return _fit(study, frame, out, as_task)
-
-    with connected(None):
-        return recorded(study)
+    """Recorded as a flow if the user has a Prefect server; otherwise Prefect is not even imported."""
+    return recorded_if_served("sircast-fit", study, lambda: _fit(study, frame, out))
 
 
-def _fit(study: Study, frame: pd.DataFrame | None, out: Path | None, wrap: Callable[[str, Job], Job]) -> Fit:
+def _fit(study: Study, frame: pd.DataFrame | None, out: Path | None) -> Fit:
     studies = _each_model(study)
     with terminal.working("Reading the data"):
         data = _observations(study, frame) if study.fit.observe else _series(study, frame)
         # Every model is checked before any is fitted.
         jobs = {name: _job(own, data) for name, own in studies.items()}
-    results, seconds, checkpoints = {}, {}, []
+    terminal.tell(notice for notice in data.notices if notice.key.startswith("read_") and out)
+    results, stages, checkpoints = {}, Stages(), []
     for name, job in jobs.items():
         checkpoints.append(checkpoint := _checkpoint(studies[name], data))
         if checkpoint.path.exists():
             terminal.say(f"Going on from the checkpoint of {name}.")
-        started = time.perf_counter()
-        with terminal.working(f"Fitting {name}"):
-            results[name] = wrap(f"fit {name}", job)(Watch(terminal.counter(f"Sampling {name}", "steps"), checkpoint))
-        seconds[name] = round(time.perf_counter() - started, 2)
-    found = Fit(study, data, studies, results, seconds)
+        watch = Watch(terminal.counter(f"Sampling {name}", "steps"), checkpoint)
+        results[name] = stages.run(f"fit {name}", f"Fitting {name}", partial(job, watch))
+    found = Fit(study, data, studies, results, {name: stages.seconds[f"fit {name}"] for name in results})
     if out:
         with terminal.working("Writing the report"):
             found.save(out)
@@ -122,7 +109,7 @@ def _each_model(study: Study) -> dict[str, Study]:
     def has(model: Model, name: str) -> bool:
         return head(name) in (*model.families, *model.settings, *model.parameter_names, *model.compartments)
 
-    def own(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
+    def own(model: Model, given: Mapping[str, object]) -> Stored:
         return {n: v for n, v in given.items() if has(model, n) or not any(has(other, n) for other in models)}
 
     studies = {}
@@ -180,5 +167,5 @@ def _checkpoint(study: Study, data: Observations | Series) -> Checkpoint:
                 path.unlink()
     sources = [data.source, getattr(data, "stringency_source", None)]
     parts = [study.resolved() | {"language": ""}, load_model(study.model.name).text, [s and s.sha256 for s in sources]]
-    versions = [version(name) for name in ("sircast", "numpy", "scipy", "lmfit", "emcee")]
-    return Checkpoint(folder / f"{hashlib.sha256(json.dumps([parts, versions]).encode()).hexdigest()[:32]}.npz")
+    key = json.dumps([parts, study.data.declared_disease().text, code_digest()])
+    return Checkpoint(folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz")

@@ -1,43 +1,67 @@
-"""Writes the run folders that hold no pipeline run: those of backtests and of the household simulator."""
+"""The one writer of output folders. A folder appears whole, with its reports, or not at all."""
 
-import json
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from itertools import chain
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from ..data.csv_text import to_csv
-from ..data.home import write_whole
-from ..data.run_folder import MANIFEST, Run, read_run, staged, write_manifest
-from .manifest import versions
+from ..data.manifest import Manifest
+from ..data.results import StageResult
+from ..data.run_folder import MANIFEST, Run, read_run, staged, store_manifest, write_manifest, write_results
+from ..data.series import Series
+from ..reports import write_reports
 
 
-def describe(kind: str, seed: int, language: str) -> dict[str, Any]:
-    return {"kind": kind, "seed": seed, "language": language, "versions": versions(), "notices": []}
+@dataclass(frozen=True, eq=False)
+class Content:
+    manifest: Manifest
+    series: Series | None = None
+    results: Sequence[StageResult] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by name, without `.csv`
+    files: Iterable[tuple[str, bytes]] = ()  # by path; a result or a table of the same name replaces one
+    parts: Mapping[str, "Content"] = field(default_factory=dict)  # folders inside it, by name
+    has_reports: bool = False  # whether they are among the files already
 
 
-def reserve(out: Path, manifest: dict[str, Any], names: Iterable[str]) -> None:
+def publish(out: Path, content: Content) -> Run:
+    """An earlier folder of the same kind is replaced. The user's own files in it stay."""
+    with staged(out, content.manifest["kind"]) as draft:
+        write(draft, content)
+    return read_run(out)
+
+
+def write(folder: Path, content: Content, draw: bool = True) -> Run:
+    """Into a folder that nobody else sees yet."""
+    for name, part in content.parts.items():
+        (folder / name).mkdir()
+        write(folder / name, part, draw)
+    for name, data in content.files:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(data)
+    for name, table in content.tables.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / f"{name}.csv").write_bytes(to_csv(table).encode())
+    run = write_results(folder, content.manifest, content.series, content.results)
+    if content.has_reports or not draw:
+        return run
+    started = time.perf_counter()
+    write_reports(run)
+    seconds = content.manifest.get("seconds", {}) | {"reports": round(time.perf_counter() - started, 2)}
+    return write_manifest(folder, content.manifest | {"seconds": seconds})
+
+
+def content_of(run: Run) -> Content:
+    """A finished folder, to be carried elsewhere."""
+    files = [(name, (run.folder / name).read_bytes()) for name in run.manifest["files"] if name != MANIFEST]
+    return Content(run.manifest, files=files, has_reports=True)
+
+
+def reserve(out: Path, manifest: Manifest, names: Iterable[str]) -> None:
     """Mark as sircast's the files in which a long job will keep its finished pieces. Earlier results stay for now."""
     if not (out / MANIFEST).exists():
-        with staged(out, manifest["kind"]) as draft:
-            write_manifest(draft, manifest)
+        publish(out, Content(manifest, has_reports=True))
     stored = read_run(out).manifest
-    stored["files"] = sorted({*stored["files"], *names})
-    write_whole(out / MANIFEST, json.dumps(stored, indent=1).encode())
-
-
-def publish(
-    out: Path, manifest: dict[str, Any], tables: Mapping[str, pd.DataFrame], files: Iterable[tuple[str, bytes]]
-) -> Run:
-    """The whole folder with its report, or none of it."""
-    from ..reports import write_reports
-
-    with staged(out, manifest["kind"]) as draft:
-        for name, content in chain(((f"{name}.csv", to_csv(table).encode()) for name, table in tables.items()), files):
-            (draft / name).parent.mkdir(parents=True, exist_ok=True)
-            (draft / name).write_bytes(content)
-        write_reports(write_manifest(draft, manifest))
-        return replace(write_manifest(draft, manifest), folder=out)
+    store_manifest(out, stored | {"files": sorted({*stored["files"], *names})})

@@ -1,157 +1,157 @@
-"""The pipeline as Prefect flows. Each task is a plain function of another package, timed and shown as it runs."""
+"""The pipeline, from a source to a run folder for each place."""
 
 import tempfile
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from .. import calibrate
-from ..calibrate.forecasting.backtesting import TRACK_RECORD_WEEKS, Forecaster, track_record
-from ..calibrate.forecasting.intensive_care import project_intensive_care
-from ..calibrate.growth import renewal
-from ..data.errors import InputError
-from ..data.results import StageResult
-from ..data.run_folder import Run, read_run, staged, write_manifest, write_results
+from ..calibrate.settings import IntensiveCareSettings
+from ..data.errors import InputError, NothingToForecast
+from ..data.manifest import Manifest
+from ..data.notices import notice
+from ..data.run_folder import Run, check_target, file_stems
 from ..data.series import Location, Series
-from ..ingest import loading
-from ..ingest.cleaning import earlier_cuts
-from ..reports import write_reports
+from ..data.submissions import Submitter
+from ..ingest.loading import OpenSource, fetch_inputs, open_source
 from . import terminal
-from .failures import is_interrupt
-from .manifest import describe_run, fingerprint
-from .running import Outcomes, folders_for
+from .knowledge import Knowledge, Learned
+from .manifest import describe_run, of_results
+from .output import Content, content_of, publish, write
+from .place_stages import start_stages, submission_files
 from .runtime import workers
-from .runtime.orchestration import flow
-from .runtime.shipping import PackedModel
-from .runtime.stages import seconds, stage, start_timing
+from .runtime.packed_model import PackedModel
+from .runtime.stages import Stages
 from .study import Study
 
-download = stage("download", "Fetching the data", loading.fetch_inputs)
-read_series = stage("series", "Cleaning the series", loading.read_series)
-estimate_early_growth = stage("early_growth", "Estimating early growth", calibrate.estimate_early_growth)
-fit_history = stage("history", "Fitting the history", calibrate.fit_history)
-fit_recent = stage("recent", "Fitting the recent weeks", calibrate.fit_recent)
-calibrate_household = stage("household", "Calibrating the households", calibrate.calibrate_household)
-project = stage("forecast", "Projecting the scenarios", calibrate.project)
-project_beds = stage("intensive_care", "Simulating intensive care", project_intensive_care)
-estimate_renewal = stage("renewal", "Checking by the renewal method", renewal.estimate_renewal)
-score_track_record = stage("track_record", "Scoring past forecasts", track_record)
-store_results = stage("store", "Storing the results", write_results)
-draw_reports = stage("reports", "Writing the reports", write_reports)
+# For each place: its run, `None` if nothing had to be done, or why it failed.
+Outcomes = dict[Location, Run | Exception | None]
 
 
-def load_places(study: Study) -> dict[Location, Series | Exception]:
-    start_timing()
-    return dict(read_series(download(study.data, terminal.show_bytes), study.data))
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A study whose data have been read."""
+
+    study: Study
+    source: OpenSource
+    places: Mapping[Location, Series | InputError]
+    stages: Stages
+
+    @property
+    def hub(self) -> Submitter | None:
+        return Submitter.of(self.study.hub, self.study.data.declared_disease())
 
 
-def run_place(study: Study, series: Series, out: Path) -> Run:
-    """One place from its clean series to its run folder."""
-    results = _compute(study, series)
-    return _publish(describe_run(study, series, results), series, results, out)
-
-
-def _compute(study: Study, series: Series) -> list[StageResult]:
-    history = fit_history(series, study.model, study.history, study.sampler, study.seed)
-    recent = fit_recent(series, study.model, study.recent, study.sampler, study.seed)
-    early = estimate_early_growth(series, study.early_growth, study.sampler, study.seed)
-    target = study.household.r0
-    r0, window = (history.draws(target), history.rows[0].window) if isinstance(target, str) else (target, "")
-    household = calibrate_household(r0, study.household, study.seed, window)
-    forecast = project(series, recent, history, study.scenarios, study.model, study.forecast, study.seed)
-    beds = project_beds(
-        series,
-        recent,
-        history,
-        household,
-        study.scenarios,
-        study.model,
-        study.forecast,
-        study.intensive_care,
-        study.seed,
+def read_data(study: Study, stages: Stages) -> Job:
+    inputs = stages.run(
+        "download", "Fetching the data", lambda: fetch_inputs(study.data, terminal.show_bytes), retries=1
     )
-    forecaster = Forecaster(study.model, study.recent, study.forecast, study.seed)
-    record = score_track_record(series, earlier_cuts(series, TRACK_RECORD_WEEKS), forecaster)
-    return [early, history, recent, household, forecast, beds, estimate_renewal(series), record]
+    source = open_source(inputs, study.data)
+    places = stages.run("series", "Cleaning the series", source.series)
+    terminal.tell_reading(places)
+    return Job(study, source, places, stages)
 
 
-def _publish(manifest: dict[str, Any], series: Series, results: list[StageResult], out: Path) -> Run:
-    with staged(out) as draft:
-        draw_reports(store_results(draft, manifest, series, results))
-        return replace(write_manifest(draft, manifest | {"seconds": seconds()}), folder=out)
+def start_run(job: Job, folders: Mapping[Location, Path], scheduler: str | None = None) -> Callable[[], Outcomes]:
+    """Gives the function that finishes the run. One place's stages start at once, side by side on threads."""
+    if len(job.places) > 1 or scheduler:
+        return partial(_run_on_workers, job, folders, scheduler)
+    ((place, series),) = job.places.items()
+    if isinstance(series, InputError):
+        raise series
+    if place not in folders:
+        return lambda: {place: None}
+    check_target(folders[place])
+    learned = job.stages.start("learning", "Learning from all places", lambda: Knowledge(job.source).for_run(series))
+    start_stages(job.study, series, learned, job.hub, job.stages)
+
+    def finish() -> Outcomes:
+        content = _content(job.study, series, describe_run(job.study, series), job.hub, job.stages)
+        return {place: job.stages.run("reports", "Writing the reports", lambda: publish(folders[place], content))}
+
+    return finish
 
 
-def for_each_place(places: dict[Location, Series | Exception], action: Callable[[Series], Run | None]) -> Outcomes:
-    """One place that fails does not stop the others. A single place's failure is the flow's own."""
-    outcomes: Outcomes = {}
-    for place, series in places.items():
+def folders_for(places: Sequence[Location], out: Path | None) -> dict[Location, Path]:
+    """`out` itself for one place, and a folder under it for each of several. By default, `runs/CODE`."""
+    if out and len(places) == 1:
+        return {places[0]: out}
+    stems = file_stems(place.label for place in places)
+    return {place: (out or Path("runs")) / stems[place.label] for place in places}
+
+
+def _content(study: Study, series: Series, about: Manifest, hub: Submitter | None, stages: Stages) -> Content:
+    results = stages.results()
+    files, notices = submission_files(hub, results)
+    if study.intensive_care.runs != IntensiveCareSettings().runs:
+        notices.append(notice("unused_key", name="intensive_care.runs"))
+    manifest = about | of_results([*series.notices, *notices], results) | {"seconds": dict(stages.seconds)}
+    return Content(manifest, series, results, files=files)
+
+
+@dataclass(frozen=True, eq=False)
+class _Parcel:
+    """All that a worker needs for one place. It need not share this machine's disks."""
+
+    study: Study
+    model: PackedModel
+    hub: Submitter | None
+    series: Series
+    learned: Learned
+    about: Manifest
+
+    def run(self) -> Content | Exception:
         try:
-            if isinstance(series, Exception):
-                raise series
-            if len(places) > 1:
-                terminal.say(place.name, "Place", "bold")
-            outcomes[place] = action(series)
-        except Exception as error:
-            if len(places) == 1 or is_interrupt(error):
-                raise
-            outcomes[place] = error
-    return outcomes
+            with (
+                self.model.unpacked() as model,
+                tempfile.TemporaryDirectory() as folder,
+                Stages(threads=0, quiet=True) as stages,
+            ):
+                study = self.study.model_copy(update={"model": model})
+                start_stages(study, self.series, lambda: self.learned, self.hub, stages)
+                return content_of(write(Path(folder), _content(study, self.series, self.about, self.hub, stages)))
+        except Exception as error:  # one place that fails must not stop the others
+            return error
 
 
-def _run_on_worker(study: Study, model: PackedModel, work: tuple[Series, str]) -> dict[str, bytes] | Exception:
-    """The files of a place's run folder, or why there are none. `work` is its series and its fingerprint."""
-    series, identity = work
-    start_timing(in_flow=False)
-    try:
-        with model.unpacked() as settings, tempfile.TemporaryDirectory() as folder:
-            here = study.model_copy(update={"model": settings})
-            results = _compute(here, series)
-            manifest = describe_run(here, series, results) | {"study": study.resolved(), "fingerprint": identity}
-            run = _publish(manifest, series, results, Path(folder) / "run")
-            return {name: (run.folder / name).read_bytes() for name in run.manifest["files"]}
-    except Exception as error:
-        return error
-
-
-def _store(files: dict[str, bytes] | Exception, out: Path) -> Run | Exception:
-    if isinstance(files, Exception):
-        return files
-    try:
-        with staged(out) as draft:
-            for name, content in files.items():
-                (draft / name).parent.mkdir(exist_ok=True)
-                (draft / name).write_bytes(content)
-        return read_run(out)
-    except (InputError, OSError) as error:
-        return error
-
-
-def _share_out(
-    study: Study, places: dict[Location, Series | Exception], folders: dict[Location, Path], scheduler: str
-) -> Outcomes:
+def _run_on_workers(job: Job, folders: Mapping[Location, Path], scheduler: str | None) -> Outcomes:
     """Each place is run whole by one worker, and stored here as it arrives."""
-    outcomes: Outcomes = {place: series if isinstance(series, Exception) else None for place, series in places.items()}
-    work = [(series, fingerprint(study, series)) for series in places.values() if isinstance(series, Series)]
-    with workers.pool(None, scheduler) as mapped:
-        arriving = mapped(partial(_run_on_worker, study, PackedModel(study.model)), work)
-        for done, ((series, _), files) in enumerate(arriving, 1):
-            outcomes[series.location] = _store(files, folders[series.location])
-            terminal.show_count(done, len(work))
+    outcomes: Outcomes = {place: found if isinstance(found, Exception) else None for place, found in job.places.items()}
+    wanted = [series for place, series in job.places.items() if isinstance(series, Series) and place in folders]
+    knowledge, model, hub = Knowledge(job.source), PackedModel(job.study.model), job.hub
+
+    def parcels() -> list[_Parcel]:
+        return [
+            _Parcel(job.study, model, hub, own, knowledge.for_run(own), describe_run(job.study, own)) for own in wanted
+        ]
+
+    def work_off(waiting: list[_Parcel]) -> None:
+        with workers.pool(min(workers.cores(), len(waiting)), scheduler, processes=True) as mapped:
+            for done, (parcel, content) in enumerate(mapped(_Parcel.run, waiting), 1):
+                place = parcel.series.location
+                outcomes[place] = content if isinstance(content, Exception) else _stored(folders[place], content)
+                terminal.show_count(done, len(waiting))
+                terminal.say(f"{place.name} ({done} of {len(waiting)})", "Place", "bold")
+
+    if wanted:
+        packed = job.stages.run("learning", "Learning from all places", parcels)
+        job.stages.run("places", "Running the places", lambda: work_off(packed))
     for outcome in outcomes.values():
         if len(outcomes) == 1 and isinstance(outcome, Exception):
             raise outcome
     return outcomes
 
 
-run_on_cluster = stage("cluster", "Running on the cluster", _share_out)
+def _stored(out: Path, content: Content) -> Run | Exception:
+    try:
+        return publish(out, content)
+    except (InputError, OSError) as error:
+        return error
 
 
-@flow(name="sircast-run", persist_result=False)
-def run_study(study: Study, out: Path | None, scheduler: str | None = None) -> Outcomes:
-    places = load_places(study)
-    folders = folders_for(list(places), out)
-    if scheduler:
-        return run_on_cluster(study, places, folders, scheduler)
-    return for_each_place(places, lambda series: run_place(study, series, folders[series.location]))
+def failures_of(study: Study, outcomes: Outcomes) -> list[Exception]:
+    """Among all places, one that has nothing to forecast is passed over, unless none has anything."""
+    errors = [outcome for outcome in outcomes.values() if isinstance(outcome, Exception)]
+    if not study.data.wants_all_places or len(errors) == len(outcomes):
+        return errors
+    return [error for error in errors if not isinstance(error, NothingToForecast)]

@@ -6,37 +6,41 @@ import os
 import signal
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
+from ..data.addresses import without_secrets
 from ..data.errors import InputError
+from ..data.manifest import Stored
 from . import terminal
-from .running import check
+from .launch import read_early
 from .runtime import prefect_server
+from .runtime.orchestration import redacted
+from .runtime.stages import Stages
 from .study import load_study
+from .update_flow import update
 
 _POLL_SECONDS = 5
 
 
-def _parameters(study_path: Path | None, overrides: dict[str, Any], out: Path) -> dict[str, Any]:
-    return {"study_path": study_path and str(study_path.resolve()), "overrides": overrides, "out": str(out.resolve())}
+def _parameters(study_path: Path | None, overrides: Stored, out: Path, keep: int | None) -> Stored:
+    """Prefect stores these, so the credentials in an address go by the environment instead."""
+    addresses = [
+        text for text in overrides.get("data", {}).values() if isinstance(text, str) and without_secrets(text) != text
+    ]
+    os.environ["SIRCAST_ADDRESSES"] = " ".join([*addresses, os.environ.get("SIRCAST_ADDRESSES", "")])
+    study = study_path and str(study_path.resolve())
+    return {"study_path": study, "overrides": redacted(overrides), "out": str(out.resolve()), "keep": keep}
 
 
-def update_once(study_path: Path | None, overrides: dict[str, Any], out: Path) -> Exception | None:
+def update_once(study_path: Path | None, overrides: Stored, out: Path, keep: int | None) -> Exception | None:
     """One update, for plain cron. Gives its failure, which has been printed."""
-    check(load_study(study_path, overrides), out, dated=True)
-    server = prefect_server.start()
-    from .updating import update
-
-    with prefect_server.connected(server):
-        outcome: Any = update(**_parameters(study_path, overrides, out), return_state=True).result(
-            raise_on_failure=False
-        )
-    return outcome
+    state = update(**_parameters(study_path, overrides, out, keep), return_state=True)
+    outcome = state.result(raise_on_failure=False)
+    return outcome if isinstance(outcome, Exception) else None
 
 
-def serve(study_path: Path | None, overrides: dict[str, Any], out: Path, cron: str, port: int) -> None:
-    check(load_study(study_path, overrides), out, dated=True)
-    from .updating import update  # noqa: I001 (first, since it turns Prefect's telemetry off)
+def serve(study_path: Path | None, overrides: Stored, out: Path, keep: int | None, cron: str, port: int) -> None:
+    with Stages() as stages:
+        read_early(load_study(study_path, overrides), stages)
     from prefect.client.schemas.schedules import CronSchedule
     from prefect.settings import get_current_settings
 
@@ -53,15 +57,18 @@ def serve(study_path: Path | None, overrides: dict[str, Any], out: Path, cron: s
     with prefect_server.connected(server) as url:
         # Each update runs in a process of its own, which finds the server here.
         os.environ["PREFECT_API_URL"] = url
+        if server:
+            os.environ["PREFECT_API_AUTH_STRING"] = server.login
         address = server.address if server else get_current_settings().ui_url or url.removesuffix("/api")
-        terminal.say(f"Prefect's UI is at {address}\nUpdating {out} now, and then on '{cron}' (UTC).")
-        asyncio.run(_keep_schedule(update, _parameters(study_path, overrides, out), cron, server))
+        terminal.say(f"Prefect's UI is at {address}")
+        if server:
+            terminal.say(f"It asks for a password: give the whole text of {prefect_server.login_file()}")
+        terminal.say(f"Updating {out} now, and then on '{cron}' (UTC).")
+        asyncio.run(_keep_schedule(_parameters(study_path, overrides, out, keep), cron, server))
     terminal.say("Stopped.")
 
 
-async def _keep_schedule(
-    update: Any, parameters: dict[str, Any], cron: str, server: prefect_server.Server | None
-) -> None:
+async def _keep_schedule(parameters: Stored, cron: str, server: prefect_server.Server | None) -> None:
     from prefect.client.orchestration import get_client
     from prefect.runner import Runner
     from prefect.types.entrypoint import EntrypointType

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..data.notices import Notice
+    from ..data.series import Location
     from ..ingest.refresh import Refreshed
 
 _errors = Console(stderr=True, soft_wrap=True, highlight=False)
@@ -22,10 +23,13 @@ _MOST_TERMINAL_ROWS = 2000
 _LINE_SECONDS = 10
 
 
+def printable(text: object) -> str:
+    """A file's own text may be quoted in a message, and must not reach the terminal as control codes."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else "\ufffd" for letter in str(text))
+
+
 def say(text: object, label: str = "", style: str = "") -> None:
-    # A file's own text may be quoted in a message, and must not reach the terminal as control codes.
-    plain = "".join(letter if letter.isprintable() or letter == "\n" else "\ufffd" for letter in str(text))
-    _errors.print(Text.assemble((f"{label}: " if label else "", style), plain))
+    _errors.print(Text.assemble((f"{label}: " if label else "", style), printable(text)))
 
 
 def warn(text: object) -> None:
@@ -40,6 +44,14 @@ def tell(notices: Iterable["Notice"], place: str = "") -> None:
     for notice in notices:
         text = f"{place}: {notice}" if place else notice
         warn(text) if notice.is_warning else say(text, "Note", "dim")
+
+
+def tell_reading(places: Mapping["Location", object]) -> None:
+    """How a user's own file was read. Of several places, the first stands for all, and the others give their totals."""
+    readings = {place: getattr(found, "notices", ()) for place, found in places.items()}
+    for number, (place, notices) in enumerate(item for item in readings.items() if item[1]):
+        wanted = "read_total" if number else "read_"
+        tell((notice for notice in notices if notice.key.startswith(wanted)), place.name if len(places) > 1 else "")
 
 
 def tell_refresh(result: "Refreshed") -> None:

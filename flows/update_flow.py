@@ -1,90 +1,93 @@
 """The scheduled flow: refresh, and run the study again for each place whose data or study have changed."""
 
-import os
-import shutil
-from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from ..data.errors import DownloadError, InputError
-from ..data.run_folder import Run, read_run
+from ..data.manifest import Stored
+from ..data.run_folder import Run
 from ..data.series import Series
-from ..ingest.loading import stringency_options
-from ..ingest.refresh import refresh
-from ..ingest.sources import resolve
+from ..ingest.refresh import refresh_sources
 from . import terminal
+from .announcing import announce
+from .dated_runs import latest_run, next_folder, point_latest, prune
 from .manifest import fingerprint
-from .pipeline import for_each_place, load_places, run_place
-from .running import announce, folders_for
-from .runtime.orchestration import NO_CACHE, flow, task
+from .public_flows import leave_findings
+from .run_flow import folders_for, read_data, start_run
+from .runtime.orchestration import sircast_flow
+from .runtime.stages import Stages
+from .status import PlaceStatus, Status, read_status, write_status
 from .study import Study, load_study
 
-LATEST = "latest"
+_LOCK_SECONDS = 6 * 3600
 
 
-@task(name="refresh", cache_policy=NO_CACHE, persist_result=False)
-def _refresh_sources(study: Study) -> None:
-    """With full patience, and saying what changed. If it fails, the last good vintage is used, with a warning."""
-    for options in filter(None, (study.data, stringency_options(study.data))):
-        if resolve(options.source).url:
-            try:
-                result = refresh(options)
-            except DownloadError as error:
-                terminal.warn(error)
-                continue
-            terminal.tell_refresh(result)
-
-
-def _latest(folder: Path) -> Run | None:
-    link = folder / LATEST
-    with suppress(InputError):
-        return read_run(folder / link.read_text(encoding="utf-8").strip() if link.is_file() else link)
-    return None
-
-
-def _point_latest(run: Path) -> None:
-    draft = run.with_name(f".{LATEST}.{os.getpid()}.draft")
-    try:
-        draft.symlink_to(run.name, target_is_directory=True)
-    except OSError:  # Windows without developer mode
-        draft.write_text(run.name, encoding="utf-8")
-    draft.replace(run.with_name(LATEST))
-
-
-def _update_place(study: Study, series: Series, folder: Path) -> Run | None:
-    if (folder / LATEST).is_dir() and not (folder / LATEST).is_symlink():
-        raise InputError(f"{folder / LATEST} is a folder, where sircast keeps its link to the newest run. Move it.")
-    previous = _latest(folder)
-    if previous and previous.manifest["fingerprint"] == fingerprint(study, series):
-        return None
-    # Under the lock, any draft of a dated folder is what a killed run left.
-    for leftover in folder.glob(".????-??-??T??????Z.*.draft"):
-        shutil.rmtree(leftover, ignore_errors=True)
-    run = run_place(study, series, folder / f"{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}")
-    _point_latest(run.folder)
-    return run
-
-
-@flow(name="sircast-update", persist_result=False)
-def update(study_path: str | None, overrides: dict[str, Any], out: str) -> None:
+@sircast_flow("sircast-update")
+def update(study_path: str | None, overrides: Stored, out: str, keep: int | None = None) -> None:
     """The study is read anew each time, so that an edit takes effect without a restart."""
     terminal.say(f"Update of {datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC")
+    (folder := Path(out)).mkdir(parents=True, exist_ok=True)
     try:
-        study = load_study(study_path, overrides)
-        Path(out).mkdir(parents=True, exist_ok=True)
-        with FileLock(Path(out) / ".lock"):
-            _refresh_sources(study)
-            places = load_places(study)
-            folders = folders_for(list(places), Path(out))
-            failures = announce(
-                for_each_place(places, lambda series: _update_place(study, series, folders[series.location])), Path(out)
-            )
+        with FileLock(folder / ".lock", timeout=_LOCK_SECONDS):
+            status = _begun(folder)
+            try:
+                failures = _update(load_study(study_path, overrides), folder, status)
+            except Exception as error:
+                status.failure = str(error)
+                write_status(folder, status)
+                raise
+            status.last_success = status.last_success if failures or status.failure else status.last_attempt
+            write_status(folder, status)
+            if keep:
+                prune(folder, keep)
     except Exception as error:
         # Under the scheduler nobody else would print it: Prefect's own log is off.
-        terminal.complain(error)
+        terminal.complain(f"Another update has held {folder} for hours." if isinstance(error, Timeout) else error)
         raise
     if failures:
         raise failures[0]
+
+
+def _begun(folder: Path) -> Status:
+    try:
+        status = read_status(folder)
+    except InputError:
+        status = Status()
+    return status.model_copy(update={"last_attempt": datetime.now(UTC), "failure": None})
+
+
+def _update(study: Study, out: Path, status: Status) -> list[Exception]:
+    with Stages() as stages:
+        try:
+            for result in stages.run(
+                "refresh", "Refreshing", lambda: list(refresh_sources(study.data, only_addresses=True))
+            ):
+                terminal.tell_refresh(result)
+        except DownloadError as error:
+            terminal.warn(error)  # the last good vintage is used, if there is one
+            status.failure = str(error)
+        job = read_data(study, stages)
+        homes, changed = folders_for(list(job.places), out), {}
+        for place, series in job.places.items():
+            previous = latest_run(homes[place])
+            if isinstance(series, Series) and not (
+                previous and previous.manifest["fingerprint"] == fingerprint(study, series)
+            ):
+                changed[place] = next_folder(homes[place])
+        outcomes = start_run(job, changed)()
+    for outcome in outcomes.values():
+        if isinstance(outcome, Run):
+            point_latest(outcome.folder)
+    leave_findings(outcomes)
+    failures, before = announce(study, outcomes, out), status.places
+    status.places = {}
+    for place, outcome in outcomes.items():
+        if outcome in failures:
+            status.places[place.name] = before.get(place.name, PlaceStatus()).model_copy(
+                update={"failure": str(outcome)}
+            )
+        elif isinstance(series := job.places[place], Series) and not isinstance(outcome, Exception):
+            status.places[place.name] = PlaceStatus(last_success=status.last_attempt, data_to=series.reported_until)
+    return failures

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import pandas as pd
 
@@ -12,9 +11,9 @@ from ..data.run_folder import Run
 from . import provenance, scores
 from .design import charts
 from .design.charts import BLUE, INK, PALETTE
-from .design.content import Block, Chart, Fact, Facts, Figure, Heading, Items, Key, Page, Paragraph, Warnings
+from .design.content import Block, Chart, Fact, Facts, Figure, Heading, Items, Key, Page, Paragraph, Table, Warnings
 from .design.language import Wording
-from .design.phrases import day, fixed, label, percent, place, worded
+from .design.phrases import capitalised, day, fixed, percent, place, target_label, worded
 
 say = Wording("backtest")
 # With more of either, the page would grow past a few megabytes.
@@ -25,7 +24,7 @@ def _finding(summary: pd.DataFrame) -> Iterator[Block]:
     first, *others = scores.verdicts(summary)
     yield Paragraph(first, "lead")
     row = summary.loc[(summary["location"] == "all") & (summary["horizon"] == "all")].iloc[0]
-    target = label(row["target"])
+    target = capitalised(target_label(row["target"]))
     yield Facts(
         [
             Fact(
@@ -39,7 +38,7 @@ def _finding(summary: pd.DataFrame) -> Iterator[Block]:
 
 
 def _errors(each: pd.DataFrame) -> Figure:
-    horizons, found = sorted(each["horizon"].unique()), []
+    horizons, found = [n for n in sorted(each["horizon"].unique()) if n <= 4 or n in (8, 13, 26)], []
     names = {f"week_{n}": say("{n} week ahead", "{n} weeks ahead", n=int(n)) for n in horizons}
     for target, rows in each.groupby("target"):
         means = rows.pivot_table("wis_log", "forecast_date", "horizon").reindex(columns=horizons)
@@ -52,7 +51,7 @@ def _errors(each: pd.DataFrame) -> Figure:
         layers.append(charts.hover(table, "date", {"date": say("Forecast of"), **names}, ".2f", complete=False))
         found.append(
             charts.chart(
-                say("{target}: error", target=label(str(target))),
+                say("{target}: error", target=capitalised(target_label(str(target)))),
                 layers,
                 charts.dates(),
                 charts.numbers(),
@@ -78,15 +77,14 @@ def _hindsight(title: str, forecasts: pd.DataFrame, truth: pd.DataFrame) -> Char
 
 def _over_the_truth(run: Run, names: Mapping[str, str]) -> Iterator[Block]:
     forecasts, observed = run.table("forecast"), run.table("observed").rename(columns={"target_end_date": "date"})
+    forecasts = forecasts[(forecasts["scenario"] == "keep") & (forecasts["horizon"] <= 4)]
     dates = sorted(forecasts["forecast_date"].unique())
     step = max(4, math.ceil(len(dates) / _CHARTED_FORECASTS))
     shown = forecasts[forecasts["forecast_date"].isin(dates[::step]) & forecasts["quantile"].isin([0.025, 0.5, 0.975])]
     if shown.empty:
         return
     index = ["location", "target", "forecast_date", "target_end_date"]
-    bands: Any = shown.pivot(index=index, columns="quantile", values="value").set_axis(
-        ["lower", "value", "upper"], axis=1
-    )
+    bands = shown.pivot(index=index, columns="quantile", values="value").set_axis(["lower", "value", "upper"], axis=1)
     bands = bands.reset_index().rename(columns={"target_end_date": "date"})
     first = str(pd.Timestamp(dates[0]) - pd.Timedelta(weeks=4))
     observed = observed[observed["date"].between(first, forecasts["target_end_date"].max())]
@@ -96,42 +94,73 @@ def _over_the_truth(run: Run, names: Mapping[str, str]) -> Iterator[Block]:
         truth = observed.loc[observed["location"] == code]
         pair = [
             _hindsight(
-                f"{name}: {label(target).lower()}",
+                f"{name}: {target_label(str(target))}",
                 rows.drop(columns=["location", "target"]),
                 truth.loc[truth["target"] == target, ["date", "observed"]],
             )
             for target, rows in bands[bands["location"] == code].groupby("target")
         ]
         if pair:
-            caption = say("{place}: forecasts and reported totals for weeks to Saturday.", place=name)
+            caption = say("{place}: forecasts of the first four weeks, and what was reported.", place=name)
             yield Figure(pair, caption, [Key(say("Reported"), INK), Key(say("Forecast"), BLUE)])
     if len(names) > _CHARTED_PLACES:
         yield Paragraph(say("Only the first {n} places are drawn. All are in forecast.csv.", n=_CHARTED_PLACES))
 
 
+def _of_scenario(table: pd.DataFrame, scenario: str) -> pd.DataFrame:
+    """Release 1 scored `keep` alone, and had no column for it."""
+    return table.loc[table.get("scenario", pd.Series("keep", table.index)) == scenario]
+
+
+def _peaks(scored: pd.DataFrame) -> Iterator[Block]:
+    if scored.empty or not scored["before_peak"].any():
+        return
+    means = scored.loc[scored["before_peak"]].mean(numeric_only=True)
+    rows = [
+        [name, fixed(means[f"{prefix}week_error"], 1), percent(math.expm1(means[f"{prefix}height_error"]))]
+        for name, prefix in (("sircast", ""), (say("The average of past seasons"), "usual_"))
+    ]
+    caption = say(
+        "Mean errors of the forecasts made before the peak: {count} in all. The 95% ranges held its week in {week} of "
+        "them, and its height in {height}.",
+        count=int(scored["before_peak"].sum()),
+        week=percent(means["week_covered_95"]),
+        height=percent(means["height_covered_95"]),
+    )
+    yield Heading(say("The season's peak"))
+    yield Table([say("Forecast"), say("Weeks off"), say("Height off")], rows, caption=caption)
+
+
 def pages(run: Run) -> dict[str, Page]:
     if "scores.csv" not in run.manifest["files"]:
         raise InputError(f"The backtest in {run.folder} is not finished. Give its command again, and it resumes.")
-    about, each = run.manifest, run.table("scores")
+    about, each = run.manifest, _of_scenario(run.table("scores"), "keep")
+    first, last = (str(dict(about)[end]) for end in ("from", "to"))
     names = {code: place(code, name) for code, name in about["names"].items()}
     names = dict(sorted(names.items(), key=lambda entry: entry[1]))
-    opening: list[Block] = [Warnings([worded(notice("simulated"))] * (about["source"]["origin"] == "example"))]
+    source = about["source"]
+    opening: list[Block] = [Warnings([worded(notice("simulated"))] * bool(source and source["origin"] == "example"))]
     blocks: list[Block] = []
     if each.empty:
         opening.append(Paragraph(say("No forecast week has been observed yet, so nothing is scored."), "lead"))
     else:
-        summary = run.table("summary")
+        summary = _of_scenario(run.table("summary"), "keep")
         opening += [*_finding(summary), _errors(each)]
         blocks += [Heading(say("By weeks ahead")), scores.by_horizon(summary)]
         if len(places := summary.loc[summary["location"] != "all"]):
             places = places.assign(location=places["location"].map(names)).sort_values(["target", "location"])
             blocks += [Heading(say("By place")), scores.table(places, "location", say("Place"))]
+        if len(actual := _of_scenario(run.table("summary"), "actual")):
+            blocks += [Heading(say("Given the stringency that followed")), scores.by_horizon(actual)]
+        blocks += _peaks(run.table("peak_scores"))
     limits = [
         say(
             "Unless vintages of the time are stored, a backtest sees revised data. Forecasts made in real time did not."
         )
     ]
-    if failed := len(run.table("fallbacks")):
+    if (failed := len(run.table("fallbacks"))) and run.disease().seasonal:
+        limits.append(say("Forecasts that were not made, for lack of data: {count}. See fallbacks.csv.", count=failed))
+    elif failed:
         limits.append(
             say(
                 "{n} forecast fell back to last week again; fallbacks.csv says why.",
@@ -139,8 +168,14 @@ def pages(run: Run) -> dict[str, Page]:
                 n=failed,
             )
         )
-    command = [*provenance.rerun("backtest"), "--from", about["from"], "--to", about["to"]]
-    blocks += [*_over_the_truth(run, names), Heading(say("Limits")), Items(limits), *provenance.sources(run, command)]
+    command = [*provenance.rerun("backtest"), "--from", first, "--to", last]
+    blocks += [
+        *_over_the_truth(run, names),
+        Heading(say("Limits")),
+        Items(limits),
+        *provenance.reading(run),
+        *provenance.sources(run, command),
+    ]
     where = next(iter(names.values())) if len(names) == 1 else say("{n} places", n=len(names))
-    subtitle = say("A forecast each Monday from {first} to {last}", first=day(about["from"]), last=day(about["to"]))
+    subtitle = say("Forecasts made from {first} to {last}", first=day(first), last=day(last))
     return {"index.html": Page(say("Backtest: {where}", where=where), subtitle, blocks, opening)}

@@ -3,7 +3,6 @@
 import base64
 from collections.abc import Iterator
 from html import escape
-from typing import Any
 
 import pandas as pd
 
@@ -32,8 +31,13 @@ def pages(run: Run) -> dict[str, Page]:
             say("{model} fitted to {data}", model=manifest["model"], data=manifest["location_name"]),
             _fit(run),
         )
-    command = provenance.rerun("fit") if manifest["source"]["fetched"] else []
-    page = Page(title, subtitle, [*blocks, *provenance.sources(run, command)], links=[Link("PDF", "index.pdf")])
+    command = provenance.rerun("fit") if manifest["source"] and manifest["source"]["fetched"] else []
+    page = Page(
+        title,
+        subtitle,
+        [*blocks, *provenance.reading(run), *provenance.sources(run, command)],
+        links=[Link("PDF", "index.pdf")],
+    )
     return {"index.html": page, "index.pdf": page}
 
 
@@ -45,7 +49,7 @@ def _verdicts(run: Run) -> list[Block]:
             verdicts.append(Verdict("bad" if notice.key in _GRAVE else "caution", f"{title}:" if text else title, text))
         elif notice.is_warning:
             others.append(worded(notice))
-    remarks = [notice for notice in run.notices if not notice.is_warning]
+    remarks = [notice for notice in run.notices if not notice.is_warning and not notice.key.startswith("read_")]
     if not verdicts and (doubts := [notice for notice in remarks if notice.key == "some_runs"]):
         remarks = [notice for notice in remarks if notice not in doubts]
         verdicts.append(Verdict("caution", say("No check fails, but one is in doubt."), " ".join(map(worded, doubts))))
@@ -65,7 +69,7 @@ def _estimates(run: Run) -> Table:
     def cell(name: str, method: str) -> str:
         if (name, method) not in rows.index:
             return UNKNOWN
-        row: Any = rows.loc[name, method]
+        row = pd.Series(rows.loc[name, method])
         return written(row["value"], ",.4g") if pd.isna(row["lower"]) else with_interval(row)
 
     names = dict.fromkeys(sorted(rows.index, key=lambda key: key[1] != "posterior"))

@@ -1,91 +1,67 @@
-"""The end of a report: what was changed in the data, what is assumed, and where it all came from."""
+"""The end of a report: how the data were read, what was changed in them, and where it all came from."""
 
-import re
 import shlex
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
+from ..data.addresses import without_secrets
+from ..data.changes import Kind
+from ..data.manifest import Manifest
 from ..data.run_folder import MANIFEST, Run
 from .design.content import Block, Heading, Items, Paragraph, Table
 from .design.language import Wording, language
-from .design.phrases import day, fixed, label, worded
+from .design.phrases import capitalised, day, fixed, target_label, worded
 
 say = Wording("provenance")
-# These are shown where they belong: beside the deaths, intensive care, the early growth, or k and r.
-_SHOWN_ELSEWHERE = ("invalid_slope", "invalid_r0", "no_pair", "no_deaths", "no_intensive_care", "beyond_full_mobility")
+# These are shown where they belong, or are about what a report no longer shows.
+_SHOWN_ELSEWHERE = ("invalid_slope", "invalid_r0", "no_pair", "no_intensive_care", "beyond_full_mobility")
+
+
+def reading(run: Run) -> Iterator[Block]:
+    """For a user's own file."""
+    if texts := [worded(notice) for notice in run.notices if notice.key.startswith("read_")]:
+        yield from (Heading(say("How the file was read")), Items(texts))
 
 
 def cleaning(run: Run) -> Iterator[Block]:
     yield Heading(say("What was changed in the data"))
-    series = run.table("series")
-    changes = Counter(change for note in series["note"].dropna() for change in re.findall(r"(?:^|; )(\w+) (\w+)", note))
-    text = say(
-        "The series has {n} days, from {first} to {last}.",
-        n=len(series),
-        first=day(series["date"].iloc[0]),
-        last=day(series["date"].iloc[-1]),
-    )
+    dates, changes = run.table("series")["date"], run.changes().groupby(["target", "change"]).size().to_dict()
+    text = say("The series runs from {first} to {last}.", first=day(dates.iloc[0]), last=day(dates.iloc[-1]))
     marked = say("The note column of series.csv marks each change.") if changes else say("Nothing was changed.")
     yield Paragraph(f"{text} {marked}")
     kinds = {
-        "spread": say("A report that covers several days was spread over them"),
-        "corrected": say("A negative correction was taken off earlier days"),
-        "scaled": say("Scaled down to absorb a correction"),
-        "backlog": say("Flagged as a backlog"),
-        "carried": say("The last value was carried forward"),
+        Kind.SPREAD: say("A report that covers several days was spread over them"),
+        Kind.CORRECTED: say("A negative correction was taken off earlier days"),
+        Kind.SCALED: say("Scaled down to absorb a correction"),
+        Kind.BACKLOG: say("Flagged as a backlog"),
+        Kind.CARRIED: say("The last value was carried forward"),
+        Kind.MISSING: say("Missing"),
+        Kind.INCOMPLETE: say("Incomplete, and left out of the fits"),
+        Kind.INTERPOLATED: say("Interpolated between two reports"),
+        Kind.MISREPORT: say("Left out as a misreport"),
+        Kind.REDEFINED: say("A lasting step, as after a change of definition"),
     }
     if changes:
         rows = [
-            [say("Stringency") if what == "stringency" else label(what), kinds[kind], fixed(days)]
-            for (what, kind), days in sorted(changes.items())
+            [say("Stringency") if what == "stringency" else capitalised(target_label(what)), kinds[kind], fixed(days)]
+            for (what, kind), days in changes.items()
         ]
         yield Table([say("Series"), say("Change"), say("Days")], rows, text_columns=2)
-    if notes := [worded(note) for note in run.notices if not note.is_warning and note.key not in _SHOWN_ELSEWHERE]:
+    remarks = [note for note in run.notices if not note.is_warning and not note.key.startswith("read_")]
+    if notes := [worded(note) for note in remarks if note.key not in _SHOWN_ELSEWHERE]:
         yield Items(notes)
 
 
-def assumptions(run: Run) -> Iterator[Block]:
-    study = run.manifest["study"]
-    texts = [
-        say(
-            "The numbers are cases and deaths as the source will report them, not infections. "
-            "A change in testing changes them."
-        ),
-        say(
-            "Transmission wanders, and returns towards a steady epidemic in about {n} days, since people and "
-            "governments react. A scenario's change acts on top of that, and lasts.",
-            n=study["forecast"]["reversion_days"],
-        ),
-        say(
-            "Long projections hinge on how many people could still become reported cases. The data cannot tell; it is "
-            "taken to be around {share:.0%} of the population, give or take a factor of two or three.",
-            share=study["recent"]["pool"],
-        ),
-        say(
-            "The effect of stringency is that of the history's period. "
-            "Later vaccines, variants and habits may have changed it."
-        )
-        * bool(run.table("series")["stringency"].notna().any()),
-        say("The model has no imported cases, so an outbreak that came from abroad shows as a spike in transmission."),
-        say("Deaths follow cases by about two weeks, at the recent ratio, which may drift."),
-        say("Only cases, deaths and beds are counted here. What measures cost is not."),
-    ]
-    yield Heading(say("Assumptions and limits"))
-    yield Items([text for text in texts if text])
-
-
-def _rows(manifest: Mapping[str, Any]) -> Iterator[list[str]]:
-    for name, key in ((say("Data"), "source"), (say("Stringency"), "stringency_source")):
-        if source := manifest.get(key):
-            yield [name, source["origin"]]
+def _rows(manifest: Manifest, has_model: bool) -> Iterator[list[str]]:
+    for name, source in ((say("Data"), manifest.get("source")), (say("Stringency"), manifest.get("stringency_source"))):
+        if source:
+            yield [name, without_secrets(source["origin"])]
             yield [say("Credit"), source["credit"] or say("The user's own file.")]
             yield ["SHA-256", source["sha256"]]
             yield [say("Read on"), f"{day(source['fetched'])}, {source['fetched'][11:16]} UTC"]
     study = manifest.get("study") or {}
-    if manifest.get("population"):
-        yield [say("Population"), fixed(manifest["population"])]
-    if "model" in study:
+    if population := manifest.get("population"):
+        yield [say("Population"), fixed(population)]
+    if "model" in study and has_model:
         yield [say("Model"), study["model"]["name"]]
     if (seed := manifest.get("seed", study.get("seed"))) is not None:
         yield [say("Seed"), str(seed)]
@@ -96,7 +72,7 @@ def _rows(manifest: Mapping[str, Any]) -> Iterator[list[str]]:
 def sources(run: Run, command: Sequence[str]) -> Iterator[Block]:
     """Whatever the manifest says of source, seed and versions. `command` is run from inside the report's folder."""
     yield Heading(say("Where this comes from"))
-    yield Table([], list(_rows(run.manifest)), text_columns=2)
+    yield Table([], list(_rows(run.manifest, run.kind == "fit" or not run.disease().seasonal)), text_columns=2)
     if command:
         yield Paragraph(say("To compute it all again from the same data, run this in the report's folder:"))
         yield Paragraph(shlex.join(command), "command")

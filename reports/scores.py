@@ -1,24 +1,24 @@
 """Scores of past forecasts in words and as a table, for a backtest and for a run's track record."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from ..data.run_folder import Run
 from .design.content import Block, Heading, Items, Paragraph, Table
 from .design.language import Wording
-from .design.phrases import decimal, fixed, label, percent
+from .design.phrases import capitalised, decimal, fixed, percent, target_label
 
 say = Wording("scores")
 
 
 def _against_naive(ratio: float) -> str:
     if ratio < 0.95:
-        return say("The error was {share} smaller than that of \u2018last week again\u2019.", share=percent(1 - ratio))
+        return say("The error was {share} smaller than that of \u2018no change\u2019.", share=percent(1 - ratio))
     if ratio <= 1.05:
-        return say("The error was about that of \u2018last week again\u2019.")
-    return say("The error was larger than that of \u2018last week again\u2019, by a factor of {n}.", n=decimal(ratio))
+        return say("The error was about that of \u2018no change\u2019.")
+    return say("The error was larger than that of \u2018no change\u2019, by a factor of {n}.", n=decimal(ratio))
 
 
 def verdicts(summary: pd.DataFrame) -> Iterator[str]:
@@ -27,7 +27,7 @@ def verdicts(summary: pd.DataFrame) -> Iterator[str]:
         text = say(
             "{target}: the 95% ranges held {share} of {n} outcome.",
             "{target}: the 95% ranges held {share} of {n} outcomes.",
-            target=label(row["target"]),
+            target=capitalised(target_label(row["target"])),
             share=percent(row["covered_95"]),
             n=fixed(row["forecasts"]),
         )
@@ -35,13 +35,15 @@ def verdicts(summary: pd.DataFrame) -> Iterator[str]:
 
 
 def table(summary: pd.DataFrame, by: str, heading: str) -> Table:
+    has_damped = "relative_damped_log" in summary and summary["relative_damped_log"].notna().any()
     rows = [
         [
-            label(row["target"]),
+            capitalised(target_label(row["target"])),
             say("All") if by == "horizon" and row[by] == "all" else str(row[by]),
             fixed(row["forecasts"]),
             fixed(row["relative_wis"], 2),
             fixed(row["relative_wis_log"], 2),
+            *([fixed(row["relative_damped_log"], 2)] if has_damped else []),
             percent(row["covered_50"]),
             percent(row["covered_95"]),
         ]
@@ -49,24 +51,32 @@ def table(summary: pd.DataFrame, by: str, heading: str) -> Table:
     ]
     header = [say("Target"), heading, say("Forecasts"), say("Error"), say("On the log scale")]
     caption = say(
-        "The error is the weighted interval score, relative to that of the naive forecast \u2018last week again\u2019: "
-        "below 1 is better. Ranges that are right hold 50% and 95% of the outcomes."
+        "The error is the weighted interval score, relative to that of the naive forecast \u2018no change\u2019: "
+        "last week again, or the last level. Below 1 is better. Ranges that are right hold 50% and 95% of the outcomes."
     )
-    if summary["relative_wis"].isna().any():
-        caption += " " + say("A dash means that there was no error to compare, as when the week was already reported.")
+    if has_damped:
+        header.append(say("Against damped growth"))
+        caption += " " + say("Damped growth is a harder rule to beat, and is compared on the log scale.")
     return Table([*header, say("Inside 50%"), say("Inside 95%")], rows, 2, caption)
 
 
-def by_horizon(summary: pd.DataFrame) -> Table:
-    return table(summary.loc[summary["location"] == "all"], "horizon", say("Weeks ahead"))
+def by_horizon(summary: pd.DataFrame, shown: Sequence[int] = (1, 2, 3, 4, 8, 13, 26, 39, 52)) -> Table:
+    rows = summary.loc[summary["location"] == "all"]
+    is_shown = rows["horizon"].astype(str).isin(["all", "-1", "0", *map(str, shown)])
+    return table(rows.loc[is_shown], "horizon", say("Weeks ahead"))
 
 
-def track_record(run: Run) -> Iterator[Block]:
+def track_record(run: Run, horizons: Sequence[int]) -> Iterator[Block]:
     record = run.table("track_record")
     yield Heading(say("How recent forecasts did"))
     if record.empty:
-        yield Paragraph(say("The series is too short for any past forecast to be checked."))
+        yield Paragraph(say("No past forecast could be checked, so this one has no track record."))
         return
-    yield Paragraph(say("Each week of the last few months was forecast from the data up to it, with measures kept."))
+    yield Paragraph(
+        say(
+            "Past weeks were forecast from the data up to them, with nothing changed. The totals are of the first four "
+            "weeks ahead. A horizon that is not listed has no track record."
+        )
+    )
     yield Items(list(verdicts(record)))
-    yield by_horizon(record)
+    yield by_horizon(record, horizons)

@@ -1,12 +1,11 @@
 """Writes the reports of any folder of sircast's, and the overview of a folder of runs."""
 
-import json
 from contextlib import suppress
 from pathlib import Path
 
 from ..data.errors import InputError
 from ..data.home import write_whole
-from ..data.run_folder import MANIFEST, Run, read_run
+from ..data.run_folder import MANIFEST, Run, read_run, store_manifest
 from . import backtest, fit, household_run, household_sweep
 from .design.language import speaking
 from .design.rendering import is_ours, to_html, to_pdf
@@ -40,8 +39,7 @@ def write_reports(run: Run, language: str | None = None) -> None:
         files = {name: (to_pdf if name.endswith(".pdf") else to_html)(page) for name, page in pages.items()}
     if new and (run.folder / MANIFEST).exists():
         # The manifest lists what a later run may replace. The user's own files stay off that list.
-        manifest = run.manifest | {"files": sorted([*run.manifest["files"], *new])}
-        write_whole(run.folder / MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False).encode() + b"\n")
+        store_manifest(run.folder, run.manifest | {"files": sorted([*run.manifest["files"], *new])})
     for name, content in files.items():
         write_whole(run.folder / name, content)
 

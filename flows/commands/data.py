@@ -1,11 +1,11 @@
 """The commands that fetch, keep and show data, without a flow."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .flags import Seed, StudyFile, given, with_data_flags
+from .flags import Flags, Seed, StudyFile, given, with_data_flags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,31 +18,38 @@ def _show_each(study: "Study", tabulate: Callable[["Series"], "pd.DataFrame"]) -
     """One table for all places, led by a `location` column if there are several."""
     import pandas as pd
 
-    from ...data.errors import InputError
+    from ...data.errors import InputError, NothingToForecast
+    from ...data.notices import notice
     from ...ingest.loading import fetch_inputs, read_series
     from .. import terminal
 
-    tables, faults = {}, []
+    tables, faults, passed_over = {}, [], []
     with terminal.working("Reading the data"):
         places = read_series(fetch_inputs(study.data, terminal.show_bytes), study.data)
+        terminal.tell_reading(places)
         for place, found in places.items():
             try:
                 if isinstance(found, InputError):
                     raise found
-                terminal.tell(found.notices, place.name if len(places) > 1 else "")
+                remarks = [one for one in found.notices if not one.key.startswith("read_")]
+                terminal.tell(remarks, place.name if len(places) > 1 else "")
                 tables[place.label] = tabulate(found)
             except InputError as error:
-                terminal.complain(error)
-                faults.append(error)
+                if isinstance(error, NothingToForecast) and study.data.wants_all_places and len(places) > 1:
+                    passed_over.append(place.name)
+                else:
+                    terminal.complain(error)
+                    faults.append(error)
+    terminal.tell([notice("passed_over", name=", ".join(passed_over))] * bool(passed_over))
     if tables:
         table = pd.concat(tables, names=["location"]).reset_index(0)
         terminal.show(table if len(places) > 1 else table.drop(columns="location"))
-    if faults:
+    if faults or not tables:
         raise typer.Exit(2)
 
 
 @with_data_flags
-def series(data: dict[str, Any], study: StudyFile = None) -> None:
+def series(data: Flags, study: StudyFile = None) -> None:
     """Print the clean series, with the removed compartment R(t) and ln R(t).
 
     Example: sircast series --source example
@@ -54,7 +61,7 @@ def series(data: dict[str, Any], study: StudyFile = None) -> None:
 
 @with_data_flags
 def estimate(
-    data: dict[str, Any],
+    data: Flags,
     study: StudyFile = None,
     start: Annotated[
         str | None, typer.Option("--from", metavar="DATE", help="The day that is t = 1; by default each wave's first.")
@@ -67,7 +74,7 @@ def estimate(
     Example: sircast estimate --source example --from 2020-06-13 --days 20
     """
     from ...calibrate import estimate_early_growth
-    from ...data.errors import InputError
+    from ...data.errors import NothingToForecast
     from .. import terminal
     from ..study import load_study
 
@@ -76,7 +83,7 @@ def estimate(
     def tabulate(found: "Series") -> "pd.DataFrame":
         result = estimate_early_growth(found, chosen.early_growth, chosen.sampler, chosen.seed)
         if not result.rows:
-            raise InputError(
+            raise NothingToForecast(
                 f"No wave was found for {found.location.name}. One needs weekly "
                 "cases that double and reach 20, and six "
                 "reports from its start. Name a window with --from."
@@ -89,7 +96,7 @@ def estimate(
 
 @with_data_flags
 def refresh(
-    data: dict[str, Any],
+    data: Flags,
     study: StudyFile = None,
     force: Annotated[
         bool, typer.Option("--force", help="Accept a valid table that has shrunk or lost columns.")
@@ -102,18 +109,17 @@ def refresh(
     Example: sircast refresh --source who
     """
     from ...ingest.download import Patience
-    from ...ingest.loading import stringency_options
-    from ...ingest.refresh import refresh as refresh_source
+    from ...ingest.refresh import refresh_sources
     from .. import terminal
     from ..study import load_study
 
     chosen = load_study(study, given(data=data)).data
-    for options in filter(None, (chosen, stringency_options(chosen))):
-        with terminal.working("Refreshing"):
-            result = refresh_source(options, force, Patience(attempts=attempts, timeout=timeout), terminal.show_bytes)
-        if options is chosen and len(result.changes):
-            terminal.show(result.changes)
-        terminal.tell_refresh(result)
+    with terminal.working("Refreshing"):
+        results = refresh_sources(chosen, force, Patience(attempts=attempts, timeout=timeout), terminal.show_bytes)
+        for number, result in enumerate(results):
+            if number == 0 and len(result.changes):
+                terminal.show(result.changes)
+            terminal.tell_refresh(result)
 
 
 def vintages(

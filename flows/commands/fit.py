@@ -1,11 +1,11 @@
 """The analyst's commands: start a study, calibrate a model, and project new scenarios from a run."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from .flags import Assignments, Language, Seed, StudyFile, given, model_table, with_data_flags
+from .flags import Assignments, Flags, Language, Seed, StudyFile, given, model_table, with_data_flags
 
 
 def init(
@@ -31,7 +31,7 @@ def init(
 
 @with_data_flags
 def fit(
-    data: dict[str, Any],
+    data: Flags,
     study: StudyFile = None,
     models: Annotated[
         list[str] | None,
@@ -80,7 +80,7 @@ def fit(
     if len(ranks := found.comparison) > 1:
         shown = ranks[["rank", "model", "elpd_loo", "elpd_difference", "difference_se", "aic", "aic_rank"]]
         terminal.say(shown.to_string(index=False, float_format="{:.1f}".format))
-    for text in found.notes:
+    for text in found.notes_beyond_reading:
         terminal.say(text, "Note", "dim")
     for text in found.verdicts:
         terminal.warn(text)
@@ -96,7 +96,7 @@ def forecast(
         typer.Option(
             "--scenario",
             metavar="NAME=STRINGENCY",
-            help="On 0..1; may repeat. After commas, DATE:STRINGENCY for steps and vaccination_rate:RATE.",
+            help="On 0..1; may repeat. After commas, DATE:STRINGENCY, contacts:FACTOR and vaccination_rate:RATE.",
         ),
     ] = None,
     study: Annotated[Path | None, typer.Option(metavar="FILE", help="Take the scenarios of this study file.")] = None,
@@ -108,8 +108,8 @@ def forecast(
 
     Example: sircast forecast runs/example --scenario "reopen=0.7,2021-06-01:0.3,vaccination_rate:0.003"
     """
-    from ..forecasting import forecast as add_scenarios
-    from ..running import announce
+    from ..added_scenarios import forecast as add_scenarios
+    from ..announcing import announce_run
     from ..study import load_study
     from .flag_values import parse_scenarios
 
@@ -121,4 +121,4 @@ def forecast(
 
         raise InputError(f"{study} has no [[scenarios]].")
     run = add_scenarios(folder, chosen, out=out, language=language, seed=seed)
-    announce({run.series().location: run}, scenarios=[own.name for own in chosen])
+    announce_run(run, scenarios=[own.name for own in chosen])

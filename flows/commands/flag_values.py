@@ -1,13 +1,13 @@
 """Reads the values of `--observe`, `--free` and `--scenario` into what a study file would hold."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from ...calibrate.settings import Scenario
 from ...data.errors import InputError
 from ...data.toml_files import validated
 from ...models.compartment.expression import number
 from ...models.errors import ModelError
+from .flags import Flags
 
 
 def _parts(flag: str, text: str, form: str, last: bool = False) -> tuple[str, str]:
@@ -30,15 +30,15 @@ def _distinct(flag: str, names: Sequence[str]) -> None:
             raise InputError(f"{flag} names '{name}' twice. Give it once.")
 
 
-def parse_observed(texts: Sequence[str]) -> dict[str, Any]:
+def parse_observed(texts: Sequence[str]) -> Flags:
     ties = [_parts("--observe", text, "NAME=COLUMN, such as I=in_bed") for text in texts]
     _distinct("--observe", [name for name, _ in ties])
     return {name: {"column": column} for name, column in ties}
 
 
-def parse_free(texts: Sequence[str]) -> dict[str, Any]:
+def parse_free(texts: Sequence[str]) -> Flags:
     """`NAME`, or `NAME=MIN:MAX` with either bound left out at will."""
-    free: dict[str, Any] = {}
+    free: Flags = {}
     for text in texts:
         name, equals, bounds = (part.strip() for part in text.partition("="))
         if not name or (equals and bounds.count(":") != 1):
@@ -53,11 +53,11 @@ def parse_scenarios(texts: Sequence[str]) -> list[Scenario]:
     scenarios = []
     for text in texts:
         name, parts = _parts("--scenario", text, "NAME=STRINGENCY, such as half=0.5", last=True)
-        found: dict[str, Any] = {"name": name, "steps": {}}
+        found: Flags = {"name": name, "steps": {}}
         for part in parts.split(","):
             key, _, value = (piece.strip() for piece in part.rpartition(":"))
             table, key = (found["steps"], key) if key[:1].isdecimal() else (found, key or "stringency")
-            if key in table or name.endswith("vaccination_rate"):
+            if key in table or name.endswith(("vaccination_rate", ",contacts")):
                 raise InputError(
                     f"--scenario '{text}' is unclear. Write decimals with a point, and further parts as in "
                     "half=0.5,2021-06-01:0.3,vaccination_rate:0.003."

@@ -24,9 +24,19 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Work on an existing Dask cluster, such as tcp://127.0.0.1:8786.")
 ]
 
+Hub = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Use the dates and the layout of respicast, flusight or a file.")
+]
+HubTasks = Annotated[
+    str | None, typer.Option(metavar="FILE", help="The hub's tasks.json, to check submissions against.")
+]
+# Flags by their study keys. The study checks their values.
+Flags = dict[str, Any]
+
 _OWN_FILE = "If your own file is ambiguous"
-_DATA: dict[str, tuple[Any, str, str]] = {
-    "source": (str, "SOURCE", "owid (the default), who, example (simulated, offline), a path or a URL."),
+_DATA: dict[str, tuple[type, str, str]] = {
+    "source": (str, "SOURCE", "owid (the default), who, erviss, example (simulated, offline), a path or a URL."),
+    "disease": (str, "NAME", "covid19 (the default), influenza, ili, ari, rsv, or a file of your own."),
     "stringency": (str, "SOURCE", "Take stringency from here: oxcgrt, a path or a URL."),
     "country": (
         list[str],
@@ -35,13 +45,22 @@ _DATA: dict[str, tuple[Any, str, str]] = {
     ),
     "population": (float, "N", "In place of the source's own."),
     "as_of": (str, "DATE", "The last day of data that may be used, as YYYY-MM-DD."),
+    "where": (list[str], "COLUMN=VALUE", "Keep only the rows that match; may repeat."),
 }
-_HINTS: dict[str, tuple[Any, str, str]] = {
+_HINTS: dict[str, tuple[type, str, str]] = {
     "date_column": (str, "NAME", "The column of dates."),
-    "cases_column": (str, "NAME", "The column of cases."),
+    "cases_column": (str, "NAME", "The column of cases, or of the disease's leading target."),
     "deaths_column": (str, "NAME", "The column of deaths."),
+    "hospital_column": (str, "NAME", "The column of occupied hospital beds."),
+    "icu_column": (str, "NAME", "The column of occupied intensive-care beds."),
+    "column": (list[str], "TARGET=NAME", "The column of any target; may repeat."),
     "location_column": (str, "NAME", "The column of places."),
-    "counts": (str, "KIND", "new (since the row before), cumulative or rolling_week."),
+    "counts": (
+        list[str],
+        "KIND",
+        "new (since the row before), cumulative, restarting, rolling_week or lines. For one column: deaths=cumulative.",
+    ),
+    "period": (str, "KIND", "What a date stands for: day, week_end, week_start, mmwr_week or month."),
     "date_order": (str, "ORDER", "dmy, mdy or ymd."),
     "decimal": (str, "MARK", "point or comma."),
     "duplicates": (str, "RULE", "For a repeated date: first, last or sum."),
@@ -50,14 +69,14 @@ _HINTS: dict[str, tuple[Any, str, str]] = {
 }
 
 
-def given(**flags: Any) -> dict[str, Any]:
+def given(**flags: object) -> Flags:
     """Without the flags that were left out, so that the study's own values stand."""
     return {name: value for name, value in flags.items() if value is not None and value != {}}
 
 
-def model_table(name: str | None, assignments: list[str] | None) -> dict[str, Any]:
+def model_table(name: str | None, assignments: list[str] | None) -> Flags:
     """`--model` and `--set`, as the study's table `model`."""
-    from ..experiment import parse_assignments
+    from ..simulation_study import parse_assignments
 
     return given(name=name, set=parse_assignments(assignments or ()))
 
@@ -79,7 +98,7 @@ def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
     ]
 
     @wraps(command)
-    def wrapped(**arguments: Any) -> None:
+    def wrapped(**arguments: object) -> None:
         data = given(**{flag.name: arguments.pop(flag.name) for flag in flags})
         command(data=data, **arguments)
 

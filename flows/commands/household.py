@@ -1,11 +1,11 @@
 """The commands of the household simulator."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from .flags import Language, Scheduler, Seed, Workers, given
+from .flags import Flags, Language, Scheduler, Seed, Workers, given
 
 app = typer.Typer(no_args_is_help=True, help="The household network simulator.")
 Values = Annotated[
@@ -19,7 +19,7 @@ Values = Annotated[
 ]
 
 
-def _values(assignments: list[str] | None) -> dict[str, Any]:
+def _values(assignments: list[str] | None) -> Flags:
     import json
     from fractions import Fraction
 
@@ -79,10 +79,12 @@ def sweep(
     Example: sircast household sweep examples/household/quick/base.toml --out runs/sweep
     """
     from ..household.sweep_file import load_sweep
-    from ..household.sweeping import run_sweep
+    from ..household.sweep_stages import run_sweep
+    from ..runtime.optional_flow import recorded_if_served
 
     chosen = load_sweep(file, given(runs=runs, set=_values(assignments), language=language, seed=seed))
-    print(f"Open {run_sweep(chosen, out, workers, scheduler).folder / 'index.html'}")
+    swept = recorded_if_served("sircast-sweep", chosen.file, lambda: run_sweep(chosen, out, workers, scheduler))
+    print(f"Open {swept.folder / 'index.html'}")
 
 
 @app.command("calibrate")

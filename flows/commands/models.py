@@ -80,7 +80,7 @@ def simulate(
     from ...data.errors import InputError
     from ...models import compartment
     from .. import terminal
-    from ..experiment import load_experiment, parse_assignments
+    from ..simulation_study import load_experiment, parse_assignments
 
     if plot or phase_plane:
         from ...reports.simulation_charts import check_picture
@@ -160,7 +160,7 @@ def analyse(
 
     from ...models import compartment
     from .. import terminal
-    from ..experiment import load_experiment, parse_assignments
+    from ..simulation_study import load_experiment, parse_assignments
 
     with terminal.working("Analysing"):
         tables = {

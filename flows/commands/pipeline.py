@@ -1,17 +1,30 @@
 """The commands that run the pipeline."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from ..failures import exit_status
-from .flags import Assignments, Language, ModelName, Scheduler, Seed, StudyFile, given, model_table, with_data_flags
+from .flags import (
+    Assignments,
+    Flags,
+    Hub,
+    HubTasks,
+    Language,
+    ModelName,
+    Scheduler,
+    Seed,
+    StudyFile,
+    given,
+    model_table,
+    with_data_flags,
+)
 
 
 @with_data_flags
 def run(
-    data: dict[str, Any],
+    data: Flags,
     study: StudyFile = None,
     model: ModelName = None,
     assignments: Assignments = None,
@@ -19,6 +32,8 @@ def run(
     seed: Seed = None,
     out: Annotated[Path | None, typer.Option(help="The run folder; by default runs/CODE.", show_default=False)] = None,
     scheduler: Scheduler = None,
+    hub: Hub = None,
+    hub_tasks: HubTasks = None,
 ) -> None:
     """Run the whole pipeline, from the data to the reports.
 
@@ -28,17 +43,19 @@ def run(
 
     # First of all, so that it starts on one core while the other imports the science.
     prefect_server.start()
-    from ..running import announce, run_places
+    from ..announcing import announce
+    from ..launch import launch
     from ..study import load_study
 
-    chosen = load_study(study, given(data=data, model=model_table(model, assignments), language=language, seed=seed))
-    if failures := announce(run_places(chosen, out, scheduler), out):
+    flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed)
+    chosen = load_study(study, flags | given(hub=given(name=hub, tasks=hub_tasks)))
+    if failures := announce(chosen, launch(chosen, out, scheduler), out):
         raise typer.Exit(min(map(exit_status, failures)))
 
 
 @with_data_flags
 def serve(
-    data: dict[str, Any],
+    data: Flags,
     study: StudyFile = None,
     cron: Annotated[str | None, typer.Option(metavar="EXPR", help="When to refresh, in UTC.")] = None,
     once: Annotated[bool, typer.Option("--once", help="Update once and exit, for plain cron.")] = False,
@@ -48,18 +65,75 @@ def serve(
     seed: Seed = None,
     out: Annotated[Path, typer.Option(help="Holds the dated run folders and 'latest'.")] = Path("runs"),
     port: Annotated[int, typer.Option(min=0, max=65535, help="Of Prefect's UI on 127.0.0.1; 0 takes a free one.")] = 0,
+    keep: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Delete all but each place's newest N runs.")
+    ] = None,
+    hub: Hub = None,
 ) -> None:
     """Refresh on a schedule, and run again when the data or the study have changed.
 
     Example: sircast serve --cron "30 6 * * *" --country HRV --out runs/croatia
     """
     from ...data.errors import InputError
-    from .. import serving
+    from ..runtime import prefect_server
 
     if once == (cron is not None):
         raise InputError("Give either --cron EXPR, such as --cron '30 6 * * *', or --once.")
-    flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed)
+    if once:
+        prefect_server.start()
+    from .. import schedule
+
+    flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed, hub=given(name=hub))
     if cron is not None:
-        serving.serve(study, flags, out, cron, port)
-    elif failure := serving.update_once(study, flags, out):
+        schedule.serve(study, flags, out, keep, cron, port)
+    elif failure := schedule.update_once(study, flags, out, keep):
         raise typer.Exit(exit_status(failure))
+
+
+Served = Annotated[Path, typer.Argument(metavar="[FOLDER]", help="The --out folder of `sircast serve`.")]
+
+
+def status(
+    folder: Served = Path("runs"),
+    max_age: Annotated[float, typer.Option(min=0, metavar="DAYS", help="The longest time since an update.")] = 8,
+    max_data_age: Annotated[int, typer.Option(min=0, metavar="DAYS", help="The longest time since a report.")] = 21,
+) -> None:
+    """Say how a schedule is doing. The exit status is 1 if a forecast is stale or an update failed.
+
+    Example: sircast status runs/croatia
+    """
+    from datetime import date
+
+    from .. import terminal
+    from ..status import read_status
+
+    found = read_status(folder)
+    print(f"Last attempt: {found.last_attempt:%Y-%m-%d %H:%M} UTC")
+    print(f"Last success: {f'{found.last_success:%Y-%m-%d %H:%M} UTC' if found.last_success else 'never'}")
+    for name, place in found.places.items():
+        age = (
+            f"data to {place.data_to}, {(date.today() - place.data_to).days:,} day(s) old"
+            if place.data_to
+            else "no data"
+        )
+        print(terminal.printable(f"{name}: {age}{'; failed' if place.failure else ''}"))
+    troubles = found.troubles(max_age, max_data_age)
+    for trouble in troubles:
+        terminal.warn(trouble)
+    raise typer.Exit(int(bool(troubles)))
+
+
+def prune(
+    keep: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs of each place to keep.")],
+    folder: Served = Path("runs"),
+) -> None:
+    """Delete a schedule's old run folders. The latest, and any files of your own, stay.
+
+    Example: sircast prune runs/croatia --keep 30
+    """
+    from ...data.errors import InputError
+    from ..dated_runs import prune as prune_runs
+
+    if not folder.is_dir():
+        raise InputError(f"There is no folder {folder}.")
+    print(f"Removed {len(prune_runs(folder, keep))} run(s).")

@@ -1,13 +1,17 @@
 """The commands that make past forecasts and score them."""
 
 from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from .flags import (
     Assignments,
+    Flags,
+    Hub,
+    HubTasks,
     Language,
     ModelName,
     Scheduler,
@@ -22,7 +26,7 @@ from .flags import (
 
 @with_data_flags
 def backtest(
-    data: dict[str, Any],
+    data: Flags,
     first: Annotated[
         datetime, typer.Option("--from", formats=["%Y-%m-%d"], metavar="DATE", help="The range's first day.")
     ],
@@ -38,27 +42,40 @@ def backtest(
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    weeks: Annotated[int | None, typer.Option(metavar="N", help="Forecast horizons 1 to N (default 4).")] = None,
+    every: Annotated[
+        int | None, typer.Option(metavar="N", help="Take every Nth forecast date, from the first.")
+    ] = None,
+    actual_stringency: Annotated[
+        bool, typer.Option("--actual-stringency", help="Also score a scenario with the stringency that followed.")
+    ] = False,
+    hub: Hub = None,
+    hub_tasks: HubTasks = None,
 ) -> None:
-    """Forecast every Monday of a range from the data before it, and score the forecasts.
+    """Forecast every Monday of a range, or every date of a hub, from the data before it, and score the forecasts.
 
     Example: sircast backtest --source example --from 2021-01-04 --to 2021-03-29 --out runs/backtest
     """
     from ...data.errors import InputError
     from ...data.exports import LAYOUTS
-    from .. import backtest as backtesting
     from .. import terminal
+    from ..backtesting import run_backtest
+    from ..runtime.optional_flow import recorded_if_served
     from ..study import load_study
 
     if unknown := set(export or ()) - LAYOUTS.keys():
         raise InputError(f"--export takes hub or hubverse, not '{min(unknown)}'.")
-    chosen = load_study(study, given(data=data, model=model_table(model, assignments), language=language, seed=seed))
-    terminal.show(backtesting.backtest(chosen, first.date(), last.date(), out, export or (), workers, scheduler))
+    flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed)
+    settings = given(weeks=weeks, every=every, actual_stringency=actual_stringency or None)
+    chosen = load_study(study, flags | given(backtest=settings, hub=given(name=hub, tasks=hub_tasks)))
+    work = partial(run_backtest, chosen, first.date(), last.date(), out, export or (), workers, scheduler)
+    terminal.show(recorded_if_served("sircast-backtest", chosen, work))
     terminal.say(f"Open {out / 'index.html'}")
 
 
 @with_data_flags
 def score(
-    data: dict[str, Any],
+    data: Flags,
     forecasts: Annotated[
         Path, typer.Argument(metavar="FORECASTS", help="In sircast's, the Hub's or hubverse's layout.")
     ],
@@ -72,41 +89,18 @@ def score(
     reference_model: Annotated[
         str | None, typer.Option(metavar="NAME", help="The reference's model, if it has several.")
     ] = None,
+    hub: Hub = None,
 ) -> None:
     """Score forecasts against the data: WIS and its parts, coverage, bias, and skill against a reference.
 
     Example: sircast score runs/backtest/forecast.csv --source example
     """
-    import pandas as pd
-
-    from ...calibrate.forecasting import scoring
-    from ...calibrate.forecasting.backtesting import naive_scores
-    from ...data.errors import InputError
-    from ...ingest.forecast_files import read_forecasts
-    from ...ingest.loading import fetch_inputs
+    from ...calibrate.forecasting.scoring import summarise
     from .. import terminal
-    from ..backtest import places_of
-    from ..study import load_study
+    from ..scoring_files import score_file
 
     with terminal.working("Scoring"):
-        rows = read_forecasts(forecasts, load_study(None, given(data=data)).data, model)
-        if "quantile" not in rows:
-            raise InputError(f"{forecasts} holds scores, not forecasts. It can serve as --reference.")
-        study = load_study(None, {"data": {"country": sorted(set(rows["location"]))} | data})
-        observed = pd.concat(
-            map(scoring.observed_weeks, places_of(study, fetch_inputs(study.data, terminal.show_bytes)))
-        )
-        scores = scoring.score(rows, observed)
-        if scores.empty:
-            raise InputError(f"No week that {forecasts} forecasts has been observed in {study.data.source}.")
-        theirs = read_forecasts(reference, study.data, reference_model) if reference else naive_scores(scores, observed)
-        compared = scoring.with_reference(scores, scoring.score(theirs, observed) if "quantile" in theirs else theirs)
-        if compared.empty:
-            raise InputError(f"{forecasts} and its reference have no target in common.")
-    total = len(rows.drop_duplicates(scoring.KEYS))
-    terminal.say(
-        f"Scored {len(compared):,} of {total:,} targets; the rest have no observed week, or no reference."
-        if len(compared) < total
-        else f"Scored {total:,} targets."
-    )
-    terminal.show(compared if each else scoring.summarise(compared))
+        scores, total = score_file(forecasts, model, data, hub, reference, reference_model)
+    rest = "; the rest have no observed week, or no reference" * (len(scores) < total)
+    terminal.say(f"Scored {len(scores):,}{f' of {total:,}' * bool(rest)} targets{rest}.")
+    terminal.show(scores if each else summarise(scores))

@@ -15,7 +15,9 @@ from ...data.run_folder import Run, check_target
 from ...models.household import HouseholdConfig, HouseholdRun, household_reproduction_number, simulate
 from ...models.household.features import baseline_rate, features, measure
 from ...models.household.memory import runs_that_fit
-from .. import folders, terminal
+from .. import terminal
+from ..manifest import describe
+from ..output import Content, publish
 from ..runtime import workers
 
 KIND = "household_run"
@@ -46,14 +48,14 @@ def run_households(
         "bands": _bands(ordered),
         "summary": _summary(found),
     }
-    manifest = folders.describe(KIND, seed, language) | {
+    manifest = describe(KIND, seed, language) | {
         "runs": runs,
         "population": config.population,
         "beds": config.simulation.num_icus,
         "household_reproduction_number": None if math.isnan(threshold) else threshold,
     }
     with terminal.working("Writing the report"):
-        return folders.publish(out, manifest, tables, _files(config, ordered if as_json else ()))
+        return publish(out, Content(manifest, tables=tables, files=_files(config, ordered if as_json else ())))
 
 
 def _files(config: HouseholdConfig, runs: Sequence[HouseholdRun]) -> Iterator[tuple[str, bytes]]:

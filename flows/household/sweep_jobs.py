@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
+from ...data.code_version import code_digest
 from ...models.household import HouseholdConfig, simulate
 from ...models.household.features import baseline_rate, measure
 from ...models.household.threshold import trace_boundary
@@ -20,6 +20,8 @@ from .. import terminal
 from ..runtime import workers
 
 JOURNAL = "journal.jsonl"
+# By the keys of their jobs. Each is JSON: a run's measures, a baseline's rate or a boundary's points.
+Results = dict[str, Any]
 # In people: on a cluster, about a second's work goes in one message.
 _CHUNK_WEIGHT, _LEAST_WEIGHT = 16_000_000, 100_000
 
@@ -64,9 +66,9 @@ def _chunks(jobs: Sequence[Job], most: int) -> Iterator[list[Job]]:
             chunk, weight = [], 0
 
 
-def read_journal(folder: Path) -> dict[str, Any]:
-    """The results by their keys. A line that a crash has torn, or that another release wrote, is passed over."""
-    results, ours = {}, version("sircast")
+def read_journal(folder: Path) -> Results:
+    """The results by their keys. A line that a crash has torn, or that other code wrote, is passed over."""
+    results, ours = {}, code_digest("models")
     with suppress(FileNotFoundError), (folder / JOURNAL).open("rb") as file:
         for line in file:
             with suppress(ValueError, TypeError):
@@ -75,12 +77,12 @@ def read_journal(folder: Path) -> dict[str, Any]:
     return results
 
 
-def journal_lines(results: dict[str, Any]) -> bytes:
-    ours = version("sircast")
+def journal_lines(results: Results) -> bytes:
+    ours = code_digest("models")
     return "".join(json.dumps([ours, key, results[key]]) + "\n" for key in sorted(results)).encode()
 
 
-def work_off(jobs: Sequence[Job], folder: Path, threads: int, scheduler: str | None) -> dict[str, Any]:
+def work_off(jobs: Sequence[Job], folder: Path, threads: int, scheduler: str | None) -> Results:
     """Run the jobs that the folder's journal lacks; gives all of its results."""
     results, distinct = read_journal(folder), {job.key: job for job in jobs}
     waiting = [job for key, job in distinct.items() if key not in results]

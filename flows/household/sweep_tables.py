@@ -13,7 +13,7 @@ from ...models.household import household_reproduction_number
 from ...models.household.features import at_rest, features
 from ...models.household.memory import runs_that_fit
 from .sweep_file import Sweep, Values
-from .sweep_jobs import Job
+from .sweep_jobs import Job, Results
 
 _LINE_POINTS = 21
 
@@ -33,7 +33,7 @@ class Plan:
         file = self.sweep.file
         return Job("boundary", self.sweep.base, file.seed, (file.set | panel, self.sweep.axes, file.boundary_step))
 
-    def tables(self, results: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    def tables(self, results: Results) -> dict[str, pd.DataFrame]:
         sweep = self.sweep
         runs = pd.DataFrame(
             cell | {"run": job.detail} | features(results[job.key], results[baseline.key])

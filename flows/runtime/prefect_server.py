@@ -1,19 +1,24 @@
-"""Runs a Prefect server on 127.0.0.1 for as long as this process lives, unless PREFECT_API_URL names one."""
+"""Runs a Prefect server on 127.0.0.1 for as long as this process lives, unless the user has one of their own."""
 
 import atexit
 import os
+import re
+import secrets
 import subprocess
 import sys
 import threading
 import time
+import tomllib
 import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from typing import Any
+from functools import cache, reduce
+from operator import getitem
+from pathlib import Path
 
 from filelock import FileLock
 
+from ...data.addresses import without_secrets
 from ...data.errors import InputError
 from ...data.home import home_folder
 
@@ -37,8 +42,42 @@ def configure() -> None:
     os.environ.update(_PRIVATE)
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
-    if not os.environ.get("PREFECT_API_URL"):
+    if not users_server():
         os.environ["PREFECT_HOME"] = str(home_folder("prefect"))
+
+
+def users_server() -> str | None:
+    """The API's address in the environment, in this folder's settings, or in the active profile.
+
+    Prefect's own settings would say the same, but take seconds to import, in which sircast's server should be starting.
+    """
+    if url := os.environ.get("PREFECT_API_URL"):
+        return url
+    with suppress(OSError, UnicodeError):
+        if found := re.search(r"^PREFECT_API_URL=[\"']?([^\"'\s]+)", Path(".env").read_text(encoding="utf-8"), re.M):
+            return found[1]
+    home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
+    profiles = Path(os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml")
+    active = os.environ.get("PREFECT_PROFILE") or _setting(profiles, "active") or ""
+    return (
+        _setting(Path("prefect.toml"), "api", "url")
+        or _setting(Path("pyproject.toml"), "tool", "prefect", "api", "url")
+        or _setting(profiles, "profiles", active, "PREFECT_API_URL")
+    )
+
+
+def _setting(path: Path, *keys: str) -> str | None:
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return str(reduce(getitem, keys, tomllib.loads(path.read_text(encoding="utf-8"))))
+    return None
+
+
+def login_file() -> Path:
+    """Holds `sircast:PASSWORD`, which is generated once, and which only its owner can read."""
+    path = home_folder("prefect") / "login"
+    with suppress(FileExistsError), os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+        file.write(f"sircast:{secrets.token_urlsafe(24)}")
+    return path
 
 
 class Server:
@@ -47,8 +86,16 @@ class Server:
     def __init__(self, port: int, with_ui: bool) -> None:
         folder = home_folder("prefect")
         # Two first starts would race in the database's migration.
-        self._lock, self._log = FileLock(folder / "start.lock", thread_local=False), folder / "server.log"
+        self._lock, self._log = (
+            FileLock(folder / "start.lock", 2 * _START_SECONDS, thread_local=False),
+            folder / "server.log",
+        )
         self._lock.acquire()
+        self.login = login_file().read_text(encoding="utf-8").strip()
+        # The user's own settings, and any prefect.toml in their folder, are not meant for this server.
+        settings = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+        settings |= _PRIVATE | _QUIET | {"PREFECT_HOME": str(folder), "PREFECT_SERVER_API_AUTH_STRING": self.login}
+        settings["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{folder / 'prefect.db'}"
         command = [
             sys.executable,
             "-P",
@@ -59,10 +106,17 @@ class Server:
         ]
         with self._log.open("wb") as log:
             # In a session of its own, Ctrl-C does not take it away while a flow still has to report its end.
-            self._process: Any = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, start_new_session=True
+            self._process = subprocess.Popen(
+                command,
+                cwd=folder,
+                env=settings,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                start_new_session=True,
             )
         atexit.register(self.stop)
+        assert self._process.stdout
         self.address = self._process.stdout.readline().decode().strip()
         if not self.address:
             self._lock.release()
@@ -97,6 +151,7 @@ class Server:
             raise ChildProcessError(f"Prefect's server did not start. See {self._log}.")
 
     def stop(self) -> None:
+        assert self._process.stdin and self._process.stdout
         self._process.stdin.close()
         try:
             self._process.wait(15)
@@ -117,24 +172,24 @@ def _answers(url: str) -> bool:
 def start(port: int = 0, with_ui: bool = False) -> Server | None:
     """The server of this process, which may still be starting; `None` if the user has their own."""
     configure()
-    return None if os.environ.get("PREFECT_API_URL") else Server(port, with_ui)
+    return None if users_server() else Server(port, with_ui)
 
 
 @contextmanager
 def connected(server: Server | None) -> Iterator[str]:
     """Flows inside the block are recorded on the server. Gives its API's address."""
     from prefect.client.orchestration import get_client
-    from prefect.settings import PREFECT_API_URL, temporary_settings
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
     if server:
         server.wait()
-    url = f"{server.address}/api" if server else os.environ["PREFECT_API_URL"]
-    with temporary_settings({PREFECT_API_URL: url}):
+    url = f"{server.address}/api" if server else users_server() or ""
+    with temporary_settings({PREFECT_API_URL: url} | ({PREFECT_API_AUTH_STRING: server.login} if server else {})):
         if not server:
             with get_client(sync_client=True) as client:
                 if fault := client.api_healthcheck():
                     raise ConnectionError(
-                        f"The Prefect server of PREFECT_API_URL, {url}, does not "
+                        f"The Prefect server of PREFECT_API_URL, {without_secrets(url)}, does not "
                         f"answer ({fault}). Start it, or unset that."
                     )
         yield url

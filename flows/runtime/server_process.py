@@ -26,7 +26,10 @@ def main(port: int, with_ui: bool) -> None:
         os._exit(0)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
+    origins = [f"http://{host}:{port}" for host in ("127.0.0.1", "localhost")]
     os.environ |= {
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": ",".join(origins),
+        "PREFECT_API_AUTH_STRING": os.environ["PREFECT_SERVER_API_AUTH_STRING"],
         "PREFECT_API_URL": f"http://127.0.0.1:{port}/api",
         "PREFECT_SERVER_API_PORT": str(port),
         "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
@@ -36,10 +39,22 @@ def main(port: int, with_ui: bool) -> None:
     }
     import uvicorn
     from prefect.server.api.server import create_app
+    from starlette.responses import PlainTextResponse
+    from starlette.types import Receive, Scope, Send
 
-    servers.append(
-        uvicorn.Server(uvicorn.Config(create_app(ephemeral=not with_ui, final=True), log_level="error", lifespan="on"))
-    )
+    app = create_app(ephemeral=not with_ui, final=True)
+
+    async def for_own_origin(scope: Scope, receive: Receive, send: Send) -> None:
+        """A page from elsewhere that is open in the user's browser gets no answer."""
+        origin = dict(scope.get("headers", ())).get(b"origin", b"").decode("latin-1")
+        if not origin or origin in origins:
+            await app(scope, receive, send)
+        elif scope["type"] == "http":
+            await PlainTextResponse("This server answers no other origin.", 403)(scope, receive, send)
+        else:
+            await send({"type": "websocket.close"})
+
+    servers.append(uvicorn.Server(uvicorn.Config(for_own_origin, log_level="error", lifespan="on")))
     servers[0].run([listener])
     os._exit(0)
 

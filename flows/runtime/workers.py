@@ -1,12 +1,11 @@
 """Shares work out: to this machine's threads or processes, or to an existing Dask cluster."""
 
 import logging
-import multiprocessing
 import os
-import signal
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
@@ -15,12 +14,14 @@ from typing import Any, TypeVar
 
 from ...data.errors import InputError
 from .. import terminal
+from .processes import in_processes
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 # Gives each item with its result, in the order in which they finish.
 Mapper = Callable[[Callable[[Item], Result], Sequence[Item]], Iterator[tuple[Item, Result]]]
 _CONNECT_SECONDS, _QUEUED_A_THREAD = 10, 4
+_NO_WORKER_SECONDS = 600
 
 
 def cores() -> int:
@@ -37,28 +38,28 @@ def check_flags(workers: int | None, scheduler: str | None) -> None:
             pass
 
 
-def _numbered(function: Callable[[Any], Any], entry: tuple[int, Any]) -> tuple[int, Any]:
-    return entry[0], function(entry[1])
+@contextmanager
+def threads(count: int | None = None) -> Iterator[Mapper[Any, Any]]:
+    """Leaving the block drops whatever has not finished."""
+    with ThreadPool(count or cores()) as local:
+        yield lambda function, items: local.imap_unordered(lambda item: (item, function(item)), items)
 
 
 @contextmanager
 def pool(workers: int | None, scheduler: str | None = None, processes: bool = False) -> Iterator[Mapper[Any, Any]]:
     """Leaving the block drops whatever has not finished."""
+    count = workers or cores()
     if scheduler:
         with _client(scheduler) as client:
             yield partial(_on_cluster, client, scheduler)
-        return
-    count = workers or cores()
-    if count == 1:
+    elif count == 1:
         yield lambda function, items: ((item, function(item)) for item in items)
-        return
-    # Ctrl-C is left to this process, which then ends the others.
-    spawn = partial(multiprocessing.get_context("spawn").Pool, count, signal.signal, (signal.SIGINT, signal.SIG_IGN))
-    with spawn() if processes else ThreadPool(count) as local:
-        yield lambda function, items: (
-            (items[index], result)
-            for index, result in local.imap_unordered(partial(_numbered, function), enumerate(items))
-        )
+    elif processes:
+        with ExitStack() as running:
+            yield lambda function, items: running.enter_context(closing(in_processes(count, function, items)))
+    else:
+        with threads(count) as mapped:
+            yield mapped
 
 
 @contextmanager
@@ -104,7 +105,9 @@ def _on_cluster(client: Any, address: str, function: Callable[[Any], Any], items
         terminal.warn(f"The scheduler at {address} has no workers yet. Waiting for one: dask worker {address}")
     try:
         send()
-        for future in arriving:
+        while sent:
+            _await_result(client, address, arriving)
+            future = next(arriving)
             yield sent.pop(future.key), future.result()
             future.release()
             send()
@@ -118,3 +121,17 @@ def _on_cluster(client: Any, address: str, function: Callable[[Any], Any], items
         raise ConnectionError(
             f"The Dask scheduler at {address} is gone. Start it, and give the command again."
         ) from None
+
+
+def _await_result(client: Any, address: str, arriving: Any) -> None:
+    """A piece of work may take long, but a cluster that stays without workers is given up."""
+    deserted = checked = time.monotonic()
+    while not arriving.has_ready():
+        time.sleep(0.005)
+        if time.monotonic() > checked + 2:
+            checked = time.monotonic()
+            deserted = checked if client.nthreads() else deserted
+            if checked > deserted + _NO_WORKER_SECONDS:
+                raise ChildProcessError(
+                    f"The scheduler at {address} has had no workers for {_NO_WORKER_SECONDS} seconds."
+                )

@@ -2,18 +2,23 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from datetime import date
 from typing import Any
 
+import pandas as pd
 import pycountry
 from babel.dates import format_date
 from babel.lists import format_list
 
+from ...data.disease import load_disease, shipped_diseases
 from ...data.notices import Notice
+from ...data.targets import Target
 from .language import Wording, catalogue, filled, language, locale, translated, written
 
 say = Wording("phrases")
+# A row of one of a folder's tables, whose cells may be numbers or text.
+Row = Mapping[Hashable, Any] | pd.Series
 UNKNOWN = "\u2013"
 _USERS_TEXT = ("scenario", "name", "file", "column")  # values of notices that only look like dates
 _DATE = r"\d{4}-\d\d-\d\d"
@@ -48,6 +53,23 @@ def count(value: float) -> str:
     return fixed(round(float(value), min(0, _places(value, 2))))
 
 
+def amount(value: float, target: Target) -> str:
+    """A forecast of people as a `count`, and of a rate with as many decimals as two significant figures need."""
+    return count(value) if target.is_whole or value >= 10 else fixed(value, min(_places(value, 2), 3))
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def target_label(name: str) -> str:
+    """Of a shipped disease's target, by its name or its English label. Any other stays as it is."""
+    for target in (target for disease in shipped_diseases() for target in load_disease(disease).targets):
+        if name in (target.name, target.label_in()):
+            return target.label_in(language())
+    return name
+
+
 def decimal(value: float) -> str:
     """Two decimals from 0.1 to 10, fewer above, and two significant figures below."""
     if abs(value) < 0.1:
@@ -63,7 +85,7 @@ def span(lower: str, upper: str) -> str:
     return lower if lower == upper else say("{lower} to {upper}", lower=lower, upper=upper)
 
 
-def as_known(row: Any) -> Callable[[float], str]:
+def as_known(row: Row) -> Callable[[float], str]:
     """Writes no digit that the width of the interval makes meaningless."""
     if not row["upper"] > row["lower"]:
         return decimal
@@ -73,7 +95,7 @@ def as_known(row: Any) -> Callable[[float], str]:
     return lambda value: fixed(round(float(value), places), min(max(places, 0), 9))
 
 
-def with_interval(row: Any, write: Callable[[float], str] | None = None) -> str:
+def with_interval(row: Row, write: Callable[[float], str] | None = None) -> str:
     """For anything that has a `value`, a `lower` and an `upper`."""
     write = write or as_known(row)
     if not row["upper"] > row["lower"]:
@@ -102,7 +124,7 @@ def place(code: str, name: str) -> str:
 
 
 def label(name: str) -> str:
-    """Of a quantity, a stage, a method or a target. A name of the user's own stays as it is."""
+    """Of a quantity, a stage or a method. A name of the user's own stays as it is."""
     return {
         "R0_first_weeks": say("R0 in the first weeks"),
         "transmission_rate": say("Transmission rate, a day"),
@@ -121,8 +143,6 @@ def label(name: str) -> str:
         "least_squares": say("Least squares"),
         "posterior": say("Posterior"),
         "prior": say("Prior"),
-        "cases": say("Cases"),
-        "deaths": say("Deaths"),
     }.get(name, name)
 
 
@@ -143,6 +163,6 @@ def worded(notice: Notice) -> str:
         elif word := text.words.get(name, {}).get(value):
             values[name] = catalogue(area).pgettext(name, word)
         elif name == "target":
-            values[name] = label(value).lower()
+            values[name] = target_label(value)
     number = values[text.count] if text.count else None
     return filled(translated(area, text.one, text.many, number), values)

@@ -1,166 +1,146 @@
-"""The pressure on intensive care under each scenario, where the run has it."""
+"""Occupied beds under each scenario, against what the place has been through."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import pandas as pd
 
-from ...data.run_folder import Run
+from ...data.targets import Target
 from ..design import charts
-from ..design.charts import DASHES, GREY, ORANGE
+from ..design.charts import BLUE, INK
 from ..design.content import Block, Figure, Heading, Key, Paragraph, Table
-from ..design.language import Wording
-from ..design.phrases import (
-    UNKNOWN,
-    chance,
-    count,
-    day,
-    fixed,
-    percent,
-    range_labels,
-    short_day,
-    span,
-    with_interval,
-    worded,
-)
+from ..design.language import Wording, language
+from ..design.phrases import UNKNOWN, Row, capitalised, chance, fixed, range_labels, short_day
+from . import findings
+from .outlook import Outlook
 
-say = Wording("intensive_care")
+say = Wording("beds")
+
+_PAST_DAYS = 112
 
 
-class IntensiveCare:
-    def __init__(self, run: Run) -> None:
-        self._days, self._notices = run.table("intensive_care"), run.notices
-        self._overflow: dict[str, Any] = {row["scenario"]: row for row in run.table("overflow").to_dict("records")}
+def _target(outlook: Outlook, row: Row) -> Target:
+    return outlook.disease.target(row["target"])
 
-    def __bool__(self) -> bool:
-        return bool(self._overflow)
 
-    def _of(self, scenario: str) -> pd.DataFrame:
-        return self._days.loc[self._days["scenario"] == scenario].drop(columns="scenario")
+def _against_the_past(outlook: Outlook, row: Row) -> str:
+    text = say(
+        "{target}: {today} on {today_day}. The highest so far was {highest}, on {highest_day}. The chance of passing "
+        "that is {soon} within four weeks, and {later} within {n}.",
+        target=capitalised(outlook.name_of(_target(outlook, row))),
+        today=fixed(row["today"]),
+        today_day=short_day(row["today_date"]),
+        highest=fixed(row["highest"]),
+        highest_day=short_day(row["highest_date"]),
+        soon=chance(row["chance_highest_4_weeks"]),
+        later=chance(row["chance_highest"]),
+        n=outlook.length,
+    )
+    if row["chance_highest"] >= 0.05:
+        text += " " + say("If it comes, it is most likely around {day}.", day=short_day(row["first_day"]))
+    return text
 
-    def risk(self, scenario: str) -> str:
-        return chance(self._overflow[scenario]["chance"]) if scenario in self._overflow else UNKNOWN
 
-    def _full_at_start(self, scenario: str) -> bool:
-        row = self._overflow.get(scenario)
-        return row is not None and row["chance"] > 0.5 and row["first_day"] == self._of(scenario)["date"].iloc[0]
+def _against_capacity(outlook: Outlook, row: Row) -> Iterator[str]:
+    """Only where the user gave one."""
+    for overflow in outlook.rows("overflow", scenario=row["scenario"]) if pd.notna(row["capacity"]) else ():
+        text = say(
+            "The chance that the capacity of {beds} overflows within {n} weeks is {chance}.",
+            beds=fixed(row["capacity"]),
+            n=outlook.length,
+            chance=chance(overflow["chance"]),
+        )
+        is_likely_enough = overflow["chance"] >= 0.05
+        when = (
+            [say("If it comes, it is most likely around {day}.", day=short_day(overflow["first_day"]))]
+            if is_likely_enough
+            else []
+        )
+        yield " ".join([text, *when])
 
-    def _notes(self, scenarios: Sequence[str]) -> Iterator[Block]:
-        for notice in self._notices:
-            if notice.key == "beyond_full_mobility" and notice.values["scenario"] in scenarios:
-                yield Paragraph(worded(notice), "note")
 
-    def _missing(self) -> Iterator[Block]:
-        for notice in self._notices:
-            if notice.key == "no_intensive_care":
-                yield from (Heading(say("Intensive care")), Paragraph(worded(notice)))
+def on_the_first_page(outlook: Outlook, scenario: str) -> Iterator[str]:
+    """Beds that are not reported stay off it."""
+    for row in outlook.rows("bed_outlook", scenario=scenario, basis="reported"):
+        yield " ".join([_against_the_past(outlook, row), *_against_capacity(outlook, row)])
 
-    def finding(self, scenario: str) -> Iterator[str]:
-        if self._full_at_start(scenario):
-            yield say(
-                "In an illustration with 2020's severity, intensive care (an assumed {n} bed) is probably full from "
-                "the start.",
-                "In an illustration with 2020's severity, intensive care (an assumed {n} beds) is probably full from "
-                "the start.",
-                n=fixed(self._overflow[scenario]["beds"]),
-            )
-        elif scenario in self._overflow:
-            yield say(
-                "In an illustration with 2020's severity, the chance that intensive care (an assumed {n} bed) "
-                "overflows by {day} is {chance}.",
-                "In an illustration with 2020's severity, the chance that intensive care (an assumed {n} beds) "
-                "overflows by {day} is {chance}.",
-                n=fixed(self._overflow[scenario]["beds"]),
-                day=day(self._of(scenario)["date"].iloc[-1]),
-                chance=self.risk(scenario),
-            )
 
-    def _peak(self, scenario: str) -> pd.Series:
-        days = self._of(scenario)
-        return days.iloc[int(days["value"].to_numpy().argmax())]
+def _figure(outlook: Outlook, row: Row, scenarios: Sequence[str]) -> Figure:
+    target, table = _target(outlook, row), outlook.table("beds")
+    shown = table[(table["target"] == target.name) & table["scenario"].isin(scenarios)]
+    past = (
+        outlook.series.tail(_PAST_DAYS)
+        .reindex(columns=["date", target.column])
+        .dropna()
+        .set_axis(["date", "reported"], axis=1)
+    )
+    limits = {say("Highest so far"): row["highest"]} | (
+        {say("Capacity"): row["capacity"]} if pd.notna(row["capacity"]) else {}
+    )
+    top = 1.2 * max(*limits.values(), shown["upper_50"].max())
+    y, found = charts.counts([0, top, shown["upper"].max()], top=top), []
+    for scenario in scenarios:
+        days = shown.loc[shown["scenario"] == scenario].drop(columns=["scenario", "target"]).iloc[:: len(scenarios)]
+        layers = [
+            charts.band(days, "date", "lower", "upper", opacity=0.15, clip=True),
+            charts.band(days, "date", "lower_50", "upper_50", opacity=0.27, clip=True),
+            charts.line(days, "date", "value"),
+            *[charts.line(past, "date", "reported", INK)] * bool(len(past)),
+            *(layer for text, level in limits.items() for layer in charts.rule(y=level, text=text)),
+            charts.hover(days, "date", range_labels(date=say("Day")), ",.0f"),
+        ]
+        title = scenario if len(scenarios) > 1 else capitalised(outlook.name_of(target))
+        found.append(charts.chart(title, layers, charts.dates(), y, 190, download=days))
+    key = [*[Key(say("Reported"), INK)] * bool(len(past)), Key(say("Median, with the 50% and 95% ranges"), BLUE)]
+    return Figure(
+        found,
+        say("Beds follow from the same futures as the cases. Beyond four weeks their level is open."),
+        key,
+        min(len(found), 3),
+    )
 
-    def _days_over(self, scenario: str) -> int:
-        days = self._of(scenario)
-        return int((days["value"] > days["beds"]).sum())
 
-    def _introduction(self) -> Iterator[Block]:
+def _stand_in(outlook: Outlook, row: Row) -> Paragraph:
+    return Paragraph(
+        say(
+            "The source has no such beds, so these are a rough estimate from the weekly {basis}. Where both are "
+            "reported, that rule is typically off by a factor of {factor:.1f}. It is unchecked for this place.",
+            basis=outlook.disease.target(row["basis"]).label_in(language()),
+            factor=row["stand_in_factor"],
+        )
+    )
+
+
+def section(outlook: Outlook, scenarios: Sequence[str]) -> Iterator[Block]:
+    if outlook.table("bed_outlook").empty and len(outlook.table("overflow")):
         yield Heading(say("Intensive care"))
         yield Paragraph(
             say(
-                "This is an illustration, not a backtested forecast. The household simulator is scaled to the "
-                "population and set to grow as the fitted model does. It uses the severity figures of 2020, "
-                "before vaccines and later variants, and no hospital data."
+                "This folder's figures for intensive care used no hospital data, and are not shown. Run `sircast forecast` on it for new ones."
             )
         )
-
-    def _figure(self, titles: dict[str, str]) -> Figure:
-        shown = self._days.loc[self._days["scenario"].isin(list(titles))]
-        beds = float(shown["beds"].iloc[0])
-        # On a linear scale, a need of many times the beds would press their line onto the axis.
-        y = charts.counts([1.15 * beds, *shown["lower"], *shown["upper"]], log=shown["upper"].max() > 20 * beds)
-        labels = range_labels(date=say("Day"))
-        found = []
-        for scenario, title in titles.items():
-            days = self._of(scenario)
-            layers = [
-                charts.band(days, "date", "lower", "upper", ORANGE),
-                charts.line(days, "date", "value", ORANGE, strokeDash=DASHES),
-                charts.line(days, "date", "beds", GREY, strokeWidth=1.5),
-                charts.hover(days, "date", labels, ",.0f"),
+    for row in outlook.rows("bed_outlook", scenario=scenarios[0]):
+        target = _target(outlook, row)
+        yield Heading(capitalised(outlook.name_of(target)))
+        is_reported = row["basis"] == "reported"
+        yield Paragraph(_against_the_past(outlook, row)) if is_reported else _stand_in(outlook, row)
+        yield from map(Paragraph, _against_capacity(outlook, row))
+        yield _figure(outlook, row, scenarios)
+        if is_reported and len(scenarios) == 1:
+            yield findings.weeks_table(outlook, scenarios[0], target)
+        elif is_reported:
+            rows = [
+                [
+                    own["scenario"],
+                    chance(own["chance_highest_4_weeks"]),
+                    chance(own["chance_highest"]),
+                    short_day(own["first_day"]) if own["chance_highest"] >= 0.05 else UNKNOWN,
+                ]
+                for own in outlook.rows("bed_outlook", target=target.name)
             ]
-            found.append(charts.chart(title, layers, charts.dates(), y, 200, *self.finding(scenario), download=days))
-        key = [Key(say("Beds needed"), ORANGE, "dashed"), Key(say("Beds available: {n}", n=fixed(beds)), GREY)]
-        caption = say(
-            "The median of the simulated runs, and the range that holds 95% of them. Other illness takes beds too."
-        )
-        return Figure(found, caption, key, min(len(found), 3))
-
-    def section(self, scenario: str) -> Iterator[Block]:
-        if scenario not in self._overflow:
-            yield from self._missing()
-            return
-        row, peak = self._overflow[scenario], self._peak(scenario)
-        texts = [
-            say(
-                "Demand exceeds the beds in {share} of {n} simulated run.",
-                "Demand exceeds the beds in {share} of {n} simulated runs.",
-                share=percent(row["chance"], int(0 < min(row["chance"], 1 - row["chance"]) < 0.01)),
-                n=fixed(row["runs"]),
-            )
-        ]
-        if pd.notna(row["first_day"]):
-            texts.append(say("In those, it typically first does so on {day}.", day=day(row["first_day"])))
-        if peak["value"]:
-            beds = with_interval(peak, count)
-            texts.append(say("The median need is highest on {day}, at {beds} beds.", day=day(peak["date"]), beds=beds))
-        if over := self._days_over(scenario):
-            texts.append(say("It exceeds the beds on {n} day.", "It exceeds the beds on {n} days.", n=over))
-        yield from self._introduction()
-        yield Paragraph(" ".join(texts))
-        yield self._figure({scenario: say("Intensive-care beds")})
-        yield from self._notes([scenario])
-
-    def comparison(self, scenarios: Sequence[str]) -> Iterator[Block]:
-        if not (shown := [name for name in scenarios if name in self._overflow]):
-            return
-        yield from self._introduction()
-        yield self._figure({name: name for name in shown})
-        rows = []
-        for name in shown:
-            days = [self._overflow[name][f"first_day{end}"] for end in ("", "_lower", "_upper")]
-            first = UNKNOWN if pd.isna(days[0]) else short_day(days[0])
-            if pd.notna(days[0]) and days[1] != days[2]:
-                first += f" ({span(*map(short_day, days[1:]))})"
-            peak = with_interval(self._peak(name), count)
-            rows.append([name, self.risk(name), peak, count(self._days_over(name)), first])
-        header = [say("Scenario"), say("Chance of overflow"), say("Beds needed at the peak"), say("Days over")]
-        header.append(say("First day over"))
-        yield Table(
-            header,
-            rows,
-            caption=say(
-                "The peak and the days over are those of the median. "
-                "The first day is that of the runs which overflow. Ranges are 95%."
-            ),
-        )
-        yield from self._notes(shown)
+            header = [
+                say("Scenario"),
+                say("In four weeks"),
+                say("In {n} weeks", n=outlook.length),
+                say("Most likely around"),
+            ]
+            yield Table(header, rows, caption=say("The chance of passing the highest level so far."))

@@ -11,7 +11,7 @@ from ..design.charts import BLUE, ORANGE
 from ..design.content import Block, Figure, Heading, Key, Paragraph, Table
 from ..design.language import Wording
 from ..design.phrases import label, percent, with_interval, worded
-from .evidence import posterior
+from .fits import posterior
 
 say = Wording("calibration")
 

@@ -1,9 +1,9 @@
 """The start of each wave: R(t) and ln R(t) with their quadratics, and the R0 that each gives."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...data.run_folder import Run
 from ..design import charts
@@ -11,14 +11,14 @@ from ..design.charts import BLUE, DASHES, INK, ORANGE
 from ..design.content import Block, Chart, Figure, Heading, Key, Paragraph, Table
 from ..design.language import Wording
 from ..design.phrases import UNKNOWN, label, short_day, with_interval
-from .evidence import of_stage
+from .fits import of_stage
 
 say = Wording("early_growth")
 _CHARTED_WAVES = 3
 _MODELS = ("quadratic", "log_quadratic", "exponential")
 
 
-def _chart(window: str, reports: Any, log: bool) -> Chart:
+def _chart(window: str, reports: pd.DataFrame, log: bool) -> Chart:
     curves = reports.set_index(["date", "t"])[["removed", "log_quadratic" if log else "quadratic", "exponential"]]
     curves = curves.set_axis(["reported", "quadratic", "exponential"], axis=1)
     table = (np.log(curves.where(curves > 0)) if log else curves).reset_index()
@@ -34,7 +34,7 @@ def _chart(window: str, reports: Any, log: bool) -> Chart:
     return charts.chart(title, layers, x, charts.numbers(ticks=4, zero=not log), 135, download=table)
 
 
-def _r0(rows: Any, model: str) -> str:
+def _r0(rows: pd.DataFrame, model: str) -> str:
     found = rows[rows["model"] == model]
     if found.empty:
         return UNKNOWN

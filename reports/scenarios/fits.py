@@ -1,24 +1,25 @@
 """The fits behind a forecast: how they meet the data, what they estimate, and whether they converged."""
 
 from collections.abc import Iterator
-from typing import Any
+
+import pandas as pd
 
 from ...data.run_folder import Run
 from ..design import charts
 from ..design.charts import BLUE, GREY, INK
 from ..design.content import Block, Chart, Figure, Heading, Key, Paragraph, Table
 from ..design.language import Wording
-from ..design.phrases import as_known, fixed, label, percent, period, with_interval
+from ..design.phrases import as_known, fixed, label, period, with_interval
 
-say = Wording("evidence")
+say = Wording("fits")
 
 
-def of_stage(run: Run, name: str, stage: str) -> Any:
+def of_stage(run: Run, name: str, stage: str) -> pd.DataFrame:
     table = run.table(name)
     return table.loc[table["stage"] == stage].drop(columns="stage")
 
 
-def posterior(run: Run, stage: str) -> Any:
+def posterior(run: Run, stage: str) -> pd.DataFrame:
     """The stage's estimates, by quantity."""
     rows = of_stage(run, "estimates", stage)
     return (rows if stage == "household" else rows[rows["method"] == "posterior"]).set_index("quantity")
@@ -26,14 +27,10 @@ def posterior(run: Run, stage: str) -> Any:
 
 def summary(run: Run) -> str:
     found = posterior(run, "history")
-    text = say(
+    return say(
         "R0, the number of people that one case typically infects without measures or immunity, is {r0}.",
         r0=with_interval(found.loc["R0"]),
     )
-    if "stringency_effect" in found.index:
-        share = with_interval(found.loc["stringency_effect"], percent)
-        text += " " + say("Full stringency goes with a cut in transmission of {share}.", share=share)
-    return text
 
 
 def _fit(run: Run, stage: str, title: str, log: bool) -> Figure:
@@ -61,7 +58,7 @@ def fits(run: Run) -> Iterator[Block]:
     yield Heading(say("The fit to history"))
     yield Paragraph(
         say(
-            "The model was fitted twice. The weeks of {history} give R0 and the effect of stringency. "
+            "The model was fitted twice. The weeks of {history} give R0. "
             "Those of {recent} give the state from which the forecast starts.",
             history=history,
             recent=recent,
@@ -76,7 +73,7 @@ def _estimates(run: Run, stage: str) -> Table:
     best = rows[rows["method"] == "least_squares"].set_index("quantity")["value"]
     cells = [
         [
-            label(name),
+            label(str(name)),
             with_interval(row),
             as_known(row)(best[name]) if name in best.index else "",
             with_interval(priors.loc[name]) if name in priors.index else "",
@@ -86,7 +83,7 @@ def _estimates(run: Run, stage: str) -> Table:
     return Table([label(name) for name in (stage, "posterior", "least_squares", "prior")], cells)
 
 
-def _density(name: str, heights: Any) -> Chart:
+def _density(name: str, heights: pd.DataFrame) -> Chart:
     heights = heights.drop(columns="quantity").assign(_zero=0)
     layers = [
         charts.band(heights, "value", "_zero", column, colour, opacity=0.5, interpolate="monotone")
@@ -108,7 +105,7 @@ def parameters(run: Run) -> Iterator[Block]:
     caption = say("Cases alone cannot tell the share of infections reported.")
     if "stringency_effect" in shown:
         caption += " " + say(
-            "Governments tighten when cases rise, so the effect of stringency is an association, not a proven cause."
+            "This fit's effect of stringency serves to estimate R0. The scenarios use the estimate with a delay, above."
         )
     key = [Key(label("prior"), GREY, "band"), Key(label("posterior"), BLUE, "band")]
     yield Figure([_density(name, heights[name]) for name in shown], caption, key)

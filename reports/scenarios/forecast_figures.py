@@ -1,23 +1,24 @@
-"""The fan charts, and the scenarios on shared axes. Only what is backtested has a solid line."""
+"""The fan charts, and the scenarios on shared axes. Only the first four weeks of `keep` have a solid line."""
 
 from collections.abc import Sequence
 from itertools import cycle
 
 import pandas as pd
 
+from ...data.targets import Target
 from ..design import charts
 from ..design.charts import BLUE, DASHES, GREY, INK, ORANGE
 from ..design.content import Chart, Figure, Key
 from ..design.language import Wording
 from ..design.phrases import count, day, range_labels
-from .findings import reported
+from .findings import between
 from .outlook import FORECAST_WEEKS, KEEP, Outlook
 
 say = Wording("forecast_figures")
 
 
-def _title(target: str) -> str:
-    return say("Reported cases a week") if target == "cases" else say("Reported deaths a week")
+def _title(outlook: Outlook, target: Target) -> str:
+    return say("Reported {target} a week", target=outlook.name_of(target))
 
 
 def _axis(past: pd.DataFrame, futures: Sequence[pd.DataFrame], ends: tuple[str, str]) -> tuple[charts.Axis, float]:
@@ -41,17 +42,17 @@ def _parts(weeks: pd.DataFrame, scenario: str) -> tuple[pd.DataFrame, pd.DataFra
 
 def _tips(table: pd.DataFrame) -> charts.Layer:
     labels = range_labels(date=say("Week to"), reported=say("Reported"))
-    return charts.hover(table, "date", labels, ",.0f", complete=False)
+    return charts.hover(table, "date", labels, ",.4~r", complete=False)
 
 
-def _described(weeks: pd.DataFrame, target: str) -> str:
+def _described(weeks: pd.DataFrame, target: Target) -> str:
     return " ".join(
-        say("In the week to {day}: {range}.", day=day(week["date"]), range=reported(week, target))
+        say("In the week to {day}: {range}.", day=day(week["date"]), range=between(week, target))
         for week in weeks.iloc[sorted({FORECAST_WEEKS - 1, len(weeks) - 1})].to_dict("records")
     )
 
 
-def _fan(outlook: Outlook, scenario: str, target: str, title: str, y: charts.Axis, height: int) -> Chart:
+def _fan(outlook: Outlook, scenario: str, target: Target, title: str, y: charts.Axis, height: int) -> Chart:
     past, weeks, layers = outlook.past(target), outlook.weeks(scenario, target), []
     for part, colour, dashes in zip(_parts(weeks, scenario), (BLUE, ORANGE), ([1, 0], DASHES), strict=True):
         if len(part):
@@ -73,7 +74,7 @@ def _key(outlook: Outlook, scenarios: Sequence[str]) -> list[Key]:
     others = any(name != KEEP for name in scenarios)
     return [
         Key(say("Reported"), INK, "dot"),
-        *[Key(say("Forecast (backtested)"), BLUE)] * (KEEP in scenarios),
+        *[Key(say("Forecast"), BLUE)] * (KEEP in scenarios),
         *[Key(say("Projection"), ORANGE, "dashed")] * (others or outlook.length > FORECAST_WEEKS),
         *[Key(say("If measures stay"), GREY, "dashed")] * others,
     ]
@@ -87,7 +88,7 @@ def _caption(cut: float, log: bool) -> list[str]:
     ]
 
 
-def fan(outlook: Outlook, scenario: str, target: str, height: int = 230) -> Figure:
+def fan(outlook: Outlook, scenario: str, target: Target, height: int = 230) -> Figure:
     weeks, keep = outlook.weeks(scenario, target), outlook.weeks(KEEP, target)
     # Of `keep`, only the median is drawn beside another scenario.
     median = keep.assign(**dict.fromkeys(("lower", "inner_upper", "upper"), keep["value"]))
@@ -97,23 +98,23 @@ def fan(outlook: Outlook, scenario: str, target: str, height: int = 230) -> Figu
         caption.append(say("A change of policy cannot be backtested, so all of this is a projection."))
     elif len(weeks) > FORECAST_WEEKS:
         last = day(weeks["date"].iloc[FORECAST_WEEKS - 1])
-        caption.append(say("After {day} it is a projection, which rests on assumptions and is not tested.", day=last))
-    chart = _fan(outlook, scenario, target, _title(target), y, height)
+        caption.append(say("After {day} it is a projection, whose level is open.", day=last))
+    chart = _fan(outlook, scenario, target, _title(outlook, target), y, height)
     return Figure([chart], " ".join(caption), _key(outlook, [scenario]))
 
 
-def fans(outlook: Outlook, target: str) -> Figure:
+def fans(outlook: Outlook, target: Target) -> Figure:
     """A small fan for each scenario."""
     if len(outlook.scenarios) == 1:
         return fan(outlook, KEEP, target)
     futures = [outlook.weeks(name, target) for name in outlook.scenarios]
     y, cut = _axis(outlook.past(target), futures, ("lower", "upper"))
     small = [_fan(outlook, name, target, name, y, 190) for name in outlook.scenarios]
-    caption = [say("{title}, on the same axes.", title=_title(target)), *_caption(cut, y["shown"] == "log")]
+    caption = [say("{title}, on the same axes.", title=_title(outlook, target)), *_caption(cut, y["shown"] == "log")]
     return Figure(small, " ".join(caption), _key(outlook, outlook.scenarios), min(len(small), 3))
 
 
-def together(outlook: Outlook, target: str) -> Figure:
+def together(outlook: Outlook, target: Target) -> Figure:
     """Each scenario's median and 50% band in one chart."""
     past, futures = outlook.past(target), {name: outlook.weeks(name, target) for name in outlook.scenarios}
     y, _ = _axis(past, list(futures.values()), ("inner_lower", "inner_upper"))
@@ -130,6 +131,8 @@ def together(outlook: Outlook, target: str) -> Figure:
     labels = range_labels(name=say("Scenario"), date=say("Week to"))
     layers.append(charts.hover(table.rename(columns={"scenario": "name"}), "date", labels, ",.0f", y="value"))
     described = " ".join(f"{name}: {_described(weeks, target)}" for name, weeks in futures.items())
-    chart = charts.chart(_title(target), layers, charts.dates(), y, 310, described, pd.concat([past, table]))
-    caption = say("Medians with 50% ranges. The solid line is a backtested forecast; dashed lines are projections.")
+    chart = charts.chart(_title(outlook, target), layers, charts.dates(), y, 310, described, pd.concat([past, table]))
+    caption = say(
+        "Medians with 50% ranges. The solid line is a forecast; dashed lines are projections, whose level is open."
+    )
     return Figure([chart], caption, key)

@@ -1,61 +1,107 @@
 """A run's forecast, arranged for its pages."""
 
-from typing import Any
+from functools import cached_property
 
 import pandas as pd
 
+from ...data.manifest import Stored
 from ...data.run_folder import Run
-from ..design.phrases import place
+from ...data.targets import Target
+from ..design.language import language
+from ..design.phrases import Row, place
 
 KEEP = "keep"
-FORECAST_WEEKS = 4  # of `keep`, which are backtested
+FORECAST_WEEKS = 4  # beyond which the level is open, and only scenarios are compared
 _PAST_WEEKS = 16
 # With fewer cases in four weeks, the fitted growth is mostly its prior.
 _FEWEST_CASES = 20
+_FEWEST_FOR_A_RECORD = 5
 _BANDS = {0.025: "lower", 0.25: "inner_lower", 0.5: "value", 0.75: "inner_upper", 0.975: "upper"}
 
 
 class Outlook:
     def __init__(self, run: Run) -> None:
-        self.run, forecast = run, run.table("forecast")
-        self.place = place(run.manifest["location"], run.manifest["location_name"])
+        self.run, self.disease, forecast = run, run.disease(), run.table("forecast")
+        self.place = place(run.manifest["location"] or "", run.manifest["location_name"])
         self.scenarios: list[str] = list(run.manifest["scenarios"])
-        self.targets: list[str] = list(forecast["target"].unique())
+        self.leading = self.disease.leading
+        self.targets = [self.disease.target(name) for name in forecast["target"].unique()]
         self.start: str = forecast["forecast_date"].iloc[0]
         self.length = int(forecast["horizon"].to_numpy().max())
         self.series = run.table("series")
-        self.stringency: float = self.series["stringency"].iloc[-1]
+        known = self.series.loc[self.series["date"] <= run.manifest["last_report"]]
+        self.stringency: float = known["stringency"].iloc[-1] if self.disease.stringency else float("nan")
+        self._leading_values = known[self.leading.column]
+        self._is_weekly = "daily.csv" in run.manifest["files"]
         weeks = forecast.pivot(index=["target", "scenario", "target_end_date"], columns="quantile", values="value")
-        self._weeks: Any = weeks.rename(columns=_BANDS)[list(_BANDS.values())]
-        self._totals: Any = run.table("scenario_totals").set_index(["scenario", "target", "quantity"]).sort_index()
-        self._past, self._paths = run.table("reported_weeks").tail(_PAST_WEEKS), run.table("scenario_paths")
+        self._weeks = weeks.rename(columns=_BANDS)[list(_BANDS.values())]
+        totals = run.table("scenario_totals").to_dict("records")
+        self._totals = {(row["scenario"], row["target"], row["quantity"]): row for row in totals}
 
-    def weeks(self, scenario: str, target: str) -> pd.DataFrame:
+    def name_of(self, target: Target) -> str:
+        """As it stands inside a sentence, with its unit."""
+        return " ".join(filter(None, [target.label_in(language()), target.unit_in(language())]))
+
+    def weeks(self, scenario: str, target: Target) -> pd.DataFrame:
         """`date`, the median `value`, and the 95% and the inner 50% range."""
-        return self._weeks.loc[target, scenario].rename_axis(index="date", columns=None).reset_index()
+        rows = self._weeks.xs(target.name).xs(scenario)
+        return pd.DataFrame(rows).rename_axis(index="date", columns=None).reset_index()
 
-    def past(self, target: str) -> pd.DataFrame:
+    def week(self, scenario: str, target: Target, horizon: int) -> Row:
+        return self.weeks(scenario, target).to_dict("records")[horizon - 1]
+
+    def past(self, target: Target) -> pd.DataFrame:
         """`date` and `reported`, for the last weeks that have a report."""
-        return pd.DataFrame({"date": self._past["date"], "reported": self._past[target]}).dropna()
+        past = self.table("reported_weeks").dropna(subset=target.name).tail(_PAST_WEEKS)
+        return pd.DataFrame({"date": past["date"], "reported": past[target.name]})
 
-    def total(self, scenario: str, target: str, quantity: str) -> pd.Series:
-        return self._totals.loc[scenario, target, quantity]
+    def total(self, scenario: str, target: Target, quantity: str) -> Row | None:
+        """A folder of release 1 lacks the ratios."""
+        return self._totals.get((scenario, target.name, quantity))
 
     def path(self, scenario: str) -> pd.DataFrame:
         """Each day's `stringency`, and the effective reproduction number."""
-        return self._paths.loc[self._paths["scenario"] == scenario].drop(columns="scenario")
+        paths = self.table("scenario_paths")
+        return paths.loc[paths["scenario"] == scenario].drop(columns="scenario")
 
-    def settings(self, scenario: str) -> dict[str, Any]:
+    def settings(self, scenario: str) -> Stored:
         return next((entry for entry in self.run.manifest["study"]["scenarios"] if entry["name"] == scenario), {})
+
+    @cached_property
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Read once."""
+        if name not in self._tables:
+            self._tables[name] = self.run.table(name)
+        return self._tables[name]
+
+    def rows(self, name: str, **wanted: object) -> list[Row]:
+        """Those of a table that have these values; none if the run has no such table."""
+        return [row for row in self.table(name).to_dict("records") if all(row[key] == wanted[key] for key in wanted)]
+
+    def record(self, target: Target, horizon: int) -> Row | None:
+        """How the past forecasts of this horizon did, if there are enough of them."""
+        rows = [row for row in self.rows("track_record", target=target.name) if str(row["horizon"]) == str(horizon)]
+        return rows[0] if rows and rows[0]["forecasts"] >= _FEWEST_FOR_A_RECORD else None
+
+    @property
+    def looks_back(self) -> bool:
+        """Whether the data had ended long before the run was made."""
+        return any(notice.key in ("stale", "as_of_moved") for notice in self.run.notices)
 
     @property
     def last_week(self) -> float:
-        """The cases of the seven days that end the data."""
-        return round(self.series["new_cases"].tail(7).sum())
+        """The leading target in the week that ends the data."""
+        total = float(self._leading_values.tail(1 if self._is_weekly else 7).sum())
+        return round(total) if self.leading.is_whole else total
 
     @property
     def chance_rising(self) -> float | None:
         """None where there are too few cases to tell."""
-        if self.series["new_cases"].tail(28).sum() < _FEWEST_CASES:
-            return None
-        return self.total(KEEP, "cases", "chance_rising")["value"]
+        is_too_few = (
+            self.leading.is_whole and self._leading_values.tail(4 if self._is_weekly else 28).sum() < _FEWEST_CASES
+        )
+        row = self.total(KEEP, self.leading, "chance_rising")
+        return None if is_too_few or row is None else row["value"]

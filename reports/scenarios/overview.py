@@ -13,19 +13,18 @@ from ..design.content import Block, Figure, Heading, Items, Link, Page, Paragrap
 from ..design.language import Wording, written
 from ..design.phrases import (
     UNKNOWN,
+    amount,
     chance,
-    count,
     day,
     fixed,
     listed,
     range_labels,
     short_day,
-    span,
     with_interval,
     worded,
 )
 from . import findings
-from .evidence import posterior
+from .fits import posterior
 from .outlook import FORECAST_WEEKS, KEEP, Outlook
 
 say = Wording("overview")
@@ -40,8 +39,11 @@ class _Place:
 
     @classmethod
     def of(cls, path: str, run: Run) -> "_Place":
-        outlook, rate = Outlook(run), posterior(run, "recent").loc["growth_rate", ["value", "lower", "upper"]]
-        growth = None if outlook.chance_rising is None else (7 * rate.astype(float)).map(math.expm1)
+        outlook, ends, growth = Outlook(run), ["value", "lower", "upper"], None
+        if outlook.chance_rising is not None and not outlook.disease.seasonal:
+            growth = (7 * pd.Series(posterior(run, "recent").loc["growth_rate"])[ends].astype(float)).map(math.expm1)
+        elif outlook.chance_rising is not None and (before := outlook.table("nowcast")["value"].iloc[-1]) > 0:
+            growth = pd.Series(outlook.week(KEEP, outlook.leading, 1))[ends].astype(float) / before - 1
         return cls(outlook, Link(outlook.place, f"{path}/index.html"), growth)
 
 
@@ -51,16 +53,16 @@ def _signed(change: float) -> str:
 
 def _row(place: _Place) -> list[str | Link]:
     outlook, manifest = place.outlook, place.outlook.run.manifest
-    week = outlook.weeks(KEEP, "cases").iloc[FORECAST_WEEKS - 1]
-    last, rising = outlook.last_week, outlook.chance_rising
-    incidence = 1e5 * last / manifest["population"]
+    target, last, rising = outlook.leading, outlook.last_week, outlook.chance_rising
+    week, population = outlook.week(KEEP, target, FORECAST_WEEKS), manifest["population"]
+    incidence = 1e5 * last / population if population and target.is_whole else math.nan
     return [
         place.link,
         say("too few cases") if place.growth is None else with_interval(place.growth, _signed),
         UNKNOWN if rising is None else chance(rising),
-        fixed(last),
+        fixed(last, int(not target.is_whole)),
         fixed(incidence, int(incidence < 10)),
-        span(count(week["lower"]), count(week["upper"])),
+        with_interval(week, lambda value: amount(value, target)),
         short_day(manifest["last_report"]),
     ]
 
@@ -128,9 +130,9 @@ def page(runs: Mapping[str, Run]) -> Page:
     if places and (first := places[0]).growth is not None and first.growth["value"] > 0:
         fastest = say("The fastest growth is that of {place}.", place=first.link.text)
         blocks.append(Paragraph(f"{fastest} {findings.expectation(first.outlook, KEEP)}"))
-    header = [say("Place"), say("Change a week"), say("Chance of a rise"), say("Cases last week"), say("Per 100,000")]
-    header += [say("Cases in the fourth week"), say("Data to")]
-    caption = say("Ranges are 95%. The fourth week ahead is forecast with measures kept. Each name opens its report.")
+    header = [say("Place"), say("Change a week"), say("Chance of a rise"), say("Last week"), say("Per 100,000")]
+    header += [say("The fourth week ahead"), say("Data to")]
+    caption = say("Ranges are 95%. The fourth week ahead is forecast with nothing changed. Each name opens its report.")
     blocks += [Table(header, [_row(place) for place in places], caption=caption)]
     blocks += [_figure(places)] if chances else []
     sources = [run.manifest[key] for run in runs.values() for key in ("source", "stringency_source")]

@@ -9,7 +9,7 @@ from ..design.charts import BLUE, DASHES, GREEN, INK, ORANGE
 from ..design.content import Block, Figure, Heading, Key, Paragraph
 from ..design.language import Wording
 from ..design.phrases import day, label, range_labels, with_interval
-from .evidence import of_stage, posterior
+from .fits import of_stage, posterior
 from .outlook import Outlook
 
 say = Wording("reproduction")

@@ -13,8 +13,8 @@ from distributed import Client
 from sircast.flows import load_study, pipeline
 from sircast.flows.household.sweep_file import load_sweep
 from sircast.flows.household.sweep_jobs import read_journal
+from sircast.flows.household.sweep_stages import simulate_plan
 from sircast.flows.household.sweep_tables import Plan
-from sircast.flows.household.sweeping import simulate_plan
 from sircast.flows.runtime import workers
 from sircast.flows.runtime.stages import start_timing
 from sircast.ingest.loading import fetch_inputs, read_series

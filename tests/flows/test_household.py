@@ -9,8 +9,8 @@ import pytest
 from sircast.data import read_run
 from sircast.flows.household import sweep_jobs
 from sircast.flows.household.sweep_file import load_sweep
+from sircast.flows.household.sweep_stages import publish_plan, simulate_plan
 from sircast.flows.household.sweep_tables import Plan
-from sircast.flows.household.sweeping import publish_plan, simulate_plan
 from sircast.models.household import Households
 from sircast.models.household.config import STATES
 from support.files import PUBLISHED, ROOT

@@ -13,8 +13,8 @@ import typer.main
 from pydantic import BaseModel
 from sircast.flows import Study
 from sircast.flows.cli import app
-from sircast.flows.experiment import Experiment
 from sircast.flows.household.sweep_file import SweepFile
+from sircast.flows.simulation_study import Experiment
 from sircast.models.compartment import catalogue, load_model
 from sircast.models.compartment.model_file import Entries
 from sircast.models.household import HouseholdConfig
