@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..calibrate.fit.course import head
+from ..calibrate.fit.batch_solver import head
 from ..calibrate.fit.history import examine_history
 from ..calibrate.fit.posterior import Posterior
 from ..calibrate.fit.table_fit import fit_table

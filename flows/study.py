@@ -85,7 +85,7 @@ def stored_study(run: Run) -> Stored:
     return merged(manifest["study"], {"data": data, "model": {"name": str(run.folder / MODEL_FILE)} if own else {}})
 
 
-def _anchor_paths(content: Stored, folder: Path) -> None:
+def anchor_paths(content: Stored, folder: Path) -> None:
     """In place. A source is a path unless it is a known name or an address; a declaration, if it has an ending."""
     if isinstance(content.get("hub"), str):
         content["hub"] = {"name": content["hub"]}
@@ -106,7 +106,7 @@ def load_study(path: str | Path | None = None, overrides: Mapping[str, object] |
         content = stored_study(read_run(Path(path).parent))
     elif path is not None:
         content = read_toml(path := Path(path))
-        _anchor_paths(content, path.parent)
+        anchor_paths(content, path.parent)
         study = validated(Study, content, path)
         if "fit" in content:
             # In their long form, so that a flag adds to a name's bounds and prior and does not replace them.

@@ -7,9 +7,9 @@ import pandas as pd
 from ..data.run_folder import Run
 from . import provenance
 from .design import charts
-from .design.content import Block, Chart, Fact, Facts, Figure, Heading, Items, Key, Page, Paragraph, Table
+from .design.content import Block, Chart, Fact, Facts, Figure, Heading, Items, Key, Page, Paragraph, Table, Warnings
 from .design.language import Wording, language
-from .design.phrases import UNKNOWN, decimal, fixed, percent, range_labels, span
+from .design.phrases import UNKNOWN, decimal, fixed, percent, range_labels, span, worded
 from .household_words import definitions, feature_names
 
 say = Wording("household")
@@ -33,6 +33,7 @@ def pages(run: Run) -> dict[str, Page]:
     command = ["sircast", "household", "run", "config.json", "--runs", str(manifest["runs"])]
     command += ["--seed", str(manifest["seed"]), "--language", language(), "--out", "../reproduced"]
     blocks = [
+        Warnings([worded(notice) for notice in run.notices]),
         *_findings(run, summary),
         Figure(first, caption, key),
         Heading(say("The eight features")),

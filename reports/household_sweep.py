@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
 
 import pandas as pd
 
@@ -11,9 +10,9 @@ from ..data.errors import InputError
 from ..data.run_folder import Run
 from . import provenance
 from .design import charts
-from .design.content import Block, Chart, Figure, Heading, Items, Key, Link, Page, Paragraph, Table
+from .design.content import Block, Chart, Figure, Heading, Items, Key, Link, Page, Paragraph, Table, Warnings
 from .design.language import Wording, written
-from .design.phrases import UNKNOWN, fixed, listed, span
+from .design.phrases import UNKNOWN, fixed, listed, span, worded
 from .household_words import definitions, feature_names, value_name
 
 say = Wording("household")
@@ -45,6 +44,7 @@ def pages(run: Run) -> dict[str, Page]:
         runs=say("{n} run", "{n} runs", n=run.manifest["sweep"]["runs"]),
     )
     blocks: list[Block] = [
+        Warnings([worded(notice) for notice in run.notices]),
         Paragraph(
             say(
                 "Intensive care mostly overflows in {some} of the {n} cell. Deaths range from {fewest} to {most}.",
@@ -186,7 +186,7 @@ def _map(panel: Panel, feature: str, most: float | None = None, height: int = 26
 
 def _axis(title: str, levels: pd.Series, padded: bool) -> charts.Axis:
     """As wide as the cells, which reach half a step past the outer values."""
-    known: Any = sorted(set(levels))
+    known = sorted(set(levels.tolist()))
     ends = [known[0] - 0.5, known[0] + 0.5]
     if len(known) > 1:
         ends = [known[0] - padded * (known[1] - known[0]) / 2, known[-1] + padded * (known[-1] - known[-2]) / 2]

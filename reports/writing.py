@@ -6,7 +6,7 @@ from pathlib import Path
 from ..data.errors import InputError
 from ..data.home import write_whole
 from ..data.run_folder import MANIFEST, Run, read_run, store_manifest
-from . import backtest, fit, household_run, household_sweep
+from . import backtest, fit, household_fit, household_run, household_sweep
 from .design.language import speaking
 from .design.rendering import is_ours, to_html, to_pdf
 from .scenarios import overview
@@ -17,6 +17,7 @@ _PAGES = {
     "run": run_pages,
     "backtest": backtest.pages,
     "fit": fit.pages,
+    "household_fit": household_fit.pages,
     "household_run": household_run.pages,
     "household_sweep": household_sweep.pages,
 }

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...data.notices import notice
 from ...data.results import StageResult, arviz
-from .evidence import leave_one_out
+from .diagnostic_tables import leave_one_out
 
 # Differences in expected log density below this are small whatever their standard error.
 _SMALL_DIFFERENCE = 4.0

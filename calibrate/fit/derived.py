@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.compartment.equilibria import Shares
 from ...models.compartment.invasion import invasion, reproduction_numbers
-from .course import Course, Solver, Values
+from .batch_solver import Course, Solver, Values
 
 _CHUNK = 256
 _LAST_DAY = 10_000

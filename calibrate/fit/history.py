@@ -13,7 +13,7 @@ from ..sampling.sampler import Watch
 from ..settings import SamplerSettings
 from ..transmission.transmission_fit import fit_stage, history_quantities
 from ..transmission.transmission_model import Parameters, TransmissionModel
-from . import evidence, likelihoods, verdicts
+from . import diagnostic_tables, likelihoods, verdicts
 from .optima import FAINT
 from .profiles import Profile, walk
 
@@ -55,15 +55,15 @@ def examine_history(model: TransmissionModel, sampler: SamplerSettings, seed: in
     deviance = -2 * likelihoods.log_terms(_NOISE, weekly, curve, np.exp(optimum[-1:])).sum()
     draws = {name: result.draws(name) for name in _SHOWN if name in stored.posterior}
     tables = {
-        "predictive": evidence.predictive(_COLUMN, when, weekly, means, replicated, residuals).assign(
+        "predictive": diagnostic_tables.predictive(_COLUMN, when, weekly, means, replicated, residuals).assign(
             least_squares=curve[:, 0]
         ),
-        "profiles": evidence.profile_table(profiles, best),
-        "comparison": evidence.criteria(
-            model.epidemic.model.name, evidence.leave_one_out(stored), deviance, len(optimum)
+        "profiles": diagnostic_tables.profile_table(profiles, best),
+        "comparison": diagnostic_tables.criteria(
+            model.epidemic.model.name, diagnostic_tables.leave_one_out(stored), deviance, len(optimum)
         ),
         "observed": pd.DataFrame({"name": [model.epidemic.model.cases], "column": _COLUMN, "noise": _NOISE}),
-        **evidence.sampling(chains, lambda points: history_quantities(model, points), draws),
+        **diagnostic_tables.sampling(chains, lambda points: history_quantities(model, points), draws),
     }
     found = (
         *verdicts.of_convergence(chains.diagnostics),

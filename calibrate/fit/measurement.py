@@ -11,8 +11,8 @@ from ...data.notices import Notice, notice
 from ...data.observations import Observations
 from ...models.compartment.model import Model
 from ...models.errors import suggest
+from .free_value import Unknown
 from .settings import Free, NoiseKind, Observed
-from .unknown import Unknown
 
 # What can be set or estimated of each column. With several columns, `noise_onset` is that of the one tied to `onset`.
 REPORTING = ("reporting_fraction", "reporting_delay", "noise")

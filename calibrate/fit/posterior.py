@@ -12,10 +12,10 @@ from ...models.compartment.values import set_up
 from ..clock import Clock
 from ..settings import ModelSettings
 from . import likelihoods
-from .course import Course, Solver, Values, head
+from .batch_solver import Course, Solver, Values, head
+from .free_value import Unknown
 from .measurement import REPORTING, Measurement, measure
 from .settings import FitSettings, Free
-from .unknown import Unknown
 
 _LEAST_MEAN = 1e-9
 _DEFAULTS = {"reporting_fraction": 1.0, "reporting_delay": 0.0, "noise": 0.0}

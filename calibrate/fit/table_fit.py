@@ -15,7 +15,7 @@ from ..priors import against_priors
 from ..randomness import stream
 from ..sampling.sampler import Watch, sample
 from ..settings import SamplerSettings
-from . import derived, evidence, likelihoods, optima, verdicts
+from . import derived, diagnostic_tables, likelihoods, optima, verdicts
 from .posterior import Posterior
 from .profiles import profile
 
@@ -54,7 +54,7 @@ def fit_table(
         )
         found += verdicts.of_residuals(tie.column, residuals, drawn)
         when = {"time": tie.times, "date": observations.dates(tie.rows)}
-        table = evidence.predictive(tie.column, when, tie.values, means, replicated, residuals)
+        table = diagnostic_tables.predictive(tie.column, when, tie.values, means, replicated, residuals)
         fitted.append(table.assign(least_squares=curve[:, 0]))
     predictive = pd.concat(fitted, ignore_index=True)
 
@@ -66,16 +66,18 @@ def fit_table(
     tables = {
         "predictive": predictive,
         "diagnostics": chains.diagnostics.assign(steps=chains.steps),
-        "profiles": evidence.profile_table(profiles, best),
+        "profiles": diagnostic_tables.profile_table(profiles, best),
         "optima": pd.DataFrame(posterior.values(np.array([mode.point for mode in modes]))).assign(
             log_density=[mode.height - modes[0].height for mode in modes]
         ),
-        "comparison": evidence.criteria(posterior.model.name, evidence.leave_one_out(stored), best, len(own)),
+        "comparison": diagnostic_tables.criteria(
+            posterior.model.name, diagnostic_tables.leave_one_out(stored), best, len(own)
+        ),
         "observed": pd.DataFrame(
             [(m.name, m.column, m.noise) for m in posterior.measurements], columns=["name", "column", "noise"]
         ),
         "fixed": pd.DataFrame(posterior.fixed().items(), columns=["quantity", "value"]),
-        **evidence.sampling(chains, posterior.values, own),
+        **diagnostic_tables.sampling(chains, posterior.values, own),
         **_prior_tables(posterior, own),
     }
     found += [notice("default_population", population=posterior.course.setup.population)] * posterior.sized_by_default

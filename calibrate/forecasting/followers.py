@@ -18,7 +18,7 @@ _DRIFT_DAYS = 90  # in which the drift of the log ratio reverts
 _DRIFT, _NOISE = {False: 0.042, True: 0.02}, {False: 0.15, True: 0.02}
 _RATIO_SPREAD, _FREEDOM = 0.15, 6
 # A level's ratio goes on with this share of its recent trend, give or take so much a day, which fades over these days.
-_TREND_KEPT, _TREND_SPREAD, _TREND_DAYS = 0.5, 0.008, 28
+_TREND_KEPT, _TREND_SPREAD, _TREND_DAYS = 0.9, 0.008, 28
 _TURNOVER = 0.3  # a level of N moves each day by this times the root of N, as people come and go
 # A count's ratio is that of the last weeks that hold this many, with weights that fall by half from week to week.
 _ENOUGH_FOR_A_RATIO = 20

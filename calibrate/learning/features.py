@@ -73,6 +73,10 @@ def features_of(spots: Spots, target: Target) -> tuple[np.ndarray, int]:
             still_to_come,
             *((today - ratio(7, days)).clip(-2, 2) for days in (7, 28, 84)),
         ]
+        if target.is_level:
+            # Intensive care follows the wards more closely than it follows the cases.
+            others = [other for other in spots.panel.disease.targets if other.is_level and other != target]
+            trends += [spots.growth(other, back) for other in others for back in (0, 7)]
     roughness, size = spots.roughness(target), np.log(spots.panel.population[spots.places] / 1e5)
     year, quarter = spots.size(target, 0, 364, False), spots.size(target, 0, 91, False)
     highest = np.fmax.reduce([spots.size(target, 14 * fortnights) for fortnights in range(26)])

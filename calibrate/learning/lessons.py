@@ -16,7 +16,6 @@ from .panel import PANEL_DAYS, Panel, panel_of
 from .stringency_effect import Evidence, Regression, own_evidence, regress
 
 LEARNED_WEEKS = 4
-_LT = 20
 # Learners are trained anew every eighth Sunday. The calendar is fixed, so no forecast depends on a backtest's range.
 _TERM_DAYS, _A_SUNDAY = 56, date(2020, 1, 5)
 # An example is taken every so many days, which turns through the week.
@@ -127,4 +126,4 @@ def _train(spots: Spots, target: Target) -> _Trained | None:
         return _Trained(train(examples, Recipe(linear, ridge=3.0, trees=80, outlier=0.2)), count, weeks)
     # Few places report levels, and a learner flatters itself on so few, so its errors are taken on other quarters.
     quarters = np.tile(spots.days // 91 % 3, LEARNED_WEEKS)[is_known]
-    return _Trained(train(examples, Recipe(linear, ridge=1.0, trees=_LT, outlier=0.1), quarters), count, weeks)
+    return _Trained(train(examples, Recipe(linear, ridge=1.0, trees=20, outlier=0.1), quarters), count, weeks)

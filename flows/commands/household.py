@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .flags import Flags, Language, Scheduler, Seed, Workers, given
+from .flags import Flags, Language, Scheduler, Seed, Workers, given, with_data_flags
 
 app = typer.Typer(no_args_is_help=True, help="The household network simulator.")
 Values = Annotated[
@@ -59,7 +59,9 @@ def run(
 
     study, values = load_study(None, given(seed=seed, language=language)), _values(assignments)
     chosen = varied(load_config(config), values)
-    terminal.show(run_households(chosen, out, runs, study.seed, workers, study.language, as_json).table("summary"))
+    found = run_households(chosen, out, runs, study.seed, workers, study.language, as_json, values.get("scale"))
+    terminal.tell(found.notices)
+    terminal.show(found.table("summary"))
     terminal.say(f"Open {out / 'index.html'}")
 
 
@@ -78,13 +80,42 @@ def sweep(
 
     Example: sircast household sweep examples/household/quick/base.toml --out runs/sweep
     """
+    from .. import terminal
     from ..household.sweep_file import load_sweep
     from ..household.sweep_stages import run_sweep
     from ..runtime.optional_flow import recorded_if_served
 
     chosen = load_sweep(file, given(runs=runs, set=_values(assignments), language=language, seed=seed))
     swept = recorded_if_served("sircast-sweep", chosen.file, lambda: run_sweep(chosen, out, workers, scheduler))
+    terminal.tell(swept.notices)
     print(f"Open {swept.folder / 'index.html'}")
+
+
+@app.command()
+@with_data_flags
+def fit(
+    data: Flags,
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A TOML file: what is free, and what is observed.")],
+    out: Annotated[Path, typer.Option(help="The folder to write, or to resume.")],
+    language: Language = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit the simulator to deaths, cases or beds: a posterior, the best configuration and a report.
+
+    Example: sircast household fit examples/household/croatia.toml --source owid --out runs/households
+    """
+    from .. import terminal
+    from ..household.fit_stages import fit_households
+    from ..household.fit_study import load_household_study
+    from ..runtime.optional_flow import recorded_if_served
+
+    chosen = load_household_study(study, given(data=data, language=language, seed=seed))
+    found = recorded_if_served("sircast-household-fit", chosen, lambda: fit_households(chosen, out, workers, scheduler))
+    terminal.show(found.table("estimates"))
+    terminal.tell(notice for notice in found.notices if not notice.key.startswith("read_"))
+    terminal.say(f"Open {out / 'index.html'}")
 
 
 @app.command("calibrate")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...calibrate.randomness import stream
 from ...data.errors import InputError
+from ...data.notices import Notice, notice
 from ...data.results import bands
 from ...data.run_folder import Run, check_target
 from ...models.household import HouseholdConfig, HouseholdRun, household_reproduction_number, simulate
@@ -25,7 +26,14 @@ _MOST_ROWS = 10_000_000
 
 
 def run_households(
-    config: HouseholdConfig, out: Path, runs: int, seed: int, threads: int | None, language: str, as_json: bool
+    config: HouseholdConfig,
+    out: Path,
+    runs: int,
+    seed: int,
+    threads: int | None,
+    language: str,
+    as_json: bool,
+    scale: object = 1,
 ) -> Run:
     threads = min(threads or workers.cores(), runs_that_fit(config))
     if runs * (days := config.simulation.stopping_conditions.num_days) > _MOST_ROWS:
@@ -48,7 +56,7 @@ def run_households(
         "bands": _bands(ordered),
         "summary": _summary(found),
     }
-    manifest = describe(KIND, seed, language) | {
+    manifest = describe(KIND, seed, language, scale_warning(scale)) | {
         "runs": runs,
         "population": config.population,
         "beds": config.simulation.num_icus,
@@ -56,6 +64,10 @@ def run_households(
     }
     with terminal.working("Writing the report"):
         return publish(out, Content(manifest, tables=tables, files=_files(config, ordered if as_json else ())))
+
+
+def scale_warning(scale: object) -> list[Notice]:
+    return [notice("scaled_copy", scale=scale)] if isinstance(scale, int | float) and scale > 1 else []
 
 
 def _files(config: HouseholdConfig, runs: Sequence[HouseholdRun]) -> Iterator[tuple[str, bytes]]:

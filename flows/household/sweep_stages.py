@@ -16,6 +16,7 @@ from ..manifest import describe
 from ..output import Content, publish, reserve
 from ..runtime import workers
 from ..runtime.stages import Stages
+from .runs import scale_warning
 from .sweep_file import Sweep
 from .sweep_jobs import JOURNAL, Results, journal_lines, work_off
 from .sweep_tables import Plan
@@ -35,7 +36,8 @@ def alone_in(out: Path) -> Iterator[None]:
 
 
 def _describe(sweep: Sweep) -> Manifest:
-    about = describe(KIND, sweep.file.seed, sweep.file.language)
+    scale = max(sweep.file.grid.get("scale", [sweep.file.set.get("scale", 1)]))
+    about = describe(KIND, sweep.file.seed, sweep.file.language, scale_warning(scale))
     return about | {"sweep": sweep.file.model_dump(mode="json"), "axes": sweep.axes, "traced": sweep.traced}
 
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..errors import ModelError, suggest
+from .derivatives import transition_flows
 from .expression import Expression, Name, number, parse
-from .field import transition_flows
 from .model import Model, Parameter, Transition
 from .model_file import Entries, ModelFile, TransitionEntry
 from .scope import MAX_MEMBERS, Binding, OutOfRangeError, Scope, flat_name, reference

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from .field import jacobian, stoichiometry, transition_flows
+from .derivatives import jacobian, stoichiometry, transition_flows
 from .values import Setup
 
 # Chebyshev nodes for a delay. They resolve the few slowest modes, which decide stability, to rounding.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .derivatives import jacobian, transition_flows
 from .equilibria import Shares
-from .field import jacobian, transition_flows
 from .schedule import Schedule
 from .values import Setup
 

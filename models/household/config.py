@@ -44,12 +44,12 @@ class _Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _known_keys(cls, given: object) -> object:
         known = [*cls.model_fields, *(_THESIS_KEYS[name] for name in cls.model_fields if name in _THESIS_KEYS)]
         for key in given if isinstance(given, dict) else ():
             if key not in known:
                 raise ValueError(f"there is no key '{key}'. {suggest(str(key), known)}")
-            if _PROGRAM_KEYS.get(key) in given:
+            if isinstance(given, dict) and _PROGRAM_KEYS.get(key) in given:
                 raise ValueError(f"'{key}' and '{_PROGRAM_KEYS[key]}' are one key. Give only one of them")
         return given
 
@@ -76,12 +76,19 @@ class Category(_Section):
     prob_ic_to_d: Chance
     prob_to_nic: Chance
     prob_nic_to_d: Chance
-    days_nic: Days
+    days_nic: int = Field(ge=0, le=1_000_000)  # 0 only where nobody has another illness
+    prob_im_to_s: Chance | None = None  # beyond the original: the daily chance of losing immunity
 
 
 _COLUMNS = list(Category.model_fields)
 _CHANCES, _DURATIONS = TypeAdapter(list[Chance]), TypeAdapter(list[Days])
 _VALUES = {key: _DURATIONS if key.startswith("days_") else _CHANCES for key in _COLUMNS}
+_VALUES["days_nic"] = TypeAdapter(list[Annotated[int, Field(ge=0, le=1_000_000)]])
+# What holds for all categories alike. Beyond the original, an event may change these too.
+SHARED_KEYS = ("num_icus", "mu", "prob_transmission", "k_trip", "isolate_cluster_on_known_case")
+_AMOUNTS = TypeAdapter(Annotated[list[Weight], Field(min_length=1, max_length=1)])
+_VALUES |= dict.fromkeys(SHARED_KEYS, _AMOUNTS)
+_VALUES["prob_transmission"] = TypeAdapter(Annotated[list[Chance], Field(min_length=1, max_length=1)])
 
 
 def _shares(weights: list[float]) -> np.ndarray:
@@ -108,8 +115,6 @@ class Block(_Section):
         for key, weights in (weighted | {"people_per_state_ratios": self.people_per_state_ratios}).items():
             if not any(weights):
                 raise ValueError(f"'{key}' needs a weight above 0")
-        if any(self.people_per_state_ratios[STATES.index(state)] for state in (*STATES[1:4], "nocorona_icu")):
-            raise ValueError("'people_per_state_ratios' cannot start anyone infectious, confirmed or in intensive care")
         return self
 
     @property
@@ -143,9 +148,18 @@ class StoppingConditions(_Section):
 
 
 class Event(_Section):
-    label: Any = ""
+    label: object = ""
     day: int = Field(ge=0, le=10**9)
     update_params: dict[str, list[int | float]]
+
+    @field_validator("update_params", mode="before")
+    @classmethod
+    def _shared_values_alone(cls, given: object) -> object:
+        if not isinstance(given, dict):
+            return given
+        return {
+            key: [own + 0] if key in SHARED_KEYS and isinstance(own, int | float) else own for key, own in given.items()
+        }
 
     @field_validator("update_params")
     @classmethod
@@ -154,8 +168,8 @@ class Event(_Section):
         if len(changes) < len(given):
             raise ValueError("a key is given in both its spellings. Give only one of them")
         for key, values in changes.items():
-            if key not in _COLUMNS:
-                raise ValueError(f"an event can change only a category's keys, not '{key}'. {suggest(key, _COLUMNS)}")
+            if key not in _VALUES:
+                raise ValueError(f"an event cannot change '{key}'. {suggest(key, _VALUES)}")
             try:
                 _VALUES[key].validate_python(values)
             except ValidationError as error:
@@ -177,12 +191,22 @@ class Simulation(_Section):
         """The first day of each stretch between events, and its (stretch, category, parameter) table."""
         events = sorted(self.events, key=lambda event: event.day)
         tables = np.empty((len(events) + 1, len(self.initial_params), len(_COLUMNS)))
-        tables[0] = [[getattr(category, key) for key in _COLUMNS] for category in self.initial_params]
+        tables[0] = [[getattr(category, key) or 0 for key in _COLUMNS] for category in self.initial_params]
         for index, event in enumerate(events, 1):
             tables[index] = tables[index - 1]
             for key, values in event.update_params.items():
-                tables[index, :, _COLUMNS.index(key)] = values
+                if key in _COLUMNS:
+                    tables[index, :, _COLUMNS.index(key)] = values
         return np.array([0, *(event.day for event in events)], dtype=np.int64), tables
+
+    def shared_values(self) -> np.ndarray:
+        """(stretch, key), for the stretches of `epochs` and the keys of `SHARED_KEYS`."""
+        rows = [[min(getattr(self, key), 1e18) for key in SHARED_KEYS]]
+        for event in sorted(self.events, key=lambda event: event.day):
+            rows.append(
+                [event.update_params.get(key, [old])[0] for key, old in zip(SHARED_KEYS, rows[-1], strict=True)]
+            )
+        return np.array(rows, dtype=float).clip(max=1e18)
 
 
 class HouseholdConfig(_Section):
@@ -226,8 +250,15 @@ class HouseholdConfig(_Section):
             )
         for event in self.simulation.events:
             for key, values in event.update_params.items():
-                if len(values) != count:
+                if len(values) != count and key not in SHARED_KEYS:
                     raise ValueError(f"'{key}' on day {event.day} needs {count} value(s), one for each category")
+        tables = self.simulation.epochs()[1]
+        is_instant = tables[:, :, _COLUMNS.index("days_nic")] == 0
+        starts_ill = any(block.people_per_state_ratios[STATES.index("nocorona_icu")] for block in self.graph_generation)
+        if (is_instant & (tables[:, :, _COLUMNS.index("prob_to_nic")] > 0)).any() or (
+            starts_ill and is_instant[0].any()
+        ):
+            raise ValueError("'days_nic' must be 1 or more wherever anyone can have another illness")
         return self
 
 
@@ -244,14 +275,14 @@ def _describe(error: ValidationError) -> str:
     return f"{key + ': ' if key else ''}{cause}{given}{'' if cause[-1] in '.?' else '.'}"
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     for key, count in Counter(key for key, _ in pairs).most_common(1):
         if count > 1:
             raise ValueError(f"the key '{key}' stands twice in one object")
     return dict(pairs)
 
 
-def _read(path: Path) -> Any:
+def _read(path: Path) -> object:
     try:
         with path.open("rb") as file:
             content = file.read(_MOST_BYTES)
@@ -264,7 +295,7 @@ def _read(path: Path) -> Any:
         raise ModelError(f"{path} is not valid JSON: {error}.{hint}") from None
 
 
-def validated(content: Any, origin: str) -> HouseholdConfig:
+def validated(content: object, origin: str) -> HouseholdConfig:
     if isinstance(content, dict):
         content = dict(content)
         if (version := content.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:

@@ -6,12 +6,15 @@ little ahead. The plain loop over everyone stands in the tests as this file's or
 """
 
 import math
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.random import Generator
 
 from ..kernel_cache import inner_kernel, kernel
 from .prefetch import prefetch
+
+Person = int | np.integer
 
 # The ninth state is OTHER_ICU for those who return to being susceptible.
 SUSCEPTIBLE, INFECTIOUS, CONFIRMED, ICU, DEAD, IMMUNE, OTHER_ICU, OTHER_DEAD, OTHER_ICU_UNEXPOSED = range(9)
@@ -21,13 +24,15 @@ ON_TRIP, ABLE_WITH_CASE, ON_TRIP_WITH_CASE, OVERFLOWS, HOME_INFECTIONS, IMPORTS,
 COLUMNS = 15
 # Columns of the parameter table, in the order of `config.Category`.
 (TRIP, ISOLATED_TRIP, CONFIRMED_TRIP, IMPORT, DAYS_INFECTIOUS, SEVERE, DAYS_CONFIRMED, DAYS_ICU) = range(8)
-(ICU_FATALITY, OTHER_ILLNESS, OTHER_FATALITY, DAYS_OTHER) = range(8, 12)
+(ICU_FATALITY, OTHER_ILLNESS, OTHER_FATALITY, DAYS_OTHER, WANING) = range(8, 13)
+# Columns of the table of what holds for everyone, in the order of `config.SHARED_KEYS`.
+BEDS, LOAD_FATALITY, TRANSMISSION, CONTACTS, ISOLATION = range(5)
 RAN_ALL_DAYS, ICU_OVERFLOW, PANDEMIC_END = range(3)
 PAGE, STRETCH_SHIFT, BATCH, REGIONS, _AHEAD = 256, 10, 128, 1024, 24
 # Each kind of timer has its own lists, so that one made stale by the other illness is known by the person's state.
 # Numba would compile a function again for each plain integer constant that it is called with.
-_ONSET, _ILLNESS, _OTHER, _IMPORT, _OTHER_ILLNESS, _NONE = (
-    cast(int, np.int64(value)) for value in (0, 1, 2, IMPORT, OTHER_ILLNESS, 0)
+_ONSET, _ILLNESS, _OTHER, _IMPORT, _OTHER_ILLNESS, _WANING, _NONE = (
+    cast(int, np.int64(value)) for value in (0, 1, 2, IMPORT, OTHER_ILLNESS, WANING, 0)
 )
 
 
@@ -48,17 +53,14 @@ class Rules(NamedTuple):
     epochs: np.ndarray  # (epoch, category, parameter)
     highest: np.ndarray  # (epoch, block, parameter), over the categories that the block can hold
     spans: np.ndarray  # (category, 2): its people lie from the first number to before the second
-    beds: int
-    load_fatality: float
-    transmission: float
-    trip_risk: float  # r times k
-    isolation: bool
+    shared: np.ndarray  # (epoch, column)
+    wanes: bool
     stop_on_overflow: bool
     stop_on_end: bool
 
 
 @kernel
-def populate(people: np.ndarray, counts: np.ndarray, classes: np.ndarray, edges: np.ndarray, rng: Any) -> None:
+def populate(people: np.ndarray, counts: np.ndarray, classes: np.ndarray, edges: np.ndarray, rng: Generator) -> None:
     """Each person draws one of `classes`, between whose shares lie the `edges`."""
     for person in range(len(people)):
         uniform, choice = rng.random(), 0
@@ -69,7 +71,7 @@ def populate(people: np.ndarray, counts: np.ndarray, classes: np.ndarray, edges:
 
 
 @inner_kernel
-def _block(world: World, person: Any) -> Any:
+def _block(world: World, person: Person) -> int:
     block = world.block_at[person >> STRETCH_SHIFT]
     while person >= world.blocks[block, 1]:
         block += 1
@@ -77,7 +79,7 @@ def _block(world: World, person: Any) -> Any:
 
 
 @inner_kernel
-def _set_timer(world: World, kind: int, day: int, person: Any) -> None:
+def _set_timer(world: World, kind: int, day: int, person: Person) -> None:
     pages, last = world.pages, world.due.shape[1] - 1
     day = day if day < last else last
     end = world.due[kind, day]
@@ -108,6 +110,24 @@ def _list_timers(world: World, kind: int, day: int, today: int, listed: np.ndarr
 
 
 @inner_kernel
+def _cancel_timer(world: World, kind: int, today: int, person: Person) -> None:
+    """Where immunity wanes, a person may be infected again while a stale timer runs, so it has to be removed."""
+    pages = world.pages
+    for day in range(today + 1, world.due.shape[1]):
+        last = end = world.due[kind, day]
+        while end:
+            page = (end - 1) & -PAGE
+            for place in range(page + 1, end):
+                if pages[place] == person:
+                    pages[place], top = pages[last - 1], (last - 1) & -PAGE
+                    world.due[kind, day] = last - 1
+                    if last - 1 == top + 1:
+                        world.due[kind, day], pages[top], pages[0] = pages[top], pages[0], top
+                    return
+            end = np.int64(pages[page])
+
+
+@inner_kernel
 def _order_onsets(world: World, day: int, listed: np.ndarray, spare: np.ndarray, starts: np.ndarray) -> None:
     """Sort a day's onsets by region, so that every later visit to these people runs through memory in order."""
     count, shift = _list_timers(world, _ONSET, day, day, listed, _NONE), 0
@@ -128,7 +148,7 @@ def _order_onsets(world: World, day: int, listed: np.ndarray, spare: np.ndarray,
 
 
 @inner_kernel
-def _infect(world: World, person: Any, day: int, table: np.ndarray) -> None:
+def _infect(world: World, person: Person, day: int, table: np.ndarray) -> None:
     old = world.people[person]
     world.people[person] = old + INFECTIOUS
     world.counts[old] -= 1
@@ -139,7 +159,7 @@ def _infect(world: World, person: Any, day: int, table: np.ndarray) -> None:
 
 
 @inner_kernel
-def _move(world: World, person: Any, new: int, day: int, table: np.ndarray) -> None:
+def _move(world: World, person: Person, new: int, day: int, table: np.ndarray) -> None:
     """Any move but an infection. The household changes class with its first known case, and after its last."""
     people, counts = world.people, world.counts
     old = people[person]
@@ -163,8 +183,26 @@ def _move(world: World, person: Any, new: int, day: int, table: np.ndarray) -> N
                 counts[people[member]] += 1
 
 
+@kernel
+def admit(world: World, table: np.ndarray) -> None:
+    """Those who start in a state with a timer entered it on the day before day 0."""
+    for person in range(len(world.people)):
+        state = world.people[person] & STATE_BITS
+        if state in (INFECTIOUS, CONFIRMED, ICU, OTHER_ICU):
+            world.counts[world.people[person]] -= 1
+            world.people[person] -= state
+            world.counts[world.people[person]] += 1
+            world.infected_on[person] = state
+    for person in range(len(world.people)):
+        state, world.infected_on[person] = np.int64(world.infected_on[person]), -1
+        if state == INFECTIOUS:
+            _infect(world, person, _NONE - 1, table)
+        elif state > 0:
+            _move(world, person, OTHER_ICU_UNEXPOSED if state == OTHER_ICU else state, _NONE - 1, table)
+
+
 @inner_kernel
-def _gap(rng: Any, hazard: float) -> int:
+def _gap(rng: Generator, hazard: float) -> int:
     """How many are passed over before the next one to whom something of chance 1 - exp(-hazard) happens."""
     gap = rng.standard_exponential() / abs(hazard)
     return int(gap) if gap < 2.0**61 else 2**61
@@ -172,7 +210,14 @@ def _gap(rng: Any, hazard: float) -> int:
 
 @inner_kernel
 def _infect_at_home(
-    world: World, listed: np.ndarray, count: int, batch: np.ndarray, chance: float, day: int, table: Any, rng: Any
+    world: World,
+    listed: np.ndarray,
+    count: int,
+    batch: np.ndarray,
+    chance: float,
+    day: int,
+    table: np.ndarray,
+    rng: Generator,
 ) -> int:
     """One stream of geometric gaps runs through every pair of a listed case and a housemate."""
     people, hazard, index, infected = world.people, -math.log1p(-chance), 0, 0
@@ -199,7 +244,7 @@ def _infect_at_home(
 
 
 @inner_kernel
-def _pick(world: World, highest: np.ndarray, table: np.ndarray, column: int, listed: np.ndarray, rng: Any) -> int:
+def _pick(world: World, highest: np.ndarray, table: np.ndarray, column: int, listed: np.ndarray, rng: Generator) -> int:
     """List everyone to whom this column's chance happens today, by thinning each block's highest chance."""
     count = 0
     for block in range(len(highest)):
@@ -216,7 +261,7 @@ def _pick(world: World, highest: np.ndarray, table: np.ndarray, column: int, lis
 
 @inner_kernel
 def _fire_timers(
-    world: World, listed: np.ndarray, queue: np.ndarray, queued: int, day: int, table: np.ndarray, rng: Any
+    world: World, listed: np.ndarray, queue: np.ndarray, queued: int, day: int, table: np.ndarray, rng: Generator
 ) -> int:
     """Make the moves that need no bed, and queue the others; gives the length of the queue."""
     people = world.people
@@ -251,7 +296,15 @@ def _sort(queue: np.ndarray, count: int) -> None:
 
 @inner_kernel
 def _share_beds(
-    world: World, queue: np.ndarray, queued: int, free: int, survival: float, day: int, table: np.ndarray, rng: Any
+    world: World,
+    queue: np.ndarray,
+    queued: int,
+    free: int,
+    survival: float,
+    wanes: bool,
+    day: int,
+    table: np.ndarray,
+    rng: Generator,
 ) -> int:
     """Replay the sorted queue; gives the number who found no bed.
 
@@ -265,6 +318,8 @@ def _share_beds(
         state, category = world.people[person] & STATE_BITS, world.people[person] >> CATEGORY_SHIFT
         if other and state > CONFIRMED and state != IMMUNE:
             continue
+        if other and wanes and state in (INFECTIOUS, CONFIRMED):
+            _cancel_timer(world, _ONSET if state == INFECTIOUS else _ILLNESS, day, person)
         if not other and state != INFECTIOUS:
             free += 1
             if rng.random() >= (1 - table[category, ICU_FATALITY if state == ICU else OTHER_FATALITY]) * survival:
@@ -280,7 +335,9 @@ def _share_beds(
 
 
 @inner_kernel
-def _travel(counts: np.ndarray, rules: Rules, table: np.ndarray, exposed: np.ndarray, row: Any, rng: Any) -> None:
+def _travel(
+    counts: np.ndarray, shared: np.ndarray, table: np.ndarray, exposed: np.ndarray, row: np.ndarray, rng: Generator
+) -> None:
     """Draw each class's travellers, and leave in `exposed` how many of each susceptible class the trip infects."""
     carriers = 0
     for group in range(0, len(counts), KNOWN_CASE):
@@ -291,7 +348,7 @@ def _travel(counts: np.ndarray, rules: Rules, table: np.ndarray, exposed: np.nda
                 chance *= table[category, CONFIRMED_TRIP]
             elif known:
                 row[ABLE_WITH_CASE] += counts[group + state]
-                chance *= table[category, ISOLATED_TRIP] if rules.isolation else 1.0
+                chance *= table[category, ISOLATED_TRIP] if shared[ISOLATION] else 1.0
             travellers = rng.binomial(counts[group + state], chance)
             row[ON_TRIP] += travellers
             row[ON_TRIP_WITH_CASE] += known * travellers
@@ -299,7 +356,7 @@ def _travel(counts: np.ndarray, rules: Rules, table: np.ndarray, exposed: np.nda
                 exposed[group] = travellers
             elif state != IMMUNE:
                 carriers += travellers
-    risk = rules.trip_risk * carriers / row[ON_TRIP] if carriers else 0.0
+    risk = shared[TRANSMISSION] * shared[CONTACTS] * carriers / row[ON_TRIP] if carriers else 0.0
     for group in range(0, len(counts), KNOWN_CASE):
         exposed[group] = rng.binomial(exposed[group], risk if risk < 1 else 1.0)
         row[TRIP_INFECTIONS] += exposed[group]
@@ -307,7 +364,7 @@ def _travel(counts: np.ndarray, rules: Rules, table: np.ndarray, exposed: np.nda
 
 @inner_kernel
 def _infect_travellers(
-    world: World, spans: np.ndarray, exposed: np.ndarray, batch: np.ndarray, day: int, table: np.ndarray, rng: Any
+    world: World, spans: np.ndarray, exposed: np.ndarray, batch: np.ndarray, day: int, table: np.ndarray, rng: Generator
 ) -> None:
     """Draw people uniformly, and take those whose class still has infections to place."""
     while True:
@@ -337,27 +394,37 @@ def _count(counts: np.ndarray, row: np.ndarray) -> None:
 
 @kernel
 def run_days(
-    world: World, rules: Rules, scratch: tuple[np.ndarray, ...], index_cases: np.ndarray, record: np.ndarray, rng: Any
+    world: World,
+    rules: Rules,
+    scratch: tuple[np.ndarray, ...],
+    index_cases: np.ndarray,
+    record: np.ndarray,
+    rng: Generator,
 ) -> tuple[int, int]:
     """Fill `record` (day + 1, column), whose row 0 is the start; gives the days that were run and why no more."""
     listed, queue, batch, exposed, starts = scratch
     days, epoch, last_onset = len(record) - 1, 0, 0
+    for due in range(days + 1):
+        last_onset = due if world.due[_ONSET, due] else last_onset
     _count(world.counts, record[0])
     for day in range(days):
         while epoch + 1 < len(rules.epoch_days) and rules.epoch_days[epoch + 1] <= day:
             epoch += 1
         table, highest, before, row = rules.epochs[epoch], rules.highest[epoch], record[day], record[day + 1]
-        count = _NONE
+        shared, count = rules.shared[epoch], _NONE
         for due in range(day, last_onset + 1):
             count = _list_timers(world, _ONSET, due, _NONE - 1, listed, count)
         for block in range(len(highest)):
             onset = day + int(highest[block, DAYS_INFECTIOUS])
             last_onset = days if onset > days else onset if onset > last_onset else last_onset
-        row[HOME_INFECTIONS] = _infect_at_home(world, listed, count, batch, rules.transmission, day, table, rng)
+        row[HOME_INFECTIONS] = _infect_at_home(world, listed, count, batch, shared[TRANSMISSION], day, table, rng)
         for index in range(_pick(world, highest, table, _IMPORT, listed, rng)):
             if world.people[listed[index]] & STATE_BITS == SUSCEPTIBLE:
                 _infect(world, np.int64(listed[index]), day, table)
                 row[IMPORTS] += 1
+        for index in range(_pick(world, highest, table, _WANING, listed, rng)):
+            if world.people[listed[index]] & STATE_BITS == IMMUNE:
+                _move(world, np.int64(listed[index]), _NONE + SUSCEPTIBLE, day, table)
 
         queued = _pick(world, highest, table, _OTHER_ILLNESS, queue, rng)
         for index in range(queued):
@@ -366,12 +433,12 @@ def run_days(
         _sort(queue, queued)
         alive, free = (
             len(world.people) - before[DEAD] - before[OTHER_DEAD],
-            rules.beds - before[ICU] - before[OTHER_ICU],
+            int(shared[BEDS]) - before[ICU] - before[OTHER_ICU],
         )
-        survival = math.exp(-rules.load_fatality * (before[CONFIRMED] + before[ICU]) / alive)
-        row[OVERFLOWS] = _share_beds(world, queue, queued, free, survival, day, table, rng)
+        survival = math.exp(-shared[LOAD_FATALITY] * (before[CONFIRMED] + before[ICU]) / alive)
+        row[OVERFLOWS] = _share_beds(world, queue, queued, free, survival, rules.wanes, day, table, rng)
 
-        _travel(world.counts, rules, table, exposed, row, rng)
+        _travel(world.counts, shared, table, exposed, row, rng)
         _infect_travellers(world, rules.spans, exposed, batch, day, table, rng)
         for index in range(0 if day else len(index_cases)):
             if world.people[index_cases[index]] & STATE_BITS == SUSCEPTIBLE:

@@ -1,7 +1,6 @@
 """Builds a population of households and runs the epidemic through it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from .memory import runs_that_fit
 
 TRAVELLERS = ("num_people_on_trip", "num_able_people_with_cluster_corona", "num_people_on_trip_with_cluster_corona")
 COLUMNS = (*STATES, *TRAVELLERS, "overflows", "home_infections", "imports", "trip_infections")
+_TIMED_STATES = [kernel.INFECTIOUS, kernel.CONFIRMED, kernel.ICU, kernel.OTHER_ICU]
 _COLUMN_INDEX = pd.Index(COLUMNS)
 Seed = int | np.random.SeedSequence
 
@@ -21,7 +21,7 @@ class HouseholdRun:
     daily: pd.DataFrame  # a row for each day from 0: the people in each state, then travellers and events
     stopping_condition: str  # num_days, icu_overflow or pandemic_end
 
-    def original_output(self) -> dict[str, Any]:
+    def original_output(self) -> dict[str, object]:
         """The object that Stipić's program writes as JSON, without its echo of the configuration."""
         overflowing = np.flatnonzero(self.daily["overflows"]).tolist()
         return {
@@ -66,6 +66,8 @@ def _run(config: HouseholdConfig, seed: Seed, index_cases: np.ndarray) -> tuple[
     world.pages[:2] = 0
     for block, (first, end, _) in zip(blocks, layout, strict=True):
         _populate(world.people[first:end], world.counts, block, rng)
+    if any(block.state_shares[_TIMED_STATES].any() for block in blocks):
+        kernel.admit(world._replace(infected_on=np.zeros(count, dtype=np.int32)), rules.epochs[0])
     scratch = (
         np.empty(count, dtype=np.uint32),
         np.empty(2 * count, dtype=np.uint32),
@@ -96,11 +98,8 @@ def _rules(config: HouseholdConfig, blocks: list[Homes], layout: np.ndarray) -> 
         epochs,
         highest=np.ascontiguousarray(np.stack([epochs[:, held].max(axis=1) for held in holds], axis=1)),
         spans=np.column_stack([firsts, (holds * layout[:, 1:2]).max(axis=0)]),
-        beds=min(simulation.num_icus, int(layout[-1, 1])),
-        load_fatality=float(simulation.mu),
-        transmission=float(simulation.prob_transmission),
-        trip_risk=float(simulation.prob_transmission * simulation.k_trip),
-        isolation=simulation.isolate_cluster_on_known_case,
+        shared=simulation.shared_values(),
+        wanes=bool(epochs[:, :, kernel.WANING].any()),
         stop_on_overflow=simulation.stopping_conditions.on_icu_overflow,
         stop_on_end=simulation.stopping_conditions.on_pandemic_end,
     )

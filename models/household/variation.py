@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import ModelError, suggest
-from .config import Category, HouseholdConfig, Simulation, StoppingConditions, program_key, validated
+from .config import SHARED_KEYS, Category, HouseholdConfig, Simulation, StoppingConditions, program_key, validated
 
 P1, P2, _CONFIRMED_TRIP = "prob_goes_on_trip", "prob_c_neighbour_trip_candidate", "prob_c_trip_candidate"
 _SHORT = {"p1": P1, "p2": P2}
@@ -23,7 +23,7 @@ def category_key(name: str) -> str | None:
     return key if key in Category.model_fields else None
 
 
-def varied(config: HouseholdConfig, values: Mapping[str, Any]) -> HouseholdConfig:
+def varied(config: HouseholdConfig, values: Mapping[str, object]) -> HouseholdConfig:
     """A copy with these values, such as `{"p1": 0.4, "household_size": 3, "simulation.events[1].day": 60}`."""
     content, origin = config.content(), "With " + ", ".join(f"{name} = {value!r:.40}" for name, value in values.items())
     plain = {name: value for name, value in values.items() if name not in _EXPERIMENTS}
@@ -36,13 +36,36 @@ def varied(config: HouseholdConfig, values: Mapping[str, Any]) -> HouseholdConfi
     return validated(content, origin)
 
 
-def _assign(content: Content, name: str, value: Any) -> None:
+def with_changes(config: HouseholdConfig, changes: Mapping[int, Mapping[str, float]]) -> HouseholdConfig:
+    """A copy with an event for each of these days. A category's key without a list of categories is for all."""
+    content, (days, tables) = config.content(), config.simulation.epochs()
+    keys, count = list(Category.model_fields), len(config.simulation.initial_params)
+    own: dict[str, dict[int, float]] = {}
+    for day, values in sorted(changes.items()):
+        update: dict[str, list[float]] = {}
+        for name, value in values.items():
+            if (key := category_key(name)) is None:
+                update[name] = [value]
+                continue
+            own.setdefault(key, {}).update(dict.fromkeys(_categories(name, count), value))
+            standing = tables[days.searchsorted(day, "right") - 1, :, keys.index(key)].tolist()
+            update[key] = [own[key].get(index, old) for index, old in enumerate(standing)]
+        content["simulation"]["events"].append({"day": day, "update_params": update})
+    return validated(content, "With its changes on dates")
+
+
+def _categories(name: str, count: int) -> list[int]:
+    chosen = [*map(int, re.findall(r"\d+", name.partition("[")[2]))] or list(range(count))
+    if max(chosen) >= count:
+        raise ModelError(f"'{name}': the categories are numbered from 0 to {count - 1}.")
+    return chosen
+
+
+def _assign(content: Content, name: str, value: object) -> None:
     simulation = content["simulation"]
     if key := category_key(name):
         categories = simulation["initial_params"]
-        for index in map(int, re.findall(r"\d+", name.partition("[")[2]) or range(len(categories))):
-            if index >= len(categories):
-                raise ModelError(f"'{name}': the categories are numbered from 0 to {len(categories) - 1}.")
+        for index in _categories(name, len(categories)):
             categories[index][key] = value
     elif name in _GLOBAL:
         simulation[name] = value
@@ -54,7 +77,7 @@ def _assign(content: Content, name: str, value: Any) -> None:
         try:
             for part in path:
                 entry = entry[part]
-            for_all = path[-1] == "update_params" and not isinstance(value, list)
+            for_all = path[-1] == "update_params" and last not in SHARED_KEYS and not isinstance(value, list)
             entry[last] = [value] * len(simulation["initial_params"]) if for_all else value
         except (LookupError, TypeError):
             raise ModelError(f"The configuration has no '{name}'. Lists are numbered from 0.") from None
@@ -62,13 +85,14 @@ def _assign(content: Content, name: str, value: Any) -> None:
         raise ModelError(f"The household simulator has no value '{name}'. {suggest(name, _NAMES)}")
 
 
-def _number(values: Mapping[str, Any], name: str, lowest: float, highest: float) -> float:
-    if not isinstance(values[name], int | float) or not lowest <= values[name] <= highest:
-        raise ModelError(f"'{name}' must be a number from {lowest:,} to {highest:,}, but is {values[name]!r:.40}.")
-    return values[name]
+def _number(values: Mapping[str, object], name: str, lowest: float, highest: float) -> float:
+    value = values[name]
+    if not isinstance(value, int | float) or not lowest <= value <= highest:
+        raise ModelError(f"'{name}' must be a number from {lowest:,} to {highest:,}, but is {value!r:.40}.")
+    return value
 
 
-def _reshape(content: Content, config: HouseholdConfig, values: Mapping[str, Any]) -> None:
+def _reshape(content: Content, config: HouseholdConfig, values: Mapping[str, object]) -> None:
     blocks, simulation = content["graph_generation"], content["simulation"]
     for block, given in zip(blocks, config.graph_generation, strict=True):
         if block.pop("num_clusters", None) is not None:
@@ -87,6 +111,8 @@ def _reshape(content: Content, config: HouseholdConfig, values: Mapping[str, Any
         for category in simulation["initial_params"]:
             category["prob_s_to_i"] = min(_tidy(category["prob_s_to_i"] * scale), 1)
         for changes in (event["update_params"] for event in simulation["events"]):
+            if "num_icus" in changes:
+                changes["num_icus"] = [round(changes["num_icus"][0] / scale)]
             if "prob_s_to_i" in changes:
                 changes["prob_s_to_i"] = [min(_tidy(chance * scale), 1) for chance in changes["prob_s_to_i"]]
 
@@ -102,7 +128,11 @@ def _multiply(blocks: list[Content], factor: float) -> None:
 
 
 def _set_apart(
-    content: Content, values: Mapping[str, Any], name: str, source: int, differences: Mapping[str, tuple[float, float]]
+    content: Content,
+    values: Mapping[str, object],
+    name: str,
+    source: int,
+    differences: Mapping[str, tuple[float, float]],
 ) -> None:
     """Move people of the first block's category `source` into a block and a category of their own.
 
@@ -127,4 +157,4 @@ def _set_apart(
     categories.append({key: changed(key, value) for key, value in categories[source].items()})
     for event in simulation["events"]:
         for key, each in event["update_params"].items():
-            each.append(changed(key, each[source]))
+            each += [] if key in SHARED_KEYS else [changed(key, each[source])]

@@ -9,10 +9,15 @@ SUS, INF, CON, ICU, DEAD, IMM, VENT, GONE = range(8)
 
 
 @numba.njit(cache=True)
-def _days(state, category, first, epoch_days, epochs, days, beds, mu, r, k, isolation, rng):
+def _days(state, category, first, epoch_days, epochs, days, shared, rng):
     due, immune, record = np.full(len(state), -1), state == IMM, np.zeros((days, 12), dtype=np.int64)
+    for person in range(len(state)):
+        for timed, column in ((INF, 4), (CON, 6), (ICU, 7), (VENT, 11)):
+            if state[person] == timed:
+                due[person], immune[person] = epochs[0, category[person], column] - 1, timed != VENT
     for day in range(days):
-        table = epochs[np.searchsorted(epoch_days, day, side="right") - 1]
+        epoch = np.searchsorted(epoch_days, day, side="right") - 1
+        table, (beds, mu, r, k, isolation) = epochs[epoch], shared[epoch]
         counts = record[day - 1, :8] if day else np.bincount(state, minlength=8)
         spared = np.exp(-mu * (counts[CON] + counts[ICU]) / (len(state) - counts[DEAD] - counts[GONE]))
         free = beds - counts[ICU] - counts[VENT]
@@ -26,6 +31,9 @@ def _days(state, category, first, epoch_days, epochs, days, beds, mu, r, k, isol
                 if now == SUS:
                     if rng.random() < 1 - (1 - imp) * escape:
                         now, due[person], immune[person] = INF, day + d_i, True
+                elif now == IMM:
+                    if table[own, 12] and rng.random() < table[own, 12]:
+                        now, immune[person] = SUS, False
                 elif due[person] == day:
                     severe, d_c, d_u, f_u, _, f_v = table[own, 5:11]
                     if now == INF and rng.random() >= severe:
@@ -77,13 +85,8 @@ def plain_run(config, seed):
         return np.concatenate([rng.choice(len(each), people, p=each) for each, people in shares]).astype(np.uint8)
 
     first = np.cumsum(np.concatenate([[0], *(np.full(block.people // block.size, block.size) for block in blocks)]))
-    rules = (
-        simulation.num_icus,
-        simulation.mu,
-        simulation.prob_transmission,
-        simulation.k_trip,
-        simulation.isolate_cluster_on_known_case,
-    )
     people = (drawn("state_shares"), drawn("category_shares"), first)
-    record = _days(*people, *simulation.epochs(), simulation.stopping_conditions.num_days, *rules, rng)
+    record = _days(
+        *people, *simulation.epochs(), simulation.stopping_conditions.num_days, simulation.shared_values(), rng
+    )
     return pd.DataFrame(record, columns=COLUMNS[:12])

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 from sircast.calibrate.fit import likelihoods
+from sircast.calibrate.fit.free_value import Unknown
 from sircast.calibrate.fit.posterior import Posterior
 from sircast.calibrate.fit.settings import FitSettings, Free
-from sircast.calibrate.fit.unknown import Unknown
 from sircast.calibrate.settings import ModelSettings
 from sircast.flows import fit
 from sircast.ingest.observed import load_observations

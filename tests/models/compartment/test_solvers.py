@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from sircast.models import ModelError, SolverError
 from sircast.models.compartment import analyse, catalogue, load_model, seasonal, simulate, simulate_batch, steps
 from sircast.models.compartment.daily import DailyStepper
-from sircast.models.compartment.field import stoichiometry, transition_flows
+from sircast.models.compartment.derivatives import stoichiometry, transition_flows
 from sircast.models.compartment.invasion import invasion
 from sircast.models.compartment.values import set_up
 

@@ -14,8 +14,8 @@ from ...models.compartment.simulation import Batch
 from ...models.compartment.values import Setup, set_up
 from ...models.errors import suggest
 from ..clock import Clock
+from .free_value import Unknown
 from .settings import Free
-from .unknown import Unknown
 
 # Each name with its value in every member of a batch.
 Values = Mapping[str, np.ndarray]

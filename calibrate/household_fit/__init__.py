@@ -1,0 +1,1 @@
+"""Fits the household simulator, which has no likelihood, to what a place reported."""

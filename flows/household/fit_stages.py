@@ -1,0 +1,145 @@
+"""A household fit from its study to its folder. Each round is stored, so that an interrupted fit goes on."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...calibrate.household_fit.fitting import HouseholdFit, Runner, Trial
+from ...calibrate.household_fit.simulated_place import EFFECT, SimulatedPlace, reported_days, unknown_of
+from ...data.addresses import without_secrets
+from ...data.code_version import code_digest
+from ...data.errors import InputError
+from ...data.home import write_whole
+from ...data.manifest import Manifest
+from ...data.run_folder import Run, check_target
+from ...data.series import Series, day_of
+from ...data.toml_files import merged
+from ...ingest.loading import fetch_inputs, read_series
+from ...models.household import load_config
+from ...models.household.memory import runs_that_fit
+from .. import terminal
+from ..manifest import describe, of_notices, of_series
+from ..output import Content, publish, reserve
+from ..runtime import workers
+from ..runtime.stages import Stages
+from .fit_study import BASE_FILE, HouseholdStudy
+from .sweep_stages import alone_in
+
+KIND, _ROUNDS_FILE = "household_fit", "rounds.json"
+_LEAD_DAYS, _FEWEST_DAYS = 21, 42
+_TRIALS_A_MESSAGE = 5
+
+
+def fit_households(study: HouseholdStudy, out: Path, threads: int | None = None, scheduler: str | None = None) -> Run:
+    check_target(out, KIND)
+    workers.check_flags(threads, scheduler)
+    with alone_in(out), Stages() as stages:
+        series = stages.run("series", "Reading the data", lambda: _series(study))
+        fit = _set_up(study, series)
+        about = _describe(study, series, fit)
+        reserve(out, about, [_ROUNDS_FILE])
+        side_by_side = runs_that_fit(fit.place.config(fit.values(np.zeros(len(fit.unknowns)))))
+        with workers.pool(min(threads or workers.cores(), side_by_side), scheduler) as mapped:
+            run = partial(_run_trials, mapped)
+            rounds = stages.run("rounds", "Fitting", lambda: _rounds(fit, about, out / _ROUNDS_FILE, run))
+            best = rounds[-1].mean(axis=0)
+            result = stages.run(
+                "predictive", "Running the result", lambda: fit.result(rounds[study.sampler.rounds], best, run)
+            )
+        files = [("config.json", fit.place.config(fit.values(best)).to_json()), (BASE_FILE, fit.place.base.to_json())]
+        files.append((_ROUNDS_FILE, (out / _ROUNDS_FILE).read_bytes()))
+        remarks = [notice for notice in series.notices if notice.key not in ("stale", "old_stringency")]
+        manifest = about | of_notices([*remarks, *result.notices]) | {"seconds": dict(stages.seconds)}
+        return stages.run(
+            "reports", "Writing the report", lambda: publish(out, Content(manifest, series, [result], files=files))
+        )
+
+
+def _series(study: HouseholdStudy) -> Series:
+    places = read_series(fetch_inputs(study.data, terminal.show_bytes), study.data)
+    series, *others = places.values()
+    if others:
+        raise InputError("A fit takes one place at a time. Give --country once.")
+    if isinstance(series, InputError):
+        raise series
+    terminal.tell_reading(places)
+    return series
+
+
+def _set_up(study: HouseholdStudy, series: Series) -> HouseholdFit:
+    first, last = (
+        study.start or day_of(series.dates[0]) - timedelta(_LEAD_DAYS),
+        min(study.end or series.last_day, series.last_day),
+    )
+    if (last - first).days < _FEWEST_DAYS:
+        raise InputError(f"A household fit needs {_FEWEST_DAYS} days or more, and has {first} to {last}.")
+    if series.population is None:
+        raise InputError(f"The population of {series.location.name} is not known. Give --population.")
+    if unwanted := {"scale", "population"} & {*study.set, *study.free}:
+        raise InputError(
+            f"Leave out '{min(unwanted)}': a fit is of the place's population, and chooses its own smaller copies."
+        )
+    stringency = series.whole_table["stringency"].reindex(pd.date_range(first, last)).ffill()
+    if stringency.isna().all() and (EFFECT in study.free or study.set.get(EFFECT)):
+        raise InputError(
+            f"'{EFFECT}' needs the stringency index, and {series.location.name} has none. Give --stringency."
+        )
+    place = SimulatedPlace(
+        load_config(study.config), study.set, series.population, first, stringency.fillna(0).to_numpy(), study.observe
+    )
+    unknowns = [unknown_of(name, free) for name, free in study.free.items()]
+    fit = HouseholdFit(place, unknowns, reported_days(series, study.observe, first, last), study.sampler, study.seed)
+    for extreme in (-5, 5):
+        place.config(fit.values(np.full(len(unknowns), extreme)))  # a name or a bound that cannot be is refused now
+    return fit
+
+
+def _describe(study: HouseholdStudy, series: Series, fit: HouseholdFit) -> Manifest:
+    origins = {"source": series.source, "stringency": series.stringency_source}
+    data = {key: without_secrets(source.origin) for key, source in origins.items() if source}
+    stored = merged(study.model_dump(mode="json", by_alias=True, exclude_none=True), {"data": data})
+    own: Manifest = {"first_day": str(fit.place.first_day), "household_fit": stored}
+    return describe(KIND, study.seed, study.language) | of_series(series) | own
+
+
+def _run_all(trials: Sequence[Trial]) -> list[np.ndarray]:
+    return [trial.run() for trial in trials]
+
+
+def _run_trials(mapped: workers.Mapper[Sequence[Trial], list[np.ndarray]], trials: Sequence[Trial]) -> np.ndarray:
+    chunks, results = [trials[at : at + _TRIALS_A_MESSAGE] for at in range(0, len(trials), _TRIALS_A_MESSAGE)], {}
+    for chunk, found in mapped(_run_all, chunks):
+        results.update(zip(chunk, found, strict=True))
+        terminal.show_count(len(results), len(trials))
+    return np.array([results[trial] for trial in trials])
+
+
+def _rounds(fit: HouseholdFit, about: Manifest, path: Path, run: Runner) -> list[np.ndarray]:
+    """The members before the first round, and after each."""
+    settings = {
+        key: value for key, value in about["household_fit"].items() if key not in ("data", "config", "language")
+    }
+    parts = [
+        settings,
+        code_digest(),
+        fit.place.base.content(),
+        fit.place.population,
+        fit.place.stringency.tolist(),
+        fit.reported.tolist(),
+    ]
+    key, rounds = hashlib.sha256(json.dumps(parts).encode()).hexdigest(), [fit.first_members()]
+    with suppress(OSError, ValueError, KeyError):
+        rounds = [np.array(members) for members in json.loads(path.read_bytes())[key]]
+        terminal.say(f"Resuming: {len(rounds) - 1} of {fit.total_rounds} rounds are stored already.")
+    for number in range(len(rounds) - 1, fit.total_rounds):
+        rounds.append(fit.next_members(number, rounds[-1], run).round(6))
+        write_whole(path, json.dumps({key: [members.tolist() for members in rounds]}).encode())
+        terminal.say(f"Round {number + 1} of {fit.total_rounds}")
+    return rounds
