@@ -21,9 +21,9 @@ import lmfit
 import numpy as np
 from scipy.integrate import odeint
 from scipy.special import gammaln
-from sircast.calibrate.fit.posterior import Posterior
 from sircast.calibrate.fit.settings import FitSettings
 from sircast.calibrate.fit.table_fit import find_optima
+from sircast.calibrate.fit.table_posterior import TablePosterior
 from sircast.calibrate.sampling.sampler import Chains, sample
 from sircast.calibrate.settings import ModelSettings, SamplerSettings
 from sircast.calibrate.transmission.periods import LEAD_DAYS
@@ -84,7 +84,7 @@ def school() -> None:
     options = DataOptions(source=Path(__file__).parents[1] / "examples" / "boarding_school.csv")
     table = load_observations(options, ["in_bed"], {})
     settings = FitSettings(observe={"I": "in_bed"}, free=["transmission_rate", "recovery_rate"])
-    posterior = Posterior(ModelSettings(name="sir", set={"S": 738, "I": 25}), settings, table)
+    posterior = TablePosterior(ModelSettings(name="sir", set={"S": 738, "I": 25}), settings, table)
 
     def fit(seed: int) -> Chains:
         found, _ = find_optima(posterior, settings.starts, np.random.default_rng(seed))

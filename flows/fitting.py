@@ -12,8 +12,8 @@ import pandas as pd
 
 from ..calibrate.fit.batch_solver import head
 from ..calibrate.fit.history import examine_history
-from ..calibrate.fit.posterior import Posterior
 from ..calibrate.fit.table_fit import fit_table
+from ..calibrate.fit.table_posterior import TablePosterior
 from ..calibrate.sampling.checkpoint import Checkpoint
 from ..calibrate.sampling.sampler import Watch
 from ..calibrate.transmission.transmission_fit import history_model
@@ -154,7 +154,7 @@ def _job(study: Study, data: Observations | Series) -> Job:
     if isinstance(data, Series):
         return partial(examine_history, history_model(data, study.model, study.history), study.sampler, study.seed)
     return partial(
-        fit_table, Posterior(study.model, study.fit, data), data, study.fit.starts, study.sampler, study.seed
+        fit_table, TablePosterior(study.model, study.fit, data), data, study.fit.starts, study.sampler, study.seed
     )
 
 

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult, minimize_scalar
 from scipy.special import expit, logit
 
 from ...data.errors import InputError
 from .settings import PRIOR_KEYS, Free
 
+Numbers = np.ndarray | float
 _FURTHEST = 60.0
 # Log densities up to a constant, of a value and the prior's two numbers.
-_DENSITIES: dict[str, Callable[..., Any]] = {
+_DENSITIES: dict[str, Callable[..., np.ndarray]] = {
     "lognormal": lambda x, median, sigma: -np.log(x) - 0.5 * (np.log(x / median) / sigma) ** 2,
     "normal": lambda x, mean, sd: -0.5 * ((x - mean) / sd) ** 2,
     "gamma": lambda x, mean, sd: ((mean / sd) ** 2 - 1) * np.log(x) - x * mean / sd**2,
@@ -61,15 +63,16 @@ class Unknown:
                 heights = np.nan_to_num(self.log_prior(grid), nan=-np.inf)
                 inside = np.flatnonzero(heights > heights.max() - 25)
                 grid = np.linspace(grid[max(inside[0] - 1, 0)], grid[min(inside[-1] + 1, len(grid) - 1)], 4001)
-            best: Any = minimize_scalar(
+            found = minimize_scalar(
                 lambda z: -self.log_prior(z), bounds=(grid[0], grid[-1]), method="bounded", options={"xatol": 1e-10}
             )
+            best = cast(OptimizeResult, found)
             mass = np.exp(self.log_prior(grid) + best.fun)
         self._mode, self._height = float(best.x), -float(best.fun)
         self._grid, self._below = grid, (mass.cumsum() - mass / 2) / mass.sum()
 
-    def value(self, z: Any) -> Any:
-        z = np.minimum(np.maximum(z, -_FURTHEST), _FURTHEST)
+    def value(self, z: Numbers) -> np.ndarray:
+        z = np.asarray(np.minimum(np.maximum(z, -_FURTHEST), _FURTHEST))
         if self._both:
             return self.lower + (self.upper - self.lower) * expit(z)
         if self.lower > -math.inf:
@@ -83,7 +86,7 @@ class Unknown:
             return math.log(value - self.lower)
         return -math.log(self.upper - value) if self.upper < math.inf else (value - self._numbers[0]) / self._numbers[1]
 
-    def log_prior(self, z: Any) -> Any:
+    def log_prior(self, z: Numbers) -> np.ndarray:
         """The density of the coordinate, up to a constant."""
         if self._both:
             stretch = -np.logaddexp(0, z) - np.logaddexp(0, -z)
@@ -96,9 +99,11 @@ class Unknown:
 
     def prior_residual(self, z: np.ndarray) -> np.ndarray:
         """Half its square is the prior's fall from its mode."""
+        if self.prior == "lognormal" and (self.lower, self.upper) == (0, math.inf):
+            return (z - math.log(self._numbers[0])) / self._numbers[1]
         return np.sign(z - self._mode) * np.sqrt(2 * np.maximum(self._height - self.log_prior(z), 0))
 
-    def prior_quantiles(self, levels: Any) -> np.ndarray:
+    def prior_quantiles(self, levels: ArrayLike) -> np.ndarray:
         """As coordinates."""
         return np.interp(levels, self._below, self._grid)
 

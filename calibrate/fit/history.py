@@ -92,7 +92,7 @@ def _profile(
     def refit(start: np.ndarray, level: float) -> tuple[np.ndarray, float]:
         def residuals(points: np.ndarray) -> np.ndarray:
             found = model.parameters(points)
-            prior = model.prior_residuals(points, found)
+            prior = model.prior_residuals(points)
             misfit = likelihoods.deviance_residuals(_NOISE, weekly, model.solve(found)[0], noise).T
             spring = _STIFFNESS * (level_of(found) - level)
             return np.column_stack([misfit, prior[:, :steps], FAINT * np.nan_to_num(prior[:, steps:]), spring])

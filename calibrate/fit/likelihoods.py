@@ -26,6 +26,12 @@ def deviance_residuals(kind: NoiseKind, values: np.ndarray, means: np.ndarray, s
     return np.sign(excess) * np.sqrt(2 * np.maximum(xlogy(values, values / means) - rest, 0))
 
 
+def variances(kind: NoiseKind, means: np.ndarray, size: np.ndarray) -> np.ndarray:
+    if kind == "gaussian":
+        return size**2 + 0 * means
+    return means if kind == "poisson" else means + (size * means) ** 2
+
+
 def replicate(kind: NoiseKind, means: np.ndarray, size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     if kind == "negative_binomial":
         return noise.draw_counts(means.T, size, rng).T

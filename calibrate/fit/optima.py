@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import OptimizeResult, minimize_scalar
 from scipy.stats import qmc
 
 from ...data.errors import InputError
 from ..least_squares import Optimum, descend, minimise
+from .free_value import Unknown
 from .posterior import Posterior
+from .table_posterior import TablePosterior
 
 _SCREENED = 512
 # The weight of the priors' residuals where only the data are to speak. It keeps a flat direction from running away.
@@ -24,49 +26,76 @@ class Mode:
     point: np.ndarray
     covariance: np.ndarray
     height: float  # the log density
+    was_reached: bool = True  # whether the optimiser met its tolerance there
 
 
-def climb(
-    posterior: Posterior, start: np.ndarray, weight: float, held: int | None = None, rounds: int = 8
-) -> tuple[np.ndarray, float]:
-    """An optimum of the likelihood and the priors at `weight`, and its log likelihood. The coordinate `held` stays.
+class Summit(NamedTuple):
+    point: np.ndarray
+    log_likelihood: float
+    was_reached: bool
+
+
+def climb(posterior: Posterior, start: np.ndarray, weight: float, held: int | None = None, rounds: int = 8) -> Summit:
+    """An optimum of the likelihood and the priors at `weight`. The coordinate `held` stays.
 
     The noise is nearly orthogonal to the rest, so the two are fitted in turn.
     """
-    point, moving = start.copy(), [at for at in range(posterior.size) if at != held]
+    point, moving, was_reached = start.copy(), [at for at in range(posterior.size) if at != held], True
 
     def residuals(parts: np.ndarray) -> np.ndarray:
         points = np.tile(point, (len(parts), 1))
         points[:, moving] = parts
-        return np.hstack([posterior.misfit(points), weight * posterior.prior_residuals(points)[:, moving]])
+        expected, prior = posterior.expected_with_prior(points)
+        return np.hstack([posterior.misfit(points, expected), weight * prior])
 
     with np.errstate(all="ignore"):
         expected = posterior.expected(point[None])
-        _fit_noise(posterior, point, expected, weight)
+        if not posterior.has_many_coordinates:
+            _fit_noise(posterior, point, expected, weight)
         for _ in range(rounds if moving else 0):
-            point[moving] = descend(residuals, point[moving], 1e-5).point
-            expected = posterior.expected(point[None])
-            if _fit_noise(posterior, point, expected, weight) < 0.05:
+            optimum = descend(residuals, point[moving], 1e-5)
+            point[moving], was_reached = optimum.point, optimum.succeeded
+            expected, slopes = (
+                posterior.expected(point[None]),
+                optimum.jacobian if posterior.has_many_coordinates else None,
+            )
+            if _fit_noise(posterior, point, expected, weight, slopes) < 0.05:
                 break
-        return point, float(np.nan_to_num(posterior.log_terms(point[None], expected).sum(), nan=-np.inf))
+        height = float(np.nan_to_num(posterior.log_terms(point[None], expected).sum(), nan=-np.inf))
+    return Summit(point, height, was_reached)
 
 
-def _fit_noise(posterior: Posterior, point: np.ndarray, expected: Sequence[np.ndarray], weight: float) -> float:
-    """In place; gives how far it moved."""
+def _fit_noise(
+    posterior: Posterior,
+    point: np.ndarray,
+    expected: Sequence[np.ndarray],
+    weight: float,
+    slopes: np.ndarray | None = None,
+) -> float:
+    """In place; gives how far it moved. With the residuals' `slopes`, the rest is integrated out, by Laplace's method."""
     before = point.copy()
-    for at, unknown in list(enumerate(posterior.unknowns))[posterior.size :]:
+    variances = None if slopes is None else posterior.variances(point, expected)
 
-        def cost(z: float, at: int = at, unknown: Any = unknown) -> float:
-            point[at] = z
-            return -posterior.log_terms(point[None], expected).sum() - weight**2 * unknown.log_prior(z)
+    def cost(z: float, at: int, noise: Unknown) -> float:
+        point[at] = z
+        height = posterior.log_terms(point[None], expected).sum() + weight**2 * noise.log_prior(z)
+        if slopes is not None and variances is not None:
+            weights = np.ones(len(slopes))
+            weights[: len(variances)] = variances / posterior.variances(point, expected)
+            height -= 0.5 * np.linalg.slogdet((slopes.T * weights) @ slopes)[1]
+        return -float(height)
 
-        low, high = unknown.prior_quantiles([1e-6, 1 - 1e-6])
-        best: Any = minimize_scalar(cost, bounds=(low - 6, high), method="bounded", options={"xatol": 3e-3})
+    for at, noise in enumerate(posterior.noises, posterior.size):
+        low, high = noise.prior_quantiles(np.array([1e-6, 1 - 1e-6]))
+        found = minimize_scalar(
+            cost, bounds=(low - 6, high), args=(at, noise), method="bounded", options={"xatol": 3e-3}
+        )
+        best = cast(OptimizeResult, found)
         point[at] = best.x if np.isfinite(best.fun) else before[at]
     return float(np.abs(point - before).max())
 
 
-def scattered_starts(posterior: Posterior, count: int, rng: np.random.Generator) -> np.ndarray:
+def scattered_starts(posterior: TablePosterior, count: int, rng: np.random.Generator) -> np.ndarray:
     """The given values, the best of many points spread over the priors, and others of them that lie far from those."""
     levels = qmc.Sobol(posterior.size, rng=rng).random(_SCREENED)
     points = np.tile([unknown.guess for unknown in posterior.unknowns], (_SCREENED, 1))
@@ -84,12 +113,14 @@ def scattered_starts(posterior: Posterior, count: int, rng: np.random.Generator)
     while len(chosen) < min(count - 1, len(order)):
         apart = np.linalg.norm(levels[order, None] - levels[chosen], axis=2).min(axis=1)
         chosen.append(order[apart.argmax()])
-    return points[list(dict.fromkeys([*[0] * bool(np.isfinite(heights[0])), *chosen]))]
+    given = [0] if np.isfinite(heights[0]) else []
+    return points[given + [at for at in dict.fromkeys(chosen) if at not in given]]
 
 
 def find_modes(posterior: Posterior, starts: np.ndarray) -> list[Mode]:
     """The highest first, then its rivals: those that a valley parts from every higher one."""
-    points = np.array([climb(posterior, start, 1.0)[0] for start in starts])
+    summits = [climb(posterior, start, 1.0) for start in starts]
+    points = np.array([summit.point for summit in summits])
     with np.errstate(all="ignore"):
         heights = np.nan_to_num(posterior.log_density(points), nan=-np.inf)
         modes: list[Mode] = []
@@ -97,7 +128,7 @@ def find_modes(posterior: Posterior, starts: np.ndarray) -> list[Mode]:
             point, height = points[at], float(heights[at])
             rival = height > heights.max() - RIVAL
             if not modes or (rival and all(_parted(posterior, mode, point, height) for mode in modes)):
-                modes.append(Mode(point, _covariance(posterior, point), height))
+                modes.append(Mode(point, _covariance(posterior, point), height, summits[at].was_reached))
     return modes
 
 
@@ -126,7 +157,7 @@ def _covariance(posterior: Posterior, point: np.ndarray) -> np.ndarray:
     return (covariance + covariance.T) / 2
 
 
-def least_squares(posterior: Posterior, starts: np.ndarray) -> Optimum:
+def least_squares(posterior: TablePosterior, starts: np.ndarray) -> Optimum:
     """The least sum of squared differences between the values and the model, unweighted and within the bounds."""
     scale = np.abs(posterior.observed).max()
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .optima import FAINT, Mode, climb
-from .posterior import Posterior
+from .table_posterior import TablePosterior
 
 # Refits from a point with the quantity held at a level. Gives the new point, and -2 times its log likelihood.
 Refit = Callable[[np.ndarray, float], tuple[np.ndarray, float]]
@@ -55,12 +55,12 @@ def walk(
     return levels, np.array([found[level] for level in levels])
 
 
-def profile(posterior: Posterior, mode: Mode, at: int) -> Profile:
+def profile(posterior: TablePosterior, mode: Mode, at: int) -> Profile:
     unknown, level = posterior.unknowns[at], float(mode.point[at])
 
     def refit(start: np.ndarray, level: float) -> tuple[np.ndarray, float]:
         held = np.where(np.arange(len(start)) == at, level, start)
-        point, height = climb(posterior, held, FAINT, at, rounds=3)
+        point, height, _ = climb(posterior, held, FAINT, at, rounds=3)
         return point, -2 * height
 
     bounds = unknown.lower, unknown.upper

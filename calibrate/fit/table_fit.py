@@ -16,14 +16,19 @@ from ..randomness import stream
 from ..sampling.sampler import Watch, sample
 from ..settings import SamplerSettings
 from . import derived, diagnostic_tables, likelihoods, optima, verdicts
-from .posterior import Posterior
 from .profiles import profile
+from .table_posterior import TablePosterior
 
 STAGE = "fit"
 
 
 def fit_table(
-    posterior: Posterior, observations: Observations, starts: int, sampler: SamplerSettings, seed: int, watch: Watch
+    posterior: TablePosterior,
+    observations: Observations,
+    starts: int,
+    sampler: SamplerSettings,
+    seed: int,
+    watch: Watch,
 ) -> StageResult:
     rng, size = np.random.default_rng(stream(seed, STAGE, "draws")), posterior.size
     modes, squares = find_optima(posterior, starts, rng)
@@ -37,6 +42,7 @@ def fit_table(
     best = min(-2 * highest, *(own.deviance.min() for own in profiles))
     combinations, combined = verdicts.of_combinations(posterior, modes[0], profiles, best, own)
     found = [
+        *[notice("search_unfinished")] * (not modes[0].was_reached),
         *verdicts.of_convergence(chains.diagnostics),
         *verdicts.of_modes(posterior, modes),
         *combinations,
@@ -85,7 +91,7 @@ def fit_table(
     return StageResult(STAGE, tuple(rows), tables, notes, stored, chains.converged, {MODEL_FILE: posterior.model.text})
 
 
-def find_optima(posterior: Posterior, count: int, rng: np.random.Generator) -> tuple[list[optima.Mode], Optimum]:
+def find_optima(posterior: TablePosterior, count: int, rng: np.random.Generator) -> tuple[list[optima.Mode], Optimum]:
     """The posterior's modes and the least squares. Each search also starts from what the other found."""
     starts = optima.scattered_starts(posterior, count, rng)
     squares = optima.least_squares(posterior, starts)
@@ -98,7 +104,7 @@ def find_optima(posterior: Posterior, count: int, rng: np.random.Generator) -> t
     return modes, min(squares, again, key=lambda optimum: optimum.cost)
 
 
-def _quantities(posterior: Posterior, points: np.ndarray) -> dict[str, np.ndarray]:
+def _quantities(posterior: TablePosterior, points: np.ndarray) -> dict[str, np.ndarray]:
     values, span = posterior.values(points), max(tie.times[-1] for tie in posterior.measurements)
     with np.errstate(all="ignore"):
         found = derived.basic_numbers(posterior.course, values, len(points))
@@ -107,7 +113,7 @@ def _quantities(posterior: Posterior, points: np.ndarray) -> dict[str, np.ndarra
     return values | {name: v for name, v in found.items() if name not in values and np.isfinite(v).mean() > 0.99}
 
 
-def _least_squares_rows(posterior: Posterior, squares: Optimum, rng: np.random.Generator) -> list[tuple[Any, ...]]:
+def _least_squares_rows(posterior: TablePosterior, squares: Optimum, rng: np.random.Generator) -> list[tuple[Any, ...]]:
     """Intervals by the delta method, for errors of equal variance; none where the optimum is flat or on a bound."""
     count, size = squares.jacobian.shape
     _, strengths, directions = np.linalg.svd(squares.jacobian, full_matrices=False)
@@ -144,7 +150,7 @@ def _inference_data(
     )
 
 
-def _prior_tables(posterior: Posterior, draws: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
+def _prior_tables(posterior: TablePosterior, draws: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
     levels = np.random.default_rng(0).permutation(np.linspace(0, 1, 100_001)[1:-1])
     tables = against_priors({u.name: u.value(u.prior_quantiles(levels)) for u in posterior.unknowns}, draws, zoom=True)
     described = [(unknown.description, unknown.lower, unknown.upper) for unknown in posterior.unknowns]

@@ -9,8 +9,8 @@ from scipy.linalg import qr
 from ...data.notices import Notice, notice
 from ...data.results import interval
 from .optima import Mode
-from .posterior import Posterior
 from .profiles import Profile
+from .table_posterior import TablePosterior
 
 # The rise in deviance that ends a 95% interval.
 EXCLUDED = 3.841
@@ -60,7 +60,7 @@ def of_profiles(profiles: Sequence[Profile], best: float, combined: Sequence[str
 
 
 def of_combinations(
-    posterior: Posterior, mode: Mode, profiles: Sequence[Profile], best: float, draws: Mapping[str, np.ndarray]
+    posterior: TablePosterior, mode: Mode, profiles: Sequence[Profile], best: float, draws: Mapping[str, np.ndarray]
 ) -> tuple[list[Notice], list[str]]:
     """Among the unknowns that the data leave open, the products or sums that they do fix; and the names in those."""
     centre, steps = posterior.values(mode.point[None]), 1e-3 * np.eye(len(mode.point))[: posterior.size]
@@ -107,14 +107,19 @@ def _formula(
     weights = {name: rounded(power / powers[first] * centre[first] / centre[name]) for name, power in powers.items()}
     product = np.prod([draws[name] ** power for name, power in exponents.items()], axis=0)
     total = np.sum([draws[name] * weight for name, weight in weights.items()], axis=0)
-    if total.std() / abs(total.mean()) < product.std() / product.mean():
+    # A large constant term would make any sum look steady, so each is judged against the spread of its own terms.
+    left_of_sum = total.std() / sum((draws[name] * abs(weight)).std() for name, weight in weights.items())
+    left_of_product = np.log(product).std() / sum(
+        np.log(draws[name]).std() * abs(power) for name, power in exponents.items()
+    )
+    if left_of_sum < left_of_product:
         terms = [f"{'+' if w > 0 else '-'} {'' if abs(w) == 1 else f'{abs(w):g} * '}{n}" for n, w in weights.items()]
         return " ".join(terms)[2:], total
     terms = [f"{'*' if e > 0 else '/'} {n}{'' if abs(e) == 1 else f'^{abs(e):g}'}" for n, e in exponents.items()]
     return " ".join(terms)[2:], product
 
 
-def of_modes(posterior: Posterior, modes: Sequence[Mode]) -> list[Notice]:
+def of_modes(posterior: TablePosterior, modes: Sequence[Mode]) -> list[Notice]:
     if len(modes) < 2:
         return []
     apart = np.abs(modes[1].point - modes[0].point) / np.sqrt(modes[0].covariance.diagonal())

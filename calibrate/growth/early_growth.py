@@ -21,8 +21,10 @@ from .waves import wave_starts
 STAGE = "early_growth"
 MODELS = ("quadratic", "log_quadratic", "exponential")
 MIN_REPORTS = 6
+# With fewer cases than the first figure a window is refused, and with fewer than the second it gets a note.
+_FEWEST_CASES, _ENOUGH_CASES = 10, 50
 _ROUND = 20  # steps; these small posteriors are forgotten in about seven
-_DRAWS = 500  # kept from each ensemble
+_DRAWS, _THINNING = 500, 5  # of each ensemble: those behind the estimates, of which one in so many is stored
 
 
 def estimate_early_growth(
@@ -72,7 +74,8 @@ def estimate_early_growth(
     observed = groups.pop("observed_data")
     chained = {
         group: {
-            name: values.reshape(sampler.ensembles, _DRAWS, *values.shape[1:]) for name, values in variables.items()
+            name: values.reshape(sampler.ensembles, _DRAWS, *values.shape[1:])[:, ::_THINNING].astype(np.float32)
+            for name, values in variables.items()
         }
         for group, variables in groups.items()
     }
@@ -101,6 +104,13 @@ def _windows(series: Series, settings: EarlyGrowthSettings) -> tuple[list[tuple[
             and daily[start : used[-3] + 1].any()
         ):
             windows.append((start, used))
+            if (total := float(daily[start : used[-1] + 1].sum())) < _FEWEST_CASES and settings.start:
+                raise InputError(
+                    f"The window from {settings.start} has {total:,.0f} cases, from which no R0 can be determined: "
+                    f"that takes {_FEWEST_CASES} at the least. Change --from or --days."
+                )
+            if total < _ENOUGH_CASES:
+                notices.append(notice("few_cases", first=first + timedelta(start), count=total))
             if settings.start and used[-1] >= start + settings.days:
                 notices.append(
                     notice("window_extended", first=first + timedelta(start), days=int(used[-1] - start + 1))

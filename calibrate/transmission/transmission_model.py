@@ -15,14 +15,16 @@ from scipy.special import expit, logit
 
 from ...models.compartment.daily import Days
 from ...models.kernel_cache import kernel
-from .. import noise
-from ..least_squares import FitFailed, minimise
+from ..fit.free_value import Unknown
+from ..fit.optima import find_modes
+from ..fit.posterior import Posterior
+from ..fit.settings import Free, NoiseKind
+from ..least_squares import FitFailed
 from ..settings import DriftSettings
 from .epidemic import Epidemic
 from .periods import LEAD_DAYS, Period
 
 _EFFECT_GRID = np.linspace(0, 1, 65)
-_NOISE_PRIOR = (math.log(0.12), 0.6)
 _SEED_SPREAD = 2.0
 # The drift's steps are Student t: with normal steps, one sudden turn makes every other week look noisy.
 _STEP_FREEDOM = 4
@@ -66,11 +68,26 @@ def _daily_r0(levels: np.ndarray, knot_days: int, effect: np.ndarray, stringency
     return daily
 
 
-class TransmissionModel:
+@dataclass(frozen=True, eq=False)
+class _WeeklyCounts:
+    values: np.ndarray
+    noise: NoiseKind = "negative_binomial"
+
+
+def _lognormal(name: str, median: float, sigma: float) -> Unknown:
+    return Unknown(name, Free(prior="lognormal", median=median, sigma=sigma), (0, math.inf), median, median)
+
+
+_NOISE = _lognormal("noise", 0.12, 0.6)
+
+
+class TransmissionModel(Posterior):
     """Coordinates: the knots, log first daily cases, logit reportable, -log(1 - stringency_effect), and log noise.
 
     On the logit scale the effect has a long lower tail, which walkers are slow to fill.
     """
+
+    noises, has_many_coordinates = (_NOISE,), True
 
     def __init__(self, epidemic: Epidemic, period: Period, settings: DriftSettings, priors: Priors) -> None:
         self.epidemic, self.period, self.settings, self._priors = epidemic, period, settings, priors
@@ -88,7 +105,25 @@ class TransmissionModel:
         )
         self._reported /= epidemic.population
         self.least_reporting_fraction = float(self._reported[-1])
-        self._first_cases = math.log((weekly[0] + 1) / 7)
+        self._first_cases = _lognormal("first_daily_cases", (weekly[0] + 1) / 7, _SEED_SPREAD)
+        self.size = len(self.knots) + 2 + self.has_effect
+
+    @property
+    def columns(self) -> list[_WeeklyCounts]:
+        return [_WeeklyCounts(self.period.weekly_cases)]
+
+    def expected(self, points: np.ndarray) -> list[np.ndarray]:
+        return [self.solve(self.parameters(points))[0]]
+
+    def expected_with_prior(self, points: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        parameters = self.parameters(points)
+        return [self.solve(parameters)[0]], self._prior_residuals(points, parameters)
+
+    def noise_sizes(self, points: np.ndarray) -> list[np.ndarray]:
+        return [np.exp(points[:, -1])]
+
+    def prior_residuals(self, points: np.ndarray) -> np.ndarray:
+        return self._prior_residuals(points, self.parameters(points))
 
     def parameters(self, points: np.ndarray) -> Parameters:
         count, floor = len(self.knots), self.least_reporting_fraction
@@ -112,14 +147,13 @@ class TransmissionModel:
         weekly = days.observed[LEAD_DAYS:].reshape(-1, 7, state.shape[1]).sum(axis=1)
         return np.where((state >= 0).all(axis=0), weekly * parameters.reporting_fraction, np.nan), days
 
-    def prior_residuals(self, points: np.ndarray, parameters: Parameters) -> np.ndarray:
-        """(batch, residual): half their sum of squares is the negative log prior, but for the noise."""
+    def _prior_residuals(self, points: np.ndarray, parameters: Parameters) -> np.ndarray:
         count, (r0, r0_spread), (share, share_spread) = len(self.knots), self._priors.r0, self._priors.reportable
         steps = np.diff(parameters.levels, axis=0) / self.settings.drift_step
         rows = [
             np.sign(steps) * np.sqrt((_STEP_FREEDOM + 1) * np.log1p(steps**2 / _STEP_FREEDOM)),
             (parameters.log_r0 - math.log(r0)) / r0_spread,
-            (points[:, count] - self._first_cases) / _SEED_SPREAD,
+            self._first_cases.prior_residual(points[:, count]),
             (points[:, count + 1] - logit(share)) / share_spread,
         ]
         if self.has_effect:
@@ -129,15 +163,6 @@ class TransmissionModel:
             rows.append(np.sign(effect - 1 / 3) * np.sqrt(np.abs(2 * np.log(27 / 4 * effect * (1 - effect) ** 2))))
         return np.vstack(rows).T
 
-    def log_prior(self, points: np.ndarray, parameters: Parameters) -> np.ndarray:
-        of_noise = ((points[:, -1] - _NOISE_PRIOR[0]) / _NOISE_PRIOR[1]) ** 2
-        return -0.5 * ((self.prior_residuals(points, parameters) ** 2).sum(axis=1) + of_noise)
-
-    def log_density(self, points: np.ndarray) -> np.ndarray:
-        parameters = self.parameters(points)
-        terms = noise.log_likelihood(self.period.weekly_cases, self.solve(parameters)[0], np.exp(points[:, -1]))
-        return terms.sum(axis=0) + self.log_prior(points, parameters)
-
     def prior_draws(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         floor, (share, spread) = self.least_reporting_fraction, self._priors.reportable
         reportable = (1 - floor) * expit(rng.normal(logit(share), spread, count))
@@ -146,7 +171,7 @@ class TransmissionModel:
             "stringency_effect": rng.beta(2, 2, count),
             "reporting_fraction": floor + reportable,
             "pool": reportable,
-            "noise": rng.lognormal(*_NOISE_PRIOR, count),
+            "noise": _NOISE.value(_NOISE.prior_quantiles(rng.random(count))),
         }
 
     def _starts(self) -> list[np.ndarray]:
@@ -156,31 +181,19 @@ class TransmissionModel:
         grid = np.linspace(0.2, 5, 50)
         levels = np.log(np.interp(growth, self.epidemic.growth_rate(grid), grid))
         share, typical = logit(self._priors.reportable[0]), np.log(weekly / 7 + 0.1).mean()
-        options = ((levels, self._first_cases, 0.45), (levels, self._first_cases, 1.1), (0 * levels, typical, 0.7))
+        options = (
+            (levels, self._first_cases.guess, 0.45),
+            (levels, self._first_cases.guess, 1.1),
+            (0 * levels, typical, 0.7),
+        )
         chosen = options if self.has_effect else options[1:]
-        return [np.array([*knots, seed, share, *[effect] * self.has_effect]) for knots, seed, effect in chosen]
+        return [
+            np.array([*knots, seed, share, *[effect] * self.has_effect, _NOISE.guess]) for knots, seed, effect in chosen
+        ]
 
     def least_squares(self) -> tuple[np.ndarray, np.ndarray]:
-        """The optimum of the weighted residuals and the priors, and its covariance."""
-        weekly, log_noise, starts = self.period.weekly_cases, _NOISE_PRIOR[0], self._starts()
-
-        def residuals(points: np.ndarray) -> np.ndarray:
-            parameters, level = self.parameters(points), math.exp(log_noise)
-            misfit = noise.stabilised(self.solve(parameters)[0].T, level) - noise.stabilised(weekly, level)
-            return np.hstack([misfit, self.prior_residuals(points, parameters)])
-
-        optimum, precision = minimise(residuals, starts, tolerance=1e-4), 1.0
-        for _ in range(3):
-            # One Newton step for the noise, on the likelihood with the other coordinates integrated out.
-            slopes, misfit = optimum.jacobian[: len(weekly)], optimum.residuals[: len(weekly)]
-            unexplained = 1 - np.einsum("ij,jk,ik->i", slopes, optimum.covariance, slopes)
-            part = 1 - 1 / (1 + math.exp(2 * log_noise) * weekly)
-            pull = part @ (misfit**2 - unexplained) - (log_noise - _NOISE_PRIOR[0]) / _NOISE_PRIOR[1] ** 2
-            precision = part**2 @ (misfit**2 + unexplained**2) + 1 / _NOISE_PRIOR[1] ** 2
-            log_noise += pull / precision
-            optimum = minimise(residuals, [optimum.point], tolerance=1e-5)
-        if not optimum.succeeded:
+        """The highest mode, and its covariance."""
+        mode = find_modes(self, np.array(self._starts()))[0]
+        if not (mode.was_reached and np.isfinite(mode.height)):
             raise FitFailed(f"The search for the best fit to {self.period.window} did not succeed.")
-        covariance = np.pad(optimum.covariance, (0, 1))
-        covariance[-1, -1] = 1 / precision
-        return np.append(optimum.point, log_noise), covariance
+        return mode.point, mode.covariance

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 from sircast.calibrate.fit import likelihoods
 from sircast.calibrate.fit.free_value import Unknown
-from sircast.calibrate.fit.posterior import Posterior
 from sircast.calibrate.fit.settings import FitSettings, Free
+from sircast.calibrate.fit.table_posterior import TablePosterior
 from sircast.calibrate.settings import ModelSettings
 from sircast.flows import fit
 from sircast.ingest.observed import load_observations
@@ -76,7 +76,7 @@ def test_a_simulation_without_noise_is_recovered_and_raises_nothing():
 def posterior_of(model, table, values, **settings):
     settings = FitSettings(**settings)
     observed = load_observations(DataOptions(), [tie.column for tie in settings.observe.values()], {}, frame=table)
-    return Posterior(ModelSettings(name=model, set=values), settings, observed)
+    return TablePosterior(ModelSettings(name=model, set=values), settings, observed)
 
 
 SEASONS = {"seasonal_amplitude": 0.3, "period": 20}
