@@ -1,7 +1,7 @@
 """Draws a model's trajectory, its phase plane or its bifurcation diagram to a file."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import vl_convert
@@ -29,7 +29,7 @@ def save(chart: Chart, path: Path) -> None:
     path.write_bytes(picture.encode() if isinstance(picture, str) else picture)
 
 
-def _kinds(field: str, **scale: Any) -> dict[str, Any]:
+def _kinds(field: str, **scale: object) -> dict[str, object]:
     """A channel that tells kinds apart, with a legend."""
     return {"field": field, "type": "nominal", "title": None, "sort": None, "scale": scale, "legend": {"columns": 6}}
 
@@ -40,13 +40,17 @@ def _lines(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, object]]:
     return table.iloc[:: len(table) // _MOST_ROWS + 1], {"strokeDash": _kinds("scenario")} if several else {}
 
 
-def trajectory(title: str, table: pd.DataFrame, time_unit: str) -> Chart:
-    """`table` has `time`, perhaps `scenario`, and a column for each line."""
+def trajectory(title: str, table: pd.DataFrame, time_unit: str, points: pd.DataFrame | None = None) -> Chart:
+    """`table` has `time`, perhaps `scenario`, and a column for each line. `points` has `time` and some of those."""
     rows, dashes = _lines(table)
     long = rows.melt([name for name in ("scenario", "time") if name in rows], None, "compartment", "_people")
     colour = _kinds("compartment", range=PALETTE)
-    lines = charts.layer(long, {"type": "line"}, x="time", y="_people", color=colour, **dashes)
-    return charts.chart(title, [lines], charts.numbers(f"Time ({time_unit}s)", ticks=10), charts.numbers("People"), 380)
+    layers = [charts.layer(long, {"type": "line"}, x="time", y="_people", color=colour, **dashes)]
+    if points is not None:
+        observed = points.melt("time", None, "compartment", "_people").dropna()
+        mark = {"type": "circle", "size": 40, "opacity": 1}
+        layers.append(charts.layer(observed, mark, x="time", y="_people", color=colour))
+    return charts.chart(title, layers, charts.numbers(f"Time ({time_unit}s)", ticks=10), charts.numbers("People"), 380)
 
 
 def phase_plane(title: str, table: pd.DataFrame) -> Chart:
@@ -71,3 +75,11 @@ def bifurcation(title: str, table: pd.DataFrame) -> Chart:
         shape=_kinds("stability", domain=["stable", "unstable"], range=["circle", "triangle-down"]),
     )
     return charts.chart(title, [points], charts.numbers(parameter, zero=False), charts.numbers("Infected"), 380)
+
+
+def outcomes(title: str, table: pd.DataFrame, quantities: Sequence[str]) -> Chart:
+    """The first column is the parameter that was swept."""
+    parameter = str(table.columns[0])
+    long = table.assign(_level=table[parameter]).melt("_level", list(quantities), "quantity", "_value").dropna()
+    lines = charts.layer(long, {"type": "line"}, x="_level", y="_value", color=_kinds("quantity", range=PALETTE))
+    return charts.chart(title, [lines], charts.numbers(parameter, zero=False), charts.numbers(", ".join(quantities)), 380)

@@ -35,7 +35,7 @@ def estimate_early_growth(
 ) -> StageResult:
     """For each wave, or for the window that the settings name. An invalid fit gives `invalid_R0` in place of `R0`."""
     settings, sampler = settings or EarlyGrowthSettings(), sampler or SamplerSettings()
-    windows, notices = _windows(series, settings)
+    windows, notices = growth_windows(series, settings)
     rows, curves, groups = (
         [],
         [],
@@ -87,7 +87,7 @@ def _coordinates(points: np.ndarray) -> dict[str, np.ndarray]:
     return {"coordinates": points}
 
 
-def _windows(series: Series, settings: EarlyGrowthSettings) -> tuple[list[tuple[int, np.ndarray]], list[Notice]]:
+def growth_windows(series: Series, settings: EarlyGrowthSettings) -> tuple[list[tuple[int, np.ndarray]], list[Notice]]:
     """Each window's first day and the days of its reports, as positions in the series."""
     first, daily = day_of(series.dates[0]), series.leading_counts
     if settings.start and not first <= settings.start <= series.last_day:

@@ -68,12 +68,21 @@ def estimate(
     ] = None,
     days: Annotated[int | None, typer.Option(help="Length of a window (default 20).")] = None,
     seed: Seed = None,
+    grow_from: Annotated[
+        int | None,
+        typer.Option(min=3, metavar="N", help="Print instead the parabolas on the first N days, N + 1, and so on."),
+    ] = None,
+    curvature_factor: Annotated[
+        float | None,
+        typer.Option(min=0, metavar="F", help="For that table: 2 is correct, and 1 gives what Marijan printed."),
+    ] = None,
 ) -> None:
     """Print early-growth estimates of R0: the quadratic, the log-quadratic and the exponential.
 
     Example: sircast estimate --source example --from 2020-06-13 --days 20
     """
     from ...calibrate import estimate_early_growth
+    from ...calibrate.growth.growing_windows import growing_windows
     from ...data.errors import NothingToForecast
     from .. import terminal
     from ..study import load_study
@@ -81,15 +90,19 @@ def estimate(
     chosen = load_study(study, given(data=data, seed=seed, early_growth=given(**{"from": start, "days": days})))
 
     def tabulate(found: "Series") -> "pd.DataFrame":
-        result = estimate_early_growth(found, chosen.early_growth, chosen.sampler, chosen.seed)
-        if not result.rows:
+        if grow_from or curvature_factor is not None:
+            factor = 2.0 if curvature_factor is None else curvature_factor
+            table = growing_windows(found, chosen.early_growth, grow_from or chosen.early_growth.days, factor)
+        else:
+            result = estimate_early_growth(found, chosen.early_growth, chosen.sampler, chosen.seed)
+            terminal.tell(result.notices if result.rows else ())
+            table = result.estimates
+        if table.empty:
             raise NothingToForecast(
-                f"No wave was found for {found.location.name}. One needs weekly "
-                "cases that double and reach 20, and six "
-                "reports from its start. Name a window with --from."
+                f"No wave was found for {found.location.name}. One needs weekly cases that double and reach 20, "
+                "and six reports from its start. Name a window with --from."
             )
-        terminal.tell(result.notices)
-        return result.estimates
+        return table
 
     _show_each(chosen, tabulate)
 

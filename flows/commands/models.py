@@ -72,6 +72,18 @@ def simulate(
     sweep: Annotated[
         str | None, typer.Option(metavar="NAME=FROM:TO[:COUNT]", help="Print a bifurcation diagram instead.")
     ] = None,
+    quantity: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="With --sweep: this quantity of `analyse`, such as final_size or peak."),
+    ] = None,
+    show: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="With --plot: draw only this compartment; may repeat.")
+    ] = None,
+    source: Annotated[str | None, typer.Option(metavar="FILE", help="With --plot: a table to draw as points.")] = None,
+    observe: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=COLUMN", help="The column of --source that goes over a curve; may repeat."),
+    ] = None,
 ) -> None:
     """Print a model's trajectory: time, then a column for each compartment.
 
@@ -82,6 +94,12 @@ def simulate(
     from .. import terminal
     from ..simulation_study import load_experiment, parse_assignments
 
+    if quantity and not sweep:
+        raise InputError("--quantity goes with --sweep. For one set of values, use `sircast analyse`.")
+    if (show or source or observe) and (sweep or not plot):
+        raise InputError("--show, --source and --observe go with --plot FILE, and not with --sweep.")
+    if bool(source) != bool(observe):
+        raise InputError("Give --source FILE and --observe NAME=COLUMN together.")
     if plot or phase_plane:
         from ...reports.simulation_charts import check_picture
 
@@ -93,6 +111,11 @@ def simulate(
         raise InputError("--sweep takes one scenario, which --scenario chooses, and has no phase plane.")
     with terminal.working("Solving"):
         for name, values, setup, length in setups:
+            if sweep and quantity:
+                from ...models.compartment.outcomes import sweep_quantities
+
+                tables[name] = sweep_quantities(setup.model, values, *_levels(sweep), quantity, length)
+                continue
             if sweep:
                 tables[name] = compartment.sweep(setup.model, values, *_levels(sweep))
                 continue
@@ -106,30 +129,16 @@ def simulate(
             tables[name] = found.table
     table = _joined(tables)
     if plot or phase_plane:
-        from ...reports import simulation_charts as charts
-
-        def summed(names: tuple[str, ...]) -> "pd.Series":
-            return table[list(names)].sum(axis=1)
+        from .. import simulation_pictures as pictures
+        from .flag_values import parse_observed
 
         if plot and sweep:
-            charts.save(charts.bifurcation(declared.name, table), plot)
+            pictures.plot_sweep(declared, table, plot, quantity or ())
         elif plot:
-            # Beyond a handful of lines, the members of a family are drawn as their sum.
-            families = {
-                head: declared.members(head)
-                for head in declared.families
-                if declared.members(head)[0] in declared.compartments
-            }
-            few = table.drop(columns=list(declared.compartments)).assign(
-                **{head: summed(names) for head, names in families.items()}
-            )
-            charts.save(
-                charts.trajectory(declared.name, table if len(declared.compartments) <= 8 else few, declared.time_unit),
-                plot,
-            )
+            columns = {name: tie["column"] for name, tie in parse_observed(observe or ()).items()}
+            pictures.plot_trajectory(declared, table, plot, show or (), source, columns)
         if phase_plane:
-            plane = table.assign(susceptible=summed(declared.susceptible), infected=summed(declared.infected))
-            charts.save(charts.phase_plane(declared.name, plane), phase_plane)
+            pictures.plot_phase_plane(declared, table, phase_plane)
     terminal.show(table)
 
 
@@ -151,6 +160,9 @@ def analyse(
     assignments: Assignments = None,
     days: Annotated[float | None, typer.Option(help="Take the peak and the final size over this many days.")] = None,
     scenario: Scenarios = None,
+    final_susceptible: Annotated[
+        float | None, typer.Option(metavar="N", help="Take the transmission rate at which so many are never infected.")
+    ] = None,
 ) -> None:
     """Print R0, thresholds, peak, final size, equilibria, stability and cycles.
 
@@ -159,16 +171,17 @@ def analyse(
     import pandas as pd
 
     from ...models import compartment
+    from ...models.compartment.outcomes import rate_from_final_size
     from .. import terminal
     from ..simulation_study import load_experiment, parse_assignments
 
+    tables = {}
     with terminal.working("Analysing"):
-        tables = {
-            name: pd.DataFrame(
-                list(compartment.analyse(setup.model, values, days=length).items()), columns=["quantity", "value"]
-            )
-            for name, values, setup, length in load_experiment(model).setups(
-                parse_assignments(assignments or []), days, scenario or []
-            )
-        }
+        setups = load_experiment(model).setups(parse_assignments(assignments or []), days, scenario or [])
+        for name, values, setup, length in setups:
+            implied = {}
+            if final_susceptible is not None:
+                implied["transmission_rate"] = rate_from_final_size(setup.model, values, final_susceptible)
+            found = implied | compartment.analyse(setup.model, values | implied, days=length)
+            tables[name] = pd.DataFrame(list(found.items()), columns=["quantity", "value"])
     terminal.show(_joined(tables))

@@ -129,19 +129,26 @@ def _closed_forms(setup: Setup, found: Quantities) -> Quantities:
     }
 
 
+def at_level(values: Values, name: str, level: float) -> Values:
+    """With one value replaced: a parameter, or as `name.key` a key of its schedule."""
+    parameter, _, key = name.partition(".")
+    given = values.get(parameter)
+    if isinstance(given, dict):
+        return {**values, parameter: {**given, key or "value": level}}
+    if key:
+        return {**values, parameter: {key: level} if given is None else {"value": given, key: level}}
+    return {**values, parameter: level}
+
+
 def sweep(model: str | Path | Model, values: Values | None, name: str, levels: Iterable[float]) -> pd.DataFrame:
     """A bifurcation diagram: for each level of one parameter, the infected at each equilibrium and turning point.
 
     The columns are the parameter, `R0`, `branch` (disease_free, endemic or cycle), `stability` and `infected`.
     A parameter with a schedule is swept as `name.key`, for instance `transmission_rate.seasonal_amplitude`.
     """
-    parameter, _, key = name.partition(".")
     rows = []
     for level in levels:
-        given = (values or {}).get(parameter)
-        table = given if isinstance(given, dict) else {} if given is None else {"value": given}
-        value = {**table, key or "value": level} if key or isinstance(given, dict) else level
-        setup = set_up(model, {**(values or {}), parameter: value})
+        setup = set_up(model, at_level(values or {}, name, level))
         r0, endemic = invasion(setup, setup.last_change).r0, Shares(setup, setup.last_change).endemic()
         points = [("disease_free", r0 < 1, 0.0)]
         for equilibrium in endemic:
