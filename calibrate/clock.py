@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 from ..data.errors import InputError
+from ..data.manifest import Stored
 from ..models.compartment.expression import number
 
 
@@ -34,10 +34,10 @@ class Clock:
             raise InputError(f"The table has no dates, so {day} means nothing. Give the time since its first row.")
         return (day - self.first_day).days / self.days_per_unit
 
-    def undated(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def undated(self, values: Mapping[str, object]) -> Stored:
         """Dates may be values, such as the start of a campaign, and the keys of a schedule's steps."""
 
-        def converted(value: Any) -> Any:
+        def converted(value: object) -> object:
             if isinstance(value, Mapping):
                 return {self.time(key) if _as_date(key) else key: converted(inner) for key, inner in value.items()}
             return max(self.time(value), 0) if _as_date(value) else value

@@ -1,7 +1,7 @@
 """Calibrates the household simulator: the attack rate fixes r, R0 then fixes k, and a simulation confirms both."""
 
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -58,7 +58,9 @@ def calibrate_household(
 def _r_for(settings: HouseholdSettings) -> float:
     if settings.size == 1:
         raise InputError("Households of one have no attack rate to fix r by. Give a size of 2 or more, or r itself.")
-    root: Any = brentq(lambda r: Households(settings.size, r).attack_rate - settings.attack_rate, 0, 1, xtol=1e-15)
+    root = cast(
+        float, brentq(lambda r: Households(settings.size, r).attack_rate - settings.attack_rate, 0, 1, xtol=1e-15)
+    )
     return float(root)
 
 

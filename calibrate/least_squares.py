@@ -56,14 +56,14 @@ def descend(residuals: Residuals, start: np.ndarray, tolerance: float) -> Optimu
         ahead, behind = np.split(found[1:], 2)
         return found[0], (ahead - behind).T / (2 * steps.diagonal())
 
-    def values(parameters: Any) -> np.ndarray:
+    def values(parameters: lmfit.Parameters) -> np.ndarray:
         point = point_of(parameters)
         return with_slopes(*point)[0].copy() if len(point) <= _FEW else finite(np.array([point]))[0]
 
-    def slopes(parameters: Any) -> np.ndarray:
+    def slopes(parameters: lmfit.Parameters) -> np.ndarray:
         return with_slopes(*point_of(parameters))[1].copy()
 
-    def point_of(parameters: Any) -> list[float]:
+    def point_of(parameters: lmfit.Parameters) -> list[float]:
         return [parameter.value for parameter in parameters.values()]
 
     parameters = lmfit.create_params(**{f"x{index}": float(value) for index, value in enumerate(start)})

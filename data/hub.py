@@ -59,7 +59,8 @@ class Hub(Declaration):
             if name in disease.leading.published_as:
                 return name
         raise InputError(
-            f"The hub '{self.name}' takes {' and '.join(map(repr, self.targets))}, and the disease '{disease.name}' has "
+            f"The hub '{self.name}' takes {' and '.join(map(repr, self.targets))}, "
+            f"and the disease '{disease.name}' has "
             "none of them. Give its --disease; a disease file names a hub's target under 'published_as'."
         )
 

@@ -12,6 +12,8 @@ import pandas as pd
 
 from .notices import Notice
 
+# ArviZ's, whose groups are attributes that are made at run time.
+InferenceData = Any
 # The European Forecast Hub's levels.
 QUANTILES = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 # The declaration of the model that was fitted, which a user's own file may not outlive.
@@ -52,7 +54,7 @@ class StageResult:
     # Named as their files in the run folder. Stages may share a name, and their rows are then put together.
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
-    posterior: Any = None  # ArviZ's InferenceData
+    posterior: InferenceData = None
     converged: bool = True
     files: Mapping[str, str] = field(default_factory=dict)  # text, by its file name in the run folder
 
@@ -76,7 +78,7 @@ def estimates_table(rows: Iterable[Estimate]) -> pd.DataFrame:
     return pd.DataFrame(list(rows), columns=list(Estimate._fields))
 
 
-def interval(draws: Any) -> tuple[Any, Any, Any]:
+def interval(draws: np.ndarray | pd.Series) -> tuple[Any, ...]:
     """The median and the 95% interval along the first axis."""
     median, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975], axis=0)
     return median, lower, upper

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -19,7 +18,7 @@ from .errors import InputError
 from .home import write_whole
 from .manifest import Manifest
 from .notices import Notice
-from .results import FITTED_MODEL, MODEL_FILE, Estimate, FittedModel, StageResult, arviz, estimates_table
+from .results import FITTED_MODEL, MODEL_FILE, Estimate, FittedModel, InferenceData, StageResult, arviz, estimates_table
 from .series import Series
 from .series_files import read_series, write_series
 
@@ -51,7 +50,7 @@ class Run:
                 f"{self.folder} has lost or damaged its {name}.csv ({error}). Run the study again."
             ) from None
 
-    def posterior(self, stage: str) -> Any:
+    def posterior(self, stage: str) -> InferenceData:
         """ArviZ's InferenceData."""
         path = self.folder / "posteriors" / f"{stage}.nc"
         try:

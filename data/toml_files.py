@@ -5,11 +5,12 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from .errors import InputError, suggest
+from .manifest import Stored
 
 Record = TypeVar("Record", bound=BaseModel)
 FORMAT_VERSION = 1
@@ -31,7 +32,7 @@ def read_text(path: Path) -> str:
     raise InputError(f"{path} is not a TOML file in UTF-8. Save it as that; data belong after --source.")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> Stored:
     try:
         content = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -43,17 +44,16 @@ def read_toml(path: Path) -> dict[str, Any]:
     return content
 
 
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def merged(base: Mapping[str, object], changes: Mapping[str, object]) -> Stored:
     """Tables are merged key by key; anything else is replaced."""
     result = dict(base)
     for key, value in changes.items():
-        result[key] = (
-            merged(base[key], value) if isinstance(value, Mapping) and isinstance(base.get(key), Mapping) else value
-        )
+        old = base.get(key)
+        result[key] = merged(old, value) if isinstance(value, Mapping) and isinstance(old, Mapping) else value
     return result
 
 
-def validated(kind: type[Record], content: Mapping[str, Any], path: Path | str | None) -> Record:
+def validated(kind: type[Record], content: Mapping[str, object], path: Path | str | None) -> Record:
     """`path` is the content's file, or words for where else it came from. Without one, it came from flags."""
     try:
         return kind.model_validate(content)

@@ -4,7 +4,6 @@ import re
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -12,7 +11,7 @@ from ..calibrate.fit.comparison import compare
 from ..data.manifest import Manifest
 from ..data.notices import Notice
 from ..data.observations import Observations
-from ..data.results import StageResult
+from ..data.results import InferenceData, StageResult
 from ..data.run_folder import Run, file_stems
 from ..data.series import Series
 from ..models.compartment import load_model
@@ -48,7 +47,7 @@ class Fit:
         return self._whole.tables["comparison"]
 
     @property
-    def posterior(self) -> Any:
+    def posterior(self) -> InferenceData:
         """ArviZ's InferenceData, of the best model."""
         return next(iter(self._results.values())).posterior
 

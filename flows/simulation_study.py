@@ -4,12 +4,12 @@ import math
 import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from pydantic import Field
 
 from ..calibrate.settings import Settings
 from ..data.errors import InputError
+from ..data.manifest import Stored
 from ..data.toml_files import merged, read_text, read_toml, validated
 from ..models.compartment import catalogue, simulate
 from ..models.compartment.values import Setup, set_up
@@ -20,7 +20,7 @@ _DEEPEST_EXTENSION = 8
 
 class Variant(Settings):
     days: float | None = Field(default=None, gt=0)
-    set: dict[str, Any] = Field(default={})
+    set: Stored = Field(default={})
     # Start these compartments where an earlier scenario ended.
     after: str | None = None
     inherit: tuple[str, ...] = ()
@@ -30,12 +30,12 @@ class Experiment(Settings):
     model: str
     summary: str = ""
     days: float | None = Field(default=None, gt=0)
-    set: dict[str, Any] = Field(default={})
+    set: Stored = Field(default={})
     scenarios: dict[str, Variant] = Field(default={})
 
     def setups(
-        self, assignments: dict[str, Any], days: float | None, chosen: Sequence[str]
-    ) -> Iterator[tuple[str, dict[str, Any], Setup, float | None]]:
+        self, assignments: Stored, days: float | None, chosen: Sequence[str]
+    ) -> Iterator[tuple[str, Stored, Setup, float | None]]:
         """Each chosen scenario's name, values, setup and days. A study without scenarios has one, named ''."""
         if days is not None and not 0 < days < math.inf:
             raise InputError("--days must be a number above 0.")
@@ -49,7 +49,7 @@ class Experiment(Settings):
     def _days(self, name: str) -> float | None:
         return self.scenarios.get(name, Variant()).days or self.days
 
-    def _values(self, name: str) -> dict[str, Any]:
+    def _values(self, name: str) -> Stored:
         variant = self.scenarios.get(name, Variant())
         values = overlaid(self.set, variant.set)
         if variant.after is None:
@@ -68,7 +68,7 @@ class Experiment(Settings):
         return values | {compartment: float(end[compartment]) for compartment in variant.inherit or end.index}
 
 
-def _content(path: Path, depth: int = 0) -> dict[str, Any]:
+def _content(path: Path, depth: int = 0) -> Stored:
     content = read_toml(path)
     if isinstance(model := content.get("model"), str) and Path(model).suffix:
         content["model"] = str(path.parent / model)
@@ -91,14 +91,14 @@ def load_experiment(name: str) -> Experiment:
     return Experiment(model=name)
 
 
-def parse_assignments(texts: Sequence[str]) -> dict[str, Any]:
+def parse_assignments(texts: Sequence[str]) -> Stored:
     """`--set` flags: `name=1/14`, `name=[1, 2]`, `name={steps={30=0.1}}` or `name.steps.30=0.1`."""
-    values: dict[str, Any] = {}
+    values: Stored = {}
     for text in texts:
         name, equals, given = (part.strip() for part in text.partition("="))
         if not (name and equals and given):
             raise InputError(f"--set '{text}' is not of the form NAME=VALUE.")
-        value: Any = given
+        value: object = given
         if given[0] in "[{":
             try:
                 value = tomllib.loads(f"value = {given}")["value"]
@@ -113,13 +113,13 @@ def parse_assignments(texts: Sequence[str]) -> dict[str, Any]:
     return values
 
 
-def overlaid(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+def overlaid(values: Stored, changes: Stored) -> Stored:
     """Where a number meets a schedule's table, in either order, the number is the schedule's `value`."""
     both = [
         name for name in changes if name in values and isinstance(values[name], dict) != isinstance(changes[name], dict)
     ]
 
-    def as_tables(given: dict[str, Any]) -> dict[str, Any]:
+    def as_tables(given: Stored) -> Stored:
         return given | {name: {"value": given[name]} for name in both if not isinstance(given[name], dict)}
 
     return merged(as_tables(values), as_tables(changes))

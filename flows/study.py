@@ -40,7 +40,7 @@ class Study(settings.Settings):
 
     @model_validator(mode="after")
     def _defaults_of_the_disease(self) -> Self:
-        """What the study leaves open comes from its disease. A record is frozen to its users, but not while it is made."""
+        """What the study leaves open comes from its disease. A record is not yet frozen while it is made."""
         disease, own = self.data.declared_disease(), vars(self)
         own["data"] = self.data.model_copy(update={"illness_days": self.data.illness_days or disease.illness_days})
         if "name" not in self.model.model_fields_set:

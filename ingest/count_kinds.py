@@ -53,7 +53,7 @@ class Shape:
     def is_too_smooth_for_counts(self) -> bool:
         scatter, values = self._scatter()
         counted = values > 0
-        return counted.sum() >= 10 and np.median(scatter[counted] / np.sqrt(values[counted])) < _TOO_SMOOTH
+        return bool(counted.sum() >= 10 and np.median(scatter[counted] / np.sqrt(values[counted])) < _TOO_SMOOTH)
 
     @property
     def has_noise(self) -> bool:

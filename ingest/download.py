@@ -52,7 +52,8 @@ class _TransientError(DownloadError):
 
 def _authorisation(url: str) -> dict[str, str]:
     """SIRCAST_TOKENS holds HOST=TOKEN pairs, so that a token goes to its own host alone."""
-    tokens = dict(pair.partition("=")[::2] for pair in os.environ.get("SIRCAST_TOKENS", "").split())
+    pairs = (pair.partition("=") for pair in os.environ.get("SIRCAST_TOKENS", "").split())
+    tokens = {host: token for host, _, token in pairs}
     parts = urlsplit(url)
     token = tokens.get(parts.netloc.rpartition("@")[2]) or tokens.get(parts.hostname or "")
     return {"Authorization": f"Bearer {token}"} if token else {}

@@ -25,7 +25,7 @@ def uncovered_days(reports: np.ndarray, daily: np.ndarray, blank: np.ndarray) ->
         stop = day + 1 - own_days
         if stop <= start or not blank[stop - 1] or (own_days == 1 and _recurs_weekly(reports, start, stop)):
             continue
-        if _is_missing(reports[day], daily, start, stop, day):
+        if _is_missing(float(reports[day]), daily, start, stop, day):
             uncovered[start:stop] = True
     return uncovered
 

@@ -101,7 +101,7 @@ def _blank_off_days(reports: np.ndarray) -> None:
         # In successive weeks three will do, or two if they are all there is.
         is_long_enough = len(streak) == 3 or len(streak) == len(days)
         if len(streak) >= _WEEKLY_STREAK or (is_long_enough and (np.diff(streak) == 7).all()):
-            start = days[first - 1] + 1 if first else 0
+            start = int(days[first - 1]) + 1 if first else 0
             end = streak[-1] if stop < len(days) else len(reports)
             stretch = np.arange(start, end)
             reports[stretch[(stretch - streak[0]) % 7 != 0]] = np.nan

@@ -62,7 +62,7 @@ def carried_over_restarts(
     """A total that starts again, made to run on. Any other fall by half is refused, unless the user declared it."""
     known = total.dropna()
     values, added, notices = known.to_numpy(), np.zeros(len(known)), []
-    for row in np.flatnonzero(values[1:] < values[:-1] / 2) + 1:
+    for row in (np.flatnonzero(values[1:] < values[:-1] / 2) + 1).tolist():
         day, day_before = day_of(known.index[row]), day_of(known.index[row - 1])
         # A year's first week may end in the second week of January, or its last week in the first.
         is_new_year = day.year > day_before.year or (day.month == 1 and day_before.day <= 3)

@@ -16,8 +16,14 @@ import platformdirs
 
 from .errors import ModelError
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 _lock = threading.RLock()
+# Two things that Numba does not promise to keep, the option `_nrt` and a prefetch in LLVM, make the kernels faster by
+# well over a tenth, which `benchmarks/internals.py` measures. A later Numba gets the same results without them.
+_NEWEST_TESTED_NUMBA = (0, 68)
+USES_INTERNALS = tuple(map(int, numba.__version__.split(".")[:2])) <= _NEWEST_TESTED_NUMBA and not os.environ.get(
+    "SIRCAST_PLAIN_NUMBA"
+)
 
 
 def cache_folder() -> Path:
@@ -47,7 +53,7 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A step of a kernel that allocates nothing, and so is spared Numba's reference counts on its arrays."""
-    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False} if USES_INTERNALS else {}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 

@@ -11,7 +11,7 @@ from . import fit_charts, provenance
 from .design import drawing
 from .design.content import Block, Heading, Items, Link, Page, Paragraph, Table, Verdict, Verdicts, Warnings
 from .design.language import Wording, speaking, written
-from .design.phrases import UNKNOWN, fixed, period, with_interval, worded
+from .design.phrases import UNKNOWN, fixed, period, row_at, with_interval, worded
 
 say = Wording("fit")
 _GRAVE = ("not_converged", "misfit_scatter", "misfit_runs")
@@ -69,7 +69,7 @@ def _estimates(run: Run) -> Table:
     def cell(name: str, method: str) -> str:
         if (name, method) not in rows.index:
             return UNKNOWN
-        row = pd.Series(rows.loc[name, method])
+        row = row_at(rows, (name, method))
         return written(row["value"], ",.4g") if pd.isna(row["lower"]) else with_interval(row)
 
     names = dict.fromkeys(sorted(rows.index, key=lambda key: key[1] != "posterior"))

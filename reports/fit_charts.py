@@ -1,7 +1,6 @@
 """The figures of a fit's diagnostics report."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,9 +74,9 @@ def residuals(run: Run) -> Figure:
     return Figure(cells, caption, columns=min(len(cells), 2))
 
 
-def _by_ensemble(rows: pd.DataFrame, x: str, y: str, **style: Any) -> list[charts.Layer]:
+def _by_ensemble(rows: pd.DataFrame, x: str, y: str, **style: object) -> list[charts.Layer]:
     return [
-        charts.line(own, x, y, charts.PALETTE[at % len(charts.PALETTE)], strokeWidth=1, **style)
+        charts.line(own, x, y, charts.PALETTE[at % len(charts.PALETTE)], None, strokeWidth=1, **style)
         for at, (_, own) in enumerate(rows.groupby("ensemble"))
     ]
 

@@ -24,9 +24,9 @@ def reading(run: Run) -> Iterator[Block]:
 
 def cleaning(run: Run) -> Iterator[Block]:
     yield Heading(say("What was changed in the data"))
-    dates, changes = run.table("series")["date"], run.changes().groupby(["target", "change"]).size().to_dict()
+    dates, changes = run.table("series")["date"], run.changes().groupby(["target", "change"]).size()
     text = say("The series runs from {first} to {last}.", first=day(dates.iloc[0]), last=day(dates.iloc[-1]))
-    marked = say("The note column of series.csv marks each change.") if changes else say("Nothing was changed.")
+    marked = say("The note column of series.csv marks each change.") if len(changes) else say("Nothing was changed.")
     yield Paragraph(f"{text} {marked}")
     kinds = {
         Kind.SPREAD: say("A report that covers several days was spread over them"),
@@ -40,10 +40,10 @@ def cleaning(run: Run) -> Iterator[Block]:
         Kind.MISREPORT: say("Left out as a misreport"),
         Kind.REDEFINED: say("A lasting step, as after a change of definition"),
     }
-    if changes:
+    if len(changes):
         rows = [
             [say("Stringency") if what == "stringency" else capitalised(target_label(what)), kinds[kind], fixed(days)]
-            for (what, kind), days in changes.items()
+            for what, kind, days in changes.reset_index().itertuples(index=False)
         ]
         yield Table([say("Series"), say("Change"), say("Days")], rows, text_columns=2)
     remarks = [note for note in run.notices if not note.is_warning and not note.key.startswith("read_")]

@@ -82,4 +82,6 @@ def outcomes(title: str, table: pd.DataFrame, quantities: Sequence[str]) -> Char
     parameter = str(table.columns[0])
     long = table.assign(_level=table[parameter]).melt("_level", list(quantities), "quantity", "_value").dropna()
     lines = charts.layer(long, {"type": "line"}, x="_level", y="_value", color=_kinds("quantity", range=PALETTE))
-    return charts.chart(title, [lines], charts.numbers(parameter, zero=False), charts.numbers(", ".join(quantities)), 380)
+    return charts.chart(
+        title, [lines], charts.numbers(parameter, zero=False), charts.numbers(", ".join(quantities)), 380
+    )

@@ -1,7 +1,7 @@
 """A home of the tests' own, and the fixtures that several folders use."""
 
-import json
 import os
+import pickle
 import signal
 import tempfile
 from pathlib import Path
@@ -70,23 +70,47 @@ def example():
 
 
 @pytest.fixture(scope="session")
-def example_fits(example):
-    from sircast.calibrate import fit_history, fit_recent
+def once(tmp_path_factory):
+    """Gives the result of `make(folder)`, which only the first of the parallel workers to ask computes."""
+    base = tmp_path_factory.getbasetemp()
 
-    return fit_history(example), fit_recent(example)
+    def shared(name, make):
+        folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+        folder.mkdir(exist_ok=True)
+        with FileLock(folder / "lock"):
+            if not (record := folder / "result.pickle").exists():
+                record.write_bytes(pickle.dumps(make(folder)))
+        return pickle.loads(record.read_bytes())
+
+    return shared
 
 
 @pytest.fixture(scope="session")
-def example_run(tmp_path_factory):
-    """The main job as a user runs it, from another folder. Parallel workers share one run."""
-    from support.commands import Result, sircast
+def example_fits(example, once):
+    from sircast.calibrate import fit_history, fit_recent
 
-    base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "main job č"
-    folder.mkdir(exist_ok=True)
-    with FileLock(folder / "lock"):
-        if not (record := folder / "result.json").exists():
-            record.write_text(json.dumps(vars(sircast("run", "--source", "example", "--out", "run", cwd=folder))))
-    result = Result(**json.loads(record.read_text()))
+    return once("fits", lambda _: (fit_history(example), fit_recent(example)))
+
+
+@pytest.fixture(scope="session")
+def example_run(once):
+    """The main job as a user runs it, from another folder."""
+    from support.commands import sircast
+
+    folder, result = once("main job č", lambda at: (at, sircast("run", "--source", "example", "--out", "run", cwd=at)))
     assert result.status == 0, result.err
     return folder / "run", result
+
+
+@pytest.fixture(scope="session")
+def winter_run(once):
+    import pandas as pd
+    from support.files import EXAMPLE
+    from support.runs import run_here
+
+    def make(folder):
+        pd.read_csv(EXAMPLE.with_stem("seasons")).assign(location="Croatia").to_csv(folder / "ili.csv", index=False)
+        data = {"source": str(folder / "ili.csv"), "disease": "ili"}
+        return run_here(folder / "run", data=data, hub={"name": "respicast"})[0].folder
+
+    return once("winter", make)

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
 import pytest
@@ -35,6 +36,24 @@ def imported(path):
 def test_a_folder_imports_only_what_lies_below_it(folder):
     used = {name for path in (ROOT / folder).rglob("*.py") for name in imported(path)}
     assert used and used & {*ALLOWED, *ORCHESTRATORS} - {folder} <= ALLOWED[folder]
+
+
+def modules_used_by(path):
+    """The files of the project that this one imports, inside functions too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for alias in node.names:
+                options = [base / f"{alias.name}.py", base / alias.name / "__init__.py", base.with_suffix(".py")]
+                yield next((option for option in options if option.is_file()), base / "__init__.py")
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {path: set(modules_used_by(path)) for folder in ALLOWED for path in (ROOT / folder).rglob("*.py")}
+    order = list(TopologicalSorter(graph).static_order())  # raises CycleError, which names the circle
+    assert set(order) == set(graph) and order.index(ROOT / "flows" / "study.py") < order.index(
+        ROOT / "flows" / "cli.py"
+    )
 
 
 @pytest.mark.parametrize(

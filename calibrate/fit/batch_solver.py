@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ...models.compartment.dormand_prince import SOLVED
 from ...models.compartment.schedule import Schedule, from_table
 from ...models.compartment.simulation import Batch
 from ...models.compartment.values import Setup, set_up
+from ...models.compartment.values import Values as Given
 from ...models.errors import suggest
 from ..clock import Clock
 from .free_value import Unknown
@@ -33,7 +33,7 @@ def head(name: str) -> str:
 class _Parameter:
     """A value that changes at given times, multiplied by the shape that stringency or the seasons give it."""
 
-    def __init__(self, given: Any, schedule: Schedule, default: float, year: float) -> None:
+    def __init__(self, given: object, schedule: Schedule, default: float, year: float) -> None:
         table = given if isinstance(given, Mapping) else {}
         self._year, self.shape = year, {key: table[key] for key in table.keys() - {"value", "steps"}}
         own = from_table({key: table[key] for key in table.keys() & {"value", "steps"}}, default, year)
@@ -46,7 +46,7 @@ class _Parameter:
     def fixed_at(self, time: float) -> float:
         return next(v for t, v in sorted(self.pieces.items())[::-1] if t <= time and not isinstance(v, str))
 
-    def schedule(self, values: Mapping[str, Any]) -> Schedule:
+    def schedule(self, values: Given) -> Schedule:
         table = self.shape | {key: values[name] for key, name in self.shape_names.items()}
         shape = from_table(table, 1.0, self._year) if table else self._plain
         times = sorted(self.pieces)
@@ -62,7 +62,7 @@ class Course:
     """
 
     def __init__(
-        self, model: Any, fixed: Mapping[str, Any], free: Mapping[str, Free], clock: Clock, population: float | None
+        self, model: str, fixed: Given, free: Mapping[str, Free], clock: Clock, population: float | None
     ) -> None:
         self._clock, self.population, undated = clock, population, clock.undated(fixed)
         self._given = {name: value for name, value in undated.items() if "@" not in name}
@@ -145,7 +145,7 @@ class Course:
             starts[:, model.compartments.index(model.susceptible[0])] += self.population - starts[:, living].sum(axis=1)
         return starts
 
-    def setup_at(self, values: Mapping[str, Any]) -> Setup:
+    def setup_at(self, values: Given) -> Setup:
         """For one number of each unknown."""
         schedules = list(self._base.schedules)
         for at, parameter in self._parameters.items():

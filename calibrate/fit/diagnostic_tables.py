@@ -2,13 +2,12 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from ...data.results import arviz, bands
+from ...data.results import InferenceData, arviz, bands
 from ..sampling.sampler import Chains, Quantities
 from .profiles import Profile
 
@@ -18,7 +17,7 @@ _PAIR_DRAWS = 400
 
 def predictive(
     column: str,
-    when: Mapping[str, Any],
+    when: Mapping[str, object],
     values: np.ndarray,
     means: np.ndarray,
     replicated: np.ndarray,
@@ -58,14 +57,14 @@ def profile_table(profiles: Sequence[Profile], best: float) -> pd.DataFrame:
     )
 
 
-def leave_one_out(posterior: Any) -> Any:
+def leave_one_out(posterior: InferenceData) -> pd.Series:
     """ArviZ's warnings become verdicts, so they are not printed here."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         return arviz().loo(posterior, pointwise=True, reff=1.0)
 
 
-def criteria(model: str, loo: Any, least_deviance: float, unknowns: int) -> pd.DataFrame:
+def criteria(model: str, loo: pd.Series, least_deviance: float, unknowns: int) -> pd.DataFrame:
     """One row of `comparison.csv`."""
     row = {
         "model": model,

@@ -105,7 +105,7 @@ class Unknown:
 
     def prior_quantiles(self, levels: ArrayLike) -> np.ndarray:
         """As coordinates."""
-        return np.interp(levels, self._below, self._grid)
+        return np.interp(np.asarray(levels, dtype=float), self._below, self._grid)
 
     @property
     def description(self) -> str:

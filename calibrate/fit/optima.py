@@ -72,7 +72,7 @@ def _fit_noise(
     weight: float,
     slopes: np.ndarray | None = None,
 ) -> float:
-    """In place; gives how far it moved. With the residuals' `slopes`, the rest is integrated out, by Laplace's method."""
+    """In place; gives how far it moved. With the residuals' `slopes`, Laplace's method integrates out the rest."""
     before = point.copy()
     variances = None if slopes is None else posterior.variances(point, expected)
 

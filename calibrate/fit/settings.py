@@ -1,7 +1,7 @@
 """The table `fit` of a study: what is observed, and what is to be estimated."""
 
 from datetime import date
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -66,14 +66,14 @@ class FitSettings(Settings):
 
     @field_validator("observe", mode="before")
     @classmethod
-    def _columns_alone(cls, given: Any) -> Any:
+    def _columns_alone(cls, given: object) -> object:
         if not isinstance(given, dict):
             return given
         return {name: {"column": tie} if isinstance(tie, str) else tie for name, tie in given.items()}
 
     @field_validator("free", mode="before")
     @classmethod
-    def _names_alone(cls, given: Any) -> Any:
+    def _names_alone(cls, given: object) -> object:
         names = [given] if isinstance(given, str) else given
         return (
             {name: {} for name in names} if isinstance(names, list | tuple) and {*map(type, names)} <= {str} else given

@@ -1,7 +1,6 @@
 """An analyst's fit from start to end: optima, draws, profiles and verdicts."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ from scipy import stats
 
 from ...data.notices import notice
 from ...data.observations import Observations
-from ...data.results import MODEL_FILE, Estimate, StageResult, arviz, interval
+from ...data.results import MODEL_FILE, Estimate, InferenceData, StageResult, arviz, interval
 from ..least_squares import Optimum
 from ..priors import against_priors
 from ..randomness import stream
@@ -113,14 +112,16 @@ def _quantities(posterior: TablePosterior, points: np.ndarray) -> dict[str, np.n
     return values | {name: v for name, v in found.items() if name not in values and np.isfinite(v).mean() > 0.99}
 
 
-def _least_squares_rows(posterior: TablePosterior, squares: Optimum, rng: np.random.Generator) -> list[tuple[Any, ...]]:
+def _least_squares_rows(
+    posterior: TablePosterior, squares: Optimum, rng: np.random.Generator
+) -> list[tuple[str, *tuple[float, ...]]]:
     """Intervals by the delta method, for errors of equal variance; none where the optimum is flat or on a bound."""
     count, size = squares.jacobian.shape
     _, strengths, directions = np.linalg.svd(squares.jacobian, full_matrices=False)
     error = stats.t.ppf(0.975, count - size) * np.sqrt(squares.cost / (count - size))
     reach, steps = error / np.maximum(strengths, 1e-9 * strengths.max() + 1e-300), 1e-3 * directions
     found = _quantities(posterior, np.vstack([squares.point, squares.point + steps, squares.point - steps]))
-    rows: list[tuple[Any, ...]] = []
+    rows: list[tuple[str, *tuple[float, ...]]] = []
     for name, values in found.items():
         with np.errstate(all="ignore"):
             scaled = np.log(values) if (positive := bool((values > 0).all())) else values
@@ -134,7 +135,7 @@ def _least_squares_rows(posterior: TablePosterior, squares: Optimum, rng: np.ran
 
 def _inference_data(
     ensembles: int, draws: Mapping[str, np.ndarray], terms: np.ndarray, replicated: np.ndarray, predictive: pd.DataFrame
-) -> Any:
+) -> InferenceData:
     """All columns lie along one dimension, so that ArviZ's LOO needs no choice of variable."""
 
     def chained(values: np.ndarray) -> np.ndarray:

@@ -55,12 +55,12 @@ class Futures:
         rows: list[dict[str, object]] = []
         if self.chance_rising is not None:
             about = {"scenario": KEEP.name, "target": self.disease.leading.name}
-            rows.append(about | {"quantity": "chance_rising", "value": self.chance_rising})
+            rows.append({**about, "quantity": "chance_rising", "value": self.chance_rising})
         for scenario, target, draws in self.each():
             about, kept = {"scenario": scenario, "target": target.name}, self.weekly[KEEP.name][target.name]
             for quantity, amounts in _amounts(draws, kept, target).items():
                 rounded = {column: float(_rounded(value, target)) for column, value in ranges(amounts).items()}
-                rows.append(about | {"quantity": quantity} | rounded)
+                rows.append({**about, "quantity": quantity, **rounded})
             if scenario != KEEP.name:
                 rows += [about | row for row in _comparisons(draws, kept, target)]
         return pd.DataFrame(rows, columns=["scenario", "target", "quantity", *RANGES])

@@ -57,7 +57,7 @@ def score(forecasts: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
 def compare(
     forecasts: pd.DataFrame, references: pd.DataFrame, observed: pd.DataFrame, keep_all: bool = False
 ) -> pd.DataFrame:
-    """Scores beside those of the built-in rules. Unless all are kept, a week that those had seen already is left out."""
+    """Scores beside those of the built-in rules. Unless all are kept, a week that those had seen is left out."""
     naive, damped = (score(references.loc[references["scenario"] == rule], observed) for rule in (NAIVE, DAMPED))
     scores = with_reference(score(forecasts, observed), naive, keep_all)
     return scores.merge(damped[[*KEYS, "wis_log"]].rename(columns={"wis_log": "damped_wis_log"}), "left", KEYS)

@@ -32,5 +32,7 @@ def growing_windows(
                 )
                 found = {"removed0": parabola.removed0, "infectious0": parabola.infectious0, "R0": parabola.r0}
                 is_valid = parabola.c1 > 0 and parabola.r0 > 0
-                rows.append({"from": day_of(series.dates[start]), "model": model, "days": days, **found, "valid": is_valid})
+                rows.append(
+                    {"from": day_of(series.dates[start]), "model": model, "days": days, **found, "valid": is_valid}
+                )
     return pd.DataFrame(rows)

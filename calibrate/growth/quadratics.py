@@ -9,35 +9,38 @@ import numpy as np
 from ...data.errors import InputError
 from ..least_squares import minimise
 
+# One number, or an array of draws.
+Amount = Any
+
 
 @dataclass(frozen=True)
 class Quadratic:
     """`c0 + c1 t + c2 t^2`, for numbers or for arrays of draws."""
 
-    c0: Any
-    c1: Any
-    c2: Any
+    c0: Amount
+    c1: Amount
+    c2: Amount
     logarithmic: bool
     recovery_rate: float
     # The second derivative is 2 * c2. The thesis' tables were computed with 1, which this can reproduce.
     curvature_factor: float = 2.0
 
     @property
-    def removed0(self) -> Any:
+    def removed0(self) -> Amount:
         return np.exp(self.c0) if self.logarithmic else self.c0
 
     @property
-    def infectious0(self) -> Any:
+    def infectious0(self) -> Amount:
         return self.c1 * (self.removed0 if self.logarithmic else 1) / self.recovery_rate
 
     @property
-    def r0(self) -> Any:
+    def r0(self) -> Amount:
         with np.errstate(all="ignore"):
             bend = self.curvature_factor * self.c2 + (self.c1**2 if self.logarithmic else 0)
             return 1 + np.divide(bend, self.c1 * self.recovery_rate)
 
     @property
-    def transmission_rate(self) -> Any:
+    def transmission_rate(self) -> Amount:
         return self.r0 * self.recovery_rate
 
     def removed(self, times: np.ndarray) -> np.ndarray:

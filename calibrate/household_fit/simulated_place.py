@@ -138,5 +138,5 @@ def reported_days(series: Series, observed: tuple[Observable, ...], first: date,
         values = series.whole_table[target.column].reindex(days)
         if not (values > 0).any():
             raise InputError(f"{series.location.name} has no {target.label_in()} from {first} to {last}.")
-        rows.append(values if target.is_level else values.mask(days < values.first_valid_index(), 0))
+        rows.append(values if target.is_level else values.mask(values.notna().cumsum() == 0, 0))
     return np.array(rows, dtype=float)

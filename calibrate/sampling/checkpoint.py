@@ -4,10 +4,9 @@ import io
 import json
 import time
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ class Journal:
     """One ensemble's kept steps, each (walker, coordinate + 1) with the log density last, and its generator's state."""
 
     steps: list[np.ndarray] = field(default_factory=list)
-    random_state: Any = None
+    random_state: Mapping[str, object] | None = None
 
 
 class Checkpoint:
@@ -45,8 +44,13 @@ class Checkpoint:
 
     def save(self, journals: Sequence[Journal]) -> None:
         started, content = time.monotonic(), io.BytesIO()
-        steps: dict[str, Any] = {f"steps{at}": np.array(journal.steps) for at, journal in enumerate(journals)}
-        np.savez(content, random_states=json.dumps([journal.random_state for journal in journals]), **steps)
+        steps = {f"steps{at}": np.array(journal.steps) for at, journal in enumerate(journals)}
+        np.savez(
+            content,
+            allow_pickle=False,
+            random_states=json.dumps([journal.random_state for journal in journals]),
+            **steps,
+        )
         write_whole(self.path, content.getvalue())
         # A large file is written less often, so that saving stays a small part of the time.
         self._due = time.monotonic() + max(SAVE_SECONDS, 30 * (time.monotonic() - started))

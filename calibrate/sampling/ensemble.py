@@ -11,7 +11,7 @@ import numpy as np
 
 from .checkpoint import Journal
 from .mixture import MixtureDraw, MixtureWalk, clusters
-from .moves import DifferentialEvolution, Normal, Repeated, StudentWalk
+from .moves import DifferentialEvolution, Move, Normal, Repeated, StudentWalk
 
 # (batch, coordinate) to (batch,)
 LogDensity = Callable[[np.ndarray], np.ndarray]
@@ -27,7 +27,9 @@ class _Sampler(emcee.EnsembleSampler):
 
 
 class Ensemble:
-    def __init__(self, log_density: LogDensity, modes: Sequence[Normal], seed: Any, journal: Journal) -> None:
+    def __init__(
+        self, log_density: LogDensity, modes: Sequence[Normal], seed: np.random.SeedSequence, journal: Journal
+    ) -> None:
         """The walkers start around the first of `modes`. The steps that `journal` holds are replayed, not taken."""
         self._log_density, self._journal, self._lock = log_density, journal, threading.Lock()
         self._centre, self._covariance = centre, covariance = modes[0]
@@ -101,7 +103,7 @@ class Ensemble:
         self._learn(chain[kept // 4 :].reshape(-1, chain.shape[-1]), power)
         return chain[:, :, :-1]
 
-    def _moves(self) -> list[tuple[Any, float]]:
+    def _moves(self) -> list[tuple[Move, float]]:
         moves = [(StudentWalk(self._centre, self._covariance), 0.85), (DifferentialEvolution(), 0.15)]
         if self.curved:
             parts = [*self._pieces, *self._outskirts, *self._modes, (self._centre, self._covariance)]

@@ -1,12 +1,11 @@
 """Moves for emcee from a mixture of local shapes, for a posterior with several modes or a curved ridge."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import emcee
 import numpy as np
 
-from .moves import Normal, metropolis
+from .moves import Model, Normal, Walkers, metropolis
 
 _FREEDOM = 5
 
@@ -25,7 +24,7 @@ class Mixture:
         falls = (_FREEDOM + points.shape[1]) / 2 * np.log(_FREEDOM + np.einsum("pcw,pcw->pw", white, white))
         return -falls - self._log_volumes
 
-    def offsets(self, part: np.ndarray, random: Any) -> np.ndarray:
+    def offsets(self, part: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Normal draws (point, coordinate), each with the shape of its part."""
         return np.einsum("wij,wj->wi", self.roots[part], random.standard_normal((len(part), self.centres.shape[1])))
 
@@ -41,7 +40,7 @@ class MixtureDraw(emcee.moves.Move):
     def __init__(self, parts: Sequence[Normal]) -> None:
         self.mixture = Mixture(parts)
 
-    def propose(self, model: Any, state: Any) -> tuple[Any, np.ndarray]:
+    def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
         count, random, mixture = len(state.coords), model.random, self.mixture
         part, scale = random.integers(len(mixture.centres), size=count), _FREEDOM / random.chisquare(_FREEDOM, count)
         proposals = mixture.centres[part] + mixture.offsets(part, random) * np.sqrt(scale)[:, None]
@@ -56,7 +55,7 @@ class MixtureWalk(MixtureDraw):
         parts = self.mixture.log_parts(points)
         return parts - _log_sum(parts)
 
-    def propose(self, model: Any, state: Any) -> tuple[Any, np.ndarray]:
+    def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
         (count, size), random, shares = state.coords.shape, model.random, self._log_shares(state.coords)
         part, walkers = (np.exp(shares[:-1]).cumsum(axis=0) < random.random(count)).sum(axis=0), np.arange(count)
         reach = 2.38 / np.sqrt(size) * 10 ** random.uniform(-0.6, 0.3, count)

@@ -1,7 +1,11 @@
-"""Moves for emcee that propose, evaluate and accept a whole set of walkers at once."""
+"""Moves for emcee that propose, evaluate and accept a whole set of walkers at once.
 
-from collections.abc import Sequence
-from typing import Any
+They stand in for emcee's own, whose loops in Python cost more than these posteriors do: `benchmarks/internals.py`
+measures the gain. They use only the documented `Move.propose`, and emcee is held below version 4.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import emcee
 import numpy as np
@@ -11,7 +15,27 @@ from scipy.linalg import solve_triangular
 Normal = tuple[np.ndarray, np.ndarray]
 
 
-def metropolis(model: Any, state: Any, walkers: np.ndarray, proposals: np.ndarray, log_ratio: Any) -> np.ndarray:
+class Walkers(Protocol):
+    """emcee's `State`."""
+
+    coords: np.ndarray
+    log_prob: np.ndarray
+
+
+class Model(NamedTuple):
+    """What emcee gives a move, with a generator of NumPy's newer kind."""
+
+    log_prob_fn: Callable[[np.ndarray], np.ndarray]
+    random: np.random.Generator
+
+
+class Move(Protocol):
+    def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]: ...
+
+
+def metropolis(
+    model: Model, state: Walkers, walkers: np.ndarray, proposals: np.ndarray, log_ratio: np.ndarray | float
+) -> np.ndarray:
     # Straight to the vectorised function: emcee's own wrapper loops over the results in Python.
     log_prob = model.log_prob_fn(proposals)
     accepted = np.log(model.random.random(len(walkers))) < log_prob - state.log_prob[walkers] + log_ratio
@@ -22,12 +46,12 @@ def metropolis(model: Any, state: Any, walkers: np.ndarray, proposals: np.ndarra
 class Repeated(emcee.moves.Move):
     """Several steps as one, each by a move drawn at its weight. This spares emcee's own work between steps."""
 
-    def __init__(self, moves: Sequence[tuple[Any, float]], count: int, random: np.random.Generator) -> None:
+    def __init__(self, moves: Sequence[tuple[Move, float]], count: int, random: np.random.Generator) -> None:
         self.moves, weights = zip(*moves, strict=True)
         self.count, self.random, self.limits = count, random, np.cumsum(weights)[:-1] / sum(weights)
 
-    def propose(self, model: Any, state: Any) -> tuple[Any, np.ndarray]:
-        model, accepted = model._replace(random=self.random), np.zeros(len(state.coords), dtype=bool)
+    def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
+        model, accepted = Model(model.log_prob_fn, self.random), np.zeros(len(state.coords), dtype=bool)
         with np.errstate(all="ignore"):
             for chosen in np.searchsorted(self.limits, self.random.random(self.count)):
                 accepted |= self.moves[chosen].propose(model, state)[1]
@@ -37,7 +61,7 @@ class Repeated(emcee.moves.Move):
 class DifferentialEvolution(emcee.moves.Move):
     """Each half of the walkers steps along differences of the other half (ter Braak 2006)."""
 
-    def propose(self, model: Any, state: Any) -> tuple[Any, np.ndarray]:
+    def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
         count, size = state.coords.shape
         halves, accepted = np.array_split(model.random.permutation(count), 2), np.zeros(count, dtype=bool)
         for moving, others in (halves, halves[::-1]):
@@ -70,7 +94,7 @@ class StudentWalk(emcee.moves.Move):
         spread = self._FREEDOM + (((points - self.centre) @ self.whiten.T) ** 2).sum(axis=1)
         return float(np.std(log_density + (self._FREEDOM + points.shape[1]) / 2 * np.log(spread)))
 
-    def propose(self, model: Any, state: Any) -> tuple[Any, np.ndarray]:
+    def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
         (count, size), random = state.coords.shape, model.random
         white = (state.coords - self.centre) @ self.whiten.T
         spread = self._FREEDOM + (white**2).sum(axis=1)

@@ -67,14 +67,16 @@ def whole_seasons(seasons: pd.DataFrame) -> pd.DataFrame:
 
 def season_of(series: Series, outlook: Outlook, day: date) -> Season:
     start, seasons = start_of(series, day), seasons_of(series)
-    return Season(start, outlook, whole_seasons(seasons.loc[:, seasons.columns < start]))
+    return Season(
+        start, outlook, whole_seasons(seasons.filter([first for first in seasons.columns if int(first) < start]))
+    )
 
 
 def peak_row(season: Season) -> dict[str, object]:
     """The forecast of the peak, beside the average of the earlier seasons."""
     outlook, earlier = season.outlook, season.earlier
-    weeks = {name: outlook.end_of(round(number)) for name, number in ranges(season.peak_weeks).items()}
-    row = {f"week_{name}": day for name, day in weeks.items()}
+    weeks = {name: outlook.end_of(round(float(number))) for name, number in ranges(season.peak_weeks).items()}
+    row: dict[str, object] = {f"week_{name}": day for name, day in weeks.items()}
     row |= {f"height_{name}": value for name, value in ranges(season.peak_heights).items()}
     has_past = bool(earlier.shape[1])
     return row | {
@@ -87,13 +89,14 @@ def peak_row(season: Season) -> dict[str, object]:
 
 def season_tables(series: Series, season: Season) -> dict[str, pd.DataFrame]:
     outlook, earlier = season.outlook, season.earlier
-    autumn, peak = earlier.iloc[_AUTUMN_WEEKS].median(axis=None) if earlier.size else np.nan, earlier.max().median()
-    threshold = np.nan_to_num(autumn) + _ONSET_SHARE * (peak - np.nan_to_num(autumn))
+    autumns = earlier.iloc[_AUTUMN_WEEKS].to_numpy(dtype=float)
+    autumn = np.nanmedian(autumns) if np.isfinite(autumns).any() else 0.0
+    threshold = autumn + _ONSET_SHARE * (earlier.max().median() - autumn)
     above = np.flatnonzero(outlook.reported[season.start - outlook.first :] > threshold)
     row = {"first_week": outlook.end_of(season.start), "threshold": threshold}
     row |= {"begun": outlook.end_of(season.start + int(above[0])) if len(above) else None}
     row["typical_total"] = earlier.sum().median() if earlier.size else np.median(season.draws.sum(axis=1))
-    curves = seasons_of(series).iloc[:, -_SHOWN_SEASONS:].stack().dropna().rename("value").reset_index()
+    curves = seasons_of(series).iloc[:, -_SHOWN_SEASONS:].reset_index().melt("week", var_name="start").dropna()
     years = [outlook.end_of(start).year for start in curves["start"]]
     curves = curves.assign(
         season=[f"{year}/{(year + 1) % 100:02}" for year in years],

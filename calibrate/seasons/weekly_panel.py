@@ -25,7 +25,7 @@ def week_number(day: date) -> int:
 
 
 def week_end(number: int, weekday: int) -> date:
-    return _WEEK_ZERO.item() + timedelta(7 * number + (weekday - 1) % 7)
+    return date.fromisoformat(str(_WEEK_ZERO)) + timedelta(7 * number + (weekday - 1) % 7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ def weekly_panel(places: Sequence[Versions], disease: Disease, day: date) -> Wee
     ]
     rows = [(place, values) for place, values in rows if np.isfinite(values).any()]
     reported = np.array([values for _, values in rows]).reshape(-1, PANEL_WEEKS)
-    offsets = [5.0 if disease.leading.is_whole else 0.02 * np.nanmean(values) + 1e-9 for _, values in rows]
+    offsets = [5.0 if disease.leading.is_whole else 0.02 * float(np.nanmean(values)) + 1e-9 for _, values in rows]
     revisions = [_revisions(place, today, last, offset) for (place, _), offset in zip(rows, offsets, strict=True)]
     shift, doubt = np.zeros((2, *reported.shape))
     pooled = np.hstack([np.empty((_OPEN_WEEKS, 0)), *(own for own, _ in revisions)])

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from pathlib import Path
-from typing import Any
+from types import TracebackType
 
 
 def prepare() -> None:
@@ -27,12 +27,12 @@ def prepare() -> None:
     sys.excepthook, sys.unraisablehook = _print_unless_interrupt, _interrupt_again
 
 
-def _print_unless_interrupt(kind: type[BaseException], *details: Any) -> None:
+def _print_unless_interrupt(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
     if not issubclass(kind, KeyboardInterrupt):
-        sys.__excepthook__(kind, *details)
+        sys.__excepthook__(kind, error, trace)
 
 
-def _interrupt_again(lost: Any) -> None:
+def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
     """Ctrl-C in a finaliser or in a callback of compiled code is dropped, and the work would go on half done."""
     if issubclass(lost.exc_type, KeyboardInterrupt):
         threading.Timer(0.01, _thread.interrupt_main).start()

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator, Mapping
 from itertools import product
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ...calibrate.settings import DEFAULT_SEED, Settings
 from ...data.errors import InputError
+from ...data.manifest import Stored
 from ...data.run_folder import MANIFEST, read_run
 from ...data.toml_files import read_toml, validated
 from ...models.errors import ModelError
@@ -18,14 +19,14 @@ from ...models.household.memory import runs_that_fit
 from ...models.household.variation import P1, P2, category_key
 
 _MOST_CELLS, _MOST_RUNS = 100_000, 2_000_000
-Values = dict[str, Any]
+Values = Stored
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and abs(value) < 1e300
 
 
-def _levels(name: str, given: Any) -> list[float]:
+def _levels(name: str, given: object) -> list[float]:
     if isinstance(given, dict) and given.keys() == {"from", "to", "step"} and all(map(_is_number, given.values())):
         first, last, step = given["from"], given["to"], given["step"]
         if step <= 0 or not 0 <= (last - first) / step < _MOST_CELLS:
@@ -36,7 +37,7 @@ def _levels(name: str, given: Any) -> list[float]:
     return sorted({int(level) if level == int(level) and level < 1e15 else level for level in given})
 
 
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flattened(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
     """TOML reads an unquoted `simulation.mu` as a table in a table."""
     for key, value in table.items():
         if isinstance(value, dict) and (prefix or key == "simulation") and "step" not in value:
@@ -56,7 +57,7 @@ class SweepFile(Settings):
 
     @field_validator("set", "grid")
     @classmethod
-    def _flat(cls, table: Values, info: Any) -> Values:
+    def _flat(cls, table: Values, info: ValidationInfo) -> Values:
         flat = dict(_flattened(table))
         return {name: _levels(name, given) for name, given in flat.items()} if info.field_name == "grid" else flat
 
@@ -126,7 +127,7 @@ class Sweep(Settings):
         return self._combinations(list(self.file.grid))
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> Stored:
     if path.name == MANIFEST and (stored := read_run(path.parent).manifest.get("sweep")):
         return stored | {"config": "config.json"}
     if path.suffix.lower() == ".json":
@@ -136,7 +137,7 @@ def _read(path: Path) -> dict[str, Any]:
     return read_toml(path)
 
 
-def load_sweep(path: Path, flags: Mapping[str, Any]) -> Sweep:
+def load_sweep(path: Path, flags: Stored) -> Sweep:
     """A value under the flag `set` also takes that name out of the grid. `config` is a path from the file."""
     file, fixed = validated(SweepFile, _read(path), path), flags.get("set", {})
     content, overridden = file.model_dump() | dict(flags), set(map(_target, fixed))

@@ -13,6 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ...data.code_version import code_digest
+from ...data.manifest import Stored
 from ...models.household import HouseholdConfig, simulate
 from ...models.household.features import baseline_rate, measure
 from ...models.household.threshold import trace_boundary
@@ -21,7 +22,7 @@ from ..runtime import workers
 
 JOURNAL = "journal.jsonl"
 # By the keys of their jobs. Each is JSON: a run's measures, a baseline's rate or a boundary's points.
-Results = dict[str, Any]
+Results = Stored
 # In people: on a cluster, about a second's work goes in one message.
 _CHUNK_WEIGHT, _LEAST_WEIGHT = 16_000_000, 100_000
 
@@ -43,7 +44,7 @@ class Job:
     def weight(self) -> int:
         return _CHUNK_WEIGHT if self.kind == "boundary" else max(self.config.population, _LEAST_WEIGHT)
 
-    def run(self) -> Any:
+    def run(self) -> object:
         seed = np.random.SeedSequence(int(self.key, 16))
         if self.kind == "run":
             return measure(simulate(self.config, seed))
@@ -53,7 +54,7 @@ class Job:
         return [list(point) for point in trace_boundary(self.config, values, names, step, seed)]
 
 
-def _run_all(jobs: Sequence[Job]) -> list[Any]:
+def _run_all(jobs: Sequence[Job]) -> list[object]:
     return [job.run() for job in jobs]
 
 

@@ -7,6 +7,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 import pandas as pd
 
 from ...data.addresses import without_secrets
+from ...data.manifest import Stored
 from . import prefect_server
 
 prefect_server.configure()
@@ -23,13 +24,13 @@ _MOST_ROWS = 1000
 class _SircastFlow(Flow[..., Any]):
     """Finds a server for itself when it is called, and keeps credentials out of that server's database."""
 
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if FlowRunContext.get():
             return super().__call__(*arguments, **keywords)
         with prefect_server.connected(prefect_server.start()):
             return super().__call__(*arguments, **keywords)
 
-    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+    def serialize_parameters(self, parameters: Stored) -> Stored:
         return {name: redacted(value) for name, value in super().serialize_parameters(parameters).items()}
 
 

@@ -10,16 +10,22 @@ from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
 from multiprocessing.pool import ThreadPool
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ...data.errors import InputError
 from .. import terminal
 from .processes import in_processes
 
+if TYPE_CHECKING:
+    from distributed import as_completed
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 # Gives each item with its result, in the order in which they finish.
 Mapper = Callable[[Callable[[Item], Result], Sequence[Item]], Iterator[tuple[Item, Result]]]
+AnyMapper = Mapper[Any, Any]
+# Dask's client, whose methods are typed for both blocking and asynchronous use.
+Cluster = Any
 _CONNECT_SECONDS, _QUEUED_A_THREAD = 10, 4
 _NO_WORKER_SECONDS = 600
 
@@ -39,14 +45,14 @@ def check_flags(workers: int | None, scheduler: str | None) -> None:
 
 
 @contextmanager
-def threads(count: int | None = None) -> Iterator[Mapper[Any, Any]]:
+def threads(count: int | None = None) -> Iterator[AnyMapper]:
     """Leaving the block drops whatever has not finished."""
     with ThreadPool(count or cores()) as local:
         yield lambda function, items: local.imap_unordered(lambda item: (item, function(item)), items)
 
 
 @contextmanager
-def pool(workers: int | None, scheduler: str | None = None, processes: bool = False) -> Iterator[Mapper[Any, Any]]:
+def pool(workers: int | None, scheduler: str | None = None, processes: bool = False) -> Iterator[AnyMapper]:
     """Leaving the block drops whatever has not finished."""
     count = workers or cores()
     if scheduler:
@@ -63,7 +69,7 @@ def pool(workers: int | None, scheduler: str | None = None, processes: bool = Fa
 
 
 @contextmanager
-def _client(address: str) -> Iterator[Any]:
+def _client(address: str) -> Iterator[Cluster]:
     from distributed import Client
     from distributed.comm.addressing import get_address_host_port
 
@@ -73,7 +79,7 @@ def _client(address: str) -> Iterator[Any]:
     try:
         if not 0 < get_address_host_port(address, strict=False)[1] < 2**16:
             raise ValueError("there is no such port")
-        client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, name="sircast")
+        client: Cluster = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, name="sircast")
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answers there ({str(error).partition(chr(10))[0]}). "
@@ -87,7 +93,9 @@ def _client(address: str) -> Iterator[Any]:
         yield client
 
 
-def _on_cluster(client: Any, address: str, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+def _on_cluster(
+    client: Cluster, address: str, function: Callable[[Item], Result], items: Sequence[Item]
+) -> Iterator[tuple[Item, Result]]:
     """Dask gives the work of a lost worker to another. Only a few items wait at a time, to spare its memory."""
     from distributed import KilledWorker, as_completed
     from distributed.comm.core import CommClosedError
@@ -123,7 +131,7 @@ def _on_cluster(client: Any, address: str, function: Callable[[Any], Any], items
         ) from None
 
 
-def _await_result(client: Any, address: str, arriving: Any) -> None:
+def _await_result(client: Cluster, address: str, arriving: "as_completed") -> None:
     """A piece of work may take long, but a cluster that stays without workers is given up."""
     deserted = checked = time.monotonic()
     while not arriving.has_ready():

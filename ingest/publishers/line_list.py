@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from typing import cast
 
 import pandas as pd
 
@@ -37,7 +38,7 @@ def is_serial_number(table: Table, column: int, date: Sequence[int]) -> bool:
 def is_line_list(table: Table, date: Sequence[int], read: Collection[int]) -> bool:
     """For a table without a known column of counts. It must describe people, and hold no number that may be a count."""
     cells, dates = _rows(table, date)
-    headings = {at: " ".join(words(table.header[at])) for at in cells if at not in (*date, *read)}
+    headings = {at: " ".join(words(table.header[at])) for at in map(int, cells.columns) if at not in (*date, *read)}
     identifiers = [
         at
         for at, heading in headings.items()
@@ -55,7 +56,8 @@ def is_line_list(table: Table, date: Sequence[int], read: Collection[int]) -> bo
         repeated = cells[at][cells[at].duplicated() & (cells[at] != "")]
         if len(repeated):
             raise InputError(
-                f"{table.name}, line {repeated.index[0]}: '{repeated.iloc[0]}' repeats under '{table.header[at]}'. "
+                f"{table.name}, line {repeated.index[0]}: '{repeated.iloc[0]}' repeats "
+                f"under '{table.header[cast(int, at)]}'. "
                 f"Keep a row for each person, or count every row with {remedy('counts', 'lines')}."
             )
     return True

@@ -26,7 +26,7 @@ from .table import Table, no_rows
 from .text_layout import TextLayout, clean_cell
 
 pc: Any = pyarrow.compute
-Batches = Callable[[Sequence[int]], Iterator[Any]]
+Batches = Callable[[Sequence[int]], Iterator[pa.RecordBatch]]
 _KEPT_EXTRACTS = 4
 _GROUP_ROWS = 50_000
 # Thirty times OWID's whole file. Short rows reach this long before the limit in bytes, and are refused the sooner.
@@ -64,7 +64,7 @@ class LargeTable(Table):
     def prepare(self, columns: Sequence[int], keys: Sequence[int]) -> None:
         self._columns, self._keys = sorted({*columns}), list(keys)
 
-    def _extract(self, columns: Sequence[int]) -> Any:
+    def _extract(self, columns: Sequence[int]) -> pa.ipc.RecordBatchFileReader:
         self._columns = sorted({*self._columns, *columns})
         path = extract_path(f"{self._identity}|{self._columns}|{self._keys}", ".arrow")
         with suppress(OSError, pa.ArrowInvalid):
@@ -120,16 +120,16 @@ class LargeTable(Table):
         return pd.DataFrame(cells).set_axis(rows["line"].to_numpy())
 
 
-def _groups(extract: Any) -> list[tuple[int, list[list[str]]]]:
+def _groups(extract: pa.ipc.RecordBatchFileReader) -> list[tuple[int, list[list[str]]]]:
     return json.loads(extract.get_batch_with_custom_metadata(extract.num_record_batches - 1).custom_metadata[b"groups"])
 
 
-def _as_text(column: Any) -> Any:
+def _as_text(column: pa.Array) -> pa.Array:
     text = column.cast(pa.string())
     return pc.fill_null(text, "") if text.null_count else text
 
 
-def _distinct(rows: Any, names: list[str]) -> list[tuple[str, ...]]:
+def _distinct(rows: pa.Table, names: list[str]) -> list[tuple[str, ...]]:
     # A place's rows mostly stand together, so only the first of each run need be looked at.
     changes = reduce(pc.or_, (pc.not_equal(rows[name][1:], rows[name][:-1]) for name in names))
     firsts = pa.concat_batches([rows[:1], rows[1:].filter(changes)])
@@ -141,10 +141,10 @@ def text_identity(path: Path, member: str | None, encoding: str, layout: TextLay
 
 
 def text_batches(path: Path, name: str, member: str | None, encoding: str, layout: TextLayout) -> Batches:
-    def batches(columns: Sequence[int]) -> Iterator[Any]:
+    def batches(columns: Sequence[int]) -> Iterator[pa.RecordBatch]:
         names, refused = [*map(str, columns)], []
 
-        def uneven(row: Any) -> str:
+        def uneven(row: pyarrow.csv.InvalidRow) -> str:
             # Notes and totals are passed over. A row of data, or the stump of one, is not.
             cells = [clean_cell(cell) for cell in row.text.split(layout.separator)]
             if row.text.lstrip().startswith("#") or not any(map(readings, cells)):
@@ -188,7 +188,7 @@ def uneven_row(name: str, line: int | None, width: int) -> InputError:
 
 
 def parquet(path: Path, name: str, member: str | None) -> LargeTable:
-    def opened(stream: Any) -> Any:
+    def opened(stream: object) -> pq.ParquetFile:
         try:
             return pq.ParquetFile(stream)
         except (pa.ArrowInvalid, OSError) as error:
@@ -200,7 +200,7 @@ def parquet(path: Path, name: str, member: str | None) -> LargeTable:
         if sum(group.total_byte_size for group in groups) > MAX_BYTES:
             raise too_large(name, MAX_BYTES)
 
-    def batches(columns: Sequence[int]) -> Iterator[Any]:
+    def batches(columns: Sequence[int]) -> Iterator[pa.RecordBatch]:
         names = [schema.names[column] for column in columns]
         if nested := [field for field in names if pa.types.is_nested(schema.field(field).type)]:
             raise InputError(f"{name}: the column '{nested[0]}' holds lists or records, not single values.")

@@ -1,7 +1,6 @@
 """Reads a JSON list of records as a table."""
 
 import json
-from typing import Any
 
 from ...data.errors import InputError
 from .table import SmallTable
@@ -31,5 +30,5 @@ def read_records(text: str, name: str) -> SmallTable:
     return table
 
 
-def _is_records(value: Any) -> bool:
+def _is_records(value: object) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)

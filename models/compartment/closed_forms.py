@@ -9,6 +9,9 @@ from scipy.special import lambertw
 
 from ..errors import ModelError
 
+# One number, or an array of them.
+Numbers = Any
+
 
 def final_susceptible(r0: float, susceptible: float = 1.0, infectious: float = 0.0) -> float:
     """The share that SIR leaves susceptible, from the shares at the start. No infectious means a vanishing seed."""
@@ -48,13 +51,13 @@ class KermackMcKendrick:
     def _spread(self) -> float:
         return float(np.sqrt(self._excess**2 + 2 * self.susceptible * self.infectious / self.threshold**2))
 
-    def first_order(self, time: Any) -> Any:
+    def first_order(self, time: Numbers) -> Numbers:
         """Those removed since time 0."""
         if self._excess == 0:
             return self.recovery_rate * self.infectious * time
         return self.infectious * np.expm1(self.recovery_rate * self._excess * time) / self._excess
 
-    def second_order(self, time: Any) -> Any:
+    def second_order(self, time: Numbers) -> Numbers:
         """Those removed since time 0."""
         angle = self._spread * self.recovery_rate * time / 2 - np.arctanh(self._excess / self._spread)
         return self.threshold**2 / self.susceptible * (self._excess + self._spread * np.tanh(angle))
@@ -70,7 +73,7 @@ class KermackMcKendrick:
         return self.threshold**2 / self.susceptible * (self._excess + self._spread)
 
 
-def _hopf_point(phase: Any, stages: int | None) -> tuple[Any, Any]:
+def _hopf_point(phase: Numbers, stages: int | None) -> tuple[Numbers, Numbers]:
     """R0 and the relative immune period at which an undamped wave returns from immunity `phase` radians later."""
     angle = phase if stages is None else stages * np.tan(phase / stages)
     gain = np.exp(-1j * phase) * (1 if stages is None else np.cos(phase / stages) ** stages)

@@ -4,13 +4,16 @@ It is compiled once for all models, which reach it as a pointer to their `deriva
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import RK45
 
 from ..kernel_cache import inner_kernel, kernel
 
+# Compiled code that writes the slopes at a time and a state into one row of an array.
+Derivative = Callable[..., None]
 SOLVED, TOO_MANY_STEPS, STEP_VANISHED = 0, 1, 2
 _NODES = np.append(RK45.C, 1.0)
 _WEIGHTS = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
@@ -40,7 +43,7 @@ class Solution(NamedTuple):
 
 
 @inner_kernel
-def _call(derivative: Any, time: float, state: np.ndarray, p: np.ndarray, k: np.ndarray, stage: int) -> None:
+def _call(derivative: Derivative, time: float, state: np.ndarray, p: np.ndarray, k: np.ndarray, stage: int) -> None:
     derivative(time, state.ctypes, p.ctypes, k[stage].ctypes)
 
 
@@ -65,7 +68,7 @@ def _combine(w: tuple[float, ...], k: np.ndarray, row: int) -> float:
 
 
 @inner_kernel
-def _value(start: float, dense: np.ndarray, row: Any, x: float) -> float:
+def _value(start: float, dense: np.ndarray, row: int | np.integer, x: float) -> float:
     return start + x * (dense[0, row] + x * (dense[1, row] + x * (dense[2, row] + x * dense[3, row])))
 
 
@@ -176,7 +179,9 @@ def _update_inputs(
 
 
 @kernel
-def solve_batch(derivative: Any, problem: Problem, starts: np.ndarray, levels: np.ndarray, solution: Solution) -> None:
+def solve_batch(
+    derivative: Derivative, problem: Problem, starts: np.ndarray, levels: np.ndarray, solution: Solution
+) -> None:
     """Solve from `starts` (batch, state) under `levels` (batch, segment, parameter), into `solution`.
 
     The last states are the running totals of the transitions that the delays repeat. A member may be several lanes

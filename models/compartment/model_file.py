@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -24,7 +24,7 @@ class SettingEntry(_Table):
 
 
 class ParameterEntry(_Table):
-    default: Any
+    default: object
     unit: str = ""
     description: str = ""
     min: float = 0.0
@@ -34,7 +34,7 @@ class ParameterEntry(_Table):
 class TransitionEntry(_Table):
     source: str | None = Field(default=None, alias="from")
     target: str | None = Field(default=None, alias="to")
-    rate: Any = None
+    rate: object = None
     repeats: str | None = None
     after: str | None = None
     starts: str | None = None
@@ -56,7 +56,7 @@ class Entries(_Table):
     parameters: dict[str, ParameterEntry] = {}
     definitions: dict[str, str] = {}
     transitions: dict[str, TransitionEntry] = Field(min_length=1)
-    start: dict[str, Any] = {}
+    start: dict[str, object] = {}
 
 
 _ENTRY_TYPES = {"settings": SettingEntry, "parameters": ParameterEntry, "transitions": TransitionEntry}

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba.core.ccallback import CFunc
 from scipy.integrate import DenseOutput, OdeSolver, solve_ivp
 from scipy.interpolate import CubicHermiteSpline
-from scipy.optimize import minimize_scalar, root
+from scipy.optimize import OptimizeResult, minimize_scalar, root
 
 from .dormand_prince import SOLVED, STEP_VANISHED, Problem, Solution
 
@@ -24,7 +25,7 @@ class _ImprovedEuler(OdeSolver):
     """Heun's method: an Euler step, corrected once with the mean of the two slopes."""
 
     def __init__(
-        self, fun: Callable[..., np.ndarray], t0: float, y0: np.ndarray, t_bound: float, **options: Any
+        self, fun: Callable[..., np.ndarray], t0: float, y0: np.ndarray, t_bound: float, **options: float
     ) -> None:
         super().__init__(fun, t0, y0, t_bound, vectorized=False)
         self.length: float = options["step"]
@@ -59,11 +60,15 @@ class _Trapezoidal(_ImprovedEuler):
         return state if solved else np.full_like(state, np.nan)
 
 
-METHODS: dict[str, Any] = {"improved_euler": _ImprovedEuler, "trapezoidal": _Trapezoidal, "stiff": "Radau"}
+METHODS: dict[str, type[OdeSolver] | str] = {
+    "improved_euler": _ImprovedEuler,
+    "trapezoidal": _Trapezoidal,
+    "stiff": "Radau",
+}
 
 
 def solve_batch(
-    derivative: Any,
+    derivative: CFunc,
     problem: Problem,
     starts: np.ndarray,
     levels: np.ndarray,
@@ -80,7 +85,12 @@ def solve_batch(
 
 
 def _solve(
-    derivative: Any, problem: Problem, state: np.ndarray, levels: np.ndarray, out: Solution, options: dict[str, Any]
+    derivative: CFunc,
+    problem: Problem,
+    state: np.ndarray,
+    levels: np.ndarray,
+    out: Solution,
+    options: dict[str, Any],
 ) -> None:
     pointer = derivative.ctypes.argtypes[1]
     count, forced = levels.shape[1], problem.seasons[:, 0].astype(int)
@@ -126,7 +136,7 @@ def _solve(
     out.progress[:] = SOLVED, time, steps
 
 
-def _raise_peaks(piece: Any, peaks: np.ndarray) -> None:
+def _raise_peaks(piece: OptimizeResult, peaks: np.ndarray) -> None:
     for row, peak in enumerate(peaks):
         top = int(np.argmax(piece.y[row]))
         bounds = piece.t[max(top - 1, 0)], piece.t[min(top + 1, len(piece.t) - 1)]

@@ -9,6 +9,9 @@ import numpy as np
 from ..errors import ModelError, suggest
 from .expression import number
 
+# Values by the time from which each holds. In a file, times are text.
+Steps = Mapping[Any, float | str]
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -24,7 +27,7 @@ class Schedule:
         return np.array(self.values)[np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)]
 
 
-def steps(changes: Mapping[Any, Any]) -> Schedule:
+def steps(changes: Steps) -> Schedule:
     """A value that changes at given times: `steps({0: 0.26, 30: 0.17})`."""
     if not isinstance(changes, Mapping) or not changes:
         raise ModelError("Steps are a table of times and values, such as { 0 = 0.26, 30 = 0.17 }.")
@@ -34,7 +37,7 @@ def steps(changes: Mapping[Any, Any]) -> Schedule:
     return Schedule(times, values)
 
 
-def stringency_law(value: float | str, stringency: Mapping[Any, Any], stringency_effect: float = 1.0) -> Schedule:
+def stringency_law(value: float | str, stringency: Steps, stringency_effect: float = 1.0) -> Schedule:
     """`value * (1 - stringency_effect * stringency)`, with stringency on 0..1 changing at given times."""
     policy, effect = steps(stringency), number(stringency_effect)
     if not all(0 <= level <= 1 for level in (*policy.values, effect)):

@@ -41,7 +41,7 @@ class Setup:
         return float(self.parameters[self.model.parameter_names.index(name)])
 
     @property
-    def values(self) -> dict[str, Any]:
+    def values(self) -> Values:
         """What `set_up` needs to arrive here again."""
         schedules = dict(zip(self.model.parameter_names, self.schedules, strict=True))
         return schedules | dict(zip(self.model.compartments, self.start, strict=True))
@@ -125,7 +125,7 @@ def _expanded(text: str, origin: str, settings: tuple[tuple[str, int], ...]) -> 
     return declare(text, origin, dict(settings))
 
 
-def _flatten(model: Model, values: Values) -> dict[str, Any]:
+def _flatten(model: Model, values: Values) -> Values:
     settable = dict.fromkeys((*model.parameter_names, *model.compartments))
     heads = [name for name in model.families if settable.keys() & model.members(name)]
     flat = {}

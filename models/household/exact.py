@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy.optimize import brentq
@@ -87,7 +87,7 @@ class Households:
         days = np.flatnonzero(offspring)
         if not len(days):
             return -np.inf
-        rate: Any = brentq(lambda rate: logsumexp(np.log(offspring[days]) - rate * days), -800, 800)
+        rate = cast(float, brentq(lambda rate: logsumexp(np.log(offspring[days]) - rate * days), -800, 800))
         return float(rate)
 
 

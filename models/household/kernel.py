@@ -198,7 +198,7 @@ def admit(world: World, table: np.ndarray) -> None:
         if state == INFECTIOUS:
             _infect(world, person, _NONE - 1, table)
         elif state > 0:
-            _move(world, person, OTHER_ICU_UNEXPOSED if state == OTHER_ICU else state, _NONE - 1, table)
+            _move(world, person, OTHER_ICU_UNEXPOSED if state == OTHER_ICU else int(state), _NONE - 1, table)
 
 
 @inner_kernel

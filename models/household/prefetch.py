@@ -1,16 +1,22 @@
-"""Lets a kernel ask for memory before it needs it, which Numba has no function for."""
+"""Lets a kernel ask for memory before it needs it, which Numba has no function for. See `USES_INTERNALS`."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic
+import numpy as np
+
+from ..kernel_cache import USES_INTERNALS, inner_kernel
+
+Prefetch = Callable[[np.ndarray, int | np.integer], None]
 
 
-def _prefetch(_: Any, array: Any, index: Any) -> Any:
-    """`prefetch(array, index)`: only a hint, so it changes no result and is harmless where a processor ignores it."""
+def _with_llvm() -> Prefetch:
+    from llvmlite import ir
+    from numba.core import cgutils, types
+    from numba.core.typing.templates import Signature
+    from numba.extending import intrinsic
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
         word = ir.IntType(32)
@@ -19,7 +25,15 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
         builder.call(function, [address, word(0), word(3), word(1)])  # for reading, into every cache, as data
         return context.get_dummy_value()
 
-    return types.void(array, index), generate
+    def typed(_: object, array: types.Array, index: types.Integer) -> tuple[object, object]:
+        return types.void(array, index), generate
+
+    return cast(Prefetch, intrinsic(typed))
 
 
-prefetch: Any = intrinsic(_prefetch)
+@inner_kernel
+def _nothing(array: np.ndarray, index: int | np.integer) -> None:
+    """A prefetch is only a hint, so leaving it out changes no result."""
+
+
+prefetch = _with_llvm() if USES_INTERNALS else _nothing

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -44,7 +43,11 @@ def household_reproduction_number(config: HouseholdConfig) -> float:
 
 
 def trace_boundary(
-    config: HouseholdConfig, values: Mapping[str, Any], names: Sequence[str], step: float, seed: np.random.SeedSequence
+    config: HouseholdConfig,
+    values: Mapping[str, float],
+    names: Sequence[str],
+    step: float,
+    seed: np.random.SeedSequence,
 ) -> list[tuple[float, float]]:
     """For each p1 from 0 up, the highest p2 whose run does not overflow, going on from the p2 before.
 

@@ -49,7 +49,7 @@ def with_changes(config: HouseholdConfig, changes: Mapping[int, Mapping[str, flo
                 continue
             own.setdefault(key, {}).update(dict.fromkeys(_categories(name, count), value))
             standing = tables[days.searchsorted(day, "right") - 1, :, keys.index(key)].tolist()
-            update[key] = [own[key].get(index, old) for index, old in enumerate(standing)]
+            update[key] = [own[key].get(index, float(old)) for index, old in enumerate(standing)]
         content["simulation"]["events"].append({"day": day, "update_params": update})
     return validated(content, "With its changes on dates")
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from .content import Chart
+from .content import Chart, Spec
 from .language import Wording
 
 say = Wording("phrases")
@@ -15,22 +15,22 @@ BLUE, ORANGE, GREEN, PINK, YELLOW, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79
 INK, GREY = "#1d2329", "#68727c"
 PALETTE = [BLUE, ORANGE, GREEN, PINK, YELLOW, SKY, INK, GREY]
 DASHES = [5, 3]
-Axis = dict[str, Any]
+Axis = Spec
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
     table: pd.DataFrame
-    spec: dict[str, Any]
+    spec: Spec
 
 
-def layer(table: pd.DataFrame, mark: Mapping[str, Any], **channels: Any) -> Layer:
+def layer(table: pd.DataFrame, mark: Mapping[str, object], **channels: object) -> Layer:
     """Any Vega-Lite mark. A channel is its definition, or just the name of a column of numbers or dates."""
     encoding = {name: _channel(name, value) for name, value in channels.items()}
     return Layer(table, {"mark": dict(mark), "encoding": encoding})
 
 
-def _channel(name: str, value: Any) -> Any:
+def _channel(name: str, value: object) -> object:
     if not isinstance(value, str):
         return value
     return {"field": value} | (
@@ -38,20 +38,20 @@ def _channel(name: str, value: Any) -> Any:
     )
 
 
-def line(table: pd.DataFrame, x: str, y: str, colour: str = BLUE, by: str | None = None, **style: Any) -> Layer:
+def line(table: pd.DataFrame, x: str, y: str, colour: str = BLUE, by: str | None = None, **style: object) -> Layer:
     """A line for each value of the column `by`. `style` takes a mark's properties, such as `strokeDash=DASHES`."""
     mark = {"type": "line", "color": colour, "strokeWidth": 2, "strokeJoin": "round", **style}
     return layer(table, mark, x=x, y=y, **({"detail": by} if by else {}))
 
 
 def band(
-    table: pd.DataFrame, x: str, lower: str, upper: str, colour: str = BLUE, by: str | None = None, **style: Any
+    table: pd.DataFrame, x: str, lower: str, upper: str, colour: str = BLUE, by: str | None = None, **style: object
 ) -> Layer:
     mark = {"type": "area", "color": colour, "opacity": 0.2, **style}
     return layer(table, mark, x=x, y=lower, y2=upper, **({"detail": by} if by else {}))
 
 
-def dots(table: pd.DataFrame, x: str, y: str, colour: str = INK, **style: Any) -> Layer:
+def dots(table: pd.DataFrame, x: str, y: str, colour: str = INK, **style: object) -> Layer:
     return layer(table, {"type": "circle", "color": colour, "size": 26, "opacity": 1, **style}, x=x, y=y)
 
 
@@ -67,7 +67,7 @@ def rule(*, x: float | str | None = None, y: float | None = None, colour: str = 
     ]
 
 
-def tooltip(columns: Mapping[str, str], style: str = ",.3~r") -> list[dict[str, Any]]:
+def tooltip(columns: Mapping[str, str], style: str = ",.3~r") -> list[Spec]:
     """A `tooltip` channel, from columns and their labels. `date` is a date, and `name` is text."""
     kinds = {
         "date": {"type": "temporal", "formatType": "utcFormat", "format": say("%-d %B %Y")},
@@ -125,7 +125,7 @@ def heat(table: pd.DataFrame, x: str, y: str, value: str, labels: Mapping[str, s
     )
 
 
-def numbers(title: str | None = None, style: str = ",~r", ticks: int | Sequence[float] = 5, **scale: Any) -> Axis:
+def numbers(title: str | None = None, style: str = ",~r", ticks: int | Sequence[float] = 5, **scale: object) -> Axis:
     """An axis. `style` is a d3 format; `scale` takes such as `zero=False`, `domain=[0, 1]` or `type="log"`."""
     axis = {"tickCount": ticks} if isinstance(ticks, int) else {"values": list(ticks)}
     return {"type": "quantitative", "title": title, "scale": scale, "axis": axis | {"format": style}}
@@ -141,7 +141,7 @@ def dates(first: str | None = None, last: str | None = None) -> Axis:
     return {"type": "temporal", "title": None, "scale": {"type": "utc", **domain}, "axis": axis}
 
 
-def counts(values: Any, title: str | None = None, log: bool = False, top: float | None = None) -> Axis:
+def counts(values: ArrayLike, title: str | None = None, log: bool = False, top: float | None = None) -> Axis:
     """A y axis for these counts, which the reader can switch between a linear and a log scale. Both can show 0.
 
     `top` ends the linear scale below the highest value; the layers that reach beyond it need `clip=True`.

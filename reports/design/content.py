@@ -6,6 +6,9 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
+# JSON for Vega-Lite, or for a template.
+Spec = dict[str, Any]
+
 
 class Link(NamedTuple):
     text: str
@@ -83,10 +86,10 @@ class Chart:
     """Made by `charts.chart`."""
 
     title: str
-    spec: dict[str, Any]  # Vega-Lite, without a width and without its data
+    spec: Spec  # Vega-Lite, without a width and without its data
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the spec's named data
     description: str = ""  # the text alternative; without one, the caption serves
-    scales: Mapping[str, Any] = field(default_factory=dict)  # for the switch: `linear`, `log`, and the one `shown`
+    scales: Spec = field(default_factory=dict)  # for the switch: `linear`, `log`, and the one `shown`
     download: pd.DataFrame | None = None  # by default, all the tables
 
 

@@ -3,12 +3,11 @@
 import json
 import re
 from functools import lru_cache
-from typing import Any
 
 import pandas as pd
 import vl_convert
 
-from .content import Chart
+from .content import Chart, Spec
 from .language import locale, separators, written
 
 _TEXT, _LINE = "#444c54", "#aab2ba"
@@ -44,7 +43,7 @@ _THEME = {
 }
 
 
-def theme() -> dict[str, Any]:
+def theme() -> Spec:
     """Vega-Lite's `config`."""
     point, group = separators()
     months, days = locale().months["format"], locale().days["format"]
@@ -68,11 +67,11 @@ def columns(table: pd.DataFrame) -> dict[str, list[object]]:
     return {str(name): [_cell(value) for value in column.tolist()] for name, column in table.items()}
 
 
-def sized(chart: Chart, width: int) -> dict[str, Any]:
+def sized(chart: Chart, width: int) -> Spec:
     return chart.spec | {"width": width, "autosize": {"type": "fit", "contains": "padding"}, "padding": 3}
 
 
-def complete(chart: Chart, width: int) -> dict[str, Any]:
+def complete(chart: Chart, width: int) -> Spec:
     """A spec for a picture: with its data, and without the layer that follows the pointer."""
     layers = [layer for layer in chart.spec["layer"] if "params" not in layer]
     datasets = {}

@@ -18,7 +18,7 @@ from .language import Wording, catalogue, filled, language, locale, translated, 
 
 say = Wording("phrases")
 # A row of one of a folder's tables, whose cells may be numbers or text.
-Row = Mapping[Hashable, Any] | pd.Series
+Row = Mapping[Hashable, Any]
 UNKNOWN = "\u2013"
 _USERS_TEXT = ("scenario", "name", "file", "column")  # values of notices that only look like dates
 _DATE = r"\d{4}-\d\d-\d\d"
@@ -166,3 +166,7 @@ def worded(notice: Notice) -> str:
             values[name] = target_label(value)
     number = values[text.count] if text.count else None
     return filled(translated(area, text.one, text.many, number), values)
+
+
+def row_at(table: pd.DataFrame, label: Hashable) -> Row:
+    return table.loc[[label]].to_dict("records")[0]

@@ -9,7 +9,6 @@ from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import jinja2
@@ -19,7 +18,7 @@ import vl_convert
 from ...data.errors import InputError
 from ...data.home import home_folder, write_whole
 from . import drawing
-from .content import Block, Figure, Link, Page, Table, Warnings
+from .content import Block, Figure, Link, Page, Spec, Table, Warnings
 from .downloads import as_file
 from .language import Wording, language, locale
 
@@ -31,7 +30,7 @@ _WIDTH, _GAP = 660, 14  # of a figure, and between its charts, in pixels
 _OTHER_SCRIPT = re.compile("[\u0530-\u1dff\u2c00-\U0010ffff]")
 
 
-def _figure(figure: Figure) -> dict[str, Any]:
+def _figure(figure: Figure) -> Spec:
     count = len(figure.charts)
     columns = figure.columns or (max(count, 1) if count <= 3 else 2)
     width = (_WIDTH - _GAP * (columns - 1)) // columns
@@ -48,19 +47,19 @@ def _figure(figure: Figure) -> dict[str, Any]:
     return {"charts": charts, "columns": columns, "caption": figure.caption, "key": key}
 
 
-def _table(table: Table) -> dict[str, Any]:
+def _table(table: Table) -> Spec:
     rows = [[(cell if isinstance(cell, Link) else Link(cell, ""))._asdict() for cell in row] for row in table.rows]
     return {**vars(table), "header": list(table.header), "rows": rows}
 
 
-def _plain(block: Block) -> dict[str, Any]:
+def _plain(block: Block) -> Spec:
     fields = (
         _figure(block) if isinstance(block, Figure) else _table(block) if isinstance(block, Table) else asdict(block)
     )
     return {"kind": type(block).__name__.lower(), **fields}
 
 
-def _for_browser(block: Block) -> dict[str, Any]:
+def _for_browser(block: Block) -> Spec:
     """A figure also gets its data as a file, and what JavaScript needs to redraw its charts."""
     if not isinstance(block, Figure):
         return _plain(block)
@@ -72,7 +71,7 @@ def _for_browser(block: Block) -> dict[str, Any]:
     return fields | {"file": name, "csv": quote(text, safe=",:", errors="replace")}
 
 
-def _words() -> dict[str, Any]:
+def _words() -> Spec:
     return {
         "language": language(),
         "warning": say("Warning"),
@@ -88,7 +87,7 @@ def _words() -> dict[str, Any]:
     }
 
 
-def _content(page: Page, convert: Callable[[Block], dict[str, Any]]) -> dict[str, Any]:
+def _content(page: Page, convert: Callable[[Block], Spec]) -> Spec:
     parts = {
         name: [convert(block) for block in blocks if not isinstance(block, Warnings) or block.texts]
         for name, blocks in (("opening", page.opening), ("blocks", page.blocks))

@@ -45,7 +45,8 @@ def section(outlook: Outlook) -> Iterator[Block]:
             ),
             say("Immunity wanes, so an epidemic can return. When a new variant will come is not known."),
             say(
-                "The model has no imported cases, so an outbreak that came from abroad shows as a spike in transmission."
+                "The model has no imported cases, so an outbreak that came from abroad "
+                "shows as a spike in transmission."
             ),
         ]
     for target in outlook.targets[1:]:

@@ -115,7 +115,8 @@ def section(outlook: Outlook, scenarios: Sequence[str]) -> Iterator[Block]:
         yield Heading(say("Intensive care"))
         yield Paragraph(
             say(
-                "This folder's figures for intensive care used no hospital data, and are not shown. Run `sircast forecast` on it for new ones."
+                "This folder's figures for intensive care used no hospital data, and are not shown. "
+                "Run `sircast forecast` on it for new ones."
             )
         )
     for row in outlook.rows("bed_outlook", scenario=scenarios[0]):

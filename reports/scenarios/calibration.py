@@ -10,7 +10,7 @@ from ..design import charts
 from ..design.charts import BLUE, ORANGE
 from ..design.content import Block, Figure, Heading, Key, Paragraph, Table
 from ..design.language import Wording
-from ..design.phrases import label, percent, with_interval, worded
+from ..design.phrases import label, percent, row_at, with_interval, worded
 from .fits import posterior
 
 say = Wording("calibration")
@@ -46,7 +46,7 @@ def section(run: Run) -> Iterator[Block]:
             else say("A secondary attack rate of {rate:.1%} fixes r", rate=settings["attack_rate"]),
             n=settings["size"],
             target=label(r0) if isinstance(r0, str) else say("An R0 of {r0}", r0=r0),
-            growth=with_interval(posterior(run, "history").loc["growth_rate"]),
+            growth=with_interval(row_at(posterior(run, "history"), "growth_rate")),
         )
     )
     names = {"k": say("k, contacts on a trip"), "r": say("r, chance of infection per contact")}
@@ -56,7 +56,7 @@ def section(run: Run) -> Iterator[Block]:
         [
             text,
             *(
-                with_interval(found.loc[key], writers.get(name)) if key in found.index else ""
+                with_interval(row_at(found, key), writers.get(name)) if key in found.index else ""
                 for key in (name, f"simulated_{name}")
             ),
         ]

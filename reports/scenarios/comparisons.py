@@ -111,7 +111,8 @@ def difference(outlook: Outlook, scenario: str) -> Iterator[str]:
     for weeks in dict.fromkeys([min(_COMPARED_WEEKS, outlook.length), outlook.length]):
         if ratio := _detectable(outlook, scenario, outlook.leading, weeks):
             text = say(
-                "Over {n} weeks, \u2018{name}\u2019 gives {change} {target} against \u2018keep\u2019 (95% range: {range} times).",
+                "Over {n} weeks, \u2018{name}\u2019 gives {change} {target} against \u2018keep\u2019 "
+                "(95% range: {range} times).",
                 n=weeks,
                 name=scenario,
                 change=against(ratio["value"]),
@@ -152,8 +153,8 @@ def effect_of_stringency(outlook: Outlook) -> Iterator[Block]:
         falls = {end: percent(-math.expm1(-effect[end] / 10), 1) for end in ("value", "lower", "upper")}
         texts = [
             say(
-                "A rise of 0.1 in the stringency index goes with a cut in transmission of {value} ({lower} to {upper}). "
-                "The chance that it does nothing is {chance}.",
+                "A rise of 0.1 in the stringency index goes with a cut in transmission of {value} "
+                "({lower} to {upper}). The chance that it does nothing is {chance}.",
                 chance=chance(effect["chance_none"]),
                 **falls,
             ),

@@ -21,7 +21,7 @@ _MODELS = ("quadratic", "log_quadratic", "exponential")
 def _chart(window: str, reports: pd.DataFrame, log: bool) -> Chart:
     curves = reports.set_index(["date", "t"])[["removed", "log_quadratic" if log else "quadratic", "exponential"]]
     curves = curves.set_axis(["reported", "quadratic", "exponential"], axis=1)
-    table = (np.log(curves.where(curves > 0)) if log else curves).reset_index()
+    table = (curves.where(curves > 0).apply(np.log) if log else curves).reset_index()
     labels = {"date": say("Day"), "reported": say("Reported"), "quadratic": say("Quadratic")}
     layers = [
         charts.line(table, "t", "quadratic", ORANGE, strokeDash=DASHES),
@@ -38,7 +38,7 @@ def _r0(rows: pd.DataFrame, model: str) -> str:
     found = rows[rows["model"] == model]
     if found.empty:
         return UNKNOWN
-    return with_interval(found.iloc[0]) if found.iloc[0]["quantity"] == "R0" else say("invalid")
+    return with_interval(found.iloc[0].to_dict()) if found.iloc[0]["quantity"] == "R0" else say("invalid")
 
 
 def section(run: Run) -> Iterator[Block]:
@@ -69,7 +69,11 @@ def section(run: Run) -> Iterator[Block]:
     yield Figure(found, caption, key, columns=2)
     numbers = rows[rows["quantity"].isin(["R0", "invalid_R0"])]
     cells = [
-        [short_day(window) if method == "least_squares" else "", label(method), *(_r0(fits, name) for name in _MODELS)]
+        [
+            short_day(window) if method == "least_squares" else "",
+            label(str(method)),
+            *(_r0(fits, name) for name in _MODELS),
+        ]
         for (window, method), fits in numbers.groupby(["window", "method"])
     ]
     header = [

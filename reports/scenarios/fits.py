@@ -9,7 +9,7 @@ from ..design import charts
 from ..design.charts import BLUE, GREY, INK
 from ..design.content import Block, Chart, Figure, Heading, Key, Paragraph, Table
 from ..design.language import Wording
-from ..design.phrases import as_known, fixed, label, period, with_interval
+from ..design.phrases import as_known, fixed, label, period, row_at, with_interval
 
 say = Wording("fits")
 
@@ -29,7 +29,7 @@ def summary(run: Run) -> str:
     found = posterior(run, "history")
     return say(
         "R0, the number of people that one case typically infects without measures or immunity, is {r0}.",
-        r0=with_interval(found.loc["R0"]),
+        r0=with_interval(row_at(found, "R0")),
     )
 
 
@@ -75,10 +75,10 @@ def _estimates(run: Run, stage: str) -> Table:
         [
             label(str(name)),
             with_interval(row),
-            as_known(row)(best[name]) if name in best.index else "",
-            with_interval(priors.loc[name]) if name in priors.index else "",
+            as_known(row)(best[str(name)]) if name in best.index else "",
+            with_interval(row_at(priors, name)) if name in priors.index else "",
         ]
-        for name, row in posterior(run, stage).iterrows()
+        for name, row in posterior(run, stage).to_dict("index").items()
     ]
     return Table([label(name) for name in (stage, "posterior", "least_squares", "prior")], cells)
 

@@ -19,6 +19,7 @@ from ..design.phrases import (
     fixed,
     listed,
     range_labels,
+    row_at,
     short_day,
     with_interval,
     worded,
@@ -41,7 +42,9 @@ class _Place:
     def of(cls, path: str, run: Run) -> "_Place":
         outlook, ends, growth = Outlook(run), ["value", "lower", "upper"], None
         if outlook.chance_rising is not None and not outlook.disease.seasonal:
-            growth = (7 * pd.Series(posterior(run, "recent").loc["growth_rate"])[ends].astype(float)).map(math.expm1)
+            growth = (7 * pd.Series(row_at(posterior(run, "recent"), "growth_rate"))[ends].astype(float)).map(
+                math.expm1
+            )
         elif outlook.chance_rising is not None and (before := outlook.table("nowcast")["value"].iloc[-1]) > 0:
             growth = pd.Series(outlook.week(KEEP, outlook.leading, 1))[ends].astype(float) / before - 1
         return cls(outlook, Link(outlook.place, f"{path}/index.html"), growth)
@@ -58,7 +61,7 @@ def _row(place: _Place) -> list[str | Link]:
     incidence = 1e5 * last / population if population and target.is_whole else math.nan
     return [
         place.link,
-        say("too few cases") if place.growth is None else with_interval(place.growth, _signed),
+        say("too few cases") if place.growth is None else with_interval(place.growth.to_dict(), _signed),
         UNKNOWN if rising is None else chance(rising),
         fixed(last, int(not target.is_whole)),
         fixed(incidence, int(incidence < 10)),

@@ -8,7 +8,7 @@ from ..design import charts
 from ..design.charts import BLUE, DASHES, GREEN, INK, ORANGE
 from ..design.content import Block, Figure, Heading, Key, Paragraph
 from ..design.language import Wording
-from ..design.phrases import day, label, range_labels, with_interval
+from ..design.phrases import day, label, range_labels, row_at, with_interval
 from .fits import of_stage, posterior
 from .outlook import Outlook
 
@@ -45,7 +45,7 @@ def ahead(outlook: Outlook, scenario: str) -> Iterator[Block]:
             "This is the number of people that one case infects. Above 1 the epidemic grows, and below 1 it shrinks. "
             "On {day} it was {number}.",
             day=day(run.manifest["last_report"]),
-            number=with_interval(posterior(run, "recent").loc["effective_reproduction_number"]),
+            number=with_interval(row_at(posterior(run, "recent"), "effective_reproduction_number")),
         )
     )
     layers = [

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate import calibrate_household, fit_recent, project
-from sircast.calibrate.forecasting.weeks import reporting_calendar
+from sircast.calibrate.forecasting.weeks import reporting_calendar, week_ends
 from sircast.calibrate.settings import ForecastSettings, HouseholdSettings, ModelSettings, Scenario
 from sircast.calibrate.transmission.epidemic import Epidemic
 from sircast.models.household import Households
@@ -19,11 +19,17 @@ def weeks(result):
     )
 
 
+def calendar_of(series, count, days):
+    return reporting_calendar(series, series.disease.leading, week_ends(series, count), days)
+
+
 def test_scenarios_are_ordered_and_quantiles_rise(example, example_fits):
     history, recent = example_fits
     result = project(example, recent, history)
-    totals = result.tables["scenario_totals"].query("quantity == 'averted'").set_index("scenario")
-    assert (totals.loc["strict", "lower"] > 0).all() and (totals.loc["lift", "upper"] < 0).all()
+    totals = result.tables["scenario_totals"].query("quantity == 'averted_4_weeks'").set_index("scenario")
+    # The prior allows that stringency does nothing, so a range may end at 0.
+    assert (totals.loc["strict", "value"] > 0).all() and (totals.loc["strict", "lower"] >= 0).all()
+    assert (totals.loc["lift", "value"] < 0).all() and (totals.loc["lift", "upper"] <= 0).all()
     table = weeks(result)
     assert table.shape == (3 * 2 * 26, 23) and (np.diff(table, axis=1) >= 0).all() and table.min(axis=None) >= 0
 
@@ -43,12 +49,45 @@ def test_a_steady_epidemic_is_forecast_to_stay_so_with_its_fatality_ratio():
     assert (np.diff((table[0.975] - table[0.025])["cases"]) > 0).all()
 
 
+def test_a_change_of_policy_waits_for_the_reports_and_then_wears_off(example, example_fits):
+    history, recent = example_fits
+    scenarios = [Scenario(name="lift", stringency=0), Scenario(name="half", contacts=0.5)]
+    tables = project(example, recent, history, scenarios).tables
+    ratios = tables["scenario_ratios"].query("target == 'cases'").set_index(["scenario", "horizon"])["value"]
+    assert ratios["lift", 1] < 1.1 < ratios["lift", 4] and ratios["half", 1] > 0.8 > 0.3 > ratios["half", 4]
+    longer = project(example, recent, history, scenarios, settings=ForecastSettings(effect_weeks=26)).tables
+    lifted = longer["scenario_ratios"].query("target == 'cases' and scenario == 'lift'").set_index("horizon")["value"]
+    assert lifted[2] == ratios["lift", 2] and lifted[11] > ratios["lift", 11]
+
+
+def test_an_epidemic_that_has_ebbed_can_return():
+    days = np.arange(230)
+    series = series_of(np.round(20 + 3000 / np.cosh((days - 120) / 22) ** 2), population=4e6)
+    table = weeks(project(series, fit_recent(series))).loc[("keep", "cases")]
+    assert table.loc[26, 0.5] > table.loc[1, 0.5] and table.loc[26, 0.975] > 7 * 3000 > 500 > table.loc[26, 0.025]
+
+
+def test_few_deaths_get_a_small_forecast_with_a_range():
+    series = series_of([20] * 97, deaths=[1] * 5 + [0] * 92)
+    week = weeks(project(series, fit_recent(series), settings=ForecastSettings(weeks=4))).loc[("keep", "deaths", 4)]
+    assert week[0.5] == 0 < week[0.99] < 20
+
+
+def test_the_weekday_pattern_of_deaths_does_not_move_their_forecast():
+    deaths, medians = [0, 90, 110, 100, 100, 90, 10] * 15, []
+    for days in (97, 99):  # to a Saturday, and to a Monday
+        series = series_of([3000] * days, deaths=deaths[:days], population=4e7)
+        table = project(series, fit_recent(series), settings=ForecastSettings(weeks=4)).tables["forecast"]
+        week = table[(table["target"] == "deaths") & (table["target_end_date"].astype(str) == "2021-04-24")]
+        medians.append(week.set_index("quantile")["value"][0.5])
+    assert medians == pytest.approx([500, 500], rel=0.06)
+
+
 def test_an_epidemic_that_is_over_is_forecast_in_whole_counts_with_zero():
     series = series_of([5] * 30 + [1] * 9 + ([0] * 8 + [1]) * 2 + [0] * 60)
     result = project(series, fit_recent(series))
-    assert weeks(result).loc[("keep", "cases", 1), 0.5] == 0 and [notice.key for notice in result.notices] == [
-        "no_deaths"
-    ]
+    assert weeks(result).loc[("keep", "cases", 1), 0.5] == 0
+    assert [(notice.key, notice.values["target"]) for notice in result.notices] == [("not_forecast", "deaths")]
 
 
 @pytest.mark.parametrize(
@@ -58,20 +97,20 @@ def test_horizon_one_is_the_week_that_holds_the_day_after_as_of(days, end, alrea
     series = series_of([100] * days)
     first = project(series, fit_recent(series)).tables["forecast"].iloc[0]
     assert (first["forecast_date"], str(first["target_end_date"])) == (series.as_of + pd.Timedelta(days=1), end)
-    calendar = reporting_calendar(series, "cases", 2, 14)
+    calendar = calendar_of(series, 2, 14)
     assert calendar.reported.tolist() == [100 * already, 0] and calendar.weights.sum(axis=0) == pytest.approx(
         [7 - already, 7]
     )
 
 
 def test_a_weekly_reporters_total_falls_on_its_reporting_day():
-    calendar = reporting_calendar(series_of([0, 0, 700, 0, 0, 0, 0] * 9), "cases", 2, 10)  # to a Wednesday
+    calendar = calendar_of(series_of([0, 0, 700, 0, 0, 0, 0] * 9), 2, 10)  # to a Wednesday
     assert calendar.reported.tolist() == [700, 0]
     assert pytest.approx(np.array([[0] * 10, [1] * 7 + [0] * 3])) == calendar.weights.T
 
 
 def test_the_weekday_pattern_shapes_a_partial_week():
-    calendar = reporting_calendar(series_of(([1000] * 5 + [5000, 1000]) * 9 + [1000] * 5), "cases", 1, 1)  # to a Friday
+    calendar = calendar_of(series_of(([1000] * 5 + [5000, 1000]) * 9 + [1000] * 5), 1, 1)  # to a Friday
     assert calendar.weights[0, 0] == pytest.approx(5 * 7 / 11, rel=0.01)
 
 

@@ -1,13 +1,14 @@
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sircast.calibrate.forecasting.naive import naive_forecast
+from sircast.calibrate.forecasting.futures import quantile_table
+from sircast.calibrate.forecasting.references import reference_forecasts
 from sircast.calibrate.forecasting.scoring import observed_weeks, score, summarise, with_reference
-from sircast.calibrate.forecasting.weeks import quantile_rows
-from sircast.calibrate.growth.renewal import SERIAL_INTERVAL, estimate_renewal
+from sircast.calibrate.forecasting.weeks import week_ends
+from sircast.calibrate.growth.renewal import estimate_renewal
 from sircast.data.results import QUANTILES
 from support.files import series_of
 
@@ -15,7 +16,7 @@ VALUES = np.round(stats.norm(1000, 200).ppf(QUANTILES))
 
 
 def scored(truth, location="A", values=VALUES):
-    forecast = quantile_rows(location, "keep", "cases", date(2021, 3, 8), values[None])
+    forecast = quantile_table(location, "keep", "cases", date(2021, 3, 8), [date(2021, 3, 13)], values[None])
     return score(
         forecast,
         pd.DataFrame(
@@ -70,21 +71,44 @@ def test_the_truth_is_whole_weeks_as_reported_without_negative_ones():
     }
 
 
-def test_the_naive_forecast_is_last_week_again_and_sees_nothing_later():
-    observed = observed_weeks(series_of(np.arange(70)))
-    medians = naive_forecast(observed, "A", date(2021, 2, 1), 4).query("quantile == 0.5")
-    assert (
-        medians["value"].tolist() == [sum(range(20, 27))] * 4
-        and str(medians["target_end_date"].iloc[0]) == "2021-02-06"
-    )
+def test_a_week_of_filler_zeros_is_not_scored():
+    observed = observed_weeks(series_of([900] * 27 + [0] * 9 + [9000] + [900] * 18))
+    assert "2021-02-06" not in set(observed["target_end_date"].astype(str)) and (observed["observed"] > 0).all()
+
+
+def rule(series, name, weeks=4):
+    table = reference_forecasts(series, week_ends(series, weeks), series.as_of + timedelta(1))
+    return table[table["scenario"] == name].pivot(index="horizon", columns="quantile", values="value")
+
+
+def test_the_naive_forecast_is_last_week_again():
+    assert rule(series_of(np.arange(1, 28)), "naive")[0.5].tolist() == [sum(range(21, 28))] * 4
+
+
+def test_the_naive_forecast_sees_what_is_reported_of_a_week_under_way():
+    assert rule(series_of([100] * 62 + [170] * 6), "naive").loc[1, 0.025] >= 6 * 170
+    # A weekly report that is in already leaves nothing to forecast.
+    assert rule(series_of([0, 0, 700, 0, 0, 0, 0] * 9), "naive").index.tolist() == [2, 3, 4]
+
+
+def test_the_damped_rule_has_the_quantiles_of_its_simulated_paths():
+    series, rng = series_of(np.round(100 * np.exp(0.02 * np.arange(97)))), np.random.default_rng(0)
+    totals = series.weekly(series.disease.leading).dropna().to_numpy()
+    level, growth = np.log1p(totals[-1]), (np.log1p(totals[-1]) - np.log1p(totals[-3])) / 2
+    usual = np.log1p(totals.mean()) + rng.normal(0, 0.8, 200_000)
+    for _ in range(13):
+        growth = 0.78 * growth - 0.025 * (level - usual) + rng.normal(0, 0.16, len(usual))
+        level = level + growth
+    expected = np.expm1(np.quantile(level, [0.025, 0.5, 0.975]))
+    assert rule(series, "damped", 13).loc[13, [0.025, 0.5, 0.975]].tolist() == pytest.approx(expected, rel=0.03)
 
 
 def test_the_renewal_method_recovers_a_step_in_the_reproduction_number():
     cases, rng = [500] * 60, np.random.default_rng(0)
+    interval = stats.gamma(a=2, scale=3.25).pdf(np.arange(1, 41))
+    interval /= interval.sum()
     for day in range(80):
-        cases.append(
-            rng.poisson((1.4 if day < 40 else 0.8) * SERIAL_INTERVAL @ cases[: -len(SERIAL_INTERVAL) - 1 : -1])
-        )
+        cases.append(rng.poisson((1.4 if day < 40 else 0.8) * interval @ cases[: -len(interval) - 1 : -1]))
     table = estimate_renewal(series_of(cases)).tables["renewal"]
     for rows, truth in ((table.loc[67:99], 1.4), (table.loc[107:], 0.8)):
         assert rows["value"].to_numpy() == pytest.approx(truth, rel=0.04)

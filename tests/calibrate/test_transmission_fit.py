@@ -1,6 +1,5 @@
 import json
-import subprocess
-import sys
+import runpy
 from datetime import date
 
 import numpy as np
@@ -19,9 +18,10 @@ def posterior(result):
     return result.estimates.query("method == 'posterior'").set_index("quantity")
 
 
-def test_the_example_is_what_its_script_makes(tmp_path):
-    subprocess.run([sys.executable, ROOT / "examples" / "make_example.py", tmp_path], check=True)
-    assert (tmp_path / "example.csv").read_text() == EXAMPLE.read_text()
+@pytest.mark.parametrize("name", ["example", "seasons"])
+def test_an_example_is_what_its_script_makes(tmp_path, name):
+    runpy.run_path(ROOT / "examples" / f"make_{name}.py")["make"](tmp_path)
+    assert (tmp_path / f"{name}.csv").read_text() == EXAMPLE.with_stem(name).read_text()
 
 
 def test_the_posterior_holds_the_values_that_made_the_example(example_fits):
@@ -30,11 +30,18 @@ def test_the_posterior_holds_the_values_that_made_the_example(example_fits):
     first = date.fromisoformat(rows["window"].iloc[0][:10]) - date.fromisoformat(TRUTH["first_day"])
     course = np.log(TRUTH["unrestricted_reproduction_number"][first.days :])
     truth = {"R0": np.exp(course.mean()), "R0_first_weeks": np.exp(course[0])}
-    for name, value in (truth | {name: TRUTH[name] for name in ("stringency_effect", "reporting_fraction")}).items():
+    for name, value in (truth | {"stringency_effect": TRUTH["stringency_effect"]}).items():
         assert rows.loc[name, "lower"] < value < rows.loc[name, "upper"], name
     # The data, not the priors, hold them: those span 0.94 to 6.7 and 0.09 to 0.91.
     assert (rows["upper"] - rows["lower"])[["R0", "stringency_effect"]].lt([0.8, 0.45]).all()
     assert history.converged
+
+
+def test_cases_cannot_tell_the_reporting_fraction_so_it_follows_its_prior():
+    series = series_of(np.round(200 * np.exp(0.02 * np.arange(70))), population=1e8)
+    for prior in (0.1, 0.7):
+        rows = posterior(fit_history(series, settings=HistorySettings(reporting_fraction=prior)))
+        assert rows.loc["reporting_fraction", "value"] == pytest.approx(prior, abs=0.04)
 
 
 @pytest.mark.parametrize(("model", "number"), [("seir", (1 + 0.05 * 3) * (1 + 0.05 * 3.5)), ("sir", 1 + 0.05 * 14)])

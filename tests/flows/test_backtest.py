@@ -1,13 +1,14 @@
 import json
 
-import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate import fit_recent, project
+from sircast.calibrate.least_squares import FitFailed
 from sircast.calibrate.transmission.transmission_model import TransmissionModel
 from sircast.ingest import load_series
 from support.commands import sircast
 from support.files import EXAMPLE, real
+from support.worlds import as_table, reacting_world
 
 RANGE = ("--from", "2020-10-01", "--to", "2020-10-20")
 
@@ -40,6 +41,39 @@ def test_changing_later_data_changes_no_forecast(backtest):
     after, _ = backtest(table, out="other")
     assert before["forecast_date"].unique().tolist() == ["2020-10-05", "2020-10-12", "2020-10-19"]
     assert (before == after).all(axis=1).groupby(before["forecast_date"]).all().tolist() == [True, True, False]
+
+
+def test_neither_another_places_later_data_nor_the_range_changes_a_forecast(backtest):
+    table, place = as_table(reacting_world(0.6, places=10, days=420)), ("--country", "Land 00")
+    last = ("--from", "2021-02-15", "--to", "2021-02-15", *place)
+    whole, _ = backtest(table, "--from", "2020-12-07", "--to", "2021-02-15", "--every", 10, *place)
+    table.loc[table["date"] >= "2021-02-15", "new_cases"] *= 3
+    assert whole["forecast_date"].unique().tolist() == ["2020-12-07", "2021-02-15"]
+    alone, _ = backtest(table, *last, out="other")
+    assert alone.equals(whole.query("forecast_date == '2021-02-15'").reset_index(drop=True))
+    assert not backtest(table[table["location"] == "Land 00"], *last, out="own")[0].equals(alone)
+
+
+def test_long_horizons_and_the_actual_stringency_are_scored_against_the_damped_rule(backtest):
+    span = ("--from", "2020-10-26", "--to", "2020-10-26", "--weeks", 13, "--actual-stringency")
+    forecasts, result = backtest(pd.read_csv(EXAMPLE), *span)
+    medians = forecasts.query("target == 'cases' and quantile == 0.5").set_index(["scenario", "horizon"])["value"]
+    assert medians["actual", 1] == medians["keep", 1] and medians["actual", 9] < medians["keep", 9]
+    week = result.table.query("target == 'cases' and horizon == '13'")
+    assert week["scenario"].tolist() == ["keep", "actual"] and (week["relative_damped_log"] > 0).all()
+
+
+def test_changed_code_does_not_resume(backtest, monkeypatch):
+    backtest(table := pd.read_csv(EXAMPLE))
+    assert "Resuming" in backtest(table)[1].err
+    monkeypatch.setattr("sircast.flows.backtest_parts.code_digest", lambda: "other")
+    assert "Resuming" not in backtest(table)[1].err
+
+
+def test_a_bug_is_not_taken_for_a_fault_in_the_input(backtest, monkeypatch):
+    monkeypatch.setattr("sircast.calibrate.forecasting.backtesting.simulate_futures", lambda *_: int("bug"))
+    with pytest.raises(ValueError, match="bug"):
+        backtest(pd.read_csv(EXAMPLE))
 
 
 def test_it_gives_the_forecast_of_a_run_as_of_the_sunday_before(backtest):
@@ -98,7 +132,10 @@ def test_awkward_places_get_a_forecast_for_every_date(backtest, tmp_path):
 
 
 def test_an_optimisers_failure_falls_back_and_is_counted(backtest, monkeypatch):
-    monkeypatch.setattr(TransmissionModel, "least_squares", lambda _: np.linalg.cholesky(-np.eye(2)))
+    def give_up(_):
+        raise FitFailed("No optimum.")
+
+    monkeypatch.setattr(TransmissionModel, "least_squares", give_up)
     _, result = backtest(pd.read_csv(EXAMPLE))
     assert "3 fell back" in result.err and result.table["relative_wis"].to_numpy() == pytest.approx(1)
 
@@ -162,7 +199,7 @@ def test_an_unfinished_backtest_is_not_called_damaged(cli, tmp_path, monkeypatch
     def full_disk(*_):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("sircast.flows.folders.publish", full_disk)
+    monkeypatch.setattr("sircast.flows.backtesting.publish", full_disk)
     assert cli("backtest", "--source", "example", *RANGE, "--workers", 1, "--out", tmp_path / "out").status == 1
     cli("report", tmp_path / "out").refused("is not finished")
 

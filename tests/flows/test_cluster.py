@@ -10,17 +10,15 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from distributed import Client
-from sircast.flows import load_study, pipeline
 from sircast.flows.household.sweep_file import load_sweep
 from sircast.flows.household.sweep_jobs import read_journal
 from sircast.flows.household.sweep_stages import simulate_plan
 from sircast.flows.household.sweep_tables import Plan
 from sircast.flows.runtime import workers
-from sircast.flows.runtime.stages import start_timing
-from sircast.ingest.loading import fetch_inputs, read_series
 from sircast.models.compartment import load_model
 from support.commands import COMMAND, wait_until
 from support.files import EXAMPLE, ROOT
+from support.runs import run_here
 
 DASK = str(Path(sys.executable).with_name("dask"))
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -100,14 +98,11 @@ def test_a_backtest_is_the_same_on_a_cluster(cluster, own_files, cli):
 
 
 def test_places_run_on_a_cluster_come_back_whole_and_one_may_fail(cluster, own_files):
-    small = {"sampler": {"max_steps": 20}, "scenarios": [], "intensive_care": {"runs": 2}, "forecast": {"weeks": 4}}
-    study = load_study(None, own_files | small)
-    places = dict(read_series(fetch_inputs(study.data), study.data))
-    start_timing(in_flow=False)
-    outcomes = pipeline.run_on_cluster(study, places, {place: Path(place.name) for place in places}, cluster[0])
-    (place, there), (_, failure) = sorted(outcomes.items(), key=lambda outcome: outcome[0].name)
-    here = pipeline.run_place(study, places[place], Path("here"))
-    assert "too thin" in str(failure) and not Path("Thin").exists()
+    small = own_files | {"sampler": {"max_steps": 20}, "scenarios": [], "forecast": {"weeks": 4}}
+    there, failure = run_here(Path("there"), cluster[0], **small)
+    (here,) = run_here(Path("here"), **small | {"data": {"source": "data.csv", "country": ["Slovenia"]}})
+    assert "too thin" in str(failure) and not Path("there/Thin").exists()
+    there.manifest["study"]["data"]["country"] = ["Slovenia"]
     assert there.manifest | {"seconds": 0} == here.manifest | {"seconds": 0}
     for name in (name for name in here.manifest["files"] if name.endswith((".csv", ".html"))):
         assert (there.folder / name).read_bytes() == (here.folder / name).read_bytes(), name

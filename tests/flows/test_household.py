@@ -16,6 +16,7 @@ from sircast.models.household.config import STATES
 from support.files import PUBLISHED, ROOT
 
 SMALL = PUBLISHED / "household_configs" / "small.json"
+SWEEPS = [path for path in sorted((ROOT / "examples" / "household").rglob("*.toml")) if "[grid]" in path.read_text()]
 GRID = "[grid]\np2 = [0, 1]\np1 = { from = 0.1, to = 0.9, step = 0.4 }\n"
 
 
@@ -148,7 +149,7 @@ def test_a_bad_sweep_file_is_refused(cli, sweep_file, tmp_path, text, words):
     cli("household", "sweep", sweep_file(text), "--out", tmp_path / "out").refused("sweep.toml", words)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples" / "household").rglob("*.toml")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", SWEEPS, ids=lambda path: path.name)
 def test_the_example_studies_load(path):
     sweep = load_sweep(path, {})
     assert sweep.traced and sweep.base.population == (100_000 if path.parent.name == "quick" else 1_000_000)

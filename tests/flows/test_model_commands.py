@@ -118,3 +118,40 @@ def test_models_lists_the_catalogue_and_shows_one(cli):
 )
 def test_a_faulty_command_is_refused(cli, arguments, words):
     cli("simulate", *arguments).refused(words)
+
+
+@pytest.mark.parametrize(("item", "model"), [("Table 2.6", "quadratic"), ("Table 2.7", "log_quadratic")])
+def test_the_growing_windows_give_marijans_tables(cli, item, model):
+    window = ("--source", EXAMPLES / "croatia_second_wave.csv", "--from", "2020-06-13", "--grow-from", 10)
+    found = cli("estimate", *window, "--curvature-factor", 1).table.set_index(["model", "days"]).loc[model]
+    rows = ROWS[ROWS["item"].str.startswith(item)]
+    ours = [found.loc[int(row.item.partition("=")[2]), row.quantity] for row in rows.itertuples()]
+    assert len(rows) == 33 and ours == pytest.approx(rows["recomputed"].tolist(), rel=1e-5)
+    assert cli("estimate", *window).table["R0"][0] == pytest.approx(-4.85438, abs=1e-5)
+
+
+def test_a_final_size_gives_zmisas_rate(cli):
+    school = ("--set", "S=738", "--set", "I=25", "--set", "recovery_rate=1/2", "--final-susceptible")
+    found = cli("analyse", "sir", *school, 19).table.set_index("quantity")["value"]
+    assert (float(found["transmission_rate"]) / 763, float(found["peak"])) == pytest.approx(
+        (0.0024593, 297.59), rel=3e-5
+    )
+    cli("analyse", "sirs", *school, 19).refused("does not hold")
+    cli("analyse", "sir", *school, 800).refused("below the susceptible")
+
+
+def test_a_sweep_gives_the_final_size_and_the_peak(cli, tmp_path):
+    sweep = ("simulate", "sir", "--sweep", "transmission_rate=0.1:0.2:2", "--quantity", "final_size_share")
+    table = cli(*sweep, "--quantity", "peak_share", "--plot", tmp_path / "a.svg").table
+    assert table.iloc[1].tolist() == pytest.approx([0.2, 2.8, 0.925, 0.2751], abs=1e-4)
+    assert "peak_share" in (tmp_path / "a.svg").read_text()
+    cli(*sweep, "--quantity", "peek").refused("Did you mean 'peak'")
+
+
+def test_a_plot_shows_the_chosen_compartments_under_the_data(cli, tmp_path):
+    plot = ("simulate", "sir", "--set", "S=738", "--set", "I=25", "--days", 11, "--plot", tmp_path / "a.svg")
+    assert cli(*plot, "--show", "R", "--source", EXAMPLES / "boarding_school.csv", "--observe", "I=in_bed").status == 0
+    picture = (tmp_path / "a.svg").read_text()
+    assert (picture.count('"line mark"'), picture.count('aria-roledescription="circle"')) == (2, 12)
+    cli(*plot, "--show", "X").refused("no curve 'X'")
+    cli(*plot, "--observe", "I=in_bed").refused("together")

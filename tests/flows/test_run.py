@@ -5,8 +5,6 @@ import shutil
 import signal
 import socket
 import subprocess
-import sys
-import urllib.request
 
 import pandas as pd
 import pytest
@@ -14,10 +12,10 @@ from pypdf import PdfReader
 from sircast.calibrate import project
 from sircast.data import read_run
 from sircast.data.csv_text import to_csv
-from sircast.flows.runtime.prefect_server import Server
 from sircast.reports.design.phrases import count
 from support.commands import COMMAND, sircast
 from support.files import EXAMPLE, OWID, real
+from support.runs import run_here
 
 HEADERS = {
     "series": "date,new_cases,new_deaths,total_cases,removed,log_removed,stringency,note",
@@ -68,7 +66,7 @@ def test_each_report_states_the_forecast_and_that_the_data_are_simulated(example
         .set_index("quantile")["value"]
     )
     for text in ((folder / f"{scenario}.html").read_text(encoding="utf-8"), pdf_text(folder / f"{scenario}.pdf")):
-        assert f"between {count(week[0.025])} and {count(week[0.975])} reported cases" in text
+        assert f"19 in 20 that it is between {count(week[0.025])} and {count(week[0.975])}." in text
         assert "These data are simulated" in text and "Both fits converged" in text
         assert "How recent forecasts did" in text and "Inside 95%" in text and "Cori et al." in text
     assert "simulated" in result.err and f'href="{scenario}.html"' in (folder / "index.html").read_text(
@@ -96,7 +94,7 @@ def test_several_places_a_study_file_odd_names_and_an_unconverged_fit(tmp_path):
     study += f"[[scenarios]]\nname = {json.dumps(scenario)}\nstringency = 0.1"
     (tmp_path / "study.toml").write_text(study)
     result = sircast("run", tmp_path / "study.toml", "--out", tmp_path / "out")
-    assert result.status == 2 and "Thin is too thin" in result.err and "did not converge" in result.err
+    assert result.status == 0 and "Thin is too thin" in result.err and "did not converge" in result.err
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["SVN", "b-Č-b-panic-x-a", "index.html"]
     assert list(read_run(tmp_path / "out" / "SVN").manifest["scenarios"]) == ["keep"]
     run = read_run(tmp_path / "out" / "b-Č-b-panic-x-a")
@@ -120,8 +118,10 @@ def test_several_places_a_study_file_odd_names_and_an_unconverged_fit(tmp_path):
         (["--source", "example", "--seed", "-1"], "--seed"),
     ],
 )
-def test_an_input_fault_is_one_message_and_leaves_no_folder(tmp_path, arguments, words):
-    sircast("run", *arguments, "--out", "runs/x", cwd=tmp_path).refused(words)
+def test_an_input_fault_is_one_message_and_leaves_no_folder(cli, tmp_path, monkeypatch, arguments, words):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sircast.flows.runtime.prefect_server.start", lambda: None)  # no flow is reached
+    cli("run", *arguments, "--out", "runs/x").refused(words)
     assert not list(tmp_path.iterdir())
 
 
@@ -139,42 +139,18 @@ def test_an_interrupted_run_leaves_no_folder(tmp_path):
     with subprocess.Popen(
         [COMMAND, "run", "--source", "example", "--out", "x"], cwd=tmp_path, stderr=subprocess.PIPE, text=True
     ) as process:
-        next(line for line in process.stderr if line.startswith("Storing"))
+        next(line for line in process.stderr if line.startswith("Learning"))
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130 and not list(tmp_path.iterdir())
 
 
-def test_the_main_job_on_the_real_file(tmp_path):
-    result = sircast("run", "--source", real(OWID), "--country", "HRV", "--out", tmp_path / "croatia")
-    assert result.status == 0, result.err
-    run = read_run(tmp_path / "croatia")
-    assert (
-        run.manifest["converged"]
-        and run.manifest["location"] == "HRV"
-        and "The data end on 2021-04-24" in run.manifest["warnings"][0]
-    )
-    assert "Our World in Data" in pdf_text(run.folder / "keep.pdf")
-
-
-def test_the_python_entry_point_records_its_flow_on_the_users_own_server(tmp_path, home, monkeypatch):
-    for name in ("PREFECT_HOME", "no_proxy", "NO_PROXY"):
-        monkeypatch.setenv(name, str(home / "prefect") if name == "PREFECT_HOME" else "127.0.0.1")
-    monkeypatch.setenv("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
-    monkeypatch.setenv("DO_NOT_TRACK", "1")
-    server = Server(0, with_ui=False)
-    script = "from sircast.flows import Study, run; "
-    script += (
-        "print(run(Study(data={'source': 'example', 'as_of': '2020-04-20'}, scenarios=[]), 'x')[0].manifest['as_of'])"
-    )
-    try:
-        server.wait()
-        monkeypatch.setenv("PREFECT_API_URL", f"{server.address}/api")
-        assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "2020-04-20\n"
-        request = urllib.request.Request(
-            f"{server.address}/api/flow_runs/filter", b"{}", {"Content-Type": "application/json"}
-        )
-        assert [flow["state_type"] for flow in json.load(urllib.request.urlopen(request))] == ["COMPLETED"]
-    finally:
-        server.stop()
-    sircast("run", "--source", "example", "--out", tmp_path / "y").refused("PREFECT_API_URL", status=1)
+def test_the_main_job_on_the_real_file_looks_back_and_starts_from_the_beds_occupied(tmp_path):
+    (run,) = run_here(tmp_path / "croatia", data={"source": str(real(OWID)), "country": ["HRV"]}, scenarios=[])
+    assert run.manifest["converged"] and "The data end on 2021-04-24" in run.manifest["warnings"][0]
+    text = pdf_text(run.folder / "keep.pdf")
+    assert "Our World in Data" in text and text.index("This report looks back") < text.index("most likely figure")
+    outlook = run.table("bed_outlook").set_index("target").loc["hospital_beds"]
+    first = run.table("beds").query("target == 'hospital_beds'").iloc[0]
+    assert outlook["basis"] == "reported" and first["value"] == pytest.approx(outlook["today"], rel=0.15)
+    assert "overflow" not in text

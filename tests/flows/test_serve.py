@@ -1,17 +1,20 @@
 """The schedule, on a real Prefect server."""
 
-import json
 import re
 import signal
 import subprocess
 import urllib.request
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from sircast.data import read_run
 from support.commands import COMMAND, sircast, wait_until
 from support.files import EXAMPLE
+from support.prefect_api import ask
 from support.web import reply
+
+BRIEF = "[sampler]\nmax_steps = 20\n"
 
 
 def data(days, other_days=40):
@@ -26,7 +29,7 @@ def data(days, other_days=40):
 @pytest.fixture
 def study(tmp_path, server, home):
     path = tmp_path / "study.toml"
-    path.write_text(f'scenarios = []\n[data]\nsource = "{server.url}"\ncountry = "all"\n[forecast]\nweeks = 4\n')
+    path.write_text(f'scenarios = []\n[data]\nsource = "{server.url}"\ncountry = "all"\n[forecast]\nweeks = 4\n{BRIEF}')
     return path
 
 
@@ -34,7 +37,7 @@ def dated(folder):
     return sorted(path.name for path in folder.glob("20*"))
 
 
-def test_a_real_schedule_fires_and_a_restart_picks_up(tmp_path, server, study):
+def test_a_real_schedule_fires_and_a_restart_picks_up(tmp_path, server, study, home, cli):
     out, log = tmp_path / "out", tmp_path / "log"
     server.body = data(60)
     with log.open("w") as file:
@@ -48,8 +51,11 @@ def test_a_real_schedule_fires_and_a_restart_picks_up(tmp_path, server, study):
         assert read_run(out / "HRV" / "latest").manifest["as_of"] == "2020-04-24"
         server.body = data(67)
         wait_until(lambda: read_run(out / "HRV" / "latest").manifest["as_of"] == "2020-05-01", 300)
-        request = urllib.request.Request(f"{address}/api/flow_runs/filter", b"{}", {"Content-Type": "application/json"})
-        assert any(run["auto_scheduled"] and run["start_time"] for run in json.load(urllib.request.urlopen(request)))
+        login = Path(re.search(r"whole text of (.*)", log.read_text())[1]).read_text()
+        assert any(
+            run["auto_scheduled"] and run["start_time"] for run in ask(address, login, "flow_runs/filter").json()
+        )
+        assert ask(address, None, "flow_runs/filter").status_code == 401 and login not in log.read_text()
     finally:
         process.send_signal(signal.SIGTERM)
         status = process.wait(60)
@@ -70,6 +76,8 @@ def test_a_real_schedule_fires_and_a_restart_picks_up(tmp_path, server, study):
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 0
     assert len(dated(out / "HRV")) == 2
+    stale = cli("status", out)
+    assert stale.status == 1 and "Croatia is stale: its data end on 2020-05-01" in stale.err
 
 
 def test_a_changed_study_runs_again_on_the_last_vintage_and_a_failure_leaves_latest_alone(tmp_path, server, study):
@@ -83,6 +91,7 @@ def test_a_changed_study_runs_again_on_the_last_vintage_and_a_failure_leaves_lat
     failed = sircast(*once, "--population", 100)
     assert failed.status == 2 and failed.err.count("too many for a population") == 1
     assert read_run(out / "latest").manifest == latest and len(dated(out)) == 2
+    assert "too many for a population" in (out / "status.json").read_text()
 
 
 def test_sigterm_drops_a_run_that_is_under_way(tmp_path):

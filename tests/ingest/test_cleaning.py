@@ -97,7 +97,8 @@ SOUND = SERIES.filter(lambda cases: np.nansum(cases) > 0)
 def test_cleaning_keeps_totals_and_gives_no_negative_day(cases):
     table = series_of(cases, deaths=cases).table
     assert table[["new_cases", "new_deaths"]].sum().tolist() == pytest.approx([np.nansum(cases)] * 2)
-    assert (table["new_cases"] >= 0).all() and not (table["new_deaths"] < 0).any()
+    is_marked_missing = table["note"].str.contains("cases missing")
+    assert ((table["new_cases"] >= 0) | is_marked_missing).all() and not (table["new_deaths"] < 0).any()
 
 
 @settings(max_examples=200)

@@ -5,6 +5,8 @@ import gzip
 import hashlib
 import json
 import os
+import re
+import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -140,6 +142,46 @@ def test_a_password_is_sent_but_never_stored(server, home):
     refresh(DataOptions(source=server.url.replace("//", "//ana:secret@")))
     assert server.requests[0].headers["Authorization"].startswith("Basic ")
     assert "secret" not in (home / "vintages" / "index.json").read_text()
+
+
+def test_a_token_is_sent_but_never_stored_or_shown_and_a_new_one_splits_nothing(server, home, cli):
+    for server.body, token in ((OLD, "FIRST"), (NEW, "SECOND")):
+        assert cli("refresh", "--source", f"{server.url}?format=csv&token={token}").status == 0
+        assert server.requests[-1].path.endswith(token)
+    assert cli("vintages").table["origin"].tolist() == [f"{server.url}?format=csv"] * 2
+    server.script = [lambda request: reply(request, 403)]
+    failed = cli("refresh", "--source", f"{server.url}?token=THIRD")
+    assert failed.status and not re.search(
+        "FIRST|SECOND|THIRD", failed.err + (home / "vintages" / "index.json").read_text()
+    )
+
+
+def test_a_token_from_the_environment_goes_to_its_own_host_alone(server, home, monkeypatch):
+    server.body = OLD
+    for host in ("data.example.org", "127.0.0.1"):
+        monkeypatch.setenv("SIRCAST_TOKENS", f"{host}=abc")
+        fetch(server)
+    assert [request.headers["Authorization"] for request in server.requests] == [None, "Bearer abc"]
+
+
+def test_a_connection_closed_during_the_tls_handshake_is_tried_again(home):
+    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor(1) as pool:
+        listener.settimeout(20)
+
+        def read_and_close():
+            with listener.accept()[0] as connection:
+                return connection.recv(4096)
+
+        greetings = [pool.submit(read_and_close) for _ in range(2)]
+        with pytest.raises(DownloadError):
+            refresh(DataOptions(source=f"https://127.0.0.1:{listener.getsockname()[1]}/a.csv"), patience=QUICK)
+        assert all(greeting.result() for greeting in greetings)
+
+
+def test_a_shrunken_download_in_a_new_layout_is_refused(stocked):
+    stocked.body = owid_csv(46).replace(b"country,", b"location,").replace(b",code,", b",iso_code,")
+    with pytest.raises((InputError, DownloadError), match="--force"):
+        fetch(stocked)
 
 
 def test_a_file_that_cannot_grow_leaves_the_store_whole(stocked):

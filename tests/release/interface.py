@@ -11,8 +11,11 @@ from typing import get_args
 
 import typer.main
 from pydantic import BaseModel
+from sircast.data.disease import Disease
+from sircast.data.hub import Hub
 from sircast.flows import Study
 from sircast.flows.cli import app
+from sircast.flows.household.fit_study import HouseholdStudy
 from sircast.flows.household.sweep_file import SweepFile
 from sircast.flows.simulation_study import Experiment
 from sircast.models.compartment import catalogue, load_model
@@ -69,6 +72,7 @@ def parameters(function, path):
 
 def python(thing, path):
     yield path
+    thing = getattr(thing, "fn", thing)  # a Prefect flow is called as its function is
     if inspect.isfunction(thing):
         yield from parameters(thing, path)
     elif not issubclass(thing, Exception):
@@ -85,6 +89,7 @@ def python(thing, path):
 def interface():
     found = [*commands(typer.main.get_command(app))]
     files = {"study": Study, "simulation": Experiment, "model": Entries, "sweep": SweepFile, "config": HouseholdConfig}
+    files |= {"disease": Disease, "hub": Hub, "household_fit": HouseholdStudy}
     for name, record in files.items():
         found += keys(record, name)
     for model in map(load_model, catalogue()):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from sircast.reports.scenarios import findings
+from sircast.reports.scenarios import comparisons, findings
 from sircast.reports.scenarios.outlook import Outlook
 from support.runs import copy_of
 
@@ -29,12 +29,17 @@ def setting(quantity, **values):
             0.99,
             ["between 9,000 and 52,000", "3.0 times as many", "almost certainly rising"],
         ),
-        (1000, (5000, 9100, 20000), 0.8, ["about 30% more than", "about 80% probably rising"]),
-        (1000, (3000, 7200, 15000), 0.5, ["7,200, about as many as", "about 50% no clear rise or fall"]),
-        (1000, (1000, 2800, 6000), 0.2, ["about 60% fewer than", "about 20% probably falling"]),
+        (1000, (5000, 9100, 20000), 0.8, ["about 30% more.", "about 80% probably rising"]),
+        (
+            1000,
+            (3000, 7200, 15000),
+            0.5,
+            ["is 7,200.", "about as many", "about 50% neither clearly rising nor falling"],
+        ),
+        (1000, (1000, 2800, 6000), 0.2, ["about 60% fewer.", "about 20% probably falling"]),
         (1000, (20, 300, 900), 0.0, ["under a tenth as many", "under 5% almost certainly falling"]),
-        (0.5, (0, 1, 6), 0.9, ["between 0 and 6 reported", "The central estimate is 1.", "too few cases to tell"]),
-        (0, (0, 0, 0), 0.5, ["Expect no reported cases in the week to 22 May 2021. Cases reported 0", "too few cases"]),
+        (0.5, (0, 1, 6), 0.9, ["between 0 and 6.", "22 May 2021 is 1.", "too few to tell"]),
+        (0, (0, 0, 0), 0.5, ["22 May 2021 is 0. Cases 0", "too few to tell"]),
     ],
 )
 def test_rising_flat_falling_and_absent_epidemics_get_their_own_words(outlook, daily, future, rising, expected):
@@ -44,23 +49,38 @@ def test_rising_flat_falling_and_absent_epidemics_get_their_own_words(outlook, d
         scenario_totals=setting("chance_rising", value=rising),
     )
     facts = [word for fact in findings.facts(found, "keep").facts for word in (fact.label, fact.value, fact.note)]
-    text = " ".join([findings.expectation(found, "keep"), *findings.centre(found, "keep"), *facts])
+    text = " ".join([findings.expectation(found, "keep"), *findings.ranges(found, "keep"), *facts])
     assert [words for words in expected if words not in text] == []
 
 
 @pytest.mark.parametrize(
-    ("lower", "upper", "expected"),
+    ("ratio", "lower", "higher", "expected"),
     [
-        (1234, 56789, "between 1,200 and 57,000 fewer cases"),
-        (-56789, -1234, "between 1,200 and 57,000 more cases"),
-        (-40, 0, "between 0 and 40 more cases"),
-        (-30, 500, "anything from 500 fewer to 30 more cases"),
-        (0, 0, "no change in cases"),
+        (0.6, 0.9, 0, "about 40% fewer cases against"),
+        (2.5, 0, 0.9, "about 2.5 times as many cases against"),
+        (1.02, 0, 0.9, "makes no detectable difference"),
+        (0.6, 0.5, 0.2, "makes no detectable difference"),
     ],
 )
-def test_the_difference_from_keep_has_the_right_sign(outlook, lower, upper, expected):
-    found = outlook(scenario_totals=setting("averted", lower=lower, upper=upper))
-    assert f"means {expected} and" in findings.difference(found, "lift")
+def test_the_difference_from_keep_has_the_right_sign_or_is_said_to_be_none(outlook, ratio, lower, higher, expected):
+    def totals(table):
+        for start, value in (("ratio", ratio), ("chance_lower", lower), ("chance_higher", higher)):
+            table.loc[table["quantity"].str.startswith(start), "value"] = value
+        return table
+
+    assert expected in next(comparisons.difference(outlook(scenario_totals=totals), "lift"))
+
+
+@pytest.mark.parametrize("beyond", [True, False])
+def test_a_scenario_beyond_the_data_says_so(outlook, beyond):
+    found = outlook(scenario_changes=lambda table: table.assign(beyond_data=beyond))
+    assert ("beyond the data" in next(comparisons.difference(found, "lift"))) == beyond
+
+
+def test_a_horizon_without_a_track_record_is_marked(outlook):
+    found = outlook(track_record=lambda table: table[table["horizon"].astype(str) != "3"])
+    records = [row[-1].split()[0] for row in findings.weeks_table(found, "keep", found.leading).rows]
+    assert records == ["held", "held", "none", "held"]
 
 
 def test_a_scenario_is_told_step_by_step_and_is_titled_lifted_only_if_it_is(outlook):
@@ -72,8 +92,8 @@ def test_a_scenario_is_told_step_by_step_and_is_titled_lifted_only_if_it_is(outl
         series=lambda table: table.assign(stringency=0.5),
         scenario_paths=steps,
     )
-    assert findings.title(found, "lift") == "Simulated Croatia: scenario \u2018lift\u2019"
-    assert findings.policy(found, "lift") == (
+    assert comparisons.title(found, "lift") == "Simulated Croatia, COVID-19: scenario \u2018lift\u2019"
+    assert comparisons.policy(found, "lift") == (
         "The stringency of measures goes from 0.50 to 0.80 on 25 April 2021, then to 0.25 on 1 June 2021. "
-        "From 25 April 2021, 0.25% of the population (about 10,000 people) is vaccinated each day."
+        "From 25 April 2021, 0.25% of the population is made immune by vaccination each day."
     )

@@ -49,12 +49,12 @@ def test_the_figures_in_the_text_are_those_of_the_tables(example_run, page):
     text, run = text_of(folder / page), read_run(folder)
     week = pd.read_csv(folder / "forecast.csv").query("scenario == 'strict' and target == 'cases' and horizon == 4")
     lower, middle, upper = map(rounded, week.set_index("quantile")["value"][[0.025, 0.5, 0.975]])
-    averted = (
-        pd.read_csv(folder / "scenario_totals.csv").query("scenario == 'strict' and quantity == 'averted'").iloc[0]
-    )
-    assert f"Expect between {lower} and {upper} reported cases in the week to 22 May 2021." in text
-    assert f"22 May 2021 {middle} ({lower} to {upper})" in text
-    assert f"between {rounded(averted['lower'])} and {rounded(averted['upper'])} fewer cases" in text
+    ratio = run.table("scenario_totals").query("scenario == 'strict' and quantity == 'ratio_8_weeks'").iloc[0]
+    inner = map(rounded, week.set_index("quantile")["value"][[0.25, 0.75]])
+    assert f"The most likely figure for the week to 22 May 2021 is {middle}." in text
+    assert "one in two that it is between {} and {}, and 19 in 20 that it is between".format(*inner) in text
+    assert f"between {lower} and {upper}." in text and f" {lower} to {upper} " in text
+    assert f"about {round(20 * (1 - ratio['value'])) * 5}% fewer cases against" in text
     assert f"{pd.read_csv(folder / 'series.csv')['new_cases'].tail(7).sum():,.0f}" in text
     assert run.manifest["source"]["sha256"] in text and "sircast run manifest.json" in text
 
@@ -71,7 +71,7 @@ def test_a_chart_s_download_holds_the_forecast_unrounded(example_run):
 def test_the_first_page_of_the_pdf_stands_alone(example_run):
     first, second = pdf_pages(example_run[0] / "lift.pdf")[:2]
     needed = ["Simulated Croatia", "data to 24 April 2021", "These data are simulated", "to 0.00 on 25 April 2021"]
-    needed += ["Expect between", "Chance that cases are rising", "more cases", "Reported cases a week", "Projection"]
+    needed += ["most likely figure", "Chance of a rise", "cases against", "the level is open", "Projection"]
     assert [words for words in needed if words not in first] == []
     assert second.startswith("Deaths") and "backtested)" not in first
     assert "Forecast (backtested)" in pdf_pages(example_run[0] / "keep.pdf")[0]
@@ -119,7 +119,7 @@ def test_croatian_pages_have_croatian_words_dates_and_numbers(croatian):
     lower, upper = (rounded(end).replace(",", ".") for end in week.set_index("quantile")["value"][[0.025, 0.975]])
     for page in ("index.html", "keep.html", "keep.pdf"):
         text = text_of(croatian / page)
-        assert f"U tjednu do 22. svibnja 2021. očekuje se između {lower} i {upper} prijavljenih slučajeva." in text
+        assert "22. svibnja 2021." in text and f"između {lower} i {upper}." in text
         assert "Ovi su podaci simulirani" in text and "jezični model" in text
         assert not re.findall(r"\b(?:week|cases|deaths|April|with|and)\b|\d\.\.", text)
     markup = (croatian / "keep.html").read_text(encoding="utf-8")

@@ -5,14 +5,23 @@ import json
 import re
 import shutil
 
-import pandas as pd
 from pypdf import PdfReader
 from sircast.data import read_run
 from sircast.data.csv_text import to_csv
 from sircast.data.run_folder import file_stems
+from sircast.flows import load_study
+from sircast.flows.run_flow import folders_for, read_data, start_run
+from sircast.flows.runtime.stages import Stages
 
 ODD_PLACE = '=<b>Čađavica</b> #panic("x") ../a'
 ODD_SCENARIO = "=1+1 </script><i>*ž*</i> $x$ \\ ../{b}"
+
+
+def run_here(out, scheduler=None, **tables):
+    """The pipeline in this process, without the seconds that Prefect takes to start. Gives each place's outcome."""
+    with Stages() as stages:
+        job = read_data(load_study(None, tables), stages)
+        return list(start_run(job, folders_for(list(job.places), out), scheduler)().values())
 
 
 def copy_of(source, folder, manifest=None, **edits):
@@ -38,17 +47,15 @@ def with_odd_names(source, folder):
     def renamed(table):
         return table[table["scenario"] != "strict"].replace({"scenario": {"lift": ODD_SCENARIO}})
 
-    days = pd.DataFrame({"date": pd.date_range("2021-04-25", periods=60), "beds": 800, "value": range(600, 1200, 10)})
-    days = days.assign(lower=days["value"] - 100, upper=days["value"] + 100)
-    beds = pd.concat(
-        [days.assign(scenario="keep", value=500, lower=400, upper=600), days.assign(scenario=ODD_SCENARIO)]
-    )
-    overflow = pd.DataFrame({"scenario": ["keep", ODD_SCENARIO], "beds": 800, "runs": 40, "chance": [0, 0.75]})
-    overflow = overflow.assign(
-        first_day=[None, "2021-05-16"], first_day_lower=[None, "2021-05-06"], first_day_upper=[None, "2021-05-26"]
-    )
-    tables = dict.fromkeys(("forecast", "scenario_totals", "scenario_paths"), renamed)
-    return copy_of(source, folder, manifest, intensive_care=lambda _: beds, overflow=lambda _: overflow, **tables)
+    def with_capacity(table):
+        return renamed(table).assign(basis="reported", capacity=800)
+
+    def overflow(table):
+        return renamed(table).assign(beds=800, chance=[0, 0.75], first_day=[None, "2021-05-16"])
+
+    names = ("forecast", "scenario_totals", "scenario_paths", "scenario_ratios", "scenario_changes", "beds")
+    tables = dict.fromkeys((*names, "intensive_care"), renamed)
+    return copy_of(source, folder, manifest, bed_outlook=with_capacity, overflow=overflow, **tables)
 
 
 def growing_at(rate, name):

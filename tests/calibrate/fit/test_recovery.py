@@ -61,7 +61,7 @@ def test_a_rate_that_changes_on_a_date_from_irregular_rows_with_gaps():
     free = ["transmission_rate", "transmission_rate@2020-03-16"]
     found = fit("sir", table, observe={"infection": "new_cases"}, set=START | {"recovery_rate": "1/4"}, free=free)
     assert holds(found, **{"transmission_rate": 0.6, free[1]: 0.3, "R0": 2.4, "R0@2020-03-16": 1.2})
-    assert not found.verdicts and "since the row before it" in found.notes[0]
+    assert not found.verdicts and any("since the row before it" in note for note in found.notes)
 
 
 def test_a_simulation_without_noise_is_recovered_and_raises_nothing():

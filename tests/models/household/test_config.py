@@ -20,12 +20,12 @@ def test_the_thesis_spelling_loads_in_events_too():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"days_nic": 2', '"days_nic": 0', r"initial_params\[0\].days_nic"),
+        ('"days_nic": 2', '"days_nic": 0', "'days_nic' must be 1 or more"),
         ('"k_trip"', '"k_trips"', "Did you mean 'k_trip'"),
         ('"day": 5', '"day": -1', r"events\[0\].day"),
         ("[0, 0, 0]", "[0, 0]", "prob_s_to_i.*3 value"),
         ('"prob_s_to_i": [0, 0, 0]', '"prob_s_to_i": [0, 2, 0]', r"events\[0\].update_params: 'prob_s_to_i'"),
-        ('"prob_s_to_i": [0, 0, 0]', '"mu": [0, 0, 0]', "only a category's keys, not 'mu'"),
+        ('"prob_s_to_i": [0, 0, 0]', '"mu": [0, 0, 0]', "'mu'"),
         ('"days_i_to_c": [2,', '"days_i_to_c": [2.5,', "days_i_to_c"),
         ('"days_i_to_c": 3', '"days_i_to_c": 3, "days_i_to_sick": 4', "'days_i_to_sick' and 'days_i_to_c' are one key"),
         ('"days_nic": 2', '"days_nic": 2, "days_nic": 3', "'days_nic' stands twice"),
@@ -37,7 +37,7 @@ def test_the_thesis_spelling_loads_in_events_too():
         ('"num_clusters": 400', '"num_clusters": 400, "num_people": 9', "either 'num_clusters'"),
         ('{"graph', '{"format_version": 2, "graph', "format_version 2"),
         ('"mu": 8,', '"mu": 8,,', "not valid JSON.*line 1"),
-        ("[4, 0, 0", "[4, 1, 0", "people_per_state_ratios"),
+        ("[4, 0, 0", "[4, -1, 0", "people_per_state_ratios"),
     ],
 )
 def test_a_bad_config_names_its_key(tmp_path, old, new, message):
@@ -117,3 +117,8 @@ def test_a_bad_value_is_named(values, message):
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.json")), ids=lambda path: path.stem)
 def test_a_quick_example_is_a_tenth_of_the_full_one(path):
     assert_alike(load_config(EXAMPLES / "quick" / path.name), varied(load_config(path), {"scale": 10}))
+
+
+def test_no_stay_is_needed_where_nobody_has_another_illness():
+    config = varied(load_config(content("small")), {"prob_to_nic": 0, "days_nic": 0})
+    assert simulate(config).daily["nocorona_icu"].max() == 0

@@ -22,15 +22,26 @@ def test_a_timer_off_by_one_day_fails_that_comparison(timer):
     assert distances_from_original("stress", given).max() > 4
 
 
-@pytest.mark.parametrize("isolation", [True, False])
-def test_skipping_agrees_with_the_loop_over_everyone(isolation):
+@pytest.mark.parametrize(("isolation", "beyond_the_original"), [(True, False), (False, False), (True, True)])
+def test_skipping_agrees_with_the_loop_over_everyone(isolation, beyond_the_original):
     given = content("stress")
+    if beyond_the_original:
+        given["graph_generation"][0]["people_per_state_ratios"] = [60, 1, 1, 1, 1, 20, 1, 1]
+        for category in given["simulation"]["initial_params"]:
+            category["prob_im_to_s"] = 0.04
     given["simulation"] |= {"isolate_cluster_on_known_case": isolation, "num_icus": 6}
     for block in given["graph_generation"]:
         block["num_clusters"] //= 8
     config = load_config(given)
     skipping = statistics(lambda seed: simulate(config, seed).daily, 400)
     assert distances(skipping, statistics(lambda seed: plain_run(config, seed), 400)).max() < 4
+
+
+def test_waning_immunity_brings_a_second_wave():
+    config = varied(load_config(content("small")), {"num_days": 500})
+    lasting, waning = (simulate(one).daily for one in (config, varied(config, {"prob_im_to_s": 1 / 100})))
+    assert lasting["infectious"][200:].max() == 0 and waning["infectious"][200:].max() > 100
+    assert (waning[list(STATES)].sum(axis=1) == config.population).all()
 
 
 def test_people_are_conserved_and_a_seed_repeats():
@@ -54,8 +65,9 @@ def test_stopping_conditions_end_a_run_on_their_day():
     assert run.stopping_condition == "pandemic_end" and active.iloc[-1] == 0 < active.iloc[-2]
 
 
+KEYS = [key for key in Category.model_fields if key != "prob_im_to_s"]  # the books below count each person once
 CHANCES, DAYS = st.sampled_from([0, 0.01, 0.3, 1]), st.sampled_from([1, 2, 7, 1000])
-CATEGORY = st.fixed_dictionaries({key: DAYS if key.startswith("days") else CHANCES for key in Category.model_fields})
+CATEGORY = st.fixed_dictionaries({key: DAYS if key.startswith("days") else CHANCES for key in KEYS})
 BLOCK = st.fixed_dictionaries(
     {
         "num_clusters": st.integers(1, 300),

@@ -1,0 +1,170 @@
+"""Influenza and its like: nowcasts, the season, and submissions to the hubs."""
+
+import json
+import re
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from sircast.calibrate.seasons.weekly_panel import versions_of, weekly_panel
+from sircast.data import read_run
+from sircast.data.disease import load_disease
+from sircast.data.submissions import HubSettings, Submitter
+from sircast.ingest import load_series
+from support.files import real
+from support.runs import text_of
+from support.worlds import winters
+
+STATES, COUNTRIES = ["01", "06", "36", "48"], ["HR", "SI", "AT", "GB-ENG"]
+HUBS = {
+    "flusight": ("influenza", STATES, "2025-01-18", "2025-01-11"),
+    "respicast": ("ili", COUNTRIES, "2025-01-19", "2025-01-08"),
+}
+
+
+@pytest.fixture
+def backtest(cli, tmp_path):
+    def run(hub, table=None, out="out", *flags):
+        disease, codes, last, origin = HUBS[hub]
+        (winters(codes, last, first_share=0.85) if table is None else table).to_csv(tmp_path / "data.csv", index=False)
+        data = ("--source", tmp_path / "data.csv", "--disease", disease, "--country", "all", "--hub", hub)
+        result = cli(
+            "backtest", *data, "--from", origin, "--to", origin, "--workers", 1, "--out", tmp_path / out, *flags
+        )
+        assert result.status == 0, result.err
+        return tmp_path / out / "model-output" / "sircast-seasons" / f"{origin}-sircast-seasons.csv"
+
+    return run
+
+
+def read(path):
+    return pd.read_csv(path, dtype={"location": str, "output_type_id": str})
+
+
+def test_the_newest_week_is_raised_by_what_past_revisions_added(tmp_path):
+    table = winters(STATES, first_share=0.85)
+    table.to_csv(tmp_path / "data.csv", index=False)
+    places = [versions_of(load_series(tmp_path / "data.csv", code, disease="influenza").published) for code in STATES]
+    panel = weekly_panel(places, load_disease("influenza"), date(2025, 1, 15))
+    final = table[table["date"] == "2025-01-11"].groupby("location")["value"].max().to_numpy()
+    newest = np.flatnonzero(np.isfinite(panel.reported[0]))[-1]
+    assert panel.reported[:, newest] == pytest.approx(0.85 * final, abs=1)
+    assert panel.values[:, newest] == pytest.approx(final, rel=0.03)
+
+
+def test_no_later_version_of_any_place_moves_a_forecast(backtest):
+    table = winters(STATES, first_share=0.85)
+    before = backtest("flusight", table).read_bytes()
+    table.loc[table["as_of"] > "2025-01-08", "value"] *= 3
+    assert backtest("flusight", table, "later").read_bytes() == before
+    table.loc[(table["as_of"] == "2025-01-08") & (table["location"] == "06"), "value"] *= 2
+    assert backtest("flusight", table, "known").read_bytes() != before
+
+
+def test_flusight_gets_whole_counts_and_its_peak_targets(backtest):
+    rows = read(path := backtest("flusight"))
+    weekly, chances = rows[rows["target"] == "wk inc flu hosp"], rows[rows["output_type"] == "pmf"]
+    assert set(rows["location"]) == set(STATES) and set(rows["reference_date"]) == {"2025-01-11"}
+    assert set(rows["target"]) == {"wk inc flu hosp", "peak inc flu hosp", "peak week inc flu hosp"}
+    assert weekly.groupby("horizon")["target_end_date"].first()[0] == "2025-01-11" and (weekly["value"] % 1 == 0).all()
+    assert (weekly.groupby(["location", "horizon"])["value"].diff().dropna() >= 0).all()
+    assert chances.groupby("location")["value"].sum().tolist() == pytest.approx([1] * 4)
+    assert 'team_abbr: "sircast"' in (path.parents[2] / "model-metadata" / "sircast-seasons.yml").read_text()
+
+
+def test_respicast_bridges_a_late_place_and_scores_as_the_backtest_did(backtest, cli, tmp_path):
+    table = winters(COUNTRIES, "2025-01-19", first_share=0.85)
+    table.loc[table["location"] == "HR", "as_of"] += pd.Timedelta(days=14)
+    rows = read(path := backtest("respicast", table))
+    medians = rows.query("location == 'HR' and output_type == 'median'")
+    assert medians["target_end_date"].tolist() == ["2025-01-05", "2025-01-12", "2025-01-19", "2025-01-26"]
+    assert set(rows["location"]) == set(COUNTRIES) and set(rows["target"]) == {"ILI incidence"}
+    scored = cli("score", path, "--hub", "respicast", "--source", tmp_path / "data.csv", "--each").table
+    assert scored["wis"].tolist() == pytest.approx(pd.read_csv(tmp_path / "out" / "scores.csv")["wis"].tolist())
+
+
+@pytest.mark.parametrize("hub", HUBS)
+def test_a_submission_holds_only_what_the_hubs_tasks_list_and_all_that_they_require(backtest, hub):
+    path = real(f"../{hub}/tasks.json")
+    rows = pd.read_csv(backtest(hub), dtype=str, keep_default_na=False)
+    assert list(rows) == list(pd.read_csv(real(f"../{hub}/submission_sample.csv"), nrows=1)) or set(rows) == {
+        *json.loads(path.read_text())["rounds"][0]["model_tasks"][0]["task_ids"],
+        *("output_type", "output_type_id", "value"),
+    }
+    tasks = [task for own in json.loads(path.read_text())["rounds"] for task in own["model_tasks"]]
+
+    def listed(entry, *kinds):
+        return {str(value) for kind in kinds or ("required", "optional") for value in entry.get(kind) or ()}
+
+    for (target, kind), own in rows.groupby(["target", "output_type"]):
+        task = next(t for t in tasks if target in listed(t["task_ids"]["target"]) and kind in t["output_type"])
+        for column, entry in task["task_ids"].items():
+            assert set(own[column]) <= (listed(entry) or {""}), (target, column)
+        if kind == "quantile":
+            assert set(own["output_type_id"]) == listed(task["output_type"][kind]["output_type_id"], "required")
+
+
+def test_what_the_users_tasks_do_not_list_is_named(tmp_path):
+    ids = {"target": {"optional": ["ILI incidence"]}, "origin_date": {"optional": ["2025-01-01"]}}
+    kinds = {"quantile": {"output_type_id": {"required": [0.5]}}}
+    (tmp_path / "t.json").write_text(
+        json.dumps({"rounds": [{"model_tasks": [{"task_ids": ids, "output_type": kinds}]}]})
+    )
+    hub = Submitter.of(HubSettings(name="respicast", tasks=str(tmp_path / "t.json")), load_disease("ili"))
+    text = "origin_date,target,output_type,output_type_id\n2025-01-01,ILI incidence,quantile,0.5\n"
+    assert hub.faults(text.encode()) == []
+    assert hub.faults(text.replace("01-01", "01-08").encode()) == ["origin_date 2025-01-08"]
+
+
+@pytest.mark.parametrize(("hub", "truth"), [("respicast", "ili.csv.gz"), ("flusight", "admissions.csv.gz")])
+def test_scoring_the_ensembles_submission_reproduces_its_scores(cli, hub, truth):
+    sample, source, scores = (real(f"../{hub}/{name}") for name in ("submission_sample.csv", truth, "scores.csv.gz"))
+    ours = cli("score", sample, "--hub", hub, "--source", source, "--each").table
+    theirs = pd.read_csv(scores, dtype={"location": str}).rename(columns={"origin_date": "forecast_date"})
+    theirs = theirs[theirs["model"].str.contains("ensemble", case=False)]
+    both = ours.astype({"location": str}).merge(theirs, on=["location", "forecast_date", "horizon"])
+    assert len(both) > 0.7 * len(ours) > 10
+    assert both["wis_x"].tolist() == pytest.approx(both["wis_y"].tolist(), rel=0.003, abs=0.006)
+
+
+def test_a_single_short_season_is_forecast(backtest):
+    table = winters(STATES)
+    rows = read(backtest("flusight", table[table["date"] > "2024-09-01"])).query(
+        "output_type_id == '0.5' and horizon == 0"
+    )
+    last = table[table["date"] == "2025-01-04"].groupby("location")["value"].max()
+    assert (rows.set_index("location")["value"] / last).between(0.5, 2).sum() == 4
+
+
+def test_a_winters_report_shows_the_season_and_has_no_word_of_stringency(winter_run):
+    run = read_run(winter_run)
+    assert list(run.manifest["scenarios"]) == ["keep", "fewer contacts", "vaccinate"]
+    assert {day.weekday() for day in pd.to_datetime(run.table("forecast")["target_end_date"])} == {6}
+    for page in ("index.html", "keep.html", "fewer-contacts.pdf"):
+        text = text_of(winter_run / page)
+        assert "peak" in text and "per 100,000" in text and "influenza-like illness" in text
+        assert not re.findall(r"(?i)stringency|R0|household|COVID|\bnan\b", text)
+    season = run.table("season").iloc[0]
+    assert season["earlier_seasons"] == 4 and season["week_lower"] <= season["week_value"] <= season["week_upper"]
+    assert len(list(winter_run.glob("model-output/sircast-seasons/*.csv"))) == 1
+
+
+def test_a_scenario_is_added_to_a_winter(winter_run, cli, tmp_path):
+    assert cli("forecast", winter_run, "--scenario", "half=contacts:0.5", "--out", tmp_path / "more").status == 0
+    ratios = read_run(tmp_path / "more").table("scenario_ratios").query("horizon == 4").set_index("scenario")["value"]
+    assert ratios["half"] < ratios["fewer contacts"] < 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--hub", "respicast"], "respicast"),
+        (["--disease", "ili", "--hub", "flusight"], "flusight"),
+        (["--disease", "flu"], "influenza"),
+    ],
+)
+def test_a_disease_that_a_hub_does_not_take_is_refused(cli, tmp_path, flags, words):
+    cli(
+        "backtest", "--source", "example", *flags, "--from", "2021-01-01", "--to", "2021-01-31", "--out", tmp_path / "x"
+    ).refused(words)

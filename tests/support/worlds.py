@@ -1,0 +1,57 @@
+"""Many simulated places at once, whose truth is known."""
+
+import numpy as np
+import pandas as pd
+from sircast.calibrate.seasons.simulated_winters import simulate_winters
+from sircast.data.series import Location, Reported
+
+GENERATION_DAYS, REPORT_DELAY = 6.5, 9
+
+
+def reacting_world(effect, places=40, days=500, seed=0):
+    """Governments tighten when reports rise, and relax when they fall. `effect` is the fall in log transmission."""
+    rng = np.random.default_rng(seed)
+    log_infections, stringency = np.full((days, places), np.log(300)), np.full((days, places), 0.5)
+    drift = np.zeros(places)
+    for day in range(30, days):
+        drift = 0.96 * drift + rng.normal(0, 0.04, places) - 0.002 * (log_infections[day - 1] - np.log(300))
+        seen = log_infections[day - REPORT_DELAY - 1]
+        urge = 0.25 * (seen - log_infections[day - REPORT_DELAY - 8]) + 0.03 * (seen - np.log(300))
+        change = (urge + rng.normal(0, 0.15, places) + 0.3 * (0.5 - stringency[day - 1])) * (rng.random(places) < 0.05)
+        stringency[day] = np.clip(stringency[day - 1] + change, 0, 1)
+        log_infections[day] = log_infections[day - 1] + (drift - effect * (stringency[day] - 0.5)) / GENERATION_DAYS
+    cases = rng.poisson(np.exp(np.roll(log_infections, REPORT_DELAY, axis=0)[30:].clip(max=12)))
+    deaths = rng.poisson(0.02 * pd.DataFrame(cases).rolling(14, min_periods=1).mean().shift(7).bfill())
+    dates = pd.date_range("2020-03-02", periods=len(cases), name="date")
+    return [
+        Reported(
+            Location(f"Land {place:02}"),
+            pd.DataFrame(
+                {"new_cases": cases[:, place], "new_deaths": deaths[:, place], "stringency": stringency[30:, place]},
+                index=dates,
+                dtype=float,
+            ),
+            2e7,
+        )
+        for place in range(places)
+    ]
+
+
+def as_table(places):
+    frames = [own.table.reset_index().assign(location=own.location.name, population=own.population) for own in places]
+    return pd.concat(frames, ignore_index=True)
+
+
+def winters(codes, last="2025-01-18", years=4, first_share=1.0, seed=1):
+    """Weekly rows with versions. A week comes four days after its end at `first_share`, and is whole a week later."""
+    ends = pd.date_range(end=last, periods=52 * years, freq="7D")
+    starts = pd.to_datetime([f"{day.year - (day.month < 8)}-08-01" for day in ends])
+    counts = simulate_winters(np.asarray((ends - starts).days // 7), len(codes), np.random.default_rng(seed)) + 40
+    rows = [
+        pd.DataFrame(
+            {"location": code, "date": ends, "as_of": ends + pd.Timedelta(days=lag), "value": (share * own).round()}
+        )
+        for code, own in zip(codes, counts, strict=True)
+        for lag, share in ((4, first_share), (11, 1))
+    ]
+    return pd.concat(rows, ignore_index=True).astype({"value": int})
