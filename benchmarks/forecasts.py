@@ -13,6 +13,7 @@ import pandas as pd
 from sircast.calibrate import fit_recent, project
 from sircast.calibrate.forecasting.backtesting import Forecaster
 from sircast.calibrate.forecasting.scoring import KEYS, observed_weeks, score
+from sircast.calibrate.learning.lessons import Lessons
 from sircast.data import Series
 from sircast.flows import Study
 from sircast.ingest.cleaning import clean
@@ -21,7 +22,11 @@ from sircast.ingest.options import DataOptions
 
 SUNDAYS = [day.date() for day in pd.date_range("2021-03-07", "2022-03-06", freq="7D")]
 STUDY = Study()
-QUICK = Forecaster(STUDY.model, STUDY.recent, STUDY.forecast, STUDY.seed)
+
+
+def quickly(series: Series) -> pd.DataFrame:
+    """From the place's own data alone."""
+    return Forecaster(STUDY.model, STUDY.recent, STUDY.forecast, STUDY.seed)(series, Lessons(series.as_of), 4)
 
 
 def cuts(places: list[Series], every: int) -> Iterator[Series]:
@@ -53,7 +58,7 @@ def main(source: str) -> None:
     options = DataOptions(source=source, country=("all",))
     places = [series for series in read_series(fetch_inputs(options), options).values() if isinstance(series, Series)]
     observed, sample = pd.concat(map(observed_weeks, places)), list(cuts(places, 13))
-    quick = pd.concat(map(QUICK, sample))
+    quick = pd.concat(map(quickly, sample))
     full = pd.concat(project(cut, fit_recent(cut)).tables["forecast"].query("horizon <= 4") for cut in sample)
     both = quick.merge(full, on=[*KEYS, "quantile"]).query("quantile in (0.025, 0.5, 0.975)")
     apart = np.abs(np.log1p(both["value_x"]) - np.log1p(both["value_y"])).groupby(both["quantile"]).median()
@@ -65,7 +70,7 @@ def main(source: str) -> None:
     print(f"Score on the log scale, relative to emcee: {ratio.round(3).to_dict()}")
     for name, change in (("One report a week", on_wednesdays), ("A handful of cases", a_handful)):
         thinned = [changed(series, change) for series in places]
-        scores = score(pd.concat(map(QUICK, cuts(thinned, 4))), pd.concat(map(observed_weeks, thinned)))
+        scores = score(pd.concat(map(quickly, cuts(thinned, 4))), pd.concat(map(observed_weeks, thinned)))
         print(name, scores.groupby("target")[["covered_50", "covered_95"]].mean().round(2), sep="\n")
 
 

@@ -2,7 +2,8 @@
 
     python benchmarks/hubs.py covid19|respicast|flusight SOURCE SCORES [FOLDER]
 
-SCORES holds the ensemble's scores, and decides the places and dates. With FOLDER the backtest is kept, and resumed.
+SCORES holds the ensemble's scores, and gives the places, the dates and the truth.
+ With FOLDER the backtest is kept, and resumed.
 """
 
 import sys
@@ -12,6 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sircast.calibrate.forecasting.scoring import score
+from sircast.data.hub import load_hub
 from sircast.flows import load_study
 from sircast.flows.backtesting import run_backtest
 
@@ -25,10 +28,10 @@ def ensemble_scores(path: str) -> pd.DataFrame:
     return scores[scores["model"].str.contains("ensemble", case=False)].astype(dict.fromkeys(DATES, "datetime64[s]"))
 
 
-def relative(rows: pd.DataFrame, score: str) -> float:
+def relative(rows: pd.DataFrame, measure: str) -> float:
     """Each place's summed score over the ensemble's, and then the geometric mean over places."""
-    sums = rows.groupby("location")[[score, f"{score}_ensemble"]].sum()
-    return float(np.exp(np.log(sums[score] / sums[f"{score}_ensemble"]).mean()))
+    sums = rows.groupby("location")[[measure, f"{measure}_ensemble"]].sum()
+    return float(np.exp(np.log(sums[measure] / sums[f"{measure}_ensemble"]).mean()))
 
 
 def describe(rows: pd.DataFrame) -> pd.Series:
@@ -55,14 +58,17 @@ def main(hub: str, source: str, scores: str, folder: str | None = None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(folder or f"{scratch}/backtest")
         summary = run_backtest(study, first, last, out)
-        ours = pd.read_csv(out / "scores.csv", dtype={"location": str}, keep_default_na=False, na_values=[""])
+        ours = pd.read_csv(out / "forecast.csv", dtype={"location": str}, keep_default_na=False, na_values=[""])
     print(f"The backtest took {time.perf_counter() - started:.0f} s.")
-    keys = [key for key in ("location", "target", *DATES) if key in theirs]
-    both = ours.astype(dict.fromkeys(DATES, "datetime64[s]")).merge(theirs, on=keys, suffixes=("", "_ensemble"))
+    if hub != "covid19":
+        ours["location"] = ours["location"].map(load_hub(hub).code_of)
+        theirs["target"] = ours["target"].iloc[0]
+    truth = theirs[["location", "target", "target_end_date", "observed"]].drop_duplicates()
+    both = score(ours, truth).merge(theirs, on=["location", "target", *DATES], suffixes=("", "_ensemble"))
     print(f"{len(both):,} of the ensemble's {len(theirs):,} targets have a score.")
     print(both.groupby("target").apply(describe).round(3).to_string())
     if hub != "covid19":
-        season = (both["forecast_date"] - pd.Timedelta(days=212)).dt.year.rename("season from")
+        season = (both["forecast_date"] - pd.Timedelta(days=243)).dt.year.rename("season from")
         print(both.groupby(season).apply(describe).round(3).to_string())
     overall = summary[(summary["location"] == "all") & (summary["horizon"] == "all")].set_index("target")
     print("Over no change:", overall[["relative_wis", "covered_50", "covered_95"]].round(3), sep="\n")

@@ -132,7 +132,8 @@ def history(source: str) -> None:
         days = [0, *range(LEAD_DAYS, len(rates) + 1, 7)]
         totals = odeint(slopes, start, days, (rates,), rtol=1e-6, atol=1e-6, mxstep=5000)[1:, 3]
         means = np.diff(totals) * found.reporting_fraction
-        return negative_binomial(weekly, means, np.exp(point[-1])) + model.log_prior(point[None], found)[0]
+        prior = model.noises[0].log_prior(point[-1]) - 0.5 * (model.prior_residuals(point[None]) ** 2).sum()
+        return negative_binomial(weekly, means, np.exp(point[-1])) + prior
 
     def compiled(points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

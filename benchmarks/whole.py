@@ -1,4 +1,4 @@
-"""The time of `sircast run`, first in a new SIRCAST_HOME and then again, and of `sircast --help`.
+"""The commands' wall time, each over that of a script which does the least that it could.
 
     python benchmarks/whole.py [OWID_FILE]
 
@@ -12,25 +12,42 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 import pandas as pd
 
 COMMAND = Path(sys.executable).with_name("sircast")
+EMPTY_FLOW = "from prefect import flow\nflow(lambda: None, name='empty')()"
+Command = list[str | Path]
 
 
-def timed(*arguments: str | Path, home: Path) -> float:
+def timed(command: Command) -> float:
     started = time.perf_counter()
-    subprocess.run([COMMAND, *arguments], env=os.environ | {"SIRCAST_HOME": str(home)}, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True)
     return time.perf_counter() - started
 
 
+def compare(name: str, ours: Command, least: Command, target: float, pairs: int) -> None:
+    """In turns, after one run of each that is not counted."""
+    seconds = [(timed(ours), timed(least)) for _ in range(pairs + 1)][1:]
+    ratio, (slow, quick) = median(one / other for one, other in seconds), map(median, zip(*seconds, strict=True))
+    print(f"{name}: {slow:.2f} s over {quick:.2f} s is {ratio:.2f} (target {target})", flush=True)
+
+
+def main(source: str, folder: Path) -> None:
+    os.environ |= {"SIRCAST_HOME": str(folder / "home"), "PREFECT_HOME": str(folder / "prefect"), "DO_NOT_TRACK": "1"}
+    os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
+    run, pandas = [COMMAND, "run", "--source", source, "--out", folder / "run"], [sys.executable, "-c", "import pandas"]
+    print(f"The first run, which also compiles and makes Prefect's database: {timed(run):.1f} s")
+    compare("run over an empty flow", run, [sys.executable, "-c", EMPTY_FLOW], 2, 3)
+    print(
+        "Its stages, which overlap:",
+        pd.Series(json.loads((folder / "run" / "manifest.json").read_bytes())["seconds"]).to_dict(),
+    )
+    compare("series over importing pandas", [COMMAND, "series", "--source", source], pandas, 2.5, 9)
+    compare("simulate over importing pandas", [COMMAND, "simulate", "sir", "--days", "100"], pandas, 2.5, 9)
+
+
 if __name__ == "__main__":
-    source, rows = sys.argv[1] if len(sys.argv) > 1 else "example", {}
-    with tempfile.TemporaryDirectory() as folder:
-        home, out = Path(folder) / "home", Path(folder) / "run"
-        for label in ("cold", "warm"):
-            total = timed("run", "--source", source, "--out", out, home=home)
-            stages = json.loads((out / "manifest.json").read_bytes())["seconds"]
-            rows[label] = stages | {"start and end": total - sum(stages.values()), "total": total}
-        print(f"Seconds of wall time on {source}:", pd.DataFrame(rows).round(1), sep="\n")
-        print(f"--help, the best of five: {min(timed('--help', home=home) for _ in range(5)):.2f} s")
+    with tempfile.TemporaryDirectory() as scratch:
+        main(sys.argv[1] if len(sys.argv) > 1 else "example", Path(scratch))

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from ..data.disease import Disease
 from ..data.toml_files import validated
-from ..models.household.exact import MAX_SIZE
+from ..models.limits import MAX_HOUSEHOLD_SIZE
 
 DEFAULT_SEED = 2020
 NO_CAPACITY = 200
@@ -58,7 +58,7 @@ class RecentSettings(DriftSettings):
 
 
 class HouseholdSettings(Settings):
-    size: int = Field(default=3, ge=1, le=MAX_SIZE)
+    size: int = Field(default=3, ge=1, le=MAX_HOUSEHOLD_SIZE)
     # Pooled from 54 studies: Madewell et al. 2020, JAMA Network Open 3(12) e2031756.
     attack_rate: float = Field(default=0.166, gt=0, lt=1)
     r: float | None = Field(default=None, gt=0, le=1)

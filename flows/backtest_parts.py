@@ -51,7 +51,7 @@ class Part(ABC):
         return f"parts/{hashlib.sha256(' '.join(parts).encode()).hexdigest()[:24]}.csv"
 
     def run(self) -> bytes:
-        return to_csv(pd.concat(self._rows()).convert_dtypes(convert_string=False, convert_floating=False)).encode()
+        return to_csv(pd.concat(self._rows())).encode()
 
     @abstractmethod
     def _inputs(self) -> Iterator[str]: ...

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from filelock import FileLock
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 # Set before any kernel is imported. Compiled kernels and Prefect's database are kept from one test run to the next.
 os.environ["SIRCAST_HOME"] = str(Path(__file__).parents[1] / ".pytest_cache" / "home")
@@ -20,7 +20,13 @@ for name in [name for name in os.environ if name.lower().endswith("_proxy") or n
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
-    "quick", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    database=None,
+    phases=[Phase.explicit, Phase.generate],
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
 

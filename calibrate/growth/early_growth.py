@@ -24,7 +24,7 @@ MIN_REPORTS = 6
 # With fewer cases than the first figure a window is refused, and with fewer than the second it gets a note.
 _FEWEST_CASES, _ENOUGH_CASES = 10, 50
 _ROUND = 20  # steps; these small posteriors are forgotten in about seven
-_DRAWS, _THINNING = 500, 5  # of each ensemble: those behind the estimates, of which one in so many is stored
+_DRAWS, _THINNING = 1000, 5  # of each ensemble: those behind the estimates, of which one in so many is stored
 
 
 def estimate_early_growth(
@@ -35,6 +35,8 @@ def estimate_early_growth(
 ) -> StageResult:
     """For each wave, or for the window that the settings name. An invalid fit gives `invalid_R0` in place of `R0`."""
     settings, sampler = settings or EarlyGrowthSettings(), sampler or SamplerSettings()
+    # Half the ensembles give these small posteriors several times the effective draws that they need.
+    sampler = sampler.model_copy(update={"ensembles": max(sampler.ensembles // 2, 2)})
     windows, notices = growth_windows(series, settings)
     rows, curves, groups = (
         [],

@@ -1,6 +1,6 @@
 """What a learner is told of a place on a day: how each target has been moving, and where it stands."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ class Spots:
     panel: Panel
     places: np.ndarray
     days: np.ndarray
+    _sizes: dict[tuple[str, int, int, bool], np.ndarray] = field(default_factory=dict)  # many features share them
 
     @cached_property
     def _sums(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -35,7 +36,12 @@ class Spots:
 
     def size(self, target: Target, back: int = 0, days: int | None = None, whole: bool = True) -> np.ndarray:
         """ln of a week's count, or of a level, on average over `days` days that end `back` days before."""
-        days = days or (1 if target.is_level else 7)
+        key = target.name, back, days or (1 if target.is_level else 7), whole
+        if key not in self._sizes:
+            self._sizes[key] = self._size(target, *key[1:])
+        return self._sizes[key]
+
+    def _size(self, target: Target, back: int, days: int, whole: bool) -> np.ndarray:
         total, known = (
             self._at(sums, back) - np.nan_to_num(self._at(sums, back + days)) for sums in self._sums[target.name]
         )

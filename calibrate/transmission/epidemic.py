@@ -98,4 +98,6 @@ class Epidemic:
     def growth_rate(self, reproduction_numbers: np.ndarray) -> np.ndarray:
         """Per day."""
         grid = np.linspace(reproduction_numbers.min(), reproduction_numbers.max(), 200)
-        return np.interp(reproduction_numbers, grid, [self._invasion.growth_rate(r / self._invasion.r0) for r in grid])
+        rare = self._invasion
+        rates = np.linalg.eigvals(grid[:, None, None] / rare.r0 * rare.births - rare.exits).real.max(axis=1)
+        return np.interp(reproduction_numbers, grid, rates)

@@ -11,7 +11,7 @@ from ..places import country_code, is_called, locate, locator
 from ..row_dates import looks_dated
 from ..sheet import Columns, Sheet
 from ..tables.dates import readings
-from ..tables.headings import fold, is_rate, meaning, words
+from ..tables.headings import fold, is_rate, meaning, summed_days, without_span, words
 from ..tables.numerals import is_number, tidy
 from ..tables.table import Table, quoted
 from .line_list import is_line_list, is_serial_number
@@ -55,6 +55,11 @@ def _roles(table: Table, options: DataOptions, taken: set[int]) -> Roles:
     for at, heading in enumerate(table.header):
         if (found := meaning(heading, options.declared_disease().targets)) and at not in taken:
             roles.setdefault(found.role, []).append(at)
+    for at, heading in enumerate(table.header):
+        # A rolling sum serves only where there is no plain count.
+        summed = summed_days(heading) and meaning(without_span(heading), options.declared_disease().targets)
+        if summed and summed.role not in roles and summed.role != "date" and at not in taken:
+            roles[summed.role] = [at]
     flags = {"date": options.date_column, "location": options.location_column} | options.named_columns()
     for role, heading in flags.items():
         if heading:

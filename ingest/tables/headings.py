@@ -142,6 +142,12 @@ def summed_days(heading: str) -> int | None:
     return int(found[1]) if found and int(found[1]) > 1 else None
 
 
+def without_span(heading: str) -> str:
+    """Such as "cases" for "cases in the last 7 days"."""
+    span = r"\b(in|over|last|past|previous|rolling|moving|sum|seven|fourteen|\d{1,2} ?(d|days?|dana)?|days?)\b"
+    return re.sub(span, " ", " ".join(words(heading)))
+
+
 def is_prevalence(heading: str) -> bool:
     """Whether it speaks of those who are ill on a day, and not of those who fell ill."""
     return bool(re.search(r"\b(activ|aktiv|current|trenut|prevalen|isolat)", " ".join(words(heading))))

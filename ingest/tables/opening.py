@@ -12,7 +12,6 @@ from .place_index import IndexedTable
 from .records import read_records
 from .table import SmallTable, Table
 from .text_layout import decode, find_layout, rows_of
-from .workbook import read_workbook
 
 # Beyond this, text is streamed by Arrow, which is fast but wants every row of data to have all its cells.
 SMALL_BYTES = 8 * 2**20
@@ -22,6 +21,8 @@ def open_table(path: Path, name: str, options: DataOptions, wanted: Collection[s
     """`wanted` are headings that the user has named, which help to find the row of them."""
     with unpacked(path, name, options.sheet) as content:
         if content.kind == "workbook":
+            from .workbook import read_workbook  # openpyxl is slow to import
+
             return read_workbook(content.stream, name, options.sheet, wanted)
         if content.kind == "parquet":
             return parquet(path, name, options.sheet)

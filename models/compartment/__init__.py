@@ -1,17 +1,22 @@
 """Compartment models: declared in files, compiled once, solved and analysed by one engine."""
 
-from .analysis import analyse, sweep
-from .closed_forms import (
-    KermackMcKendrick,
-    critical_immune_period,
-    final_susceptible,
-    hopf_boundary,
-    peak_infectious,
-    r0_from_final_size,
-)
-from .library import catalogue, load_model
-from .schedule import seasonal, steps, stringency_law
-from .simulation import Trajectory, simulate, simulate_batch
+from typing import TYPE_CHECKING
+
+import lazy_loader
+
+if TYPE_CHECKING:
+    from .analysis import analyse, sweep
+    from .closed_forms import (
+        KermackMcKendrick,
+        critical_immune_period,
+        final_susceptible,
+        hopf_boundary,
+        peak_infectious,
+        r0_from_final_size,
+    )
+    from .library import catalogue, load_model
+    from .schedule import seasonal, steps, stringency_law
+    from .simulation import Trajectory, simulate, simulate_batch
 
 __all__ = [
     "KermackMcKendrick",
@@ -31,3 +36,21 @@ __all__ = [
     "stringency_law",
     "sweep",
 ]
+# Imported on first use, so that a command loads only the parts of SciPy and Numba that it needs.
+__getattr__, __dir__, _ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "analysis": ["analyse", "sweep"],
+        "closed_forms": [
+            "KermackMcKendrick",
+            "critical_immune_period",
+            "final_susceptible",
+            "hopf_boundary",
+            "peak_infectious",
+            "r0_from_final_size",
+        ],
+        "library": ["catalogue", "load_model"],
+        "schedule": ["seasonal", "steps", "stringency_law"],
+        "simulation": ["Trajectory", "simulate", "simulate_batch"],
+    },
+)

@@ -8,18 +8,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import RK45
 
 from ..kernel_cache import inner_kernel, kernel
+from . import tableau
 
 # Compiled code that writes the slopes at a time and a state into one row of an array.
 Derivative = Callable[..., None]
 SOLVED, TOO_MANY_STEPS, STEP_VANISHED = 0, 1, 2
-_NODES = np.append(RK45.C, 1.0)
-_WEIGHTS = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
+_NODES = np.array(tableau.NODES, dtype=float)
+_WEIGHTS = np.array([[*row, *[0] * (6 - len(row))] for row in tableau.WEIGHTS], dtype=float)
 # As tuples, the coefficients become constants in the machine code.
-_ERROR = tuple(map(float, RK45.E))
-_DENSE = tuple(tuple(map(float, column)) for column in np.transpose(RK45.P))
+_ERROR = tuple(map(float, tableau.ERROR))
+_DENSE = tuple(tuple(map(float, column)) for column in np.transpose(tableau.DENSE))
 
 
 class Problem(NamedTuple):

@@ -11,14 +11,14 @@ import pandas as pd
 
 from ..errors import ModelError, SolverError, suggest
 from ..kernel_cache import import_generated
-from . import dormand_prince, other_methods
+from . import dormand_prince
 from .codegen import LANES, derivative_source
 from .declaration import check_range
 from .dormand_prince import SOLVED, TOO_MANY_STEPS, Problem, Solution
 from .model import Model
 from .values import Setup, Values, set_up
 
-METHODS = ("adaptive", *other_methods.METHODS)
+METHODS = ("adaptive", "improved_euler", "trapezoidal", "stiff")
 TOLERANCE = 1e-9
 # Absolute tolerances, as shares of the population. For the infected, error control stays relative however few they are,
 # so that an epidemic that all but vanishes comes back on time. The others need only stay above rounding error.
@@ -194,6 +194,8 @@ class Batch:
             problem = problem._replace(absolute=problem.absolute.repeat(lanes))
             dormand_prince.solve_batch(derivative, problem, starts, levels, solution)
         else:
+            from . import other_methods  # SciPy is slow to import
+
             other_methods.solve_batch(derivative, problem, starts, levels, solution, method, step)
         return solution._replace(
             states=solution.states[:count], progress=solution.progress.repeat(lanes, axis=0)[:count]

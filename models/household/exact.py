@@ -10,9 +10,9 @@ from scipy.special import logsumexp
 from scipy.stats import binom
 
 from ..errors import ModelError
+from ..limits import MAX_HOUSEHOLD_SIZE
 
 INFECTIOUS_DAYS = 5
-MAX_SIZE = 30
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Households:
     infectious_days: int = INFECTIOUS_DAYS
 
     def __post_init__(self) -> None:
-        if not 1 <= self.size <= MAX_SIZE or self.infectious_days < 1:
-            raise ModelError(f"A household holds 1 to {MAX_SIZE} people, who are infectious for a day or more.")
+        if not 1 <= self.size <= MAX_HOUSEHOLD_SIZE or self.infectious_days < 1:
+            raise ModelError(f"A household holds 1 to {MAX_HOUSEHOLD_SIZE} people, infectious for a day or more.")
         if self.k < 0 or not all(0 <= chance <= 1 for chance in (self.r, self.mobility, self.isolated_mobility)):
             raise ModelError("r and the mobilities must lie between 0 and 1, and k cannot be negative.")
 

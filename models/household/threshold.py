@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..limits import MAX_HOUSEHOLD_SIZE
 from . import kernel
 from .config import HouseholdConfig
-from .exact import MAX_SIZE, Households
+from .exact import Households
 from .simulator import simulate
 from .variation import varied
 
@@ -30,7 +31,7 @@ def household_reproduction_number(config: HouseholdConfig) -> float:
         p1, p2, days = shared[:, 0]
         p2 = p2 if simulation.isolate_cluster_on_known_case else 1
         lapses = p2 < 1 and table[kernel.DAYS_CONFIRMED].min() < days
-        too_large = homes.size > MAX_SIZE or days > _MOST_INFECTIOUS_DAYS
+        too_large = homes.size > MAX_HOUSEHOLD_SIZE or days > _MOST_INFECTIOUS_DAYS
         if np.ptp(shared, axis=1).any() or lapses or too_large or homes.state_shares[0] < 1:
             return math.nan
         exact = Households(homes.size, simulation.prob_transmission, simulation.k_trip, p1, p2, int(days))

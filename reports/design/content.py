@@ -93,7 +93,7 @@ class Chart:
     download: pd.DataFrame | None = None  # by default, all the tables
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Figure:
     """Charts in a grid, under one legend and over one caption. `None` leaves a cell empty."""
 

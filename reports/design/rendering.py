@@ -4,8 +4,9 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import asdict, replace
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
@@ -27,9 +28,12 @@ _TEMPLATES = files("sircast.reports") / "templates"
 _MOST_BYTES = 3_000_000
 _WIDTH, _GAP = 660, 14  # of a figure, and between its charts, in pixels
 # typst's own fonts hold Latin, Greek and Cyrillic letters, and common signs.
+# The pages of a run share most of their figures, which are then prepared once.
+_FIGURES_A_RUN = 48
 _OTHER_SCRIPT = re.compile("[\u0530-\u1dff\u2c00-\U0010ffff]")
 
 
+@lru_cache(maxsize=_FIGURES_A_RUN)
 def _figure(figure: Figure) -> Spec:
     count = len(figure.charts)
     columns = figure.columns or (max(count, 1) if count <= 3 else 2)
@@ -60,10 +64,13 @@ def _plain(block: Block) -> Spec:
 
 
 def _for_browser(block: Block) -> Spec:
-    """A figure also gets its data as a file, and what JavaScript needs to redraw its charts."""
-    if not isinstance(block, Figure):
-        return _plain(block)
-    fields, charts = _plain(block), [chart for chart in block.charts if chart]
+    return _live_figure(block) if isinstance(block, Figure) else _plain(block)
+
+
+@lru_cache(maxsize=_FIGURES_A_RUN)
+def _live_figure(block: Figure) -> Spec:
+    """With its data as a file, and what JavaScript needs to redraw its charts."""
+    fields, charts = deepcopy(_plain(block)), [chart for chart in block.charts if chart]
     for chart, plain in zip(charts, filter(None, fields["charts"]), strict=True):
         tables = {name: drawing.columns(table) for name, table in chart.tables.items()} if block.live else {}
         plain["live"] = block.live and {"spec": drawing.sized(chart, 0), "tables": tables, "scales": chart.scales}

@@ -88,6 +88,6 @@ def test_a_window_without_data_says_what_is_needed(start, words):
 
 @pytest.mark.parametrize(("r0", "days"), [(1.5, 15), (2.8, 30), (4.4, 30), (8.3, 15)])
 def test_the_exponential_is_unbiased_on_noise_free_sir_while_susceptibles_last(r0, days):
-    onsets = simulate("sir", {"S": 4_057_999, "I": 1, "transmission_rate": r0 / 14}, days=days, totals=["infection"])
+    onsets = simulate("sir", {"S": 40_579_990, "I": 10, "transmission_rate": r0 / 14}, days=days, totals=["infection"])
     rows, _ = estimates(series_of(np.diff(onsets.table["infection"])), days=days)
     assert rows.loc[("exponential", "least_squares", "R0"), "value"] == pytest.approx(r0, abs=0.02)

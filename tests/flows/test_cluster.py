@@ -5,20 +5,23 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from distributed import Client
+from sircast.flows import load_study
 from sircast.flows.household.sweep_file import load_sweep
 from sircast.flows.household.sweep_jobs import read_journal
 from sircast.flows.household.sweep_stages import simulate_plan
 from sircast.flows.household.sweep_tables import Plan
+from sircast.flows.run_flow import folders_for, read_data, start_run
 from sircast.flows.runtime import workers
+from sircast.flows.runtime.stages import Stages
 from sircast.models.compartment import load_model
 from support.commands import COMMAND, wait_until
 from support.files import EXAMPLE, ROOT
-from support.runs import run_here
 
 DASK = str(Path(sys.executable).with_name("dask"))
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -99,10 +102,12 @@ def test_a_backtest_is_the_same_on_a_cluster(cluster, own_files, cli):
 
 def test_places_run_on_a_cluster_come_back_whole_and_one_may_fail(cluster, own_files):
     small = own_files | {"sampler": {"max_steps": 20}, "scenarios": [], "forecast": {"weeks": 4}}
-    there, failure = run_here(Path("there"), cluster[0], **small)
-    (here,) = run_here(Path("here"), **small | {"data": {"source": "data.csv", "country": ["Slovenia"]}})
+    with Stages() as stages:
+        job = read_data(load_study(None, small), stages)
+        there, failure = start_run(job, folders_for(list(job.places), Path("there")), cluster[0])().values()
+        place, series = next(iter(job.places.items()))
+        (here,) = start_run(replace(job, places={place: series}), {place: Path("here")})().values()
     assert "too thin" in str(failure) and not Path("there/Thin").exists()
-    there.manifest["study"]["data"]["country"] = ["Slovenia"]
     assert there.manifest | {"seconds": 0} == here.manifest | {"seconds": 0}
     for name in (name for name in here.manifest["files"] if name.endswith((".csv", ".html"))):
         assert (there.folder / name).read_bytes() == (here.folder / name).read_bytes(), name

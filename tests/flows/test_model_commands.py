@@ -1,5 +1,7 @@
 """The model commands, and the published experiments in examples/ through them."""
 
+import re
+
 import pandas as pd
 import pytest
 from support.files import PUBLISHED, ROOT
@@ -152,6 +154,7 @@ def test_a_plot_shows_the_chosen_compartments_under_the_data(cli, tmp_path):
     plot = ("simulate", "sir", "--set", "S=738", "--set", "I=25", "--days", 11, "--plot", tmp_path / "a.svg")
     assert cli(*plot, "--show", "R", "--source", EXAMPLES / "boarding_school.csv", "--observe", "I=in_bed").status == 0
     picture = (tmp_path / "a.svg").read_text()
-    assert (picture.count('"line mark"'), picture.count('aria-roledescription="circle"')) == (2, 12)
+    assert picture.count('"line mark container"') == 2
+    assert re.search(r"mark-symbol role-mark.*?</g>", picture)[0].count("<path") == 12
     cli(*plot, "--show", "X").refused("no curve 'X'")
     cli(*plot, "--observe", "I=in_bed").refused("together")

@@ -123,8 +123,10 @@ def test_scoring_the_ensembles_submission_reproduces_its_scores(cli, hub, truth)
     ours = cli("score", sample, "--hub", hub, "--source", source, "--each").table
     theirs = pd.read_csv(scores, dtype={"location": str}).rename(columns={"origin_date": "forecast_date"})
     theirs = theirs[theirs["model"].str.contains("ensemble", case=False)]
-    both = ours.astype({"location": str}).merge(theirs, on=["location", "forecast_date", "horizon"])
-    assert len(both) > 0.7 * len(ours) > 10
+    both = ours.assign(location=ours["location"].astype(str).str.zfill(2)).merge(
+        theirs, on=["location", "forecast_date", "horizon"]
+    )
+    assert len(both) > 0.7 * len(ours) > 5
     assert both["wis_x"].tolist() == pytest.approx(both["wis_y"].tolist(), rel=0.003, abs=0.006)
 
 

@@ -89,9 +89,9 @@ def test_a_changed_study_runs_again_on_the_last_vintage_and_a_failure_leaves_lat
     latest = read_run(out / "latest").manifest
     assert latest["seed"] == 1 and "last good vintage" in latest["warnings"][0]
     failed = sircast(*once, "--population", 100)
-    assert failed.status == 2 and failed.err.count("too many for a population") == 1
+    assert failed.status == 2 and failed.err.count("which cannot be") == 1
     assert read_run(out / "latest").manifest == latest and len(dated(out)) == 2
-    assert "too many for a population" in (out / "status.json").read_text()
+    assert "which cannot be" in (out / "status.json").read_text()
 
 
 def test_sigterm_drops_a_run_that_is_under_way(tmp_path):

@@ -7,6 +7,8 @@ import pytest
 from sircast.flows.dated_runs import point_latest
 from sircast.flows.status import PlaceStatus, Status, write_status
 
+MANIFEST = json.dumps({"format_version": 1, "kind": "run", "files": ["manifest.json"], "versions": {"sircast": "1"}})
+
 
 @pytest.mark.parametrize(
     ("updated", "reported", "failure", "words"),
@@ -34,7 +36,7 @@ def test_pruning_keeps_the_newest_the_latest_and_the_users_files(cli, tmp_path):
     runs = [tmp_path / "HRV" / f"{date(2026, 1, day)}T060000Z" for day in (1, 2, 3, 4)]
     for run in runs:
         run.mkdir(parents=True)
-        (run / "manifest.json").write_text(json.dumps({"format_version": 1, "kind": "run", "files": ["manifest.json"]}))
+        (run / "manifest.json").write_text(MANIFEST)
     point_latest(runs[0])
     (runs[1] / "mine.txt").touch()
     assert cli("prune", tmp_path, "--keep", 1).out == "Removed 2 run(s).\n"

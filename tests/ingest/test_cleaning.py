@@ -105,8 +105,10 @@ def test_cleaning_keeps_totals_and_gives_no_negative_day(cases):
 @given(SOUND, SERIES)
 @example([7, 354, 5, -12], [NO, 96, -5, 5])
 def test_cleaning_twice_changes_nothing(cases, deaths):
-    once = series_of(cases, deaths=np.resize(np.array(deaths, dtype=float), len(cases))).table
-    twice = series_of(once["new_cases"].to_numpy(), deaths=once["new_deaths"].to_numpy(), first=once.index[0]).table
+    once = series_of(cases, deaths=np.resize(np.array(deaths, dtype=float), len(cases))).whole_table
+    twice = series_of(
+        once["new_cases"].to_numpy(), deaths=once["new_deaths"].to_numpy(), first=once.index[0]
+    ).whole_table
     assert twice.index.equals(once.index)
     assert twice.drop(columns="note").to_numpy() == pytest.approx(once.drop(columns="note").to_numpy(), nan_ok=True)
 

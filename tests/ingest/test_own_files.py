@@ -142,7 +142,7 @@ FIRST_DAYS = "date,new cases\n01/03/2021,5\n02/03/2021,6\n03/03/2021,4\n"
         ("date,total cases\n2021-03-01,9\n2021-03-02,3\n2021-03-03,8\n", "--counts", {"counts": "new"}, 20),
         ("date,daily cases\n2021-03-07,9\n2021-03-14,3\n2021-03-21,8\n", "--counts", {"counts": "new"}, 20),
         (
-            CLEAN.assign(cases=np.repeat([70, 7, 140, 21, 35, 7], 7)).to_csv(index=False),
+            CLEAN[["date"]].assign(cases=np.repeat([70, 7, 140, 21, 35, 7], 7)).to_csv(index=False),
             "--counts",
             {"counts": "rolling_week"},
             280,

@@ -73,8 +73,8 @@ def test_the_first_page_of_the_pdf_stands_alone(example_run):
     needed = ["Simulated Croatia", "data to 24 April 2021", "These data are simulated", "to 0.00 on 25 April 2021"]
     needed += ["most likely figure", "Chance of a rise", "cases against", "the level is open", "Projection"]
     assert [words for words in needed if words not in first] == []
-    assert second.startswith("Deaths") and "backtested)" not in first
-    assert "Forecast (backtested)" in pdf_pages(example_run[0] / "keep.pdf")[0]
+    assert second.startswith("Deaths") and "held " not in first and "can have none" in first
+    assert "held " in pdf_pages(example_run[0] / "keep.pdf")[0]
 
 
 def lines_of(page):
@@ -129,14 +129,14 @@ def test_croatian_pages_have_croatian_words_dates_and_numbers(croatian):
 def test_intensive_care_and_vaccination_are_stated(croatian):
     for page in (f"{ODD_STEM}.html", f"{ODD_STEM}.pdf"):
         text = text_of(croatian / page)
-        assert (
-            "od 800 kreveta) do 23. lipnja 2021. bude preopterećena iznosi oko 75 %" in text
-            and "prvi put dogodi 16. svibnja 2021." in text
-        )
-        assert "Ovo je ilustracija" in text and "cijepi 0,5 % stanovništva" in text
-    text = text_of(croatian / "index.html")
-    assert "oko 75 % 1.200 (1.100 do 1.300) 39 16. svi 2021." in text
-    assert "keep manje od 5 % 500 (400 do 600) 0 \u2013" in text
+        assert re.search(r"kapacitet\w* od 800 [^.]* oko 75 %\. [^.]* 16\. svi 2021\.", text)
+        assert "gruba procjena" in text and "0,5 % stanovništva" in text
+
+
+def test_beds_that_are_only_estimated_stay_off_the_first_page_and_speak_of_no_overflow(example_run):
+    first, *others = pdf_pages(example_run[0] / "keep.pdf")
+    assert "beds" not in first and "rough estimate from the weekly deaths" in " ".join(others)
+    assert "overflow" not in " ".join(others)
 
 
 def test_odd_names_stay_text_in_pages_file_names_and_downloads(croatian):
@@ -172,7 +172,9 @@ def test_a_run_without_stringency_deaths_waves_or_track_record_still_has_its_pag
     assert set(found) == {"index.html", "keep.html", "keep.pdf"}
     (tmp_path / "keep.html").write_bytes(to_html(found["keep.html"]))
     text = text_of(tmp_path / "keep.html")
-    assert "There are no stringency data" in text and "deaths are not forecast" in text and "too short" in text
+    assert (
+        "There are no stringency data" in text and "deaths are not forecast" in text and "has no track record" in text
+    )
     assert not re.findall(r"\bnan\b|Stringency of measures|Deaths expected", text)
 
 

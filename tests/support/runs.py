@@ -17,11 +17,11 @@ ODD_PLACE = '=<b>Čađavica</b> #panic("x") ../a'
 ODD_SCENARIO = "=1+1 </script><i>*ž*</i> $x$ \\ ../{b}"
 
 
-def run_here(out, scheduler=None, **tables):
+def run_here(out, **tables):
     """The pipeline in this process, without the seconds that Prefect takes to start. Gives each place's outcome."""
     with Stages() as stages:
         job = read_data(load_study(None, tables), stages)
-        return list(start_run(job, folders_for(list(job.places), out), scheduler)().values())
+        return list(start_run(job, folders_for(list(job.places), out))().values())
 
 
 def copy_of(source, folder, manifest=None, **edits):
@@ -48,7 +48,7 @@ def with_odd_names(source, folder):
         return table[table["scenario"] != "strict"].replace({"scenario": {"lift": ODD_SCENARIO}})
 
     def with_capacity(table):
-        return renamed(table).assign(basis="reported", capacity=800)
+        return renamed(table).assign(capacity=800)
 
     def overflow(table):
         return renamed(table).assign(beds=800, chance=[0, 0.75], first_day=[None, "2021-05-16"])

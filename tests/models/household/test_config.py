@@ -25,7 +25,7 @@ def test_the_thesis_spelling_loads_in_events_too():
         ('"day": 5', '"day": -1', r"events\[0\].day"),
         ("[0, 0, 0]", "[0, 0]", "prob_s_to_i.*3 value"),
         ('"prob_s_to_i": [0, 0, 0]', '"prob_s_to_i": [0, 2, 0]', r"events\[0\].update_params: 'prob_s_to_i'"),
-        ('"prob_s_to_i": [0, 0, 0]', '"mu": [0, 0, 0]', "'mu'"),
+        ('"prob_s_to_i": [0, 0, 0]', '"mu": [0, 0, 0]', "'mu': List should have at most 1"),
         ('"days_i_to_c": [2,', '"days_i_to_c": [2.5,', "days_i_to_c"),
         ('"days_i_to_c": 3', '"days_i_to_c": 3, "days_i_to_sick": 4', "'days_i_to_sick' and 'days_i_to_c' are one key"),
         ('"days_nic": 2', '"days_nic": 2, "days_nic": 3', "'days_nic' stands twice"),
