@@ -1,15 +1,33 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+# One more than two cores, since some tests wait for a server or a schedule.
+WORKERS ?= 3
 
-.PHONY: run test lint docs benchmark constraints
+.PHONY: run test quick lowest lint docs benchmark constraints
 
 # The main job, offline, on the simulated example.
 run: $(READY)
 	$(BIN)/sircast run --source example --out runs/example
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
+
+# What needs no sampler, server or browser.
+QUICK = tests/data tests/test_layout.py tests/release/test_interface.py tests/models/compartment/test_analysis.py \
+	tests/models/household/test_config.py tests/ingest/test_own_files.py tests/calibrate/test_scoring.py \
+	tests/calibrate/test_beds.py tests/flows/test_study.py tests/flows/test_status.py tests/reports/test_wording.py \
+	tests/reports/test_phrases.py
+quick: $(READY)
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal $(QUICK)
+
+# The tests again, in an environment that has the oldest release of each dependency that pyproject.toml allows.
+LOWEST_TESTS ?= tests
+lowest: $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --compile-bytecode --resolution lowest-direct --editable .
+	$(BIN)/uv pip install --quiet --python build/lowest pytest pytest-xdist hypothesis pypdf playwright axe-playwright-python
+	build/lowest/bin/pytest --numprocesses $(WORKERS) --dist worksteal $(LOWEST_TESTS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -21,7 +39,7 @@ docs: $(READY)
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 # make benchmark OWID_FILE=owid-covid-data.csv HUB_FILE=daily.csv; docs/benchmarks.md says what runs without them.
-BENCHMARKS ?= whole solver sampling intervals household household_reference $(if $(OWID_FILE),reading) $(if $(HUB_FILE),forecasts) peers
+BENCHMARKS ?= whole solver sampling internals intervals household household_reference household_intervals $(if $(OWID_FILE),reading) $(if $(HUB_FILE),forecasts) peers
 benchmark: $(READY)
 	$(MAKE) --no-print-directory --keep-going --jobs=1 $(BENCHMARKS:%=benchmark-%)
 

@@ -59,6 +59,8 @@ def score_file(
         )
     if compared.empty:
         raise InputError(f"{path} and its reference have no target in common.")
+    if hub:
+        compared["location"] = compared["location"].map(hub.code_of)
     return compared.assign(scenario="keep"), len(rows.drop_duplicates(scoring.KEYS))
 
 

@@ -1,5 +1,6 @@
 """A home of the tests' own, and the fixtures that several folders use."""
 
+import gc
 import os
 import pickle
 import signal
@@ -15,6 +16,8 @@ os.environ["SIRCAST_HOME"] = str(Path(__file__).parents[1] / ".pytest_cache" / "
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 for name in [name for name in os.environ if name.lower().endswith("_proxy") or name.startswith("PREFECT_")]:
     del os.environ[name]
+
+gc.set_threshold(100_000)  # as the command does
 
 # A background job inherits an ignored Ctrl-C, and would hand that on to the commands that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -38,12 +41,33 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture
 def home(tmp_path, monkeypatch):
-    """An empty SIRCAST_HOME, but for the compiled kernels."""
-    kernels, folder = Path(os.environ["SIRCAST_HOME"]) / "kernels", Path(tempfile.mkdtemp(dir=tmp_path, prefix="home"))
-    kernels.mkdir(parents=True, exist_ok=True)
-    (folder / "kernels").symlink_to(kernels, target_is_directory=True)
+    """An empty SIRCAST_HOME, but for the compiled kernels and the charts' script."""
+    folder = Path(tempfile.mkdtemp(dir=tmp_path, prefix="home"))
+    for name in ("kernels", "charts"):
+        (shared := Path(os.environ["SIRCAST_HOME"]) / name).mkdir(parents=True, exist_ok=True)
+        (folder / name).symlink_to(shared, target_is_directory=True)
     monkeypatch.setenv("SIRCAST_HOME", str(folder))
     return folder
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    """One for each worker of the tests that asks, since it takes seconds to start."""
+    from sircast.flows.runtime.prefect_server import Server
+
+    running = Server(0, with_ui=False)
+    running.wait()
+    yield running
+    running.stop()
+
+
+@pytest.fixture
+def recorded(prefect_server, monkeypatch):
+    """Commands record their flows on that server, and start none of their own."""
+    monkeypatch.setenv("PREFECT_API_URL", f"{prefect_server.address}/api")
+    monkeypatch.setenv("PREFECT_API_AUTH_STRING", prefect_server.login)
+    monkeypatch.setenv("PREFECT_HOME", str(Path(__file__).parents[1] / ".pytest_cache" / "prefect"))
+    monkeypatch.setattr("sircast.flows.runtime.prefect_server.start", lambda *_, **__: None)
 
 
 @pytest.fixture

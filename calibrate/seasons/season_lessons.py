@@ -24,7 +24,7 @@ _FOLDS = 3
 # How many weeks the other places are ahead of a place, in the examples.
 _LEADS = (0, 0, 0, 1, 1, 2, 3, 5)
 # Errors that are learned from a few seasons understate those of the next.
-_WIDENING = 1.1
+_WIDENING = 1.15
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Readies the process of a command: its encoding, its streams and its signals."""
 
 import _thread
+import gc
 import io
 import os
 import signal
@@ -8,6 +9,8 @@ import sys
 import threading
 from pathlib import Path
 from types import TracebackType
+
+from ..runtime import COLLECTING_THRESHOLD
 
 
 def prepare() -> None:
@@ -17,6 +20,7 @@ def prepare() -> None:
         os.execve(sys.executable, command, os.environ | {"PYTHONUTF8": "1"})
     # The matrices are small, and sircast runs its own threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(COLLECTING_THRESHOLD)
     for name in ("stdout", "stderr"):
         if (stream := getattr(sys, name)) is None:
             setattr(sys, name, Path(os.devnull).open("w", encoding="utf-8"))  # noqa: SIM115

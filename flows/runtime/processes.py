@@ -1,5 +1,6 @@
 """Shares work out to processes of this machine, and does again the part of one that is killed."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -10,6 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
 from .. import terminal
+from . import COLLECTING_THRESHOLD
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -19,6 +21,7 @@ _MOST_ATTEMPTS = 3
 def _prepare_worker() -> None:
     """Ctrl-C is left to the parent, and a worker ends with its parent, however that ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(COLLECTING_THRESHOLD)
     parent = multiprocessing.parent_process()
 
     def end_with_parent() -> None:

@@ -1,5 +1,6 @@
 """The process of the embedded Prefect server: `python -m sircast.flows.runtime.server_process PORT api|ui`."""
 
+import gc
 import os
 import socket
 import sys
@@ -7,10 +8,13 @@ import threading
 import time
 from pathlib import Path
 
+from . import COLLECTING_THRESHOLD
+
 _GRACE_SECONDS = 3
 
 
 def main(port: int, with_ui: bool) -> None:
+    gc.set_threshold(COLLECTING_THRESHOLD)
     listener = socket.create_server(("127.0.0.1", port))
     port = listener.getsockname()[1]
     print(f"http://127.0.0.1:{port}", flush=True)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
+from fnmatch import translate
 from functools import cache, lru_cache
 from typing import Literal
 
@@ -77,7 +77,12 @@ def _parts(heading: str) -> list[str]:
 
 
 def _names(target: Target, word: str) -> bool:
-    return any(fnmatchcase(word, pattern.lower()) for pattern in (target.name, *target.headings))
+    return bool(_as_one_pattern(target.name, *target.headings).match(word))
+
+
+@cache
+def _as_one_pattern(*patterns: str) -> re.Pattern[str]:
+    return re.compile("|".join(translate(pattern.lower()) for pattern in patterns))
 
 
 def meaning(heading: str, targets: Sequence[Target] | None = None) -> Meaning | None:
@@ -87,12 +92,14 @@ def meaning(heading: str, targets: Sequence[Target] | None = None) -> Meaning | 
         remark = "" if role == "population" else re.sub(r"\s*[(\[].*[)\]]\s*$", "", heading)
         if _OTHERS[role].fullmatch(" ".join(words(remark or heading))):
             return Meaning(role)
-    if targets is None:
-        found = (_target_of(heading, load_disease(name).targets) for name in shipped_diseases())
-        target = next(filter(None, found), None)
-    else:
-        target = _target_of(heading, targets)
+    target = _shipped_target_of(heading) if targets is None else _target_of(heading, targets)
     return target and Meaning(target.name, stated_counts(heading))
+
+
+@lru_cache(maxsize=4096)
+def _shipped_target_of(heading: str) -> Target | None:
+    found = (_target_of(heading, load_disease(name).targets) for name in shipped_diseases())
+    return next(filter(None, found), None)
 
 
 def _target_of(heading: str, targets: Sequence[Target]) -> Target | None:

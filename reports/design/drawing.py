@@ -1,5 +1,6 @@
 """Gives a chart its theme, its language and its data, and draws it."""
 
+import hashlib
 import json
 import re
 from functools import lru_cache
@@ -88,8 +89,14 @@ def _drawn(spec: str) -> str:
     picture = vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
     # The page gives the whole picture one text alternative, so its parts need none.
     picture = picture.replace("<svg ", '<svg aria-hidden="true" ', 1)
-    # Live charts on the same page number their clips and gradients from the start too.
-    picture = re.sub(r'(id="|url\(#)(?=(?:clip|gradient_)\d+[^<>]*>)', r"\1drawn-", picture)
+    # Vega numbers clips and gradients by all that it has drawn before. Named by their chart, they are the same in any
+    # process, and clash neither with each other's nor with those of the live charts.
+    prefix, numbers = hashlib.sha256(spec.encode()).hexdigest()[:8], {}
+    picture = re.sub(
+        r'(id="|url\(#)((?:clip|gradient_)\d+)(?=[^<>]*>)',
+        lambda at: f"{at[1]}drawn-{prefix}-{numbers.setdefault(at[2], len(numbers))}",
+        picture,
+    )
     # A hundredth of a pixel is as fine as can be seen, and halves the size.
     return re.sub(
         r' (?:d|transform)="[^"<>]*"(?=[^<>]*>)', lambda at: re.sub(r"(\.\d\d)\d+(?![\de])", r"\1", at[0]), picture

@@ -42,7 +42,7 @@ def _parts(weeks: pd.DataFrame, scenario: str) -> tuple[pd.DataFrame, pd.DataFra
 
 def _tips(table: pd.DataFrame) -> charts.Layer:
     labels = range_labels(date=say("Week to"), reported=say("Reported"))
-    return charts.hover(table, "date", labels, ",.4~r", complete=False)
+    return charts.hover(table, "date", labels, ",.9~r", complete=False)
 
 
 def _described(weeks: pd.DataFrame, target: Target) -> str:

@@ -96,10 +96,6 @@ def test_real_countries_converge_and_the_fit_follows_every_wave(pattern, country
     weeks = history.tables["fit"].query("observed > 100")
     assert history.converged and fit_recent(series).converged
     assert np.abs(np.log(weeks["value"] / weeks["observed"])).max() < np.log(2)
-
-
-def test_a_converged_fit_has_filled_the_long_tail_of_the_effect():
-    """Much longer chains put the lower end at 0.16 to 0.17. Walkers that have not yet spread give 0.25."""
-    assert posterior(fit_history(load_series(real(OWID)))).loc["stringency_effect", "lower"] == pytest.approx(
-        0.17, abs=0.04
-    )
+    if (pattern, country) == (OWID, "HRV"):
+        # Much longer chains put the lower end at 0.16 to 0.17. Walkers that have not filled the long tail give 0.25.
+        assert posterior(history).loc["stringency_effect", "lower"] == pytest.approx(0.17, abs=0.04)

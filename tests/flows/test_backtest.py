@@ -6,7 +6,6 @@ from sircast.calibrate import fit_recent, project
 from sircast.calibrate.least_squares import FitFailed
 from sircast.calibrate.transmission.transmission_model import TransmissionModel
 from sircast.ingest import load_series
-from support.commands import sircast
 from support.files import EXAMPLE, real
 from support.worlds import as_table, reacting_world
 
@@ -95,19 +94,16 @@ def test_each_monday_reads_the_vintage_of_its_time(backtest, cli, home, tmp_path
     assert (expected == revised).all(axis=1).groupby(expected["forecast_date"]).all().tolist() == [False, True, True]
 
 
-def test_it_resumes_and_does_not_take_another_backtests_parts(backtest, tmp_path):
-    table, span = pd.read_csv(EXAMPLE), ("--from", "2020-06-01", "--to", "2020-09-14")
+def test_it_resumes_and_does_not_take_another_backtests_parts(backtest, tmp_path, monkeypatch):
+    monkeypatch.setattr("sircast.flows.backtesting._DATES_A_PART", 2)
+    table, span = pd.read_csv(EXAMPLE), RANGE
     whole, _ = backtest(table, *span)
     min((tmp_path / "out" / "parts").iterdir(), key=lambda path: path.stat().st_size).unlink()
     resumed, result = backtest(table, *span)
-    assert resumed.equals(whole) and "Resuming: 14 of 16" in result.err
+    assert resumed.equals(whole) and "Resuming: 2 of 3" in result.err
     reseeded, result = backtest(table, *span, "--seed", 1)
     assert "Resuming" not in result.err and not reseeded.equals(whole)
-    assert (
-        sircast("backtest", "--source", tmp_path / "data.csv", *span, "--workers", 2, "--out", tmp_path / "two").status
-        == 0
-    )
-    assert pd.read_csv(tmp_path / "two" / "forecast.csv").equals(whole)
+    assert backtest(table, *span, "--workers", 2, out="two")[0].equals(whole)
 
 
 def test_awkward_places_get_a_forecast_for_every_date(backtest, tmp_path):

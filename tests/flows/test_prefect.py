@@ -92,4 +92,4 @@ def test_a_server_of_the_users_that_does_not_answer_is_named(tmp_path, monkeypat
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{closed.getsockname()[1]}/api")
-        sircast("run", "--source", "example", "--out", tmp_path / "y").refused("PREFECT_API_URL", status=1)
+        sircast("serve", "--source", "example", "--once", "--out", tmp_path / "y").refused("PREFECT_API_URL", status=1)

@@ -5,6 +5,8 @@ import shutil
 import signal
 import socket
 import subprocess
+import time
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -13,8 +15,8 @@ from sircast.calibrate import project
 from sircast.data import read_run
 from sircast.data.csv_text import to_csv
 from sircast.reports.design.phrases import count
-from support.commands import COMMAND, sircast
-from support.files import EXAMPLE, OWID, real
+from support.commands import COMMAND
+from support.files import EXAMPLE, real
 from support.runs import run_here
 
 HEADERS = {
@@ -81,7 +83,7 @@ def test_reports_are_redrawn_from_the_folder_alone(example_run, cli, tmp_path):
     assert pdf_text(folder / "lift.pdf") == pdf_text(example_run[0] / "lift.pdf")
 
 
-def test_several_places_a_study_file_odd_names_and_an_unconverged_fit(tmp_path):
+def test_several_places_a_study_file_odd_names_and_an_unconverged_fit(tmp_path, cli, recorded):
     name, scenario = '=<b>Č</b> #panic("x") ../a', "</script><i>#x ../ž"
     table = pd.read_csv(EXAMPLE).head(70)
     places = [
@@ -93,7 +95,7 @@ def test_several_places_a_study_file_odd_names_and_an_unconverged_fit(tmp_path):
     study = '[data]\nsource = "data.csv"\ncountry = "all"\n[sampler]\nmax_steps = 20\n'
     study += f"[[scenarios]]\nname = {json.dumps(scenario)}\nstringency = 0.1"
     (tmp_path / "study.toml").write_text(study)
-    result = sircast("run", tmp_path / "study.toml", "--out", tmp_path / "out")
+    result = cli("run", tmp_path / "study.toml", "--out", tmp_path / "out")
     assert result.status == 0 and "Thin is too thin" in result.err and "did not converge" in result.err
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["SVN", "b-Č-b-panic-x-a", "index.html"]
     assert list(read_run(tmp_path / "out" / "SVN").manifest["scenarios"]) == ["keep"]
@@ -125,17 +127,17 @@ def test_an_input_fault_is_one_message_and_leaves_no_folder(cli, tmp_path, monke
     assert not list(tmp_path.iterdir())
 
 
-def test_no_network_is_one_message_and_leaves_no_folder(tmp_path):
+def test_no_network_is_one_message_and_leaves_no_folder(tmp_path, cli, recorded, monkeypatch):
+    monkeypatch.setattr("sircast.ingest.download.time", SimpleNamespace(sleep=lambda _: None, monotonic=time.monotonic))
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
-        result = sircast(
-            "run", "--source", f"http://127.0.0.1:{silent.getsockname()[1]}/data.csv", "--out", "x", cwd=tmp_path
-        )
+        address = f"http://127.0.0.1:{silent.getsockname()[1]}/data.csv"
+        result = cli("run", "--source", address, "--out", tmp_path / "x")
     result.refused("Could not download", "network", status=1)
     assert not list(tmp_path.iterdir())
 
 
-def test_an_interrupted_run_leaves_no_folder(tmp_path):
+def test_an_interrupted_run_leaves_no_folder(tmp_path, recorded):
     with subprocess.Popen(
         [COMMAND, "run", "--source", "example", "--out", "x"], cwd=tmp_path, stderr=subprocess.PIPE, text=True
     ) as process:
@@ -146,7 +148,7 @@ def test_an_interrupted_run_leaves_no_folder(tmp_path):
 
 
 def test_the_main_job_on_the_real_file_looks_back_and_starts_from_the_beds_occupied(tmp_path):
-    (run,) = run_here(tmp_path / "croatia", data={"source": str(real(OWID)), "country": ["HRV"]}, scenarios=[])
+    (run,) = run_here(tmp_path / "croatia", data={"source": str(real("owid/*_HRV.csv"))}, scenarios=[])
     assert run.manifest["converged"] and "The data end on 2021-04-24" in run.manifest["warnings"][0]
     text = pdf_text(run.folder / "keep.pdf")
     assert "Our World in Data" in text and text.index("This report looks back") < text.index("most likely figure")

@@ -1,5 +1,6 @@
 """Influenza and its like: nowcasts, the season, and submissions to the hubs."""
 
+import io
 import json
 import re
 from datetime import date
@@ -117,17 +118,17 @@ def test_what_the_users_tasks_do_not_list_is_named(tmp_path):
     assert hub.faults(text.replace("01-01", "01-08").encode()) == ["origin_date 2025-01-08"]
 
 
-@pytest.mark.parametrize(("hub", "truth"), [("respicast", "ili.csv.gz"), ("flusight", "admissions.csv.gz")])
-def test_scoring_the_ensembles_submission_reproduces_its_scores(cli, hub, truth):
-    sample, source, scores = (real(f"../{hub}/{name}") for name in ("submission_sample.csv", truth, "scores.csv.gz"))
-    ours = cli("score", sample, "--hub", hub, "--source", source, "--each").table
-    theirs = pd.read_csv(scores, dtype={"location": str}).rename(columns={"origin_date": "forecast_date"})
-    theirs = theirs[theirs["model"].str.contains("ensemble", case=False)]
-    both = ours.assign(location=ours["location"].astype(str).str.zfill(2)).merge(
-        theirs, on=["location", "forecast_date", "horizon"]
-    )
-    assert len(both) > 0.7 * len(ours) > 5
-    assert both["wis_x"].tolist() == pytest.approx(both["wis_y"].tolist(), rel=0.003, abs=0.006)
+@pytest.mark.parametrize("hub", HUBS)
+def test_scoring_the_ensembles_submission_reproduces_its_scores(cli, tmp_path, hub):
+    theirs = read(real(f"../{hub}/scores.csv.gz")).rename(columns={"origin_date": "forecast_date"})
+    theirs = theirs[theirs["model"] == "ensemble"]
+    # The final values, which are later than any version in the hub's file of data.
+    final = theirs[["location", "target_end_date", "observed"]].drop_duplicates()
+    final.set_axis(["location", "date", "value"], axis=1).to_csv(tmp_path / "final.csv", index=False)
+    sample = real(f"../{hub}/submission_sample.csv")
+    ours = read(io.StringIO(cli("score", sample, "--hub", hub, "--source", tmp_path / "final.csv", "--each").out))
+    both = ours.merge(theirs, on=["location", "forecast_date", "horizon"])
+    assert len(both) == 8 and both["wis_x"].tolist() == pytest.approx(both["wis_y"].tolist(), rel=0.001)
 
 
 def test_a_single_short_season_is_forecast(backtest):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from sircast.data import read_run
-from support.commands import COMMAND, sircast, wait_until
+from support.commands import COMMAND, wait_until
 from support.files import EXAMPLE
 from support.prefect_api import ask
 from support.web import reply
@@ -80,21 +80,23 @@ def test_a_real_schedule_fires_and_a_restart_picks_up(tmp_path, server, study, h
     assert stale.status == 1 and "Croatia is stale: its data end on 2020-05-01" in stale.err
 
 
-def test_a_changed_study_runs_again_on_the_last_vintage_and_a_failure_leaves_latest_alone(tmp_path, server, study):
+def test_a_changed_study_runs_again_on_the_last_vintage_and_a_failure_leaves_latest_alone(
+    tmp_path, server, study, recorded, cli
+):
     out, server.body = tmp_path / "out", data(60)
     once = ("serve", study, "--once", "--country", "HRV", "--out", out)
-    assert sircast(*once).status == 0
+    assert cli(*once).status == 0
     server.script = [lambda request: reply(request, 403)] * 2
-    assert sircast(*once, "--seed", 1).status == 0
+    assert cli(*once, "--seed", 1).status == 0
     latest = read_run(out / "latest").manifest
     assert latest["seed"] == 1 and "last good vintage" in latest["warnings"][0]
-    failed = sircast(*once, "--population", 100)
+    failed = cli(*once, "--population", 100)
     assert failed.status == 2 and failed.err.count("which cannot be") == 1
     assert read_run(out / "latest").manifest == latest and len(dated(out)) == 2
     assert "which cannot be" in (out / "status.json").read_text()
 
 
-def test_sigterm_drops_a_run_that_is_under_way(tmp_path):
+def test_sigterm_drops_a_run_that_is_under_way(tmp_path, recorded):
     command = [COMMAND, "serve", "--source", "example", "--cron", "0 0 1 1 *", "--out", tmp_path]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         next(line for line in process.stderr if line.startswith("Cleaning"))
@@ -103,5 +105,5 @@ def test_sigterm_drops_a_run_that_is_under_way(tmp_path):
     assert process.returncode == 0 and [path.name for path in tmp_path.iterdir() if path.name != ".lock"] == []
 
 
-def test_a_bad_cron_expression_is_refused():
-    sircast("serve", "--source", "example", "--cron", "daily").refused("not a cron expression")
+def test_a_bad_cron_expression_is_refused(cli, recorded):
+    cli("serve", "--source", "example", "--cron", "daily").refused("not a cron expression")

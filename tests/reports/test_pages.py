@@ -73,8 +73,8 @@ def test_the_first_page_of_the_pdf_stands_alone(example_run):
     needed = ["Simulated Croatia", "data to 24 April 2021", "These data are simulated", "to 0.00 on 25 April 2021"]
     needed += ["most likely figure", "Chance of a rise", "cases against", "the level is open", "Projection"]
     assert [words for words in needed if words not in first] == []
-    assert second.startswith("Deaths") and "held " not in first and "can have none" in first
-    assert "held " in pdf_pages(example_run[0] / "keep.pdf")[0]
+    assert second.startswith("Deaths") and not re.search(r"held \d", first) and "can have none" in first
+    assert "% of " in pdf_pages(example_run[0] / "keep.pdf")[0]
 
 
 def lines_of(page):

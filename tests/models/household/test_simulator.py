@@ -38,9 +38,11 @@ def test_skipping_agrees_with_the_loop_over_everyone(isolation, beyond_the_origi
 
 
 def test_waning_immunity_brings_a_second_wave():
-    config = varied(load_config(content("small")), {"num_days": 500})
+    config = varied(
+        load_config(content("small")), {"num_days": 700, "p1": 0.6, "prob_s_to_i": 1e-5, "simulation.events": []}
+    )
     lasting, waning = (simulate(one).daily for one in (config, varied(config, {"prob_im_to_s": 1 / 100})))
-    assert lasting["infectious"][200:].max() == 0 and waning["infectious"][200:].max() > 100
+    assert lasting["infectious"][250:].max() < 50 and waning["infectious"][250:].max() > 200
     assert (waning[list(STATES)].sum(axis=1) == config.population).all()
 
 
