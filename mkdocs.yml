@@ -42,7 +42,9 @@ markdown_extensions:
 nav:
   - Home: index.md
   - Walkthroughs:
-      - tutorial.md
+      - covid.md
+      - winter.md
+      - outbreak.md
   - Guides:
       - data.md
       - study.md
@@ -55,6 +57,7 @@ nav:
       - python.md
   - Background:
       - methods.md
+      - published.md
       - benchmarks.md
       - peers.md
       - glossary.md
@@ -64,6 +67,7 @@ nav:
       - interface.md
       - catalogue.md
       - run-folder.md
+      - upgrading.md
   - Development:
       - contributing.md
       - architecture.md

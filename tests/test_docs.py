@@ -1,38 +1,32 @@
 """What the manual shows is what the product does."""
 
 import re
-import runpy
 import shlex
 import shutil
-import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
 from sircast.flows import load_study
+from sircast.flows.cli import app
 from sircast.ingest.sources import ADDRESSES
 from sircast.models.compartment import analyse
-from support.files import EXAMPLE, ROOT, real
+from support.files import EXAMPLE, PUBLISHED, ROOT
+from support.web import reply
+from typer.main import get_command
 
 PAGES = {page.name: page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-MAIN_JOB = "sircast run --source example --out runs/example"
-# What would take minutes, never end, or need a cluster. The tests of `serve` and of clusters have the real thing.
-SHORTENED = {
-    r'--cron "30 6 \* \* \*"': "--once",
-    r"/srv/sircast/": "",
-    r"--scheduler \S+": "",
-    r"--to 2022-03-07": "--to 2021-03-08",
-    r"(household sweep \S+)": r"\1 --set household_size=4 --set scale=200 --set num_days=60",
-}
+WALKTHROUGHS = ("covid.md", "winter.md", "outbreak.md")
+# The walkthroughs' downloads are served from a few simulated weeks, and their dates are moved to match.
+SHORTENED = {"--from 2021-03-08": "--from 2021-04-19"}
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.S)
 
 
-def commands(page):
-    lines = [*re.findall(r"^    (\S.*)", PAGES[page], re.M), *"".join(blocks(page, "sh")).splitlines()]
-    return sorted((line for line in lines if line.startswith(("sircast ", "python examples/"))), key=PAGES[page].index)
+def indented_commands(page):
+    """These need no file that a clone lacks, and are run. Those in a block marked `sh` are only parsed."""
+    return re.findall(r"^    (sircast .*)", PAGES[page], re.M)
 
 
 @pytest.fixture
@@ -41,50 +35,59 @@ def clone(tmp_path, monkeypatch, home):
     monkeypatch.chdir(tmp_path / "clone")
 
 
-def provide(command, server, monkeypatch):
-    """The files and the download that a command takes for granted, made from the example where that will do."""
-    table = pd.read_csv(EXAMPLE).assign(location="Croatia")
-    server.body = table.head(45).to_csv(index=False).encode()
-    monkeypatch.setitem(ADDRESSES, "owid", server.url)
-    if "my_cases.xlsx" in command:
-        table.head(45)[["date", "new_cases"]].to_excel("my_cases.xlsx", index=False)
-    if "daily.csv" in command or "owid-covid-data.csv" in command:
-        table.to_csv(re.search(r"--source (\S+)", command)[1], index=False)
-    if "scores.csv.gz" in command:
-        scores = pd.read_csv("runs/hub/scores.csv").assign(model="EuroCOVIDhub-ensemble")
-        scores.to_csv("scores.csv.gz", index=False)
-    if "Geneva" in command:
-        shutil.copy(real("historical/Geneva*"), ".")
-    if command.startswith("sircast serve study.toml"):
-        Path("study.toml").touch()
+@pytest.fixture
+def publishers(server, monkeypatch):
+    """OWID's and ERVISS's layouts on loopback."""
+    epidemic = pd.read_csv(EXAMPLE).tail(70).rename(columns={"stringency": "stringency_index"})
+    epidemic = epidemic.assign(iso_code="HRV", location="Croatia", stringency_index=100 * epidemic["stringency_index"])
+    winters = pd.read_csv(EXAMPLE.with_stem("seasons"), parse_dates=["date"])
+    about = {"survtype": "primary care syndromic", "countryname": "Croatia", "indicator": "ILIconsultationrate"}
+    rates = pd.DataFrame(
+        about | {"yearweek": winters["date"].dt.strftime("%G-W%V"), "age": "total", "value": winters["value"]}
+    )
+    tables = {"owid": epidemic, "erviss": rates}
+    for name in tables:
+        monkeypatch.setitem(ADDRESSES, name, f"{server.address}/{name}")
+    server.serve = lambda request: reply(request, 200, tables[request.path[1:]].to_csv(index=False).encode())
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
-def test_a_pages_commands_work_in_their_order(page, cli, clone, server, monkeypatch, request):
-    for command in commands(page):
-        if command == MAIN_JOB:
-            shutil.copytree(request.getfixturevalue("example_run")[0], "runs/example")
-            continue
-        provide(command, server, monkeypatch)
-        for pattern, shorter in SHORTENED.items():
-            command = re.sub(pattern, shorter, command)
-        program, *arguments = shlex.split(command, comments=True)
-        if program == "python":
-            monkeypatch.setattr(sys, "argv", arguments)
-            runpy.run_path(arguments[0], run_name="__main__")
-        else:
-            result = cli(*arguments)
-            assert result.status == 0 and (result.out or result.err), f"{command}\n{result.err}"
+@pytest.mark.parametrize("page", [page for page in PAGES if indented_commands(page)])
+def test_a_pages_commands_work_in_their_order(page, cli, clone, publishers, request):
+    for command in indented_commands(page):
+        if command.startswith("sircast run"):
+            request.getfixturevalue("recorded")
+        for long, short in SHORTENED.items():
+            command = command.replace(long, short)
+        result = cli(*shlex.split(command, comments=True)[1:])
+        assert result.status == 0 and (result.out or result.err), f"{command}\n{result.err}"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "\nsircast " in "\n" + "".join(blocks(page, "sh"))])
+def test_the_other_commands_are_well_formed(page):
+    for line in re.findall(r"^sircast (.*)", "".join(blocks(page, "sh")), re.M):
+        command, words = get_command(app), shlex.split(line, comments=True)
+        while hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        assert command.make_context(command.name, words).params, line
 
 
 def test_the_commands_are_found():
-    assert MAIN_JOB in commands("tutorial.md") and len(commands("calibration.md")) == 6
+    assert [len(indented_commands(page)) for page in WALKTHROUGHS] == [4, 2, 4]
+    first_runs = re.findall(r"^sircast run .*", PAGES["README.md"], re.M)
+    assert first_runs == [indented_commands("covid.md")[1], indented_commands("winter.md")[0]]
 
 
-@pytest.mark.parametrize(("page", "block"), [("study.md", 0), ("study.md", 1), ("calibration.md", 0)])
+@pytest.mark.parametrize(("page", "block"), [("study.md", 0), ("study.md", 1), ("calibration.md", 0), ("winter.md", 0)])
 def test_a_documented_study_loads(tmp_path, page, block):
     (tmp_path / "study.toml").write_text(blocks(page, "toml")[block])
     assert load_study(tmp_path / "study.toml") != load_study()
+
+
+def test_every_erratum_is_listed():
+    errata = pd.read_csv(PUBLISHED / "published_values.csv").query("status == 'erratum'")
+    rows = [line.split("|") for line in PAGES["published.md"].partition("## Errata")[2].splitlines()[4:]]
+    printed = [float(row[2].replace(",", "").replace("\u2212", "-")) for row in rows]
+    assert sorted(printed) == sorted(errata["printed"].astype(float))
 
 
 def test_the_documented_model_file_is_a_model(tmp_path):
@@ -111,6 +114,6 @@ def test_each_link_leads_somewhere(page):
     folder = ROOT if page == "README.md" else ROOT / "docs"
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page]):
         assert (folder / path).exists(), path
-        headings = re.findall(r"^#+ (.*)", PAGES.get(path.split("/")[-1] or page, ""), re.M)
+        headings = re.findall(r"^#+ (.*)", (folder / (path or page)).read_text("utf-8") if anchor else "", re.M)
         assert not anchor or anchor in [re.sub(r"[^\w-]", "", text.lower().replace(" ", "-")) for text in headings]
     assert page == "README.md" or f"(docs/{page})" in PAGES["README.md"]

@@ -2,17 +2,22 @@
 
 import json
 import shutil
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from sircast.data import read_run
+from sircast.data.disease import load_disease
+from sircast.data.hub import load_hub
 from sircast.flows import load_study
+from sircast.flows.household.fit_study import load_household_study
 from sircast.models.compartment import analyse
 from support.files import EXAMPLE
 from support.runs import text_of
 
 VERSION_1 = Path(__file__).with_name("version_1")
+RELEASE_2 = Path(__file__).with_name("release_2")
 
 
 @pytest.fixture
@@ -65,6 +70,25 @@ def test_the_study_and_the_model_file_mean_what_they_meant(stored):
     assert (study.seed, study.forecast.weeks, [own.name for own in study.scenarios]) == (7, 4, ["half"])
     assert study.fit.free["transmission_rate"].max == 3 and study.scenarios[0].vaccination_rate == 0.001
     assert analyse(study.model.name)["R0"] == pytest.approx(0.7 * 3.5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"), [("run", "intensive-care beds"), ("season", "The season"), ("household_fit", "k_trip")]
+)
+def test_the_folders_of_release_2_open_whole_and_are_drawn(tmp_path, cli, kind, words):
+    run = read_run(shutil.copytree(RELEASE_2 / kind, tmp_path / kind))
+    assert all(len(run.table(name[:-4]).columns) for name in run.manifest["files"] if name.endswith(".csv"))
+    command = (
+        ["report", run.folder] if kind == "household_fit" else ["forecast", run.folder, "--scenario", "a=contacts:2"]
+    )
+    assert cli(*command).status == 0 and words in text_of(run.folder / "index.html")
+
+
+def test_the_files_of_release_2_mean_what_they_meant(cli):
+    disease, hub = load_disease(str(RELEASE_2 / "disease.toml")), load_hub(str(RELEASE_2 / "hub.toml"))
+    assert hub.target_of(disease) == "ILI incidence" and hub.week_ends(date(2025, 1, 22))[0] == date(2025, 1, 19)
+    assert load_household_study(RELEASE_2 / "household.toml", {}).free["k_trip"].max == 3
+    assert "Croatia: data to 2026-12-13" in cli("status", RELEASE_2).out
 
 
 @pytest.mark.parametrize(
