@@ -30,7 +30,9 @@ _BLANK = {
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
 _STYLES = {
     style: rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} ](?:[0-9]{{2}}[{group}])*[0-9]{{3}})+)"
-    rf"(?:[{point}][0-9]*)?|[{point}][0-9]+)(?:[eE][-+]?[0-9]{{1,2}})?"
+    rf"(?:[{point}][0-9]*)?|[{point}][0-9]+"
+    # A number with an exponent has no marks between its thousands.
+    rf"|(?:[0-9]+(?:[{point}][0-9]*)?|[{point}][0-9]+)[eE][-+]?[0-9]{{1,2}})"
     for style, (point, group) in _MARKS.items()
 }
 # The same in either style: no mark, or a point that cannot part thousands.

@@ -225,3 +225,7 @@ def test_a_file_of_places_is_read_by_place(load):
     )
     check_is_clean(load(places + "Izvor: HZJZ\n"))
     assert load(places, country="svn").column("new_cases").tolist() == (CASES * 2).tolist()
+
+
+def test_the_point_before_an_exponent_is_a_decimal_mark(load):
+    assert load("date,new_cases\n2021-03-01,1.250E+03\n2021-03-02,2.125E+03\n").table["total_cases"].iloc[-1] == 3375
