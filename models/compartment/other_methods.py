@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.core.ccallback import CFunc
 from scipy.integrate import DenseOutput, OdeSolver, solve_ivp
 from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import OptimizeResult, minimize_scalar, root
 
 from .dormand_prince import SOLVED, STEP_VANISHED, Problem, Solution
+
+Compiled = Any  # a Numba `cfunc`, whose `ctypes` cannot be typed
 
 
 class _Hermite(DenseOutput):
@@ -68,7 +69,7 @@ METHODS: dict[str, type[OdeSolver] | str] = {
 
 
 def solve_batch(
-    derivative: CFunc,
+    derivative: Compiled,
     problem: Problem,
     starts: np.ndarray,
     levels: np.ndarray,
@@ -85,7 +86,7 @@ def solve_batch(
 
 
 def _solve(
-    derivative: CFunc,
+    derivative: Compiled,
     problem: Problem,
     state: np.ndarray,
     levels: np.ndarray,
