@@ -1,5 +1,6 @@
 """Samples a posterior with independent emcee ensembles, until they agree or the budget runs out."""
 
+import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -57,11 +58,17 @@ class Chains:
         return pooled[:, np.linspace(0, pooled.shape[1] - 1, count).round().astype(int)].reshape(-1, pooled.shape[-1])
 
 
+def _threads_for(ensemble: Ensemble) -> int | None:
+    """A fit on a worker or a side thread shares the cores with other work, and more threads would only slow both."""
+    is_alone = threading.current_thread() is threading.main_thread() and multiprocessing.parent_process() is None
+    return os.cpu_count() if is_alone and ensemble.seconds_a_step() >= _WORTH_THREADS else 1
+
+
 def _run(ensembles: Sequence[Ensemble], steps: int, power: float, planned: int, watch: Watch) -> np.ndarray:
     """One round on all cores. This thread only watches, so that Ctrl-C is answered at once."""
     stop, checkpoint = threading.Event(), watch.checkpoint
     try:
-        with ThreadPoolExecutor(1 if ensembles[0].seconds_a_step() < _WORTH_THREADS else os.cpu_count()) as pool:
+        with ThreadPoolExecutor(_threads_for(ensembles[0])) as pool:
             try:
                 rounds = [pool.submit(ensemble.run, steps, stop, power) for ensemble in ensembles]
                 while True:
