@@ -91,3 +91,8 @@ def test_the_exponential_is_unbiased_on_noise_free_sir_while_susceptibles_last(r
     onsets = simulate("sir", {"S": 40_579_990, "I": 10, "transmission_rate": r0 / 14}, days=days, totals=["infection"])
     rows, _ = estimates(series_of(np.diff(onsets.table["infection"])), days=days)
     assert rows.loc[("exponential", "least_squares", "R0"), "value"] == pytest.approx(r0, abs=0.02)
+
+
+def test_three_cases_give_no_r0():
+    with pytest.raises(InputError, match="has 3 cases"):
+        estimates(series_of([1, 0, 0, 0, 1, 0, 0, 0, 0, 1] + [0] * 20), days=20)

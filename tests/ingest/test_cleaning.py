@@ -75,6 +75,11 @@ def test_stringency_is_carried_forward_and_unknown_is_never_zero():
     assert table["new_deaths"].tolist() == pytest.approx([NO, NO, 1, 0, NO], nan_ok=True)
 
 
+def test_a_newest_week_that_is_far_too_low_is_left_out_with_a_warning():
+    series = series_of([count for week in (7000, 8500, 10_000, 12_000, 14_000, 6350) for count in [0] * 6 + [week]])
+    assert series.last_day == date(2021, 2, 7) and [notice.key for notice in series.notices] == ["incomplete"]
+
+
 def test_as_of_before_the_first_report_is_refused():
     with pytest.raises(InputError, match="the first is of 2021-01-04"):
         series_of([1, 2], as_of=date(2020, 1, 1))

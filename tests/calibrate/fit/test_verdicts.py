@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sircast.data import InputError
 from sircast.flows import Study, fit
 from support.outbreaks import RATES, START, estimates, holds, noisy, outbreak, sir
 
@@ -113,3 +114,13 @@ def test_models_that_the_data_do_not_tell_apart_and_an_unreliable_loo():
     found = fit(["sir", "sirs"], table, observe={"I": "ill"}, set=START | {"waning_rate": 1e-4}, free=RATES)
     assert any("do not tell" in text for text in found.verdicts)
     assert any("LOO is unreliable for sir:" in text for text in found.verdicts)
+
+
+def test_zeros_between_weekly_reports_are_not_taken_for_days():
+    days = pd.date_range("2021-03-01", periods=71)
+    daily = pd.Series(np.diff(sir(np.arange(71), 0.4, 0.2)[2], prepend=0).round(), days)
+    table = daily.resample("W").sum().reindex(days, fill_value=0).to_frame("new_cases")
+    settings = {"observe": {"infection": "new_cases"}, "set": START | {"recovery_rate": 0.2}, "free": RATES[:1]}
+    assert estimates(fit("sir", table, **settings))["value"]["R0"] == pytest.approx(2, abs=0.06)
+    with pytest.raises(InputError, match="one value above 0"):
+        fit("sir", table.assign(new_cases=[0] * 12 + [40] + [0] * 58), **settings)
