@@ -97,7 +97,7 @@ def growth_windows(series: Series, settings: EarlyGrowthSettings) -> tuple[list[
             f"--from {settings.start} lies outside the series, which runs from {first} to {series.last_day}."
         )
     reports, windows, notices = np.flatnonzero(np.isfinite(series.leading_reports)), [], []
-    for start in [(settings.start - first).days] if settings.start else wave_starts(series.current_cases):
+    for start in [(settings.start - first).days] if settings.start else map(int, wave_starts(series.current_cases)):
         later = reports[reports >= start]
         used = later[: max(MIN_REPORTS, int((later < start + settings.days).sum()))]
         if (

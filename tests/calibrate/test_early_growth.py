@@ -3,6 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 from sircast.calibrate import estimate_early_growth, fit_quadratic
+from sircast.calibrate.growth.early_growth import growth_windows
 from sircast.calibrate.growth.waves import wave_starts
 from sircast.calibrate.settings import EarlyGrowthSettings
 from sircast.data import InputError
@@ -96,3 +97,8 @@ def test_the_exponential_is_unbiased_on_noise_free_sir_while_susceptibles_last(r
 def test_three_cases_give_no_r0():
     with pytest.raises(InputError, match="has 3 cases"):
         estimates(series_of([1, 0, 0, 0, 1, 0, 0, 0, 0, 1] + [0] * 20), days=20)
+
+
+def test_a_wave_of_a_few_cases_gets_a_note():
+    series = series_of([0] * 30 + [1, 0, 0] * 8 + [2] * 10 + [6] * 30)
+    assert "few_cases" in [notice.key for notice in growth_windows(series, EarlyGrowthSettings())[1]]
