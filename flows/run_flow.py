@@ -1,5 +1,6 @@
 """The pipeline, from a source to a run folder for each place."""
 
+import gc
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -101,6 +102,7 @@ class _Parcel:
     about: Manifest
 
     def run(self) -> Content | Exception:
+        gc.collect()  # the place before, whose tables refer to each other
         try:
             with (
                 self.model.unpacked() as model,

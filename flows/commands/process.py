@@ -20,6 +20,8 @@ def prepare() -> None:
         os.execve(sys.executable, command, os.environ | {"PYTHONUTF8": "1"})
     # The matrices are small, and sircast runs its own threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # For the workers and the server: glibc would keep a pool of freed memory for each thread.
+    os.environ.setdefault("MALLOC_ARENA_MAX", "2")
     gc.set_threshold(COLLECTING_THRESHOLD)
     for name in ("stdout", "stderr"):
         if (stream := getattr(sys, name)) is None:
