@@ -39,7 +39,7 @@ def main(source: str, folder: Path) -> None:
     os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
     run, pandas = [COMMAND, "run", "--source", source, "--out", folder / "run"], [sys.executable, "-c", "import pandas"]
     print(f"The first run, which also compiles and makes Prefect's database: {timed(run):.1f} s")
-    compare("run over an empty flow", run, [sys.executable, "-c", EMPTY_FLOW], 2, 3)
+    compare("run over an empty flow", run, [sys.executable, "-c", EMPTY_FLOW], 2, 2)
     print(
         "Its stages, which overlap:",
         pd.Series(json.loads((folder / "run" / "manifest.json").read_bytes())["seconds"]).to_dict(),
