@@ -7,23 +7,36 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
-import numba
 import platformdirs
 
 from .errors import ModelError
 
 Function = TypeVar("Function", bound=Callable[..., object])
 _lock = threading.RLock()
-# Two things that Numba does not promise to keep, the option `_nrt` and a prefetch in LLVM, make the kernels faster by
-# well over a tenth, which `benchmarks/internals.py` measures. A later Numba gets the same results without them.
 _NEWEST_TESTED_NUMBA = (0, 68)
-USES_INTERNALS = tuple(map(int, numba.__version__.split(".")[:2])) <= _NEWEST_TESTED_NUMBA and not os.environ.get(
-    "SIRCAST_PLAIN_NUMBA"
-)
+_is_compiling = ContextVar("is_compiling", default=True)
+
+
+def _numba() -> Any:
+    """Fetched on first use, since it takes longer to load than a small problem takes to solve without it."""
+    import numba
+
+    return numba
+
+
+def uses_internals() -> bool:
+    """Whether to use two things that Numba does not promise to keep: the option `_nrt`, and a prefetch in LLVM.
+
+    They gain well over a tenth, which `benchmarks/internals.py` measures. A later Numba gets the same results without.
+    """
+    installed = tuple(map(int, _numba().__version__.split(".")[:2]))
+    return installed <= _NEWEST_TESTED_NUMBA and not os.environ.get("SIRCAST_PLAIN_NUMBA")
 
 
 def cache_folder() -> Path:
@@ -33,7 +46,7 @@ def cache_folder() -> Path:
 @contextmanager
 def _caching_at_home() -> Iterator[None]:
     # Numba picks a function's cache folder when it is decorated. The caller's own setting is put back afterwards.
-    config: Any = vars(numba)["config"]
+    config = _numba().config
     with _lock:
         previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
         try:
@@ -47,14 +60,31 @@ def kernel(function: Function) -> Function:
 
     Numba notices changes to a kernel's own file only, so a kernel calls no kernel of another file.
     """
+    if not _is_compiling.get():
+        return function
     with _caching_at_home():
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, _numba().njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
 def inner_kernel(function: Function) -> Function:
     """A step of a kernel that allocates nothing, and so is spared Numba's reference counts on its arrays."""
-    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False} if USES_INTERNALS else {}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    if not _is_compiling.get():
+        return function
+    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False} if uses_internals() else {}
+    return cast(Function, _numba().njit(error_model="numpy", **options)(function))
+
+
+@cache
+def uncompiled(name: str) -> ModuleType:
+    """A second copy of a module, whose kernels stay plain Python."""
+    spec = importlib.util.find_spec(name)
+    assert spec is not None and spec.loader is not None
+    module, token = importlib.util.module_from_spec(spec), _is_compiling.set(False)
+    try:
+        spec.loader.exec_module(module)
+    finally:
+        _is_compiling.reset(token)
+    return module
 
 
 def import_generated(source: str) -> ModuleType:

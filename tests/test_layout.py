@@ -61,7 +61,7 @@ def test_no_modules_import_each_other_in_a_circle():
     [
         (["--help"], {"numpy", "pandas", "prefect", "pydantic"}),
         (["series", "--source", "example"], {"prefect", "arviz", "vl_convert", "scipy", "numba", "openpyxl"}),
-        (["simulate", "sir", "--days", "9"], {"prefect", "scipy.optimize", "lmfit", "vl_convert"}),
+        (["simulate", "sir", "--days", "9"], {"prefect", "scipy.optimize", "lmfit", "vl_convert", "numba"}),
     ],
 )
 def test_a_command_imports_only_what_it_needs(arguments, spared):

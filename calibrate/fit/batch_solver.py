@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.errors import InputError
-from ...models.compartment.dormand_prince import SOLVED
+from ...models.compartment.problem import SOLVED
 from ...models.compartment.schedule import Schedule, from_table
 from ...models.compartment.simulation import Batch
 from ...models.compartment.values import Setup, set_up

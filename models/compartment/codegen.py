@@ -61,8 +61,16 @@ def _indent(lines: Sequence[str], depth: int) -> str:
     return "\n".join("    " * depth + line for line in lines)
 
 
-def derivative_source(model: Model, tallies: Sequence[Sequence[str]], lanes: int = 1) -> str:
-    """A C function `derivative(t, y, p, out)`.
+_AS_C_FUNCTION = """import numba
+
+vector = numba.types.CPointer(numba.float64)
+
+
+@numba.cfunc(numba.void(numba.float64, vector, vector, vector), cache=True, error_model="numpy")"""
+
+
+def derivative_source(model: Model, tallies: Sequence[Sequence[str]], lanes: int = 1, compiled: bool = True) -> str:
+    """A function `derivative(t, y, p, out)`, in C if it is `compiled`.
 
     `y` holds the compartments, then a running total for each group of transitions in `tallies`. `p` holds the
     parameters, then 1 or 0 for each gated transition, then the flow of each delayed one. With several `lanes`, for a
@@ -76,13 +84,8 @@ def derivative_source(model: Model, tallies: Sequence[Sequence[str]], lanes: int
     lines += [f"p{index} = p[{index * lanes} + lane]" for index in range(count)]
     lines += _equations(model, tallies, special)
     lines += [f"out[{index * lanes} + lane] = d{index}" for index in range(size + len(tallies))]
-    return f"""import numba
-import numpy as np
-
-vector = numba.types.CPointer(numba.float64)
-
-
-@numba.cfunc(numba.void(numba.float64, vector, vector, vector), cache=True, error_model="numpy")
+    return f"""import numpy as np
+{_AS_C_FUNCTION if compiled else ""}
 def derivative(t, y, p, out):
     for lane in range({lanes}):
 {_indent(lines, 2)}

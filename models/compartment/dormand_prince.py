@@ -5,41 +5,20 @@ It is compiled once for all models, which reach it as a pointer to their `deriva
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from ..kernel_cache import inner_kernel, kernel
 from . import tableau
+from .problem import SOLVED, STEP_VANISHED, TOO_MANY_STEPS, Problem, Solution
 
 # Compiled code that writes the slopes at a time and a state into one row of an array.
 Derivative = Callable[..., None]
-SOLVED, TOO_MANY_STEPS, STEP_VANISHED = 0, 1, 2
 _NODES = np.array(tableau.NODES, dtype=float)
 _WEIGHTS = np.array([[*row, *[0] * (6 - len(row))] for row in tableau.WEIGHTS], dtype=float)
 # As tuples, the coefficients become constants in the machine code.
 _ERROR = tuple(map(float, tableau.ERROR))
 _DENSE = tuple(tuple(map(float, column)) for column in np.transpose(tableau.DENSE))
-
-
-class Problem(NamedTuple):
-    """What the members of a batch have in common."""
-
-    breaks: np.ndarray  # (segment + 1,): the solver restarts at each of these times
-    seasons: np.ndarray  # (forced parameter, 3): its position, amplitude and angular frequency
-    gates: np.ndarray  # (gate, 2): its starting time, and the compartment whose emptying ends it (or -1)
-    delays: np.ndarray  # (delay, 2): its length, and the compartment that it empties
-    times: np.ndarray  # (output,), ascending
-    relative: float
-    absolute: np.ndarray  # (state,), as shares of the starting state's sum
-    max_steps: int
-
-
-class Solution(NamedTuple):
-    states: np.ndarray  # (batch, output, state)
-    peaks: np.ndarray  # (batch, compartment, 2): time and height; no compartments if peaks are not wanted
-    stops: np.ndarray  # (batch, gate): when it stopped, or NaN
-    progress: np.ndarray  # (batch, 3): status, time reached, steps tried
 
 
 @inner_kernel

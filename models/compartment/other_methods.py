@@ -8,7 +8,7 @@ from scipy.integrate import DenseOutput, OdeSolver, solve_ivp
 from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import OptimizeResult, minimize_scalar, root
 
-from .dormand_prince import SOLVED, STEP_VANISHED, Problem, Solution
+from .problem import SOLVED, STEP_VANISHED, Problem, Solution
 
 Compiled = Any  # a Numba `cfunc`, whose `ctypes` cannot be typed
 

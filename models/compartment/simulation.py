@@ -11,11 +11,11 @@ import pandas as pd
 
 from ..errors import ModelError, SolverError, suggest
 from ..kernel_cache import import_generated
-from . import dormand_prince
 from .codegen import LANES, derivative_source
 from .declaration import check_range
-from .dormand_prince import SOLVED, TOO_MANY_STEPS, Problem, Solution
 from .model import Model
+from .problem import SOLVED, TOO_MANY_STEPS, Problem, Solution
+from .small_solve import solve_if_small
 from .values import Setup, Values, set_up
 
 METHODS = ("adaptive", "improved_euler", "trapezoidal", "stiff")
@@ -189,8 +189,13 @@ class Batch:
             stops=np.full((len(starts), len(problem.gates)), np.nan),
             progress=np.empty((len(starts), 3)),
         )
+        is_one_trajectory = method == "adaptive" and peaks and count == 1
+        if is_one_trajectory and solve_if_small(self.setup.model, self._tallies, problem, starts, levels, solution):
+            return solution
         derivative = _compiled(self.setup.model, self._tallies, lanes)
         if method == "adaptive":
+            from . import dormand_prince  # which loads Numba
+
             problem = problem._replace(absolute=problem.absolute.repeat(lanes))
             dormand_prince.solve_batch(derivative, problem, starts, levels, solution)
         else:

@@ -1,11 +1,11 @@
-"""Lets a kernel ask for memory before it needs it, which Numba has no function for. See `USES_INTERNALS`."""
+"""Lets a kernel ask for memory before it needs it, which Numba has no function for. See `uses_internals`."""
 
 from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
 
-from ..kernel_cache import USES_INTERNALS, inner_kernel
+from ..kernel_cache import inner_kernel, uses_internals
 
 Prefetch = Callable[[np.ndarray, int | np.integer], None]
 
@@ -36,4 +36,4 @@ def _nothing(array: np.ndarray, index: int | np.integer) -> None:
     """A prefetch is only a hint, so leaving it out changes no result."""
 
 
-prefetch = _with_llvm() if USES_INTERNALS else _nothing
+prefetch = _with_llvm() if uses_internals() else _nothing
