@@ -18,6 +18,7 @@ from .errors import InputError
 from .home import write_whole
 from .manifest import Manifest
 from .notices import Notice
+from .posterior_file import write_posterior
 from .results import FITTED_MODEL, MODEL_FILE, Estimate, FittedModel, InferenceData, StageResult, arviz, estimates_table
 from .series import Series
 from .series_files import read_series, write_series
@@ -143,7 +144,7 @@ def write_results(folder: Path, manifest: Manifest, series: Series | None, resul
             (folder / name).write_bytes(text.encode())
         if result.posterior is not None:
             (folder / "posteriors").mkdir(exist_ok=True)
-            result.posterior.to_netcdf(str(folder / "posteriors" / f"{result.stage}.nc"))
+            write_posterior(folder / "posteriors" / f"{result.stage}.nc", result.posterior)
     for name, tables in parts.items():
         (folder / f"{name}.csv").write_bytes(to_csv(pd.concat(tables)).encode())
     return write_manifest(folder, manifest)

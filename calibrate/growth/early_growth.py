@@ -1,5 +1,6 @@
 """The early-growth stage: three estimators for each wave, by least squares and as a posterior."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from datetime import timedelta
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ...data.notices import Notice, notice
-from ...data.results import Estimate, StageResult, arviz, interval
+from ...data.results import Estimate, InferenceData, StageResult, arviz, interval
 from ...data.series import Series, day_of
 from .. import noise
 from ..randomness import stream
@@ -23,7 +24,7 @@ MODELS = ("quadratic", "log_quadratic", "exponential")
 MIN_REPORTS = 6
 # With fewer cases than the first figure a window is refused, and with fewer than the second it gets a note.
 _FEWEST_CASES, _ENOUGH_CASES = 10, 50
-_ROUND = 20  # steps; these small posteriors are forgotten in about seven
+_ROUND = 16  # steps; these small posteriors are forgotten in about five
 _DRAWS, _THINNING = 1000, 5  # of each ensemble: those behind the estimates, of which one in so many is stored
 
 
@@ -38,12 +39,7 @@ def estimate_early_growth(
     # Half the ensembles give these small posteriors several times the effective draws that they need.
     sampler = sampler.model_copy(update={"ensembles": max(sampler.ensembles // 2, 2)})
     windows, notices = growth_windows(series, settings)
-    rows, curves, groups = (
-        [],
-        [],
-        {"posterior": {}, "log_likelihood": {}, "posterior_predictive": {}, "observed_data": {}},
-    )
-    dimensions = {}
+    rows, curves, stored = [], [], _StoredDraws(sampler.ensembles)
     for start, reported in windows:
         window = f"{day_of(series.dates[start])}/{day_of(series.dates[reported[-1]])}"
         removed, times = np.cumsum(series.leading_counts[start:])[reported - start], reported - start + 1.0
@@ -55,7 +51,7 @@ def estimate_early_growth(
             chains = sample(curve.log_density, [curve.approximation()], _coordinates, sampler, source, unit=_ROUND)
             points = chains.draws(_DRAWS * sampler.ensembles)
             draws = curve.quantities(points) | {"noise": np.exp(points[:, -1])}
-            summaries = {name: interval(values) for name, values in draws.items()}
+            summaries = dict(zip(draws, zip(*interval(np.column_stack([*draws.values()])), strict=True), strict=True))
             for method, found in (("least_squares", estimates), ("posterior", summaries)):
                 labels = {"window": window, "model": model, "method": method}
                 found, faults = _judged(found, labels)
@@ -63,26 +59,42 @@ def estimate_early_growth(
                 notices += faults
             if not chains.converged:
                 notices.append(notice("unconverged_growth", model=model, window=window))
-            label, means = f"{model}_{window[:10]}", curve.means(points)
-            dimensions[label] = [f"report_{window[:10]}"]
-            groups["posterior"] |= {f"{label}_{name}": values for name, values in draws.items()}
-            groups["log_likelihood"][label] = noise.log_likelihood(curve.counts, means, draws["noise"]).T
-            groups["posterior_predictive"][label] = noise.draw_counts(
-                means.T, draws["noise"], np.random.default_rng(source)
-            )
-            groups["observed_data"][label] = curve.counts
+            stored.add(curve, window[:10], points[::_THINNING], np.random.default_rng(source))
     if not windows:
         return StageResult(STAGE, notices=(*notices, notice("no_waves")))
-    observed = groups.pop("observed_data")
-    chained = {
-        group: {
-            name: values.reshape(sampler.ensembles, _DRAWS, *values.shape[1:])[:, ::_THINNING].astype(np.float32)
-            for name, values in variables.items()
+    return StageResult(STAGE, tuple(rows), {"early_growth": pd.concat(curves)}, tuple(notices), stored.for_arviz())
+
+
+class _StoredDraws:
+    """The draws of every window and curve, gathered for one posterior file."""
+
+    def __init__(self, ensembles: int) -> None:
+        self._ensembles = ensembles
+        # By ArviZ's group and by variable: its axes and its values.
+        self._groups: dict[str, dict[str, tuple[tuple[str, ...], np.ndarray]]] = defaultdict(dict)
+
+    def add(self, curve: GrowthCurve, first_day: str, points: np.ndarray, rng: np.random.Generator) -> None:
+        label, reports = f"{curve.model}_{first_day}", f"report_{first_day}"
+        means, spread = curve.means(points), np.exp(points[:, -1])
+        for name, values in (curve.quantities(points) | {"noise": spread}).items():
+            self._add_draws("posterior", f"{label}_{name}", values)
+        self._add_draws("log_likelihood", label, noise.log_likelihood(curve.counts, means, spread).T, reports)
+        self._add_draws("posterior_predictive", label, noise.draw_counts(means.T, spread, rng), reports)
+        self._groups["observed_data"][label] = (reports,), curve.counts
+
+    def _add_draws(self, group: str, name: str, values: np.ndarray, *axes: str) -> None:
+        chained = values.reshape(self._ensembles, -1, *values.shape[1:]).astype(np.float32)
+        self._groups[group][name] = ("chain", "draw", *axes), chained
+
+    def for_arviz(self) -> InferenceData:
+        from xarray import Dataset  # slow to import
+
+        datasets = {group: Dataset(variables) for group, variables in self._groups.items()}
+        numbered = {
+            group: own.assign_coords({axis: np.arange(size) for axis, size in own.sizes.items()})
+            for group, own in datasets.items()
         }
-        for group, variables in groups.items()
-    }
-    posterior = arviz().from_dict(**chained, observed_data=observed, dims=dimensions)
-    return StageResult(STAGE, tuple(rows), {"early_growth": pd.concat(curves)}, tuple(notices), posterior)
+        return arviz().InferenceData(**numbered)
 
 
 def _coordinates(points: np.ndarray) -> dict[str, np.ndarray]:

@@ -5,6 +5,7 @@ coordinates keep every increment positive.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import exprel, xlogy
@@ -26,12 +27,25 @@ class GrowthCurve:
 
     def parabola(self, points: np.ndarray) -> Quadratic:
         """From the logarithms of the first report and of the slopes over the first and the last interval."""
-        logarithmic, times = self.model == "log_quadratic", self.times
-        early, late = times[:2].mean(), times[-2:].mean()
-        c2 = (np.exp(points[:, 2]) - np.exp(points[:, 1])) / (2 * (late - early))
-        c1 = np.exp(points[:, 1]) - 2 * c2 * early
-        c0 = (points[:, 0] if logarithmic else np.exp(points[:, 0])) - c1 * times[0] - c2 * times[0] ** 2
-        return Quadratic(c0, c1, c2, logarithmic, self.recovery_rate)
+        c0, c1, c2 = self._to_coefficients @ self._anchors(points)
+        return Quadratic(c0, c1, c2, self.model == "log_quadratic", self.recovery_rate)
+
+    def _anchors(self, points: np.ndarray) -> np.ndarray:
+        """(3, batch): the parabola's value at the first report, and those two slopes."""
+        anchors = np.exp(points[:, :3].T)
+        if self.model == "log_quadratic":
+            anchors[0] = points[:, 0]
+        return anchors
+
+    @cached_property
+    def _to_coefficients(self) -> np.ndarray:
+        first, early, late = self.times[0], self.times[:2].mean(), self.times[-2:].mean()
+        return np.linalg.inv([[1, first, first**2], [0, 1, 2 * early], [0, 1, 2 * late]])
+
+    @cached_property
+    def _basis(self) -> np.ndarray:
+        """(report, 3): from the anchors to the parabola."""
+        return np.vander(self.times, 3, increasing=True) @ self._to_coefficients
 
     def growth_rate(self, points: np.ndarray) -> np.ndarray:
         """The exponential's coordinates are the log of the daily cases in mid-window, and their log rise over it."""
@@ -39,11 +53,19 @@ class GrowthCurve:
 
     def means(self, points: np.ndarray) -> np.ndarray:
         """(report, batch)."""
-        if self.model != "exponential":
-            return np.diff(self.parabola(points).removed(self.times), axis=0, prepend=0)
-        rate, lengths = self.growth_rate(points), np.diff(self.times, prepend=0)[:, None]
-        start = self.times[:, None] - lengths - self.times[-1] / 2
-        return np.exp(points[:, 0] + rate * start) * lengths * exprel(rate * lengths)
+        if self.model == "exponential":
+            rate, lengths = self.growth_rate(points), self._lengths
+            start = self.times[:, None] - lengths - self.times[-1] / 2
+            return np.exp(points[:, 0] + rate * start) * lengths * exprel(rate * lengths)
+        curve = self._basis @ self._anchors(points)
+        removed = np.exp(curve) if self.model == "log_quadratic" else curve
+        removed[1:] -= removed[:-1].copy()
+        return removed
+
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        """(report, 1): the days that each covers."""
+        return np.diff(self.times, prepend=0)[:, None]
 
     def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
         if self.model == "exponential":
@@ -55,7 +77,7 @@ class GrowthCurve:
             }
         return describe(self.parabola(points))
 
-    @property
+    @cached_property
     def _guess(self) -> np.ndarray:
         first, total, days = self.counts[0] + 0.5, self.counts.sum() + 1, self.times[-1]
         if self.model == "exponential":
