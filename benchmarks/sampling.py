@@ -14,6 +14,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 
 import emcee
@@ -24,7 +25,7 @@ from scipy.special import gammaln
 from sircast.calibrate.fit.settings import FitSettings
 from sircast.calibrate.fit.table_fit import find_optima
 from sircast.calibrate.fit.table_posterior import TablePosterior
-from sircast.calibrate.sampling.sampler import Chains, sample
+from sircast.calibrate.sampling.sampler import Chains, sample, sample_straightened
 from sircast.calibrate.settings import ModelSettings, SamplerSettings
 from sircast.calibrate.transmission.periods import LEAD_DAYS
 from sircast.calibrate.transmission.transmission_fit import history_model, history_quantities
@@ -117,8 +118,8 @@ def history(source: str) -> None:
     onset, recovery = epidemic.setup.value("progression_rate"), epidemic.setup.value("recovery_rate")
 
     def fit(seed: int) -> Chains:
-        modes, stream = [model.least_squares()], np.random.SeedSequence(seed)
-        return sample(model.log_density, modes, lambda x: history_quantities(model, x), SamplerSettings(), stream)
+        mode, stream, judged = model.least_squares(), np.random.SeedSequence(seed), partial(history_quantities, model)
+        return sample_straightened(model.log_density, mode, len(model.noises), judged, SamplerSettings(), stream)
 
     def slopes(state: np.ndarray, day: float, rates: list[float]) -> tuple[float, ...]:
         susceptible, exposed, infectious, _ = state

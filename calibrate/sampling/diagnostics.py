@@ -10,7 +10,8 @@ from ...data.results import arviz
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 # Walkers that never moved would each count as a draw, and ensembles of them would agree. So each must have mixed.
-MIN_ESS_PER_WALKER = 3
+# Where some walkers stick in a tail, the estimate stays near 3 for each, however long they run.
+MIN_ESS_PER_WALKER = 3.5
 
 
 def diagnose(quantities: Mapping[str, np.ndarray]) -> pd.DataFrame:

@@ -16,8 +16,8 @@ from .moves import DifferentialEvolution, Move, Normal, Repeated, StudentWalk
 # (batch, coordinate) to (batch,)
 LogDensity = Callable[[np.ndarray], np.ndarray]
 KEPT_STEPS = 40
-# In more dimensions than this, a round has too few draws to shape several pieces.
-_MOST_CLUSTERED = 12
+# With more than this, a round has too few draws to shape several pieces, and the ensembles learn one shape together.
+MANY_COORDINATES = 12
 _POOR_LIKENESS = 0.9
 
 
@@ -38,8 +38,9 @@ class Ensemble:
         self._outskirts: list[Normal] = []  # the pieces of a flattened posterior, which reach into the tails
         self.kept = self.steps = 0
         self._random = np.random.default_rng(seed)
-        # Whole batches of the compiled stepper, and over twice the dimension as emcee requires.
-        count = 64 * (len(centre) // 32 + 1)
+        # Whole batches of the compiled stepper, and more walkers than coordinates.
+        count = 64 * (len(centre) // 48 + 1)
+        self._has_many_coordinates = len(centre) > MANY_COORDINATES
         # Wider than the posterior, so that agreement between ensembles means something.
         offsets = 1.5 * self._random.standard_normal((count, len(centre))) @ np.linalg.cholesky(covariance).T
         for _ in range(40):
@@ -74,9 +75,9 @@ class Ensemble:
         return bool(self._pieces)
 
     def run(self, steps: int, stop: threading.Event, power: float = 1.0) -> np.ndarray:
-        """(kept step, walker, coordinate) from the posterior to this power.
+        """(kept step, walker, coordinate + 1) from the posterior to this power, with the log density last.
 
-        The proposal is fixed during a run, and refitted to its draws after it.
+        The proposal is fixed during a run.
         """
         journal, kept = self._journal, steps // math.ceil(steps / KEPT_STEPS)
         first, thin = self.kept, math.ceil(steps / KEPT_STEPS)
@@ -99,23 +100,30 @@ class Ensemble:
             if stop.is_set():
                 raise InterruptedError
         self._walkers = journal.steps[self.kept - 1].copy()
-        chain = np.array(journal.steps[first : self.kept])
-        self._learn(chain[kept // 4 :].reshape(-1, chain.shape[-1]), power)
-        return chain[:, :, :-1]
+        return np.array(journal.steps[first : self.kept])
 
     def _moves(self) -> list[tuple[Move, float]]:
-        moves = [(StudentWalk(self._centre, self._covariance), 0.85), (DifferentialEvolution(), 0.15)]
+        # Among many coordinates, a step along the difference of two walkers must be short, and gains little.
+        differences = 0.03 if self._has_many_coordinates else 0.15
+        moves = [(StudentWalk(self._centre, self._covariance), 1 - differences), (DifferentialEvolution(), differences)]
         if self.curved:
             parts = [*self._pieces, *self._outskirts, *self._modes, (self._centre, self._covariance)]
             return [*moves, (MixtureDraw(parts), 2.0), (MixtureWalk(self._pieces), 2.0)]
         return [*moves, (MixtureDraw(self._modes), 1.0)] if len(self._modes) > 1 else moves
 
-    def _learn(self, settled: np.ndarray, power: float) -> None:
+    def learn(self, run: np.ndarray, power: float) -> None:
+        """Refits the proposal to the later steps of a run."""
+        settled = run[len(run) // 4 :].reshape(-1, run.shape[-1])
         points, size = settled[:, :-1], len(self._centre)
-        self._centre, self._covariance = points.mean(axis=0), 0.97 * np.cov(points.T) + 0.03 * self._covariance
-        likeness = StudentWalk(self._centre, self._covariance)
-        if size > _MOST_CLUSTERED or self.kept < KEPT_STEPS:  # the first round still shows where the walkers began
+        self._centre = points.mean(axis=0)
+        if self._has_many_coordinates:
+            # One round's covariance is noisy, so more of the earlier one is kept.
+            self._covariance = 0.7 * np.cov(points.T) + 0.3 * self._covariance
             return
+        self._covariance = 0.97 * np.cov(points.T) + 0.03 * self._covariance
+        if self.kept < KEPT_STEPS:  # the first round still shows where the walkers began
+            return
+        likeness = StudentWalk(self._centre, self._covariance)
         if power < 1 or self.curved or likeness.mismatch(points, settled[:, -1]) > _POOR_LIKENESS:
             self._pieces = clusters(points, min(20, len(points) // (25 * size)) + 1)
             if power < 1:

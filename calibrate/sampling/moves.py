@@ -99,7 +99,7 @@ class StudentWalk(emcee.moves.Move):
         white = (state.coords - self.centre) @ self.whiten.T
         spread = self._FREEDOM + (white**2).sum(axis=1)
         scale = np.sqrt(spread / random.chisquare(self._FREEDOM + size, count))
-        step = np.minimum(1, 0.2 * 10 ** random.random(count))
+        step = np.minimum(1, 0.25 * 20 ** random.random(count))
         moved = np.sqrt(1 - step**2)[:, None] * white + (step * scale)[:, None] * random.standard_normal((count, size))
         log_ratio = (self._FREEDOM + size) / 2 * np.log((self._FREEDOM + (moved**2).sum(axis=1)) / spread)
         return state, metropolis(model, state, np.arange(count), self.centre + moved @ self.root.T, log_ratio)

@@ -1,19 +1,20 @@
-"""Samples a posterior with independent emcee ensembles, until they agree or the budget runs out."""
+"""Samples a posterior with several emcee ensembles, until they agree or the budget runs out."""
 
 import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ..settings import SamplerSettings
+from .bend import find_bend
 from .checkpoint import Checkpoint, Journal
 from .diagnostics import diagnose
-from .ensemble import KEPT_STEPS, Ensemble, LogDensity
+from .ensemble import KEPT_STEPS, MANY_COORDINATES, Ensemble, LogDensity
 from .moves import Normal
 
 Quantities = Callable[[np.ndarray], Mapping[str, np.ndarray]]
@@ -86,6 +87,23 @@ def _run(ensembles: Sequence[Ensemble], steps: int, power: float, planned: int, 
         raise
 
 
+def sample_straightened(
+    log_density: LogDensity,
+    mode: Normal,
+    noises: int,
+    quantities: Quantities,
+    settings: SamplerSettings,
+    seed: np.random.SeedSequence,
+    watch: Watch | None = None,
+) -> Chains:
+    """As `sample`, for a posterior with one mode whose last `noises` coordinates are sizes of noise."""
+    if len(mode[0]) <= MANY_COORDINATES:
+        return sample(log_density, [mode], quantities, settings, seed, watch)
+    bent = find_bend(log_density, *mode, held=noises).applied
+    chains = sample(lambda x: log_density(bent(x)), [mode], lambda x: quantities(bent(x)), settings, seed, watch)
+    return replace(chains, points=bent(chains.points), trace=bent(chains.trace))
+
+
 def sample(
     log_density: LogDensity,
     modes: Sequence[Normal],
@@ -102,10 +120,14 @@ def sample(
     watch, count, size = watch or Watch(), settings.ensembles, len(modes[0][0])
     journals = watch.checkpoint.load(count) if watch.checkpoint else [Journal() for _ in range(count)]
     ensembles = [Ensemble(log_density, modes, *own) for own in zip(seed.spawn(count), journals, strict=True)]
-    unit, trace, trace_steps = unit or KEPT_STEPS * (1 + size // 16), [], [0]
+    unit, trace, trace_steps = unit or KEPT_STEPS * (1 + round(size / 30)), [], [0]
 
     def run(steps: int, planned: int, power: float = 1.0) -> np.ndarray:
-        points = _run(ensembles, steps, power, min(planned, settings.max_steps), watch)
+        runs = _run(ensembles, steps, power, min(planned, settings.max_steps), watch)
+        pooled = np.concatenate(runs, axis=1)
+        for ensemble, own in zip(ensembles, runs, strict=True):
+            ensemble.learn(pooled if size > MANY_COORDINATES else own, power)
+        points = runs[..., :-1]
         trace.append(points[:, :, 0].copy())
         trace_steps.extend(np.linspace(trace_steps[-1], ensembles[0].steps, points.shape[1] + 1)[1:].tolist())
         return points
@@ -117,7 +139,11 @@ def sample(
             for ensemble in ensembles:
                 ensemble.recall_strays()
 
-    warm_up((unit // 2, 1), (unit, 1), (2 * unit, 1))
+    if size > MANY_COORDINATES:
+        # The proposal widens only a little from round to round, so it is refitted often.
+        warm_up(*[(unit // 2, 1)] * 5, (unit, 1))
+    else:
+        warm_up((unit // 2, 1), (unit, 1), (2 * unit, 1))
     spreading = False
     if any(ensemble.curved for ensemble in ensembles):
         steps, width, spreading = unit, 0.0, True

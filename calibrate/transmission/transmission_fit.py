@@ -13,7 +13,7 @@ from ...data.series import Series
 from .. import noise
 from ..priors import against_priors
 from ..randomness import stream
-from ..sampling.sampler import DRAWS, Chains, Watch, sample
+from ..sampling.sampler import DRAWS, Chains, Watch, sample_straightened
 from ..settings import DEFAULT_SEED, HistorySettings, ModelSettings, RecentSettings, SamplerSettings, model_of
 from .epidemic import Epidemic
 from .periods import LEAD_DAYS, Period, history_period, recent_period
@@ -110,9 +110,10 @@ def fit_stage(
     """The stage's result, with the chains and the least-squares optimum behind it."""
     period, rng = model.period, np.random.default_rng(stream(seed, stage, "draws"))
     optimum, covariance = model.least_squares()
-    chains = sample(
+    chains = sample_straightened(
         model.log_density,
-        [(optimum, covariance)],
+        (optimum, covariance),
+        len(model.noises),
         lambda x: _judged(quantities(model, x)),
         sampler,
         stream(seed, stage),

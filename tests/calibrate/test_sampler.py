@@ -6,7 +6,7 @@ from scipy import stats
 from sircast.calibrate import noise
 from sircast.calibrate.sampling.diagnostics import diagnose
 from sircast.calibrate.sampling.ensemble import Ensemble
-from sircast.calibrate.sampling.sampler import sample
+from sircast.calibrate.sampling.sampler import sample, sample_straightened
 from sircast.calibrate.settings import SamplerSettings
 
 
@@ -73,3 +73,17 @@ def test_drawn_counts_are_negative_binomial(mean):
     assert np.searchsorted(np.sort(counts), levels, "right") / 40_000 == pytest.approx(
         stats.nbinom.cdf(levels, 16, 16 / (16 + mean)), abs=0.01
     )
+
+
+def test_a_bent_posterior_of_many_coordinates_is_straightened_and_its_draws_are_its_own():
+    def log_density(points):
+        first, others = points[:, :1] / 3, points[:, 1:]
+        return -(first[:, 0] ** 2) / 2 - (((others - 0.5 * first**2) / 0.1) ** 2).sum(axis=1) / 2
+
+    mode = np.zeros(15), np.diag([9, *[0.01] * 14])
+    chains = sample_straightened(log_density, mode, 0, lambda x: {"x": x}, SamplerSettings(), np.random.SeedSequence(1))
+    draws = chains.draws()
+    assert chains.converged and chains.steps <= 300
+    assert draws[:, 0].std() == pytest.approx(3, rel=0.06)
+    assert draws[:, 1:].mean(axis=0) == pytest.approx(0.5, abs=0.06)
+    assert (draws[:, 1] - 0.5 * (draws[:, 0] / 3) ** 2).std() == pytest.approx(0.1, rel=0.06)
