@@ -8,7 +8,7 @@ from ..data.home import write_whole
 from ..data.run_folder import MANIFEST, Run, read_run, store_manifest
 from . import backtest, fit, household_fit, household_run, household_sweep
 from .design.language import speaking
-from .design.rendering import is_ours, to_html, to_pdf
+from .design.rendering import is_ours, to_files, to_html
 from .scenarios import overview
 from .scenarios.run import headline as headline
 from .scenarios.run import pages as run_pages
@@ -37,7 +37,7 @@ def write_reports(run: Run, language: str | None = None) -> None:
         for path in (run.folder / name for name in new):
             if path.exists() and not is_ours(path):
                 raise InputError(f"{path} was not written by sircast, and a report has that name. Move it.")
-        files = {name: (to_pdf if name.endswith(".pdf") else to_html)(page) for name, page in pages.items()}
+        files = to_files(pages)
     if new and (run.folder / MANIFEST).exists():
         # The manifest lists what a later run may replace. The user's own files stay off that list.
         store_manifest(run.folder, run.manifest | {"files": sorted([*run.manifest["files"], *new])})

@@ -1,6 +1,7 @@
 """Readies the process of a command: its encoding, its streams and its signals."""
 
 import _thread
+import atexit
 import gc
 import io
 import os
@@ -23,6 +24,8 @@ def prepare() -> None:
     # For the workers and the server: glibc would keep a pool of freed memory for each thread.
     os.environ.setdefault("MALLOC_ARENA_MAX", "2")
     gc.set_threshold(COLLECTING_THRESHOLD)
+    # Python's last search for garbage, among all that Prefect and the science have loaded, would take over a second.
+    atexit.register(gc.freeze)
     for name in ("stdout", "stderr"):
         if (stream := getattr(sys, name)) is None:
             setattr(sys, name, Path(os.devnull).open("w", encoding="utf-8"))  # noqa: SIM115

@@ -28,6 +28,9 @@ _THEME = {
         "labelOverlap": True,
         "labelSeparation": 9,
     },
+    # Numbers and dates are never cut short, and measuring them for it takes a quarter of the drawing time.
+    "axisQuantitative": {"labelLimit": 0},
+    "axisTemporal": {"labelLimit": 0},
     "axisX": {"grid": False},
     "axisY": {"domain": False, "ticks": False, "labelPadding": 6, "labelSeparation": 1},
     "legend": {

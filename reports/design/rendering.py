@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import asdict, replace
@@ -153,7 +154,24 @@ def is_ours(path: Path) -> bool:
 
 
 def to_pdf(page: Page) -> bytes:
-    content = json.dumps(_content(page, _plain), ensure_ascii=False).encode(errors="replace").decode()
+    return _typeset(_for_typst(page))
+
+
+def to_files(pages: Mapping[str, Page]) -> dict[str, bytes]:
+    """Each page as HTML or PDF, by the end of its name. PDFs are typeset on another core while charts are drawn."""
+    with ThreadPoolExecutor(1) as beside:
+        pdfs = {
+            name: beside.submit(_typeset, _for_typst(page)) for name, page in pages.items() if name.endswith(".pdf")
+        }
+        htmls = {name: to_html(page) for name, page in pages.items() if name not in pdfs}
+    return htmls | {name: pdf.result() for name, pdf in pdfs.items()}
+
+
+def _for_typst(page: Page) -> str:
+    return json.dumps(_content(page, _plain), ensure_ascii=False).encode(errors="replace").decode()
+
+
+def _typeset(content: str) -> bytes:
     return typst.compile(
         (_TEMPLATES / "page.typ").read_bytes(),
         sys_inputs={"page": content},
