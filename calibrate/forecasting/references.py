@@ -63,7 +63,7 @@ def _past_weeks(series: Series, target: Target) -> pd.Series:
         if len(weeks) and np.isfinite(series.column(target.column)).any():
             end = weeks.index[-1] + pd.Timedelta(days=7)
             calendar = reporting_calendar(series, target, [end.date()], (end.date() - series.last_day).days)
-            if not calendar.weights.any():
+            if not calendar.weights.any() and calendar.reported[0] >= 0:  # a correction says nothing of the week
                 weeks = pd.concat([weeks, pd.Series(calendar.reported, [end])])
     return weeks.loc[: weeks.last_valid_index()] if weeks.notna().any() else weeks.iloc[:0]
 

@@ -98,6 +98,7 @@ def run_forward(
             infected -= _lose_immunity(present.epidemic, state, renewed * infected)
         log_number = np.minimum(chance.wandering[start:stop] + slow + policy[start:stop], np.log(_HIGHEST_NUMBER))
         r0 = np.exp(log_number) / np.maximum(first_share, _FEWEST_SUSCEPTIBLE)
+        r0 = np.minimum(r0, epidemic.highest_stable_r0(state, _FINER_STEPS))
         days = epidemic.advance(state, r0, len(series.table) + start, _FINER_STEPS, susceptible=True)
         state, daily[start:stop], effective[start:stop] = days.state, days.observed * fraction, r0 * days.susceptible
     if not np.isfinite(daily).all():

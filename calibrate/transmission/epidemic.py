@@ -16,6 +16,7 @@ from ..clock import Clock
 from ..settings import ModelSettings
 
 _VARYING = "transmission_rate"
+_STABLE_RATE = 2.5  # a step, of the 2.79 that the classical Runge-Kutta method bears
 
 
 class Epidemic:
@@ -82,6 +83,13 @@ class Epidemic:
         return self._stepper.advance(
             state, r0 * self.transmission_per_r0, first_day, self._steps_per_day * finer, susceptible
         )
+
+    def highest_stable_r0(self, state: np.ndarray, finer: int) -> np.ndarray:
+        """(batch,): beyond it, a step could infect more people than are susceptible, and the solution would blow up."""
+        rows, model = self.model.compartments, self.model
+        could_be_infectious = state[np.isin(rows, (*model.susceptible, *model.infected))].sum(axis=0)
+        share = np.maximum(could_be_infectious / state[np.isin(rows, model.living)].sum(axis=0), 1e-6)
+        return _STABLE_RATE * self._steps_per_day * finer / (self.transmission_per_r0 * share)
 
     def vaccinating(self, rate: float) -> "Epidemic":
         """Under a campaign. Its state has one more compartment, the last."""

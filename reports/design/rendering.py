@@ -163,8 +163,16 @@ def to_files(pages: Mapping[str, Page]) -> dict[str, bytes]:
         pdfs = {
             name: beside.submit(_typeset, _for_typst(page)) for name, page in pages.items() if name.endswith(".pdf")
         }
+        if pdfs:
+            beside.submit(_empty_typst_cache)
         htmls = {name: to_html(page) for name, page in pages.items() if name not in pdfs}
     return htmls | {name: pdf.result() for name, pdf in pdfs.items()}
+
+
+def _empty_typst_cache() -> None:
+    """typst keeps the layouts of its last ten documents, half a gigabyte of reports, and has no call to drop them."""
+    for _ in range(11):
+        typst.compile(b"", ignore_system_fonts=True)
 
 
 def _for_typst(page: Page) -> str:
