@@ -1,5 +1,6 @@
 """Joint futures of every target under every scenario, from today's state and what other places teach."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -9,7 +10,7 @@ import numpy as np
 from ...data.series import Series
 from ...data.targets import Target
 from .. import noise
-from ..learning.lessons import LEARNED_WEEKS, Guidance
+from ..learning.lessons import LEARNED_WEEKS, Advice, Guidance
 from ..learning.stringency_effect import effect_draws
 from ..randomness import stream
 from ..settings import KEEP, ForecastSettings, Scenario
@@ -44,7 +45,8 @@ def simulate_futures(
     """`keep`, and then `scenarios`. Each is steered and followed as `keep` is, so they differ by their policy alone."""
     ends, leading = week_ends(series, settings.weeks), series.disease.leading
     days = (ends[-1] - series.last_day).days
-    weeks = max(-(-days // 7), LEARNED_WEEKS)
+    lead_days = max((advice.lead_days for advice in guidance.advice.values()), default=0)
+    weeks = max(math.ceil(days / 7), LEARNED_WEEKS) + math.ceil(lead_days / 7)
     chance = draw_chance(series, present, weeks, settings, stream(seed, STAGE, "transmission"))
     effects = np.zeros(len(present))
     if any(scenario.changes_stringency for scenario in scenarios):
@@ -70,7 +72,7 @@ def simulate_futures(
                 daily = followers[name].following(led)
             ahead = daily[:, -7 * weeks :]
             if name not in steering:
-                advice = guidance.advice.get(name) if _is_in_step(series, target) else None
+                advice = _advice_in_step(series, target, guidance)
                 steering[name] = steer(ahead, spread, target, advice, stream(seed, STAGE, name, "steering"))
             daily = np.hstack([daily[:, : -7 * weeks], ahead * steering[name].factors])
             led = daily if target == leading else led
@@ -90,6 +92,10 @@ def simulate_futures(
     return Simulated(futures, expected, effective)
 
 
-def _is_in_step(series: Series, target: Target) -> bool:
-    """A learner looks out from the leading target's last report. It is not asked if this target's is of another day."""
-    return abs((series.reports_of(target).index[-1].date() - series.last_day).days) <= 3
+def _advice_in_step(series: Series, target: Target, guidance: Guidance) -> Advice | None:
+    """A learner is not asked if it looks out from another day than that of this target's last report."""
+    advice, lead_days = (
+        guidance.advice.get(target.name),
+        (series.reports_of(target).index[-1].date() - series.last_day).days,
+    )
+    return advice if advice and abs(lead_days - advice.lead_days) <= 3 else None

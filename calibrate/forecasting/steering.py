@@ -28,6 +28,16 @@ def steer(
     """`daily` (draw, day) holds the expected values of `keep` over whole weeks, and `spread` the noise of a report."""
     if advice is None:
         return Steering(np.ones_like(daily))
+    # The advice looks out from the target's own last report. Up to that day there is nothing to steer.
+    lead, left_over = advice.lead_days, -advice.lead_days % 7
+    steering = _steer_weeks(daily[:, lead : daily.shape[1] - left_over], spread, target, advice, seed)
+    factors = np.pad(steering.factors, ((0, 0), (lead, 0)), constant_values=1)
+    return Steering(np.pad(factors, ((0, 0), (0, left_over)), mode="edge"), steering.noise_factor)
+
+
+def _steer_weeks(
+    daily: np.ndarray, spread: np.ndarray, target: Target, advice: Advice, seed: np.random.SeedSequence
+) -> Steering:
     weeks = daily[:, 6::7] if target.is_level else daily.reshape(len(daily), -1, 7).sum(axis=2)
     reported = noise.draw_counts(
         weeks[:, :LEARNED_WEEKS], spread, np.random.default_rng(seed), is_level=target.is_level

@@ -1,7 +1,7 @@
 """What every place's past teaches about the next four weeks, and what that says of one place today."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -20,6 +20,7 @@ LEARNED_WEEKS = 4
 _TERM_DAYS, _A_SUNDAY = 56, date(2020, 1, 5)
 # An example is taken every so many days, which turns through the week.
 _STRIDE_DAYS, _EXAMPLE_DAYS, _MOST_SPOTS = 5, 730, 16_000
+_LONGEST_LEAD_DAYS = 21
 _FEWEST_PLACES, _FEWEST_WEEKS = 5, 300
 # With this many weeks of examples a learner has half of its full say.
 _HALF_SAY_WEEKS, _FULL_SAY = 300, 0.68
@@ -34,6 +35,7 @@ class Advice(BaseModel):
     weight: float  # its say, beside the transmission model's
     places: int
     weeks: int
+    lead_days: int = 0  # by which a level's last report, and so these weeks, are later than the leading target's
 
 
 class Guidance(BaseModel):
@@ -65,19 +67,41 @@ class Lessons:
         panel = panel_of([series.published], series.last_day, series.as_of)
         if not len(panel.population):
             return Guidance()
-        today, advice = Spots(panel, np.zeros(1, dtype=int), np.array([PANEL_DAYS - 1])), {}
+        advice = {}
         for name, trained in self.trained.items():
             target = series.disease.target(name)
+            lead = _lead_days(series, target)
+            today = Spots(_with_newer_levels(panel, series, lead), np.zeros(1, dtype=int), np.array([PANEL_DAYS - 1]))
             now, features = today.size(target), features_of(today, target)[0].repeat(LEARNED_WEEKS, axis=0)
             if np.isfinite(now + today.growth(target)).all():
                 quantiles = now + _SCALES[:, None] * trained.learner.quantiles(features, np.arange(LEARNED_WEEKS))
                 weight = _FULL_SAY * trained.weeks / (trained.weeks + _HALF_SAY_WEEKS)
                 advice[name] = Advice(
-                    quantiles=quantiles.tolist(), weight=weight, places=trained.places, weeks=trained.weeks
+                    quantiles=quantiles.tolist(),
+                    weight=weight,
+                    places=trained.places,
+                    weeks=trained.weeks,
+                    lead_days=lead,
                 )
         regression = self.regression or regress(panel)
         here = own_evidence(regression, panel)
         return Guidance(through=self.through, advice=advice, effect_everywhere=regression.evidence, effect_here=here)
+
+
+def _lead_days(series: Series, target: Target) -> int:
+    """Where cases come once a week and beds every day, the beds are the newer news."""
+    reports = series.reports_of(target) if target.is_level else ()
+    lead = (reports.index[-1].date() - series.last_day).days if len(reports) else 0
+    return lead if 0 < lead <= _LONGEST_LEAD_DAYS else 0
+
+
+def _with_newer_levels(panel: Panel, series: Series, lead_days: int) -> Panel:
+    """The levels of so many days later, beside the newest counts that there are."""
+    if not lead_days:
+        return panel
+    later = panel_of([series.published], series.last_day + timedelta(lead_days), series.as_of)
+    levels = {target.name: later.values[target.name] for target in series.disease.targets if target.is_level}
+    return replace(panel, values=panel.values | levels)
 
 
 def term_of(day: date) -> date:

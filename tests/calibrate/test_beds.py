@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import gamma
 from sircast.calibrate import fit_recent, project
+from sircast.calibrate.learning.lessons import Lessons, _Trained
 from sircast.calibrate.settings import ForecastSettings, IntensiveCareSettings, Scenario
 from sircast.ingest.cleaning import clean
 from support.files import reported
@@ -71,3 +72,22 @@ def test_without_reported_beds_the_deaths_stand_in_and_are_no_target(forecast):
     row = tables["bed_outlook"].iloc[0]
     assert (row["basis"], row["today"]) == ("deaths", round(1.44 * np.round(CASES[KNOWN - 7 : KNOWN] / 100).sum()))
     assert set(tables["forecast"]["target"]) == {"cases", "deaths"} and len(tables["intensive_care"]) == 3 * 56
+
+
+@pytest.mark.parametrize("lead", [0, 2, 5])
+def test_advice_on_beds_looks_out_from_their_own_last_report(lead):
+    """Cases that come once a week end some days before the beds do."""
+    place = reported(CASES[:KNOWN], population=1e7)
+    table = place.table.assign(hospital_beds=BEDS[:KNOWN])
+    table.loc[table.index[KNOWN - lead :], "new_cases"] = np.nan
+    series = clean(replace(place, table=table), table.index[-1].date())
+
+    class Doubling:
+        def quantiles(self, features, horizons):
+            return np.log(2) * (horizons[:, None] + 1) ** 0.2 + np.linspace(-0.02, 0.02, 23)
+
+    guidance = Lessons(series.as_of, {"hospital_beds": _Trained(Doubling(), 30, 10**9)}).guidance(series)
+    guidance.advice["hospital_beds"].weight = 1
+    tables = project(series, fit_recent(series), settings=ForecastSettings(weeks=4), guidance=guidance).tables
+    medians = tables["forecast"].query("target == 'hospital_beds' and quantile == 0.5")["value"]
+    assert medians.tolist() == pytest.approx(BEDS[KNOWN - 1] * 2.0 ** np.arange(1, 5), rel=0.04)

@@ -1,12 +1,15 @@
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate import calibrate_household, fit_recent, project
+from sircast.calibrate.forecasting.transmission_paths import Chance, run_forward
 from sircast.calibrate.forecasting.weeks import reporting_calendar, week_ends
 from sircast.calibrate.settings import ForecastSettings, HouseholdSettings, ModelSettings, Scenario
 from sircast.calibrate.transmission.epidemic import Epidemic
+from sircast.calibrate.transmission.present import quick_present
 from sircast.models.household import Households
 from support.files import series_of
 
@@ -156,3 +159,13 @@ def test_a_campaign_starts_on_its_date_and_takes_its_share_of_the_population_eac
     for epidemic in (own, Epidemic(ModelSettings(), series)):
         days = epidemic.vaccinating(0.05).advance(np.pad(start, ((0, 1), (0, 0))), none, 10, 4, susceptible=True)
         assert days.susceptible[[9, 29], 0] == pytest.approx([0.5, 0], abs=1e-3) and days.state.min() >= 0
+
+
+def test_a_burst_of_transmission_among_few_susceptible_does_not_blow_up():
+    series = series_of([1000] * 97, population=1e6)
+    present = quick_present(series, draws=50)
+    state = np.tile([6e3, 2e3, 4e4, 5.2e4], (len(present), 1))
+    chance = Chance(np.full((28, len(present)), 3.0), *np.zeros((2, 4, len(present))))
+    path = run_forward(series, replace(present, state=state), chance, np.zeros((28, 1)), None)
+    # All who were susceptible or exposed become cases, and some of the immune, once they have lost their immunity.
+    assert (path.daily.sum(axis=1) > 7e3).all() and (path.daily.sum(axis=1) < 2e4).all()

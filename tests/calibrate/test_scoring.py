@@ -114,3 +114,11 @@ def test_the_renewal_method_recovers_a_step_in_the_reproduction_number():
         assert rows["value"].to_numpy() == pytest.approx(truth, rel=0.04)
         assert ((rows["lower"] < truth) & (truth < rows["upper"])).mean() > 0.8
     assert not table["too_few"].any() and estimate_renewal(series_of([1] * 60)).tables["renewal"]["too_few"].all()
+
+
+def test_a_correction_in_the_newest_week_is_no_level_for_the_simple_rules():
+    weekly = np.array([0, 0, 1, 0, 0, 0, 0] * 9)[:-4]
+    series = series_of(7000 * weekly, deaths=np.append(70 * weekly[:-1], -40))
+    table = reference_forecasts(series, week_ends(series, 4), series.as_of + timedelta(1))
+    assert table["value"].notna().all()
+    assert (table.query("target == 'deaths' and horizon == 2 and quantile == 0.5")["value"] > 30).all()
