@@ -25,6 +25,8 @@ _FOLDS = 3
 _LEADS = (0, 0, 0, 1, 1, 2, 3, 5)
 # Errors that are learned from a few seasons understate those of the next.
 _WIDENING = 1.15
+# With a shorter history than this, they are mostly those of simulated winters, and understate them more.
+_SHORT_HISTORY_WEEKS, _SHORT_HISTORY_WIDENING = 78, 1.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,8 @@ class SeasonLessons:
             rows.append(learner.quantiles(features, np.arange(len(ahead))) * _scale(ahead)[:, None])
         changes, horizons = np.vstack(rows), np.append(_NEAR, _FAR)
         middle = changes[:, [changes.shape[1] // 2]]
-        changes = middle + _WIDENING * (changes - middle)
+        is_short = self.weeks < _SHORT_HISTORY_WEEKS * max(self.places, 1)
+        changes = middle + (_SHORT_HISTORY_WIDENING if is_short else _WIDENING) * (changes - middle)
         wanted = np.arange(1, count + 1)
         return courses.roots[place, week] + np.column_stack([np.interp(wanted, horizons, level) for level in changes.T])
 
