@@ -166,8 +166,8 @@ def _diagnostics(run: Run) -> Table:
         for row in table.to_dict("records")
     ]
     caption = say(
-        "After {steps} steps of each walker in {ensembles} independent ensembles. Convergence needs R-hat below 1.01, "
-        "over 400 effective draws in the bulk and in the tails, and three in the bulk for each walker.",
+        "After {steps} steps of each walker in {ensembles} ensembles. Convergence needs R-hat below 1.01, "
+        "over 400 effective draws in the bulk and in the tails, and 3.5 in the bulk for each walker.",
         steps=int(table["steps"].iloc[0]),
         ensembles=run.manifest["study"]["sampler"]["ensembles"],
     )
