@@ -90,8 +90,9 @@ class Lessons:
 
 def _lead_days(series: Series, target: Target) -> int:
     """Where cases come once a week and beds every day, the beds are the newer news."""
-    reports = series.reports_of(target) if target.is_level else ()
-    lead = (reports.index[-1].date() - series.last_day).days if len(reports) else 0
+    if not target.is_level or (reports := series.reports_of(target)).empty:
+        return 0
+    lead = (reports.index[-1].date() - series.last_day).days
     return lead if 0 < lead <= _LONGEST_LEAD_DAYS else 0
 
 
