@@ -19,10 +19,11 @@ def test_croatian_letters_in_paths_survive_an_ascii_locale(tmp_path):
         'recovery = { from = "I", to = "R", rate = "I / 2" }\n'
     )
     home = tmp_path / "dom ž"
+    days = 25_000  # so many that the solver is compiled, and kept in that home
     result = sircast(
-        "simulate", model, "--set", "I=1", "--days", 2, env=os.environ | ASCII | {"SIRCAST_HOME": str(home)}
+        "simulate", model, "--set", "I=1", "--days", days, env=os.environ | ASCII | {"SIRCAST_HOME": str(home)}
     )
-    assert result.table["I"].iloc[-1] == pytest.approx(0.367879, rel=1e-5) and any((home / "kernels").iterdir())
+    assert result.table["I"].iloc[2] == pytest.approx(0.367879, rel=1e-5) and any((home / "kernels").iterdir())
     sircast("analyse", "nema đ.toml", env=os.environ | ASCII).refused("nema đ.toml")
 
 

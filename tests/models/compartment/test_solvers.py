@@ -180,7 +180,8 @@ def test_the_daily_stepper_is_of_fourth_order_and_matches_the_adaptive_solver():
 
 
 def test_a_second_process_does_not_compile_again():
-    script = "from sircast.models.compartment import simulate; simulate('sirws', days=5)"
+    # A shorter one would be solved without compiling.
+    script = "from sircast.models.compartment import simulate; simulate('sirws', days=20_000)"
     subprocess.run([sys.executable, "-c", script], check=True)
     log = subprocess.run(
         [sys.executable, "-c", script],
