@@ -94,8 +94,6 @@ def simulate_futures(
 
 def _advice_in_step(series: Series, target: Target, guidance: Guidance) -> Advice | None:
     """A learner is not asked if it looks out from another day than that of this target's last report."""
-    advice, lead_days = (
-        guidance.advice.get(target.name),
-        (series.reports_of(target).index[-1].date() - series.last_day).days,
-    )
+    advice = guidance.advice.get(target.name)
+    lead_days = (series.reports_of(target).index[-1].date() - series.last_day).days
     return advice if advice and abs(lead_days - advice.lead_days) <= 3 else None

@@ -51,7 +51,7 @@ def estimate_early_growth(
             chains = sample(curve.log_density, [curve.approximation()], _coordinates, sampler, source, unit=_ROUND)
             points = chains.draws(_DRAWS * sampler.ensembles)
             draws = curve.quantities(points) | {"noise": np.exp(points[:, -1])}
-            summaries = dict(zip(draws, zip(*interval(np.column_stack([*draws.values()])), strict=True), strict=True))
+            summaries = {name: interval(values) for name, values in draws.items()}
             for method, found in (("least_squares", estimates), ("posterior", summaries)):
                 labels = {"window": window, "model": model, "method": method}
                 found, faults = _judged(found, labels)

@@ -67,11 +67,17 @@ class Lessons:
         panel = panel_of([series.published], series.last_day, series.as_of)
         if not len(panel.population):
             return Guidance()
+        leads = {name: _lead_days(series, series.disease.target(name)) for name in self.trained}
+        # Targets that look out from the same day share its panel, and the features that are computed from it.
+        days = {
+            lead: Spots(_with_newer_levels(panel, series, lead), np.zeros(1, dtype=int), np.array([PANEL_DAYS - 1]))
+            for lead in set(leads.values())
+        }
         advice = {}
         for name, trained in self.trained.items():
             target = series.disease.target(name)
-            lead = _lead_days(series, target)
-            today = Spots(_with_newer_levels(panel, series, lead), np.zeros(1, dtype=int), np.array([PANEL_DAYS - 1]))
+            lead = leads[name]
+            today = days[lead]
             now, features = today.size(target), features_of(today, target)[0].repeat(LEARNED_WEEKS, axis=0)
             if np.isfinite(now + today.growth(target)).all():
                 quantiles = now + _SCALES[:, None] * trained.learner.quantiles(features, np.arange(LEARNED_WEEKS))

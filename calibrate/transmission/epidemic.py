@@ -1,6 +1,7 @@
 """Prepares a compartment model to meet case data: its seeding, its R0 per unit of transmission, and its stepper."""
 
 import math
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
@@ -86,9 +87,8 @@ class Epidemic:
 
     def highest_stable_r0(self, state: np.ndarray, finer: int) -> np.ndarray:
         """(batch,): beyond it, a step could infect more people than are susceptible, and the solution would blow up."""
-        rows, model = self.model.compartments, self.model
-        could_be_infectious = state[np.isin(rows, (*model.susceptible, *model.infected))].sum(axis=0)
-        share = np.maximum(could_be_infectious / state[np.isin(rows, model.living)].sum(axis=0), 1e-6)
+        could_be_infectious = (*self.model.susceptible, *self.model.infected)
+        share = np.maximum(self._share_of_living(state, could_be_infectious), 1e-6)
         return _STABLE_RATE * self._steps_per_day * finer / (self.transmission_per_r0 * share)
 
     def vaccinating(self, rate: float) -> "Epidemic":
@@ -98,10 +98,11 @@ class Epidemic:
         return changed
 
     def susceptible_share(self, state: np.ndarray) -> np.ndarray:
+        return self._share_of_living(state, self.model.susceptible)
+
+    def _share_of_living(self, state: np.ndarray, compartments: Sequence[str]) -> np.ndarray:
         rows = self.model.compartments
-        return state[np.isin(rows, self.model.susceptible)].sum(axis=0) / state[np.isin(rows, self.model.living)].sum(
-            axis=0
-        )
+        return state[np.isin(rows, compartments)].sum(axis=0) / state[np.isin(rows, self.model.living)].sum(axis=0)
 
     def growth_rate(self, reproduction_numbers: np.ndarray) -> np.ndarray:
         """Per day."""
