@@ -16,7 +16,7 @@ from sircast.calibrate.forecasting.scoring import KEYS, observed_weeks, score
 from sircast.calibrate.learning.lessons import Lessons
 from sircast.data import Series
 from sircast.flows import Study
-from sircast.ingest.cleaning import clean
+from sircast.ingest.cleaning.series import clean
 from sircast.ingest.loading import fetch_inputs, read_series
 from sircast.ingest.options import DataOptions
 

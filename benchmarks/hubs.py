@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from sircast.calibrate.forecasting.scoring import score
-from sircast.data.hub import load_hub
+from sircast.data.hubs.hub import load_hub
 from sircast.flows import load_study
-from sircast.flows.backtesting import run_backtest
+from sircast.flows.backtesting.job import run_backtest
 
 DISEASES = {"covid19": "covid19", "respicast": "ili", "flusight": "influenza"}
 DATES = ["forecast_date", "target_end_date"]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 
 from ..data.errors import InputError
-from ..data.manifest import Stored
-from ..models.compartment.expression import number
+from ..data.storage.manifest import Stored
+from ..models.compartment.language.expression import number
 
 
 def _as_date(given: object) -> date | None:

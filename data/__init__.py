@@ -2,7 +2,7 @@
 
 from .errors import DownloadError, InputError
 from .results import StageResult
-from .run_folder import Run, read_run
 from .series import Series
+from .storage.run_folder import Run, read_run
 
 __all__ = ["DownloadError", "InputError", "Run", "Series", "StageResult", "read_run"]

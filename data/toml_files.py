@@ -10,7 +10,7 @@ from typing import TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from .errors import InputError, suggest
-from .manifest import Stored
+from .storage.manifest import Stored
 
 Record = TypeVar("Record", bound=BaseModel)
 FORMAT_VERSION = 1

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import lazy_loader
 
 if TYPE_CHECKING:
-    from .added_scenarios import forecast
-    from .fit_result import Fit
-    from .fitting import fit
+    from .fitting.job import fit
+    from .fitting.result import Fit
     from .public_flows import backtest, refresh, run, sweep
+    from .running.added_scenarios import forecast
     from .study import Study, load_study
 
 __all__ = ["Fit", "Study", "backtest", "fit", "forecast", "load_study", "refresh", "run", "sweep"]
@@ -16,9 +16,9 @@ __all__ = ["Fit", "Study", "backtest", "fit", "forecast", "load_study", "refresh
 __getattr__, __dir__, _ = lazy_loader.attach(
     __name__,
     submod_attrs={
-        "added_scenarios": ["forecast"],
-        "fit_result": ["Fit"],
-        "fitting": ["fit"],
+        "running.added_scenarios": ["forecast"],
+        "fitting.result": ["Fit"],
+        "fitting.job": ["fit"],
         "public_flows": ["backtest", "refresh", "run", "sweep"],
         "study": ["Study", "load_study"],
     },

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 
 from ..calibrate.forecasting.weeks import week_ends
-from ..data.code_version import code_digest
-from ..data.csv_text import to_csv
-from ..data.manifest import FolderKind, Manifest, StoredSource
 from ..data.notices import Notice
 from ..data.results import StageResult
-from ..data.run_folder import file_stems
 from ..data.series import Provenance, Series
+from ..data.storage.code_version import code_digest
+from ..data.storage.csv_text import to_csv
+from ..data.storage.manifest import FolderKind, Manifest, StoredSource
+from ..data.storage.run_folder import file_stems
 from ..models.compartment import load_model
 from .study import Study
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..data.csv_text import to_csv
-from ..data.manifest import Manifest
 from ..data.results import StageResult
-from ..data.run_folder import MANIFEST, Run, read_run, staged, store_manifest, write_manifest, write_results
 from ..data.series import Series
+from ..data.storage.csv_text import to_csv
+from ..data.storage.manifest import Manifest
+from ..data.storage.run_folder import MANIFEST, Run, read_run, staged, store_manifest, write_manifest, write_results
 from ..reports import write_reports
 
 

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..data.run_folder import Run
-from ..ingest.refresh import refresh_sources
+from ..data.storage.run_folder import Run
+from ..ingest.fetching.refresh import refresh_sources
 from ..reports.writing import headline
-from .announcing import gather
-from .backtesting import run_backtest
+from .backtesting.job import run_backtest
 from .household.sweep_file import load_sweep
 from .household.sweep_stages import run_sweep
-from .run_flow import Outcomes, failures_of, folders_for, read_data, start_run
+from .running.announcing import gather
+from .running.pipeline import Outcomes, failures_of, folders_for, read_data, start_run
 from .runtime import workers
 from .runtime.orchestration import leave_table, leave_text, sircast_flow
 from .runtime.stages import Stages

@@ -8,13 +8,13 @@ from pydantic import Field, field_validator, model_validator
 
 from ..calibrate import settings
 from ..calibrate.fit.settings import FitSettings
-from ..data.addresses import without_secrets
 from ..data.disease import DEFAULT_DISEASE, DISEASE_FILE, load_disease, shipped_diseases
 from ..data.errors import InputError
-from ..data.manifest import Stored
+from ..data.hubs.submissions import HubSettings
 from ..data.results import MODEL_FILE
-from ..data.run_folder import MANIFEST, Run, read_run
-from ..data.submissions import HubSettings
+from ..data.storage.addresses import without_secrets
+from ..data.storage.manifest import Stored
+from ..data.storage.run_folder import MANIFEST, Run, read_run
 from ..data.toml_files import merged, read_toml, validated
 from ..ingest.options import DataOptions
 from ..ingest.sources import is_path

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from ..data.notices import Notice
     from ..data.series import Location
-    from ..ingest.refresh import Refreshed
+    from ..ingest.fetching.refresh import Refreshed
 
 _errors = Console(stderr=True, soft_wrap=True, highlight=False)
 _bars: list[progress.Progress] = []
@@ -68,7 +68,7 @@ def _readable(cell: object) -> str:
 
 def show(table: "pd.DataFrame") -> None:
     """CSV when piped, and a readable table in a terminal."""
-    from ..data.csv_text import to_csv
+    from ..data.storage.csv_text import to_csv
 
     if sys.stdout.isatty() and len(table) <= _MOST_TERMINAL_ROWS:
         print(table.map(_readable).to_string(index=False))

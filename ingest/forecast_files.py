@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..data.csv_text import unguarded
 from ..data.disease import DEFAULT_DISEASE, Disease, load_disease, shipped_diseases
 from ..data.errors import InputError
-from ..data.hub import Hub
+from ..data.hubs.hub import Hub
 from ..data.series import SATURDAY
+from ..data.storage.csv_text import unguarded
 from .options import DataOptions, remedy
 from .places import country_code
 from .tables.dates import read_dates

@@ -10,16 +10,16 @@ from pathlib import Path
 from ..data.errors import DownloadError, InputError
 from ..data.notices import Notice, notice
 from ..data.series import Location, Provenance, Reported, Series, day_of
-from ..data.vintages import Vintage, VintageStore
-from .cleaning import clean
-from .download import Patience, Progress
-from .earlier_vintages import Earlier, earlier_vintages, with_earlier_vintages
-from .measures import refuse_impossible, totals_read
+from ..data.storage.vintages import Vintage, VintageStore
+from .cleaning.series import clean
+from .fetching.download import Patience, Progress
+from .fetching.earlier_vintages import Earlier, earlier_vintages, with_earlier_vintages
+from .fetching.refresh import STALE_DAYS, refresh
+from .meaning.measures import refuse_impossible, totals_read
+from .meaning.sheet import Sheet
 from .options import DataOptions, stringency_options
 from .places import choose, is_called, known_population
 from .publishers.own_file import PUBLISHER, no_leading_column
-from .refresh import STALE_DAYS, refresh
-from .sheet import Sheet
 from .sources import EXAMPLE, file_hash, now, open_sheet, resolve
 
 _LIVE_DAYS = 56

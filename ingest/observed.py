@@ -13,14 +13,15 @@ from ..data.notices import notice
 from ..data.observations import Observations
 from ..data.series import Provenance, day_of
 from . import publishers
-from .count_kinds import every_seventh, kind_of
-from .download import Progress
+from .cleaning.counts import Habits, clean_counts
+from .fetching.download import Progress
 from .loading import Inputs, fetch, provenance_of, read_series
+from .meaning.count_kinds import every_seventh, kind_of
+from .meaning.sheet import Columns, Sheet, numbers_in
+from .meaning.totals import carried_over_restarts, without_marks, without_slips
 from .options import DataOptions, remedy
 from .places import choose, known_population
 from .publishers import own_file
-from .reporting import Habits, clean_counts
-from .sheet import Columns, Sheet, numbers_in
 from .tables.dates import readings
 from .tables.filtering import where
 from .tables.headings import is_total_label, words
@@ -28,7 +29,6 @@ from .tables.numerals import is_number
 from .tables.opening import open_table
 from .tables.periods import numbered
 from .tables.table import SmallTable, Table
-from .totals import carried_over_restarts, without_marks, without_slips
 
 # Headings of plain times, with the days in their unit. None stands for the model's own unit.
 _TIMES: dict[str, float | None] = {

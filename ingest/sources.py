@@ -11,12 +11,12 @@ from importlib.resources import files
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ..data.addresses import without_secrets
 from ..data.errors import InputError
-from ..data.home import home_folder, write_whole
+from ..data.storage.addresses import without_secrets
+from ..data.storage.home import home_folder, write_whole
 from . import publishers
+from .meaning.sheet import Sheet
 from .options import DataOptions
-from .sheet import Sheet
 from .tables.filtering import where
 from .tables.large_table import signature
 from .tables.opening import SMALL_BYTES, open_table

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..data.errors import InputError
 from ..data.notices import notice
-from ..data.run_folder import Run
+from ..data.storage.run_folder import Run
 from . import provenance, scores
 from .design import charts
 from .design.charts import BLUE, INK, PALETTE

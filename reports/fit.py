@@ -6,7 +6,7 @@ from html import escape
 
 import pandas as pd
 
-from ..data.run_folder import Run
+from ..data.storage.run_folder import Run
 from . import fit_charts, provenance
 from .design import drawing
 from .design.content import Block, Heading, Items, Link, Page, Paragraph, Table, Verdict, Verdicts, Warnings

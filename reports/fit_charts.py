@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..data.run_folder import Run
+from ..data.storage.run_folder import Run
 from .design import charts
 from .design.content import Chart, Figure, Key
 from .design.language import Wording

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..data.errors import InputError
-from ..data.run_folder import Run
+from ..data.storage.run_folder import Run
 from . import fit_charts, provenance
 from .design import charts
 from .design.content import Block, Figure, Heading, Key, Link, Page, Paragraph, Table, Verdict, Verdicts, Warnings

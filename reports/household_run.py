@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ..data.run_folder import Run
+from ..data.storage.run_folder import Run
 from . import provenance
 from .design import charts
 from .design.content import Block, Chart, Fact, Facts, Figure, Heading, Items, Key, Page, Paragraph, Table, Warnings

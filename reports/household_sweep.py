@@ -7,7 +7,7 @@ from itertools import product
 import pandas as pd
 
 from ..data.errors import InputError
-from ..data.run_folder import Run
+from ..data.storage.run_folder import Run
 from . import provenance
 from .design import charts
 from .design.content import Block, Chart, Figure, Heading, Items, Key, Link, Page, Paragraph, Table, Warnings

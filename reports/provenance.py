@@ -3,10 +3,10 @@
 import shlex
 from collections.abc import Iterator, Sequence
 
-from ..data.addresses import without_secrets
 from ..data.changes import Kind
-from ..data.manifest import Manifest
-from ..data.run_folder import MANIFEST, Run
+from ..data.storage.addresses import without_secrets
+from ..data.storage.manifest import Manifest
+from ..data.storage.run_folder import MANIFEST, Run
 from .design.content import Block, Heading, Items, Paragraph, Table
 from .design.language import Wording, language
 from .design.phrases import capitalised, day, fixed, target_label, worded

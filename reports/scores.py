@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from ..data.run_folder import Run
+from ..data.storage.run_folder import Run
 from .design.content import Block, Heading, Items, Paragraph, Table
 from .design.language import Wording
 from .design.phrases import capitalised, decimal, fixed, percent, target_label

@@ -4,8 +4,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..data.errors import InputError
-from ..data.home import write_whole
-from ..data.run_folder import MANIFEST, Run, read_run, store_manifest
+from ..data.storage.home import write_whole
+from ..data.storage.run_folder import MANIFEST, Run, read_run, store_manifest
 from . import backtest, fit, household_fit, household_run, household_sweep
 from .design.language import speaking
 from .design.rendering import is_ours, to_files, to_html

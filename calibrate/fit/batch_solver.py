@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.errors import InputError
-from ...models.compartment.problem import SOLVED
 from ...models.compartment.schedule import Schedule, from_table
 from ...models.compartment.simulation import Batch
+from ...models.compartment.solving.problem import SOLVED
 from ...models.compartment.values import Setup, set_up
 from ...models.compartment.values import Values as Given
 from ...models.errors import suggest

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...models.compartment.equilibria import Shares
-from ...models.compartment.invasion import invasion, reproduction_numbers
+from ...models.compartment.theory.equilibria import Shares
+from ...models.compartment.theory.invasion import invasion, reproduction_numbers
 from .batch_solver import Course, Solver, Values
 
 _CHUNK = 256

@@ -13,9 +13,10 @@ from ..sampling.sampler import Watch
 from ..settings import SamplerSettings
 from ..transmission.transmission_fit import fit_stage, history_quantities
 from ..transmission.transmission_model import Parameters, TransmissionModel
-from . import diagnostic_tables, likelihoods, verdicts
+from . import likelihoods
+from .checks import diagnostic_tables, verdicts
+from .checks.profiles import Profile, walk
 from .optima import FAINT
-from .profiles import Profile, walk
 
 _COLUMN, _NOISE = "cases", "negative_binomial"
 _SHOWN = ("R0", "stringency_effect", "reporting_fraction", "noise")

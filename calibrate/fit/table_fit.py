@@ -14,8 +14,9 @@ from ..priors import against_priors
 from ..randomness import stream
 from ..sampling.sampler import Watch, sample
 from ..settings import SamplerSettings
-from . import derived, diagnostic_tables, likelihoods, optima, verdicts
-from .profiles import profile
+from . import derived, likelihoods, optima
+from .checks import diagnostic_tables, verdicts
+from .checks.profiles import profile
 from .table_posterior import TablePosterior
 
 STAGE = "fit"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.errors import InputError
 from ...data.observations import Observations
-from ...models.compartment.expression import number
+from ...models.compartment.language.expression import number
 from ...models.compartment.values import set_up
 from ..clock import Clock
 from ..settings import ModelSettings

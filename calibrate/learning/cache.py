@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from filelock import FileLock
 
-from ...data.code_version import code_digest
-from ...data.home import home_folder, write_whole
+from ...data.storage.code_version import code_digest
+from ...data.storage.home import home_folder, write_whole
 
 Learned = TypeVar("Learned")
 _KEPT_FILES, _LOCK_SECONDS = 200, 3600

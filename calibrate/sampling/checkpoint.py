@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...data.home import write_whole
+from ...data.storage.home import write_whole
 
 SAVE_SECONDS = 5.0
 

@@ -4,9 +4,9 @@ from datetime import date
 
 import pandas as pd
 
+from ...data.hubs.submissions import Submitter
 from ...data.results import QUANTILES
 from ...data.series import Series
-from ...data.submissions import Submitter
 from .season import Season
 from .season_forecast import futures_of
 from .weekly_panel import week_number

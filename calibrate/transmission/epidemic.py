@@ -8,9 +8,9 @@ import numpy as np
 
 from ...data.errors import InputError
 from ...data.series import Series, day_of
-from ...models.compartment.daily import DailyStepper, Days
-from ...models.compartment.invasion import invasion
 from ...models.compartment.model import Model
+from ...models.compartment.solving.daily import DailyStepper, Days
+from ...models.compartment.theory.invasion import invasion
 from ...models.compartment.vaccination import with_vaccination
 from ...models.compartment.values import set_up
 from ..clock import Clock

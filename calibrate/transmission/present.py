@@ -7,7 +7,7 @@ import numpy as np
 from ...data.errors import InputError
 from ...data.results import MODEL_FILE, StageResult
 from ...data.series import Series
-from ...models.compartment.declaration import declare
+from ...models.compartment.language.declaration import declare
 from ..least_squares import FitFailed
 from ..randomness import stream
 from ..sampling.sampler import DRAWS

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from ...models.compartment.daily import Days
+from ...models.compartment.solving.daily import Days
 from ...models.kernel_cache import kernel
 from ..fit.free_value import Unknown
 from ..fit.optima import find_modes

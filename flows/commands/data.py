@@ -121,8 +121,8 @@ def refresh(
 
     Example: sircast refresh --source who
     """
-    from ...ingest.download import Patience
-    from ...ingest.refresh import refresh_sources
+    from ...ingest.fetching.download import Patience
+    from ...ingest.fetching.refresh import refresh_sources
     from .. import terminal
     from ..study import load_study
 
@@ -147,7 +147,7 @@ def vintages(
     """
     import pandas as pd
 
-    from ...data.vintages import VintageStore
+    from ...data.storage.vintages import VintageStore
     from ...ingest.sources import origin_of
     from .. import terminal
 

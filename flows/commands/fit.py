@@ -61,7 +61,7 @@ def fit(
     Example: sircast fit --model sir --source school.csv --observe I=in_bed --set S=762 --set I=1
     --free transmission_rate --free recovery_rate
     """
-    from ...data.run_folder import check_target
+    from ...data.storage.run_folder import check_target
     from .. import terminal
     from ..study import load_study
     from .flag_values import parse_free, parse_observed
@@ -73,7 +73,7 @@ def fit(
         study, given(data=data, model=model_table(name, assignments), fit=settings, language=language, seed=seed)
     )
     check_target(out, "fit")
-    from ..fitting import fit_study
+    from ..fitting.job import fit_study
 
     found = fit_study(chosen, out=out)
     terminal.show(found.estimates)
@@ -108,8 +108,8 @@ def forecast(
 
     Example: sircast forecast runs/example --scenario "reopen=0.7,2021-06-01:0.3,vaccination_rate:0.003"
     """
-    from ..added_scenarios import forecast as add_scenarios
-    from ..announcing import announce_run
+    from ..running.added_scenarios import forecast as add_scenarios
+    from ..running.announcing import announce_run
     from ..study import load_study
     from .flag_values import parse_scenarios
 

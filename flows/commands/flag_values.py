@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ...calibrate.settings import Scenario
 from ...data.errors import InputError
 from ...data.toml_files import validated
-from ...models.compartment.expression import number
+from ...models.compartment.language.expression import number
 from ...models.errors import ModelError
 from .flags import Flags
 

@@ -76,7 +76,7 @@ def given(**flags: object) -> Flags:
 
 def model_table(name: str | None, assignments: list[str] | None) -> Flags:
     """`--model` and `--set`, as the study's table `model`."""
-    from ..simulation_study import parse_assignments
+    from ..simulating.study import parse_assignments
 
     return given(name=name, set=parse_assignments(assignments or ()))
 

@@ -41,7 +41,7 @@ def models(
     import pandas as pd
 
     from ...models.compartment import catalogue, load_model
-    from ...models.compartment.description import describe
+    from ...models.compartment.language.description import describe
     from .. import terminal
 
     if model is None:
@@ -92,7 +92,7 @@ def simulate(
     from ...data.errors import InputError
     from ...models import compartment
     from .. import terminal
-    from ..simulation_study import load_experiment, parse_assignments
+    from ..simulating.study import load_experiment, parse_assignments
 
     if quantity and not sweep:
         raise InputError("--quantity goes with --sweep. For one set of values, use `sircast analyse`.")
@@ -112,7 +112,7 @@ def simulate(
     with terminal.working("Solving"):
         for name, values, setup, length in setups:
             if sweep and quantity:
-                from ...models.compartment.outcomes import sweep_quantities
+                from ...models.compartment.theory.outcomes import sweep_quantities
 
                 tables[name] = sweep_quantities(setup.model, values, *_levels(sweep), quantity, length)
                 continue
@@ -129,7 +129,7 @@ def simulate(
             tables[name] = found.table
     table = _joined(tables)
     if plot or phase_plane:
-        from .. import simulation_pictures as pictures
+        from ..simulating import pictures as pictures
         from .flag_values import parse_observed
 
         if plot and sweep:
@@ -144,7 +144,7 @@ def simulate(
 
 def _levels(text: str) -> tuple[str, list[float]]:
     from ...data.errors import InputError
-    from ...models.compartment.expression import number
+    from ...models.compartment.language.expression import number
 
     name, _, span = text.partition("=")
     if span.count(":") not in (1, 2):
@@ -171,9 +171,9 @@ def analyse(
     import pandas as pd
 
     from ...models import compartment
-    from ...models.compartment.outcomes import rate_from_final_size
+    from ...models.compartment.theory.outcomes import rate_from_final_size
     from .. import terminal
-    from ..simulation_study import load_experiment, parse_assignments
+    from ..simulating.study import load_experiment, parse_assignments
 
     tables = {}
     with terminal.working("Analysing"):

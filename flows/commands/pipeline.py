@@ -43,8 +43,8 @@ def run(
 
     # First of all, so that it starts on one core while the other imports the science.
     prefect_server.start()
-    from ..announcing import announce
-    from ..launch import launch
+    from ..running.announcing import announce
+    from ..running.launch import launch
     from ..study import load_study
 
     flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed)
@@ -81,7 +81,7 @@ def serve(
         raise InputError("Give either --cron EXPR, such as --cron '30 6 * * *', or --once.")
     if once:
         prefect_server.start()
-    from .. import schedule
+    from ..serving import schedule
 
     flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed, hub=given(name=hub))
     if cron is not None:
@@ -105,7 +105,7 @@ def status(
     from datetime import date
 
     from .. import terminal
-    from ..status import read_status
+    from ..serving.status import read_status
 
     found = read_status(folder)
     print(f"Last attempt: {found.last_attempt:%Y-%m-%d %H:%M} UTC")
@@ -132,7 +132,7 @@ def prune(
     Example: sircast prune runs/croatia --keep 30
     """
     from ...data.errors import InputError
-    from ..dated_runs import prune as prune_runs
+    from ..serving.dated_runs import prune as prune_runs
 
     if not folder.is_dir():
         raise InputError(f"There is no folder {folder}.")

@@ -14,7 +14,7 @@ _Language = Annotated[str | None, typer.Option(metavar="CODE", help="en or hr; b
 def _redraw(folder: Path, language: str | None) -> list[str]:
     """Gives the lines of the finding, if the folder has one."""
     from ...data.errors import InputError
-    from ...data.run_folder import MANIFEST, read_run
+    from ...data.storage.run_folder import MANIFEST, read_run
     from ...reports import writing
 
     if not (folder / MANIFEST).exists() and (runs := writing.runs_in(folder)):

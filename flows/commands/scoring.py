@@ -57,9 +57,9 @@ def backtest(
     Example: sircast backtest --source example --from 2021-01-04 --to 2021-03-29 --out runs/backtest
     """
     from ...data.errors import InputError
-    from ...data.exports import LAYOUTS
+    from ...data.hubs.exports import LAYOUTS
     from .. import terminal
-    from ..backtesting import run_backtest
+    from ..backtesting.job import run_backtest
     from ..runtime.optional_flow import recorded_if_served
     from ..study import load_study
 
@@ -97,7 +97,7 @@ def score(
     """
     from ...calibrate.forecasting.scoring import summarise
     from .. import terminal
-    from ..scoring_files import score_file
+    from ..backtesting.scoring_files import score_file
 
     with terminal.working("Scoring"):
         scores, total = score_file(forecasts, model, data, hub, reference, reference_model)

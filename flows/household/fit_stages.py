@@ -13,13 +13,13 @@ import pandas as pd
 
 from ...calibrate.household_fit.fitting import HouseholdFit, Runner, Trial
 from ...calibrate.household_fit.simulated_place import EFFECT, SimulatedPlace, reported_days, unknown_of
-from ...data.addresses import without_secrets
-from ...data.code_version import code_digest
 from ...data.errors import InputError
-from ...data.home import write_whole
-from ...data.manifest import Manifest
-from ...data.run_folder import Run, check_target
 from ...data.series import Series, day_of
+from ...data.storage.addresses import without_secrets
+from ...data.storage.code_version import code_digest
+from ...data.storage.home import write_whole
+from ...data.storage.manifest import Manifest
+from ...data.storage.run_folder import Run, check_target
 from ...data.toml_files import merged
 from ...ingest.loading import fetch_inputs, read_series
 from ...models.household import load_config

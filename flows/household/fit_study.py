@@ -11,7 +11,7 @@ from ...calibrate.fit.settings import Free
 from ...calibrate.household_fit.fitting import InversionSettings
 from ...calibrate.household_fit.simulated_place import Observable
 from ...calibrate.settings import DEFAULT_SEED, Settings
-from ...data.run_folder import MANIFEST, read_run
+from ...data.storage.run_folder import MANIFEST, read_run
 from ...data.toml_files import merged, read_toml, validated
 from ...ingest.options import DataOptions
 from ..study import anchor_paths

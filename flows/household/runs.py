@@ -12,7 +12,7 @@ from ...calibrate.randomness import stream
 from ...data.errors import InputError
 from ...data.notices import Notice, notice
 from ...data.results import bands
-from ...data.run_folder import Run, check_target
+from ...data.storage.run_folder import Run, check_target
 from ...models.household import HouseholdConfig, HouseholdRun, household_reproduction_number, simulate
 from ...models.household.features import baseline_rate, features, measure
 from ...models.household.memory import runs_that_fit

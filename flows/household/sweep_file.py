@@ -10,8 +10,8 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ...calibrate.settings import DEFAULT_SEED, Settings
 from ...data.errors import InputError
-from ...data.manifest import Stored
-from ...data.run_folder import MANIFEST, read_run
+from ...data.storage.manifest import Stored
+from ...data.storage.run_folder import MANIFEST, read_run
 from ...data.toml_files import read_toml, validated
 from ...models.errors import ModelError
 from ...models.household import HouseholdConfig, load_config, varied

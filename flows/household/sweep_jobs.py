@@ -12,8 +12,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...data.code_version import code_digest
-from ...data.manifest import Stored
+from ...data.storage.code_version import code_digest
+from ...data.storage.manifest import Stored
 from ...models.household import HouseholdConfig, simulate
 from ...models.household.features import baseline_rate, measure
 from ...models.household.threshold import trace_boundary

@@ -9,9 +9,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ...data.errors import InputError
-from ...data.home import home_folder
-from ...data.manifest import Manifest
-from ...data.run_folder import Run, check_target
+from ...data.storage.home import home_folder
+from ...data.storage.manifest import Manifest
+from ...data.storage.run_folder import Run, check_target
 from ..manifest import describe
 from ..output import Content, publish, reserve
 from ..runtime import workers

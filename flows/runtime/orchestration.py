@@ -6,8 +6,8 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import pandas as pd
 
-from ...data.addresses import without_secrets
-from ...data.manifest import Stored
+from ...data.storage.addresses import without_secrets
+from ...data.storage.manifest import Stored
 from . import prefect_server
 
 prefect_server.configure()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...calibrate.settings import ModelSettings
 from ...models.compartment import load_model
-from ...models.compartment.library import catalogue
+from ...models.compartment.language.library import catalogue
 
 
 class PackedModel:

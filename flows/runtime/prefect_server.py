@@ -18,9 +18,9 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from ...data.addresses import without_secrets
 from ...data.errors import InputError
-from ...data.home import home_folder
+from ...data.storage.addresses import without_secrets
+from ...data.storage.home import home_folder
 
 _START_SECONDS = 240
 # Prefect's analytics start on import, so these are set before it.

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from ..meaning.sheet import Sheet
 from ..options import DataOptions
-from ..sheet import Sheet
 from ..tables.table import Table
 from . import croatia, ecdc, erviss, hubs, jhu, owid, own_file, oxcgrt, who
 from .columns import positions

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from ...data.series import Location
+from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions
 from ..places import CROATIA
-from ..sheet import Columns, Sheet
 from ..tables.dates import readings
 from ..tables.headings import fold
 from ..tables.table import HeldTable, Table

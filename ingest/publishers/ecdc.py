@@ -1,8 +1,8 @@
 """The European Centre for Disease Prevention and Control's worldwide CSV and its EU/EEA workbook."""
 
+from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions
 from ..places import coded
-from ..sheet import Columns, Sheet
 from ..tables.table import Table
 from .columns import positions
 

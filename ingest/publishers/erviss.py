@@ -1,7 +1,7 @@
 """The weekly tables of ERVISS, the European Respiratory Virus Surveillance Summary of ECDC and WHO."""
 
+from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions
-from ..sheet import Columns, Sheet
 from ..tables.filtering import keep_rows
 from ..tables.table import HeldTable, Table
 from .columns import indicator_of

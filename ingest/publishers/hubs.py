@@ -5,9 +5,9 @@ import pycountry
 
 from ...data.errors import InputError
 from ...data.series import Location
+from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions
 from ..places import locate
-from ..sheet import Columns, Sheet
 from ..tables.filtering import keep_rows
 from ..tables.table import HeldTable, Table
 from .columns import indicator_of, positions

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions
 from ..places import coded
-from ..sheet import Columns, Sheet
 from ..tables.dates import readings
 from ..tables.table import HeldTable, Table
 from .columns import refuse_other_measures

@@ -7,8 +7,8 @@ from typing import cast
 import pandas as pd
 
 from ...data.errors import InputError
+from ..meaning.row_dates import looks_dated
 from ..options import remedy
-from ..row_dates import looks_dated
 from ..tables.headings import words
 from ..tables.numerals import is_number
 from ..tables.table import Table

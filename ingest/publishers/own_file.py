@@ -6,10 +6,10 @@ from ...data.errors import InputError
 from ...data.notices import notice
 from ...data.series import Location
 from ...data.targets import Target
+from ..meaning.row_dates import looks_dated
+from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions, remedy
 from ..places import country_code, is_called, locate, locator
-from ..row_dates import looks_dated
-from ..sheet import Columns, Sheet
 from ..tables.dates import readings
 from ..tables.headings import fold, is_rate, meaning, summed_days, without_span, words
 from ..tables.numerals import is_number, tidy

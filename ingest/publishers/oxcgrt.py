@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions
-from ..sheet import Columns, Sheet
 from ..tables.dates import readings
 from ..tables.table import HeldTable, Table
 from .wide import by_day

@@ -1,8 +1,8 @@
 """The World Health Organization's daily and weekly files."""
 
+from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions
 from ..places import coded
-from ..sheet import Columns, Sheet
 from ..tables.table import Table
 from .columns import positions
 

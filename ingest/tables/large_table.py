@@ -18,7 +18,7 @@ import pyarrow.ipc
 import pyarrow.parquet as pq
 
 from ...data.errors import InputError
-from ...data.home import home_folder
+from ...data.storage.home import home_folder
 from ..options import remedy
 from .archive import MAX_BYTES, too_large, unpacked
 from .dates import readings

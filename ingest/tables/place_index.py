@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...data.home import write_whole
+from ...data.storage.home import write_whole
 from .large_table import LargeTable, extract_path, text_batches, text_identity
 from .table import SmallTable
 from .text_layout import TextLayout, clean_cell, rows_of

@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING
 import lazy_loader
 
 if TYPE_CHECKING:
-    from .analysis import analyse, sweep
-    from .closed_forms import (
+    from .language.library import catalogue, load_model
+    from .schedule import seasonal, steps, stringency_law
+    from .simulation import Trajectory, simulate, simulate_batch
+    from .theory.analysis import analyse, sweep
+    from .theory.closed_forms import (
         KermackMcKendrick,
         critical_immune_period,
         final_susceptible,
@@ -14,9 +17,6 @@ if TYPE_CHECKING:
         peak_infectious,
         r0_from_final_size,
     )
-    from .library import catalogue, load_model
-    from .schedule import seasonal, steps, stringency_law
-    from .simulation import Trajectory, simulate, simulate_batch
 
 __all__ = [
     "KermackMcKendrick",
@@ -40,8 +40,8 @@ __all__ = [
 __getattr__, __dir__, _ = lazy_loader.attach(
     __name__,
     submod_attrs={
-        "analysis": ["analyse", "sweep"],
-        "closed_forms": [
+        "theory.analysis": ["analyse", "sweep"],
+        "theory.closed_forms": [
             "KermackMcKendrick",
             "critical_immune_period",
             "final_susceptible",
@@ -49,7 +49,7 @@ __getattr__, __dir__, _ = lazy_loader.attach(
             "peak_infectious",
             "r0_from_final_size",
         ],
-        "library": ["catalogue", "load_model"],
+        "language.library": ["catalogue", "load_model"],
         "schedule": ["seasonal", "steps", "stringency_law"],
         "simulation": ["Trajectory", "simulate", "simulate_batch"],
     },

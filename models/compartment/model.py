@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from .expression import Expression
+from .language.expression import Expression
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError, suggest
-from .expression import number
+from .language.expression import number
 
 # Values by the time from which each holds. In a file, times are text.
 Steps = Mapping[Any, float | str]

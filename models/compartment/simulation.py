@@ -11,11 +11,11 @@ import pandas as pd
 
 from ..errors import ModelError, SolverError, suggest
 from ..kernel_cache import import_generated
-from .codegen import LANES, derivative_source
-from .declaration import check_range
+from .language.declaration import check_range
 from .model import Model
-from .problem import SOLVED, TOO_MANY_STEPS, Problem, Solution
-from .small_solve import solve_if_small
+from .solving.codegen import LANES, derivative_source
+from .solving.problem import SOLVED, TOO_MANY_STEPS, Problem, Solution
+from .solving.small_solve import solve_if_small
 from .values import Setup, Values, set_up
 
 METHODS = ("adaptive", "improved_euler", "trapezoidal", "stiff")
@@ -194,12 +194,12 @@ class Batch:
             return solution
         derivative = _compiled(self.setup.model, self._tallies, lanes)
         if method == "adaptive":
-            from . import dormand_prince  # which loads Numba
+            from .solving import dormand_prince  # which loads Numba
 
             problem = problem._replace(absolute=problem.absolute.repeat(lanes))
             dormand_prince.solve_batch(derivative, problem, starts, levels, solution)
         else:
-            from . import other_methods  # SciPy is slow to import
+            from .solving import other_methods  # SciPy is slow to import
 
             other_methods.solve_batch(derivative, problem, starts, levels, solution, method, step)
         return solution._replace(

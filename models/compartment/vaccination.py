@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .expression import Call, Name
+from .language.expression import Call, Name
 from .model import Parameter, Transition
 from .schedule import steps
 from .values import Setup

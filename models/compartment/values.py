@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError, suggest
-from .declaration import check_range, declare
-from .expression import number
-from .library import load_model
+from .language.declaration import check_range, declare
+from .language.expression import number
+from .language.library import load_model
+from .language.model_file import ModelFile
+from .language.scope import reference
 from .model import Model
-from .model_file import ModelFile
 from .schedule import Schedule, from_table
-from .scope import reference
 
 Values = Mapping[str, Any]
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ...data.csv_text import to_csv
-from ...data.run_folder import file_stems
+from ...data.storage.csv_text import to_csv
+from ...data.storage.run_folder import file_stems
 from . import drawing
 from .content import Chart
 

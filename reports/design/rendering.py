@@ -18,7 +18,7 @@ import typst
 import vl_convert
 
 from ...data.errors import InputError
-from ...data.home import home_folder, write_whole
+from ...data.storage.home import home_folder, write_whole
 from . import drawing
 from .content import Block, Figure, Link, Page, Spec, Table, Warnings
 from .downloads import as_file

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from ...data.manifest import Stored
-from ...data.run_folder import Run
+from ...data.storage.manifest import Stored
+from ...data.storage.run_folder import Run
 from ...data.targets import Target
 from ..design.language import language
 from ..design.phrases import Row, place

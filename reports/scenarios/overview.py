@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...data.errors import InputError
-from ...data.run_folder import Run
+from ...data.storage.run_folder import Run
 from ..design import charts
 from ..design.content import Block, Figure, Heading, Items, Link, Page, Paragraph, Table, Warnings
 from ..design.language import Wording, written
@@ -25,7 +25,7 @@ from ..design.phrases import (
     worded,
 )
 from . import findings
-from .fits import posterior
+from .evidence.fits import posterior
 from .outlook import FORECAST_WEEKS, KEEP, Outlook
 
 say = Wording("overview")

@@ -2,23 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from ...data.run_folder import Run
+from ...data.storage.run_folder import Run
 from .. import provenance, scores
 from ..design.content import Block, Heading, Items, Link, Page, Paragraph, Table
 from ..design.language import Wording
 from ..design.phrases import capitalised, day
-from . import (
-    assumptions,
-    beds,
-    calibration,
-    comparisons,
-    early_growth,
-    findings,
-    fits,
-    forecast_figures,
-    reproduction,
-    season,
-)
+from . import assumptions, beds, comparisons, findings, forecast_figures, season
+from .evidence import calibration, early_growth, fits, reproduction
 from .outlook import FORECAST_WEEKS, KEEP, Outlook
 
 say = Wording("run")

@@ -8,7 +8,7 @@ from scipy.stats import gamma
 from sircast.calibrate import fit_recent, project
 from sircast.calibrate.learning.lessons import Lessons, _Trained
 from sircast.calibrate.settings import ForecastSettings, IntensiveCareSettings, Scenario
-from sircast.ingest.cleaning import clean
+from sircast.ingest.cleaning.series import clean
 from support.files import reported
 
 DAYS = np.arange(223)

@@ -10,7 +10,7 @@ from sircast.calibrate.learning import cache, lessons
 from sircast.calibrate.learning.features import OFFSET
 from sircast.calibrate.learning.panel import panel_of
 from sircast.calibrate.learning.stringency_effect import Evidence, effect_draws, regress
-from sircast.ingest.cleaning import clean
+from sircast.ingest.cleaning.series import clean
 from support.worlds import reacting_world
 
 THROUGH, END = date(2021, 1, 31), date(2021, 6, 1)

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
-from sircast.data.posterior_file import write_posterior
 from sircast.data.results import arviz
+from sircast.data.storage.posterior_file import write_posterior
 
 
 def test_arviz_reads_back_all_that_was_written(tmp_path):

@@ -3,9 +3,9 @@ import json
 import pandas as pd
 import pytest
 from sircast.data import InputError, read_run
-from sircast.data.csv_text import read_csv, to_csv
-from sircast.data.home import home_folder
-from sircast.data.run_folder import file_stems, staged, write_manifest
+from sircast.data.storage.csv_text import read_csv, to_csv
+from sircast.data.storage.home import home_folder
+from sircast.data.storage.run_folder import file_stems, staged, write_manifest
 from sircast.models.kernel_cache import cache_folder
 
 

@@ -65,7 +65,7 @@ def test_long_horizons_and_the_actual_stringency_are_scored_against_the_damped_r
 def test_changed_code_does_not_resume(backtest, monkeypatch):
     backtest(table := pd.read_csv(EXAMPLE))
     assert "Resuming" in backtest(table)[1].err
-    monkeypatch.setattr("sircast.flows.backtest_parts.code_digest", lambda: "other")
+    monkeypatch.setattr("sircast.flows.backtesting.parts.code_digest", lambda: "other")
     assert "Resuming" not in backtest(table)[1].err
 
 
@@ -95,7 +95,7 @@ def test_each_monday_reads_the_vintage_of_its_time(backtest, cli, home, tmp_path
 
 
 def test_it_resumes_and_does_not_take_another_backtests_parts(backtest, tmp_path, monkeypatch):
-    monkeypatch.setattr("sircast.flows.backtesting._DATES_A_PART", 2)
+    monkeypatch.setattr("sircast.flows.backtesting.job._DATES_A_PART", 2)
     table, span = pd.read_csv(EXAMPLE), RANGE
     whole, _ = backtest(table, *span)
     min((tmp_path / "out" / "parts").iterdir(), key=lambda path: path.stat().st_size).unlink()
@@ -195,7 +195,7 @@ def test_an_unfinished_backtest_is_not_called_damaged(cli, tmp_path, monkeypatch
     def full_disk(*_):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("sircast.flows.backtesting.publish", full_disk)
+    monkeypatch.setattr("sircast.flows.backtesting.job.publish", full_disk)
     assert cli("backtest", "--source", "example", *RANGE, "--workers", 1, "--out", tmp_path / "out").status == 1
     cli("report", tmp_path / "out").refused("is not finished")
 

@@ -16,7 +16,7 @@ from sircast.flows.household.sweep_file import load_sweep
 from sircast.flows.household.sweep_jobs import read_journal
 from sircast.flows.household.sweep_stages import simulate_plan
 from sircast.flows.household.sweep_tables import Plan
-from sircast.flows.run_flow import folders_for, read_data, start_run
+from sircast.flows.running.pipeline import folders_for, read_data, start_run
 from sircast.flows.runtime import workers
 from sircast.flows.runtime.stages import Stages
 from sircast.models.compartment import load_model

@@ -13,7 +13,7 @@ import pytest
 from pypdf import PdfReader
 from sircast.calibrate import project
 from sircast.data import read_run
-from sircast.data.csv_text import to_csv
+from sircast.data.storage.csv_text import to_csv
 from sircast.reports.design.phrases import count
 from support.commands import COMMAND
 from support.files import EXAMPLE, real
@@ -128,7 +128,9 @@ def test_an_input_fault_is_one_message_and_leaves_no_folder(cli, tmp_path, monke
 
 
 def test_no_network_is_one_message_and_leaves_no_folder(tmp_path, cli, recorded, monkeypatch):
-    monkeypatch.setattr("sircast.ingest.download.time", SimpleNamespace(sleep=lambda _: None, monotonic=time.monotonic))
+    monkeypatch.setattr(
+        "sircast.ingest.fetching.download.time", SimpleNamespace(sleep=lambda _: None, monotonic=time.monotonic)
+    )
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"http://127.0.0.1:{silent.getsockname()[1]}/data.csv"

@@ -11,7 +11,7 @@ import pytest
 from sircast.calibrate.seasons.weekly_panel import versions_of, weekly_panel
 from sircast.data import read_run
 from sircast.data.disease import load_disease
-from sircast.data.submissions import HubSettings, Submitter
+from sircast.data.hubs.submissions import HubSettings, Submitter
 from sircast.ingest import load_series
 from support.files import real
 from support.runs import text_of

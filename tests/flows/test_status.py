@@ -4,8 +4,8 @@ import json
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
-from sircast.flows.dated_runs import point_latest
-from sircast.flows.status import PlaceStatus, Status, write_status
+from sircast.flows.serving.dated_runs import point_latest
+from sircast.flows.serving.status import PlaceStatus, Status, write_status
 
 MANIFEST = json.dumps({"format_version": 1, "kind": "run", "files": ["manifest.json"], "versions": {"sircast": "1"}})
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from sircast.data import InputError
-from sircast.ingest.cleaning import clean
+from sircast.ingest.cleaning.series import clean
 from support.files import reported, series_of
 
 NO = np.nan

@@ -14,11 +14,11 @@ from datetime import date, timedelta
 
 import pytest
 from sircast.data import DownloadError, InputError
-from sircast.data.vintages import VintageStore
+from sircast.data.storage.vintages import VintageStore
 from sircast.ingest import load_series
-from sircast.ingest.download import Patience
+from sircast.ingest.fetching.download import Patience
+from sircast.ingest.fetching.refresh import refresh
 from sircast.ingest.options import DataOptions
-from sircast.ingest.refresh import refresh
 from support.commands import COMMAND, sircast, wait_until
 from support.files import owid_csv
 from support.web import reply, reset

@@ -12,14 +12,14 @@ from typing import get_args
 import typer.main
 from pydantic import BaseModel
 from sircast.data.disease import Disease
-from sircast.data.hub import Hub
+from sircast.data.hubs.hub import Hub
 from sircast.flows import Study
 from sircast.flows.cli import app
 from sircast.flows.household.fit_study import HouseholdStudy
 from sircast.flows.household.sweep_file import SweepFile
-from sircast.flows.simulation_study import Experiment
+from sircast.flows.simulating.study import Experiment
 from sircast.models.compartment import catalogue, load_model
-from sircast.models.compartment.model_file import Entries
+from sircast.models.compartment.language.model_file import Entries
 from sircast.models.household import HouseholdConfig
 
 PINNED = Path(__file__).with_suffix(".json")

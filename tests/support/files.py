@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.data.series import Location, Reported
-from sircast.ingest.cleaning import clean
+from sircast.ingest.cleaning.series import clean
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = ROOT / "tests" / "published"

@@ -7,10 +7,10 @@ import shutil
 
 from pypdf import PdfReader
 from sircast.data import read_run
-from sircast.data.csv_text import to_csv
-from sircast.data.run_folder import file_stems
+from sircast.data.storage.csv_text import to_csv
+from sircast.data.storage.run_folder import file_stems
 from sircast.flows import load_study
-from sircast.flows.run_flow import folders_for, read_data, start_run
+from sircast.flows.running.pipeline import folders_for, read_data, start_run
 from sircast.flows.runtime.stages import Stages
 
 ODD_PLACE = '=<b>Čađavica</b> #panic("x") ../a'

@@ -13,7 +13,7 @@ from sircast.flows import fit
 from sircast.ingest.observed import load_observations
 from sircast.ingest.options import DataOptions
 from sircast.models.compartment import catalogue, final_susceptible, peak_infectious, simulate
-from sircast.models.compartment.invasion import invasion, reproduction_numbers
+from sircast.models.compartment.theory.invasion import invasion, reproduction_numbers
 from sircast.models.compartment.values import set_up
 from support.files import ROOT, real
 from support.outbreaks import RATES, START, estimates, holds, noisy, outbreak, sir

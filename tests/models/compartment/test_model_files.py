@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sircast.models import ModelError
 from sircast.models.compartment import analyse, catalogue, load_model, simulate
-from sircast.models.compartment.codegen import derivative_source
-from sircast.models.compartment.declaration import declare
-from sircast.models.compartment.description import catalogue_page
-from sircast.models.compartment.expression import number
+from sircast.models.compartment.language.declaration import declare
+from sircast.models.compartment.language.description import catalogue_page
+from sircast.models.compartment.language.expression import number
+from sircast.models.compartment.solving.codegen import derivative_source
 from support.files import ROOT
 
 OWN = """name = "own"

@@ -9,7 +9,7 @@ import pytest
 from sircast.calibrate import fit_quadratic
 from sircast.models import compartment
 from sircast.models.compartment import analyse, simulate
-from sircast.models.compartment.expression import number
+from sircast.models.compartment.language.expression import number
 from support.files import PUBLISHED, ROOT, series_of
 
 ROWS = pd.read_csv(PUBLISHED / "published_values.csv")

@@ -3,7 +3,8 @@ import types
 import numpy as np
 import pytest
 from sircast.models import ModelError, SolverError
-from sircast.models.compartment import catalogue, load_model, simulate, small_solve
+from sircast.models.compartment import catalogue, load_model, simulate
+from sircast.models.compartment.solving import small_solve
 
 
 @pytest.fixture

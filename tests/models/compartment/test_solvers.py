@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from sircast.models import ModelError, SolverError
 from sircast.models.compartment import analyse, catalogue, load_model, seasonal, simulate, simulate_batch, steps
-from sircast.models.compartment.daily import DailyStepper
-from sircast.models.compartment.derivatives import stoichiometry, transition_flows
-from sircast.models.compartment.invasion import invasion
+from sircast.models.compartment.solving.daily import DailyStepper
+from sircast.models.compartment.solving.derivatives import stoichiometry, transition_flows
+from sircast.models.compartment.theory.invasion import invasion
 from sircast.models.compartment.values import set_up
 
 FACTORS = st.lists(st.floats(0.4, 2.5), min_size=12, max_size=12)

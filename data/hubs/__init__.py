@@ -1,0 +1,1 @@
+"""Forecast hubs: their declarations, and the files that they take."""

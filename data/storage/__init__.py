@@ -1,0 +1,1 @@
+"""What is kept on disk: run folders, vintages and sircast's home."""

@@ -1,0 +1,225 @@
+"""The run folder, format version 1: written whole or not at all, and enough to redraw its reports."""
+
+import json
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from ..disease import DISEASE_FILE, Disease, load_disease
+from ..errors import InputError
+from ..notices import Notice
+from ..results import (
+    FITTED_MODEL,
+    MODEL_FILE,
+    Estimate,
+    FittedModel,
+    InferenceData,
+    StageResult,
+    arviz,
+    estimates_table,
+)
+from ..series import Series
+from .csv_text import read_csv, to_csv
+from .home import write_whole
+from .manifest import Manifest
+from .posterior_file import write_posterior
+from .series_files import read_series, write_series
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+_RESERVED = re.compile(r"index|latest|con|prn|aux|nul|(com|lpt)\d", re.I)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A run folder that has been opened."""
+
+    folder: Path
+    manifest: Manifest
+
+    @property
+    def kind(self) -> str:
+        """`run`, `fit`, `backtest`, `household_run` or `household_sweep`."""
+        return self.manifest.get("kind", "run")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The file `name.csv`; no rows if the run has none."""
+        if f"{name}.csv" not in self.manifest["files"]:
+            return pd.DataFrame()
+        try:
+            return read_csv(self.folder / f"{name}.csv")
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{self.folder} has lost or damaged its {name}.csv ({error}). Run the study again."
+            ) from None
+
+    def posterior(self, stage: str) -> InferenceData:
+        """ArviZ's InferenceData."""
+        path = self.folder / "posteriors" / f"{stage}.nc"
+        try:
+            # Read whole, so that no file stays open in a folder that may be replaced.
+            with arviz().rc_context({"data.load": "eager"}):
+                return arviz().from_netcdf(str(path))
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self.folder} has no whole posterior of the stage '{stage}' ({error}).") from None
+
+    def stage(self, name: str) -> StageResult:
+        """A fit's estimates and posterior, as the stage handed them on."""
+        rows = self.table("estimates").query("stage == @name").itertuples(index=False)
+        stored = f"posteriors/{name}.nc" in self.manifest["files"]
+        result = StageResult(
+            name, tuple(Estimate(*row) for row in rows), posterior=self.posterior(name) if stored else None
+        )
+        if stored and name in ("history", "recent") and result.fitted_model is None:
+            result.posterior.posterior.attrs[FITTED_MODEL] = self._model_of_release_1(name).as_text()
+        return result
+
+    def _model_of_release_1(self, stage: str) -> FittedModel:
+        """Release 1 kept a fit's model beside its posterior, and the model's values in the study."""
+        try:
+            declaration = (self.folder / MODEL_FILE).read_text(encoding="utf-8")
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self.folder} has lost or damaged its {MODEL_FILE} ({error}).") from None
+        study = self.manifest["study"]
+        return FittedModel(declaration, study["model"]["set"], study[stage])
+
+    def series(self) -> Series:
+        """The clean series that the run was made from."""
+        return read_series(self.folder, self.manifest, self.table)
+
+    def disease(self) -> Disease:
+        """A folder of release 1 has no declaration, and is of the default disease."""
+        return load_disease(self.folder / DISEASE_FILE) if DISEASE_FILE in self.manifest["files"] else load_disease()
+
+    def changes(self) -> pd.DataFrame:
+        """What cleaning changed: `date`, `target`, `change` and `amount`."""
+        return self.series().changes
+
+    def parts(self) -> dict[str, "Run"]:
+        """The fits inside a comparison of models."""
+        return {name: read_run(self.folder / stem) for name, stem in self.manifest.get("models", {}).items()}
+
+    @property
+    def notices(self) -> list[Notice]:
+        return [Notice(entry["key"], entry["values"]) for entry in self.manifest["notices"]]
+
+
+def read_run(folder: str | Path) -> Run:
+    try:
+        manifest = json.loads((Path(folder) / MANIFEST).read_bytes())
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} was written by a newer sircast, in format {manifest['format_version']}. Upgrade."
+            )
+        if {"files", "versions"} <= manifest.keys() and "sircast" in manifest["versions"]:
+            return Run(Path(folder), manifest)
+    except (OSError, json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+        pass
+    raise InputError(f"{folder} is not a run folder: it has no {MANIFEST} of sircast's.")
+
+
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """A distinct file name for each name: letters and digits only, so that none can be a path or a reserved name."""
+    stems: dict[str, str] = {}
+    # A link spells a file's name in UTF-8. Under another locale, only ASCII letters lead to the same file.
+    alphabet = re.UNICODE if sys.getfilesystemencoding() == "utf-8" else re.ASCII
+    for name in names:
+        base = re.sub(r"[\W_]+", "-", name, flags=alphabet).strip("-")[:50] or "unnamed"
+        stem, number = base, 1
+        while _RESERVED.fullmatch(stem) or stem.casefold() in map(str.casefold, stems.values()):
+            number += 1
+            stem = f"{base}-{number}"
+        stems[name] = stem
+    return stems
+
+
+def write_results(folder: Path, manifest: Manifest, series: Series | None, results: Sequence[StageResult]) -> Run:
+    parts: dict[str, list[pd.DataFrame]] = {}
+    if series:
+        write_series(folder, series)
+    if rows := [row for result in results for row in result.rows]:
+        parts["estimates"] = [estimates_table(rows)]
+    for result in results:
+        for name, table in result.tables.items():
+            parts.setdefault(name, []).append(table)
+        for name, text in result.files.items():
+            (folder / name).write_bytes(text.encode())
+        if result.posterior is not None:
+            (folder / "posteriors").mkdir(exist_ok=True)
+            write_posterior(folder / "posteriors" / f"{result.stage}.nc", result.posterior)
+    for name, tables in parts.items():
+        (folder / f"{name}.csv").write_bytes(to_csv(pd.concat(tables)).encode())
+    return write_manifest(folder, manifest)
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> Run:
+    """`files` lists what sircast wrote, which is all that it may ever delete."""
+    files = sorted({MANIFEST, *_files_in(folder)})
+    store_manifest(folder, Manifest(format_version=FORMAT_VERSION) | manifest | {"files": files})
+    return read_run(folder)
+
+
+def store_manifest(folder: Path, manifest: Manifest) -> None:
+    write_whole(folder / MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False).encode(errors="replace") + b"\n")
+
+
+def _files_in(folder: Path) -> Iterator[str]:
+    return (path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+
+
+def check_target(out: Path, kind: str = "run") -> None:
+    """Refuse, before any work is done, a place that this kind of folder cannot take. Only its own kind is replaced."""
+    out = out.resolve()
+    if Path.cwd().is_relative_to(out) or out.is_mount():
+        raise InputError(f"--out {out} is the current folder, holds it, or is a mount point. Name a folder inside it.")
+    nearest = next(path for path in (out, *out.parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"--out {out}: {nearest} is a file, not a folder.")
+    if out.exists() and any(out.iterdir()):
+        if not (out / MANIFEST).exists():
+            raise InputError(f"--out {out} holds files that are not a sircast run. Name a new or an empty folder.")
+        if (found := read_run(out).kind) != kind:
+            holds = found.replace("_", " ")
+            raise InputError(f"--out {out} holds a {holds}, which would be lost. Name another folder.")
+    beside = out.parent if nearest == out else nearest
+    try:
+        tempfile.TemporaryFile(dir=beside).close()
+    except OSError as error:
+        raise InputError(f"--out {out}: cannot write in {beside}: {error.strerror}.") from None
+
+
+@contextmanager
+def staged(out: Path, kind: str = "run") -> Iterator[Path]:
+    """A draft folder that takes the place of `out` on success. An earlier run goes; a user's own files in it stay."""
+    check_target(out, kind)
+    out = out.resolve()
+    out.parent.mkdir(parents=True, exist_ok=True)
+    work = Path(tempfile.mkdtemp(prefix=f".{out.name[:50]}.", suffix=".draft", dir=out.parent))
+    draft, old = work / "new", work / "old"
+    try:
+        draft.mkdir()
+        yield draft
+        check_target(out, kind)
+        ours = set(read_run(out).manifest["files"]) if (out / MANIFEST).exists() else set()
+        theirs = [name for name in _files_in(out) if name not in ours] if out.exists() else []
+        for name in theirs:
+            if (draft / name).exists():
+                raise InputError(
+                    f"{out / name} was not written by sircast, and the new run has a file of that name. Move it."
+                )
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(out / name, draft / name, follow_symlinks=False)
+        with suppress(FileNotFoundError):
+            out.rename(old)
+        draft.rename(out)
+    finally:
+        if old.exists() and not out.exists():
+            old.rename(out)
+        shutil.rmtree(work, ignore_errors=True)

@@ -1,0 +1,121 @@
+"""The vintage store: each distinct download, compressed and named by its hash, with an index of when it was current."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from pathlib import Path
+
+from filelock import FileLock
+
+from ..errors import InputError
+from .addresses import without_secrets
+from .home import home_folder, write_whole
+
+FORMAT_VERSION = 1
+_LOCK_SECONDS = 5 * 3600  # longer than any download may take
+
+
+@dataclass(frozen=True)
+class Vintage:
+    origin: str
+    sha256: str  # of the bytes as they were published
+    fetched: str  # ISO time, UTC
+    size: int
+    publisher: str
+    last_date: str
+    rows: int
+    address: str  # where the origin led, after redirects
+    validators: dict[str, str] = field(default_factory=dict)  # request headers that ask whether it has changed
+    first_date: str = ""  # kept for a publisher who drops old rows
+
+
+class VintageStore:
+    """Readers need no lock: a file is stored before the index names it, and the index is replaced whole."""
+
+    def __init__(self) -> None:
+        self.folder = home_folder("vintages")
+        self._index = self.folder / "index.json"
+
+    def vintages(self, origin: str | None = None) -> list[Vintage]:
+        """Oldest first."""
+        try:
+            index = json.loads(self._index.read_bytes())
+            if index["format_version"] > FORMAT_VERSION:
+                raise InputError(f"{self._index} was written by a newer sircast. Upgrade to open it.")
+            # Release 1 kept the tokens in an address. They go from the file with its next change.
+            found = [Vintage(**entry | {"origin": without_secrets(entry["origin"])}) for entry in index["vintages"]]
+        except FileNotFoundError:
+            return []
+        except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+            raise InputError(f"{self._index} is damaged. Restore it, or move its folder away to start anew.") from None
+        return [vintage for vintage in found if origin in (None, vintage.origin)]
+
+    def available(self, origin: str) -> list[Vintage]:
+        return [vintage for vintage in self.vintages(origin) if self.path(vintage).exists()]
+
+    def current_on(self, origin: str, day: date) -> Vintage | None:
+        return next((v for v in reversed(self.available(origin)) if v.fetched[:10] <= day.isoformat()), None)
+
+    def holding_dropped_rows(self, vintage: Vintage) -> list[Vintage]:
+        """The last vintage before each time that old rows were dropped, up to this one; the newest first."""
+        found, first = [], vintage.first_date
+        for earlier in reversed(self.available(vintage.origin)):
+            if earlier.fetched <= vintage.fetched and "" < earlier.first_date < first:
+                found.append(earlier)
+                first = earlier.first_date
+        return found
+
+    def path(self, vintage: Vintage) -> Path:
+        return self.folder / f"{vintage.sha256}.gz"
+
+    @contextmanager
+    def writing(self) -> Iterator[Path]:
+        """Wait for the turn to write, and give the path for a draft. The lock dies with its process."""
+        with FileLock(self.folder / "lock", timeout=_LOCK_SECONDS):
+            for leftover in self.folder.glob(".*.draft"):
+                leftover.unlink()
+            draft = self.folder / ".download.draft"
+            try:
+                yield draft
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def add(self, vintage: Vintage, draft: Path) -> None:
+        """Keep a draft, inside `writing`. The same content again only renews the entry of the latest vintage."""
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(self.path(vintage))
+        entries = self.vintages()
+        own = [index for index, entry in enumerate(entries) if entry.origin == vintage.origin]
+        if own and entries[own[-1]].sha256 == vintage.sha256:
+            del entries[own[-1]]
+        self._save([*entries, vintage])
+
+    def prune(self, keep: int, origin: str | None = None) -> list[Vintage]:
+        """Remove all but the newest `keep` vintages of one origin or of each; gives those removed.
+
+        One that holds rows which its publisher has since dropped is kept too.
+        """
+        if keep < 1:
+            raise InputError("At least one vintage must be kept.")
+        with self.writing():
+            kept, removed, seen = [], [], Counter()
+            needed: list[Vintage] = []
+            for entry in reversed(self.vintages()):
+                seen[entry.origin] += 1
+                if seen[entry.origin] == 1:
+                    needed += self.holding_dropped_rows(entry)
+                is_surplus = origin in (None, entry.origin) and seen[entry.origin] > keep and entry not in needed
+                (removed if is_surplus else kept).insert(0, entry)
+            self._save(kept)
+            for path in {*map(self.path, removed)} - {*map(self.path, kept)}:
+                path.unlink(missing_ok=True)
+        return removed
+
+    def _save(self, entries: list[Vintage]) -> None:
+        index = {"format_version": FORMAT_VERSION, "vintages": [asdict(entry) for entry in entries]}
+        write_whole(self._index, json.dumps(index, indent=1).encode())

@@ -1,0 +1,1 @@
+"""The flow `backtest`, and the scoring of anyone's forecasts."""

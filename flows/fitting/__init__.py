@@ -1,0 +1,1 @@
+"""The flow `fit`: an analyst's calibration of one model or several."""

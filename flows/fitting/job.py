@@ -1,0 +1,171 @@
+"""Fits one model or several: to the columns that are observed, or else to the history of cases."""
+
+import hashlib
+import json
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from ...calibrate.fit.batch_solver import head
+from ...calibrate.fit.history import examine_history
+from ...calibrate.fit.table_fit import fit_table
+from ...calibrate.fit.table_posterior import TablePosterior
+from ...calibrate.sampling.checkpoint import Checkpoint
+from ...calibrate.sampling.sampler import Watch
+from ...calibrate.transmission.transmission_fit import history_model
+from ...data.errors import InputError
+from ...data.observations import Observations
+from ...data.results import StageResult
+from ...data.series import Series
+from ...data.storage.code_version import code_digest
+from ...data.storage.home import home_folder
+from ...data.storage.manifest import Stored
+from ...data.toml_files import merged
+from ...ingest import loading
+from ...ingest.observed import load_observations
+from ...models.compartment import load_model
+from ...models.compartment.model import Model
+from ...models.compartment.values import set_up
+from .. import terminal
+from ..runtime.optional_flow import recorded_if_served
+from ..runtime.stages import Stages
+from ..study import Study, load_study
+from .result import Fit
+
+_CHECKPOINT_DAYS = 30
+Job = Callable[[Watch], StageResult]
+
+
+def fit(
+    model: str | Path | Sequence[str | Path] | None = None,
+    data: pd.DataFrame | str | Path | None = None,
+    *,
+    observe: Mapping[str, object] | None = None,
+    free: Iterable[str] | Mapping[str, object] | None = None,
+    set: Mapping[str, object] | None = None,
+    noise: str | None = None,
+    population: float | None = None,
+    seed: int | None = None,
+    study: Study | str | Path | None = None,
+) -> Fit:
+    """Calibrate a model, or compare several. The arguments are those of `sircast fit`, and override `study`."""
+    if isinstance(model, pd.DataFrame):
+        raise InputError("The model comes first and the table second: fit('sir', table), or fit(data=table).")
+    first, *others = [model] if model is None or isinstance(model, str | Path) else model
+    frame = data if isinstance(data, pd.DataFrame) else None
+    tables = {
+        "data": {"source": data if frame is None else None, "population": population},
+        "model": {"name": first and str(first), "set": set},
+        "fit": {"observe": observe, "noise": noise, "compare": model and [*map(str, others)]},
+    }
+    if free is not None:
+        tables["fit"]["free"] = free if isinstance(free, str | Mapping) else list(free)
+    changes: Stored = {key: {k: v for k, v in own.items() if v is not None} for key, own in tables.items()}
+    changes |= {} if seed is None else {"seed": seed}
+    if isinstance(study, Study):
+        changes, study = merged(study.model_dump(mode="json", by_alias=True), changes), None
+    return fit_study(load_study(study, changes), frame)
+
+
+def fit_study(study: Study, frame: pd.DataFrame | None = None, out: Path | None = None) -> Fit:
+    """Recorded as a flow if the user has a Prefect server; otherwise Prefect is not even imported."""
+    return recorded_if_served("sircast-fit", study, lambda: _fit(study, frame, out))
+
+
+def _fit(study: Study, frame: pd.DataFrame | None, out: Path | None) -> Fit:
+    studies = _each_model(study)
+    with terminal.working("Reading the data"):
+        data = _observations(study, frame) if study.fit.observe else _series(study, frame)
+        # Every model is checked before any is fitted.
+        jobs = {name: _job(own, data) for name, own in studies.items()}
+    terminal.tell(notice for notice in data.notices if notice.key.startswith("read_") and out)
+    results, stages, checkpoints = {}, Stages(), []
+    for name, job in jobs.items():
+        checkpoints.append(checkpoint := _checkpoint(studies[name], data))
+        if checkpoint.path.exists():
+            terminal.say(f"Going on from the checkpoint of {name}.")
+        watch = Watch(terminal.counter(f"Sampling {name}", "steps"), checkpoint)
+        results[name] = stages.run(f"fit {name}", f"Fitting {name}", partial(job, watch))
+    found = Fit(study, data, studies, results, {name: stages.seconds[f"fit {name}"] for name in results})
+    if out:
+        with terminal.working("Writing the report"):
+            found.save(out)
+    for checkpoint in checkpoints:
+        checkpoint.path.unlink(missing_ok=True)
+    return found
+
+
+def _each_model(study: Study) -> dict[str, Study]:
+    """A study for each model. A name that only some of the models have is left out of the others."""
+    names = [study.model.name, *study.fit.compare]
+    models = [load_model(name) for name in names]
+    if len({model.text for model in models}) < len(models):
+        raise InputError("The same model is named twice. Give each --model once.")
+
+    def has(model: Model, name: str) -> bool:
+        return head(name) in (*model.families, *model.settings, *model.parameter_names, *model.compartments)
+
+    def own(model: Model, given: Mapping[str, object]) -> Stored:
+        return {n: v for n, v in given.items() if has(model, n) or not any(has(other, n) for other in models)}
+
+    studies = {}
+    for name, model in zip(names, models, strict=True):
+        chosen = study.model.model_copy(update={"name": name, "set": own(model, study.model.set)})
+        settings = study.fit.model_copy(update={"free": own(model, study.fit.free), "compare": ()})
+        unique = sum(other.name == model.name for other in models) == 1
+        studies[model.name if unique else name] = study.model_copy(update={"model": chosen, "fit": settings})
+    return studies
+
+
+def _observations(study: Study, frame: pd.DataFrame | None) -> Observations:
+    ties, model = study.fit.observe, set_up(study.model.name).model
+    if frame is None and "source" not in study.data.model_fields_set:
+        raise InputError("Name the table to fit with --source: a path, a URL, owid, who or example.")
+    columns = [tie.column for tie in ties.values()]
+    if repeated := [column for column in columns if columns.count(column) > 1]:
+        raise InputError(f"The column '{repeated[0]}' is observed twice. For a sum, write --observe I+J=COLUMN.")
+    transitions = {transition.name for transition in model.transitions}
+    heads = transitions | {name for name in model.families if transitions & {*model.members(name)}}
+    counted = {tie.column: tie.counts for name, tie in ties.items() if name.split("+")[0].strip() in heads}
+    window = study.fit.start, study.fit.end
+    return load_observations(study.data, columns, counted, window, frame, terminal.show_bytes)
+
+
+def _series(study: Study, frame: pd.DataFrame | None) -> Series:
+    settings = study.fit
+    if frame is not None or settings.free or settings.noise or settings.start is not None or settings.end is not None:
+        raise InputError(
+            "Tie a column to the model with --observe NAME=COLUMN, as in --observe I=in_bed. Without it, the fit is "
+            "the pipeline's history fit, which takes no --free, --noise, --from or --to."
+        )
+    series, *others = loading.read_series(loading.fetch_inputs(study.data, terminal.show_bytes), study.data).values()
+    if others:
+        raise InputError("A fit takes one place at a time. Give --country once, or use `sircast run`.")
+    if isinstance(series, InputError):
+        raise series
+    return series
+
+
+def _job(study: Study, data: Observations | Series) -> Job:
+    if isinstance(data, Series):
+        return partial(examine_history, history_model(data, study.model, study.history), study.sampler, study.seed)
+    return partial(
+        fit_table, TablePosterior(study.model, study.fit, data), data, study.fit.starts, study.sampler, study.seed
+    )
+
+
+def _checkpoint(study: Study, data: Observations | Series) -> Checkpoint:
+    """Named after all that decides the draws. Those that nobody came back for are cleared away."""
+    folder = home_folder("checkpoints")
+    for path in folder.iterdir():
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _CHECKPOINT_DAYS * 86_400:
+                path.unlink()
+    sources = [data.source, getattr(data, "stringency_source", None)]
+    parts = [study.resolved() | {"language": ""}, load_model(study.model.name).text, [s and s.sha256 for s in sources]]
+    key = json.dumps([parts, study.data.declared_disease().text, code_digest()])
+    return Checkpoint(folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz")

@@ -1,0 +1,1 @@
+"""The flow `run`: from a source to a run folder for each place."""

@@ -1,0 +1,58 @@
+"""Tells what a run found: on the terminal, on one page for several places, and in one submission for a hub."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from ...data.hubs.submissions import Submitter
+from ...data.notices import notice
+from ...data.storage.csv_text import read_csv
+from ...data.storage.home import write_whole
+from ...data.storage.run_folder import Run
+from ...reports.writing import headline, runs_in, write_overview
+from .. import terminal
+from ..study import Study
+from .pipeline import Outcomes, failures_of
+from .place_stages import SUBMISSION_ROWS
+
+
+def announce_run(run: Run, place: str = "", scenarios: Sequence[str] = ()) -> None:
+    terminal.tell([one for one in run.notices if not one.key.startswith(("invalid_", "read_"))], place)
+    print(*headline(run, scenarios), f"Open {run.folder / 'index.html'}", sep="\n", flush=True)
+
+
+def announce(study: Study, outcomes: Outcomes, out: Path | None) -> list[Exception]:
+    """Print each place's warnings, finding and path; gives the failures."""
+    failures, passed_over = failures_of(study, outcomes), []
+    for place, outcome in outcomes.items():
+        if isinstance(outcome, Run):
+            announce_run(outcome, place.name if len(outcomes) > 1 else "")
+        elif outcome is None:
+            terminal.say(f"{place.name}: neither its data nor the study have changed.")
+        elif outcome in failures:
+            terminal.complain(f"{place.name}: {outcome}")
+        else:
+            passed_over.append(place.name)
+            terminal.say(outcome, "Note", "dim")
+    terminal.tell([notice("passed_over", name=", ".join(passed_over))] * bool(passed_over))
+    if page := gather(study, outcomes, out):
+        print(f"Open {page}", flush=True)
+    return failures
+
+
+def gather(study: Study, outcomes: Outcomes, out: Path | None) -> Path | None:
+    """Several places get one page, whose path is given, and one submission."""
+    runs, folder = [outcome for outcome in outcomes.values() if isinstance(outcome, Run)], out or Path("runs")
+    if len(outcomes) < 2 or not runs:
+        return None
+    if hub := Submitter.of(study.hub, study.data.declared_disease()):
+        everywhere = runs_in(folder).values()
+        rows = [
+            read_csv(run.folder / SUBMISSION_ROWS) for run in everywhere if SUBMISSION_ROWS in run.manifest["files"]
+        ]
+        newest = max(table["forecast_date"].max() for table in rows)
+        for name, content in hub.files(pd.concat(table[table["forecast_date"] == newest] for table in rows)):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            write_whole(folder / name, content)
+    return write_overview(folder, study.language)

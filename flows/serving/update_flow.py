@@ -1,0 +1,93 @@
+"""The scheduled flow: refresh, and run the study again for each place whose data or study have changed."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from ...data.errors import DownloadError, InputError
+from ...data.series import Series
+from ...data.storage.manifest import Stored
+from ...data.storage.run_folder import Run
+from ...ingest.fetching.refresh import refresh_sources
+from .. import terminal
+from ..manifest import fingerprint
+from ..public_flows import leave_findings
+from ..running.announcing import announce
+from ..running.pipeline import folders_for, read_data, start_run
+from ..runtime.orchestration import sircast_flow
+from ..runtime.stages import Stages
+from ..study import Study, load_study
+from .dated_runs import latest_run, next_folder, point_latest, prune
+from .status import PlaceStatus, Status, read_status, write_status
+
+_LOCK_SECONDS = 6 * 3600
+
+
+@sircast_flow("sircast-update")
+def update(study_path: str | None, overrides: Stored, out: str, keep: int | None = None) -> None:
+    """The study is read anew each time, so that an edit takes effect without a restart."""
+    terminal.say(f"Update of {datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC")
+    (folder := Path(out)).mkdir(parents=True, exist_ok=True)
+    try:
+        with FileLock(folder / ".lock", timeout=_LOCK_SECONDS):
+            status = _begun(folder)
+            try:
+                failures = _update(load_study(study_path, overrides), folder, status)
+            except Exception as error:
+                status.failure = str(error)
+                write_status(folder, status)
+                raise
+            status.last_success = status.last_success if failures or status.failure else status.last_attempt
+            write_status(folder, status)
+            if keep:
+                prune(folder, keep)
+    except Exception as error:
+        # Under the scheduler nobody else would print it: Prefect's own log is off.
+        terminal.complain(f"Another update has held {folder} for hours." if isinstance(error, Timeout) else error)
+        raise
+    if failures:
+        raise failures[0]
+
+
+def _begun(folder: Path) -> Status:
+    try:
+        status = read_status(folder)
+    except InputError:
+        status = Status()
+    return status.model_copy(update={"last_attempt": datetime.now(UTC), "failure": None})
+
+
+def _update(study: Study, out: Path, status: Status) -> list[Exception]:
+    with Stages() as stages:
+        try:
+            for result in stages.run(
+                "refresh", "Refreshing", lambda: list(refresh_sources(study.data, only_addresses=True))
+            ):
+                terminal.tell_refresh(result)
+        except DownloadError as error:
+            terminal.warn(error)  # the last good vintage is used, if there is one
+            status.failure = str(error)
+        job = read_data(study, stages)
+        homes, changed = folders_for(list(job.places), out), {}
+        for place, series in job.places.items():
+            previous = latest_run(homes[place])
+            if isinstance(series, Series) and not (
+                previous and previous.manifest["fingerprint"] == fingerprint(study, series)
+            ):
+                changed[place] = next_folder(homes[place])
+        outcomes = start_run(job, changed)()
+    for outcome in outcomes.values():
+        if isinstance(outcome, Run):
+            point_latest(outcome.folder)
+    leave_findings(outcomes)
+    failures, before = announce(study, outcomes, out), status.places
+    status.places = {}
+    for place, outcome in outcomes.items():
+        if outcome in failures:
+            status.places[place.name] = before.get(place.name, PlaceStatus()).model_copy(
+                update={"failure": str(outcome)}
+            )
+        elif isinstance(series := job.places[place], Series) and not isinstance(outcome, Exception):
+            status.places[place.name] = PlaceStatus(last_success=status.last_attempt, data_to=series.reported_until)
+    return failures

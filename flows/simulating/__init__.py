@@ -1,0 +1,1 @@
+"""The studies and pictures of `sircast simulate`."""

@@ -1,0 +1,1 @@
+"""From one place's reports to its clean series."""

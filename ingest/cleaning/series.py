@@ -1,0 +1,216 @@
+"""From reports to a clean daily series of every target, with the removed compartment R(t) and its logarithm."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from ...data.changes import Change, Kind, tabulate
+from ...data.errors import InputError, NothingToForecast
+from ...data.series import Outside, Reported, Series, day_of, series_columns, total_column
+from ...data.targets import Target
+from .counts import Cleaned, Habits, clean_counts, clean_rates
+from .incomplete import incomplete_days
+from .levels import clean_levels
+from .notices import cleaning_notices, forecast_start
+
+_LONGEST_SERIES_DAYS = 40_000
+# So many days are added in front, over which a first weekly or monthly report may be spread.
+_LEAD_IN_DAYS = 30
+
+
+def clean(reported: Reported, as_of: date | None = None, illness_days: int | None = None) -> Series:
+    """Cut at `as_of`, then clean. Cleaning moves counts back in time, so the other order would leak the future."""
+    known = reported if as_of is None else reported.known_on(as_of)
+    disease = known.disease
+    days, published = _published_by_day(known, reported, as_of)
+    own_week_end = _own_week_end(known, days, published[disease.leading.column])
+    cleaned = _clean_targets(known, days, published, own_week_end is not None)
+    cleaned, trusted = _without_incomplete_days(known, cleaned, own_week_end is not None)
+    shown = _shown_days(known, cleaned)
+    stringency, carried = _stringency(known, days)
+
+    changes = [(name, change) for name, own in cleaned.items() for change in own.changes] + [("stringency", carried)]
+    if own_week_end is not None:
+        changes = [(name, change) for name, change in changes if change.kind != Kind.SPREAD]
+    change_table, notes = tabulate([(name, _within(change, shown)) for name, change in changes], days)
+    illness_days = illness_days or disease.illness_days
+    columns = {target.column: cleaned[target.name].daily for target in disease.targets}
+    columns |= _totals(known, columns[disease.leading.column], illness_days) | {"stringency": stringency, "note": notes}
+    table = pd.DataFrame({name: columns[name] for name in series_columns(disease)}, index=days)
+    reports = _reports_table(known, days, published, cleaned)
+
+    outside = np.r_[shown.start : trusted.start, trusted.stop : shown.stop]
+    series = Series(
+        known.location,
+        known.population,
+        day_of(days[trusted.stop - 1]),
+        illness_days,
+        table.iloc[trusted],
+        reports.iloc[trusted],
+        known,
+        changes=change_table,
+        outside=Outside(table.iloc[outside], reports.iloc[outside]) if len(outside) else None,
+        own_week_end=own_week_end,
+    )
+    last_report = day_of(days[_covered(cleaned[disease.leading.name]).stop - 1])
+    notices = (*known.notices, *cleaning_notices(series, cleaned, days, last_report, as_of))
+    return replace(series, as_of=forecast_start(disease, last_report, as_of), notices=notices)
+
+
+def earlier_cuts(series: Series, weeks: Iterable[int]) -> list[Series]:
+    """The series as it stood so many weeks before, for as far back as it has reports."""
+    cuts = []
+    for back in weeks:
+        as_of = series.as_of - timedelta(weeks=back)
+        with suppress(InputError):
+            cut = clean(series.published, as_of, series.illness_days)
+            if cut.as_of == as_of:
+                cuts.append(cut)
+    return cuts
+
+
+def _published_by_day(
+    known: Reported, reported: Reported, as_of: date | None
+) -> tuple[pd.DatetimeIndex, dict[str, np.ndarray]]:
+    """Every day of the source, and each target's column over those days."""
+    rows, leading, name = known.table, known.disease.leading, known.location.name
+    if rows[leading.column].isna().all():
+        first = reported.table[leading.column].first_valid_index()
+        cause = "in this source" if first is None else f"by {as_of}; the first is of {day_of(first)}"
+        if first is not None and as_of and day_of(first) <= as_of:
+            cause = f"that had been published by {as_of}"
+        raise NothingToForecast(f"There is no report of {leading.label_in()} for {name} {cause}.")
+    columns = [target.column for target in known.disease.targets]
+    values = rows.reindex(columns=columns).to_numpy(dtype=float)
+    first_row = int(np.argmax(np.isfinite(values).any(axis=1)))
+    dates = rows.index.to_numpy().astype("datetime64[D]")[first_row:]
+    positions = (dates - dates[0]).astype(int) + _LEAD_IN_DAYS
+    if positions[-1] > _LONGEST_SERIES_DAYS:
+        raise InputError(f"The dates for {name} run from {dates[0]} to {dates[-1]}. Correct the wrong one.")
+    by_day = np.full((len(columns), positions[-1] + 1), np.nan)
+    by_day[:, positions] = values[first_row:].T
+    days = pd.date_range(end=rows.index[-1], periods=positions[-1] + 1, name="date")
+    return days, dict(zip(columns, by_day, strict=True))
+
+
+def _own_week_end(known: Reported, days: pd.DatetimeIndex, leading: np.ndarray) -> int | None:
+    """The weekday of all reports, where a seasonal disease or a rate comes in a table of weeks."""
+    reported = np.flatnonzero(np.isfinite(leading))
+    keeps_weeks = known.disease.seasonal or known.disease.leading.kind == "rate"
+    if not keeps_weeks or known.period == "month" or (np.diff(reported) % 7).any():
+        return None
+    return day_of(days[reported[0]]).weekday()
+
+
+def _clean_targets(
+    known: Reported, days: pd.DatetimeIndex, published: dict[str, np.ndarray], has_own_weeks: bool
+) -> dict[str, Cleaned]:
+    period_days = None
+    if known.period == "month":
+        period_days = days.to_series().dt.days_in_month.to_numpy()
+    elif known.period == "week" or has_own_weeks:
+        period_days = np.full(len(days), 7)
+
+    def clean_target(target: Target, habits: Habits) -> Cleaned:
+        values = published[target.column]
+        if target.is_level:
+            return clean_levels(values)
+        if target.kind == "rate":
+            return clean_rates(values, period_days)
+        return clean_counts(values, replace(habits, from_totals=target.name in known.from_totals))
+
+    first, *others = known.disease.targets
+    habits = Habits(period_days, zeros_are_reports=has_own_weeks)
+    leading = clean_target(first, habits)
+    if np.isnan(leading.daily).all():
+        raise NothingToForecast(f"There is no usable report of {first.label_in()} for {known.location.name}.")
+    cleaned = {first.name: leading}
+    # A zero beside a report of cases is most likely meant, however long the zeros have lasted.
+    habits = replace(habits, longest_doubt=7, earliest=_covered(leading).start)
+    # Deaths are too few to show a source's rhythm, so a zero is no report on the days when cases had none.
+    habits = replace(habits, silent_days=np.isnan(leading.reports))
+    cleaned |= {target.name: clean_target(target, habits) for target in others}
+    return cleaned
+
+
+def _covered(cleaned: Cleaned) -> slice:
+    """From the first day that a report covers to the last."""
+    days = np.flatnonzero(np.isfinite(cleaned.daily))
+    return slice(int(days[0]), int(days[-1]) + 1)
+
+
+def _without_incomplete_days(
+    known: Reported, cleaned: dict[str, Cleaned], has_own_weeks: bool
+) -> tuple[dict[str, Cleaned], slice]:
+    """Marks the last days of every count if those of the leading one look incomplete; also gives the trusted days."""
+    target = known.disease.leading
+    leading = cleaned[target.name]
+    span = _covered(leading)
+    # A season's newest weeks are corrected by the nowcast, which learns from past revisions.
+    if target.kind != "count" or has_own_weeks:
+        return cleaned, span
+    count = incomplete_days(leading.reports[span], (leading.daily - leading.backlog)[span], known.dated_by_event)
+    if not count:
+        return cleaned, span
+    stop = span.start + int(np.flatnonzero(np.isfinite(leading.reports[span][:-count]))[-1]) + 1
+    marked = dict(cleaned)
+    for other in known.disease.targets:
+        if not other.is_level:
+            own = cleaned[other.name]
+            doubtful = stop + np.flatnonzero(np.isfinite(own.daily[stop:]))
+            believed = np.where(np.arange(len(own.reports)) < stop, own.reports, np.nan)
+            changes = (*own.changes, Change(Kind.INCOMPLETE, doubtful))
+            marked[other.name] = replace(own, reports=believed, changes=changes)
+    return marked, slice(span.start, stop)
+
+
+def _shown_days(known: Reported, cleaned: dict[str, Cleaned]) -> slice:
+    """The days of the leading target, widened to take in anything above zero that another target reports."""
+    span = _covered(cleaned[known.disease.leading.name])
+    days = np.flatnonzero(np.any([own.daily > 0 for own in cleaned.values()], axis=0))
+    return slice(int(days.min(initial=span.start)), int(days.max(initial=span.stop - 1)) + 1)
+
+
+def _within(change: Change, span: slice) -> Change:
+    kept = (change.days >= span.start) & (change.days < span.stop)
+    return Change(change.kind, change.days[kept], np.broadcast_to(change.amounts, kept.shape)[kept])
+
+
+def _stringency(known: Reported, days: pd.DatetimeIndex) -> tuple[np.ndarray, Change]:
+    published = known.table["stringency"].dropna()
+    values = published.reindex(days, method="ffill").to_numpy(dtype=float)
+    return values, Change(Kind.CARRIED, np.flatnonzero(np.isfinite(values) & ~days.isin(published.index)))
+
+
+def _totals(known: Reported, daily: np.ndarray, illness_days: int) -> dict[str, np.ndarray]:
+    """The running total, and the removed compartment: the total of `illness_days` earlier."""
+    first, last = np.flatnonzero(np.isfinite(daily))[[0, -1]]
+    total, removed = np.full((2, len(daily)), np.nan)
+    total[first : last + 1] = known.cases_before + np.nancumsum(daily[first : last + 1])
+    # It is unknown when the cases from before the source's first row were reported.
+    earlier = np.full(illness_days, np.nan if known.cases_before else 0.0)
+    removed[first : last + 1] = np.append(earlier, total[first:])[: last + 1 - first]
+    log_removed = np.log(np.where(removed > 0, removed, np.nan))
+    return {total_column(known.disease): total, "removed": removed, "log_removed": log_removed}
+
+
+def _reports_table(
+    known: Reported, days: pd.DatetimeIndex, published: dict[str, np.ndarray], cleaned: dict[str, Cleaned]
+) -> pd.DataFrame:
+    """In the order of `reported.csv`, where any target after the second stands at the end."""
+
+    def believed(targets: tuple[Target, ...]) -> dict[str, np.ndarray]:
+        return {target.name: cleaned[target.name].reports for target in targets}
+
+    def as_published(targets: tuple[Target, ...]) -> dict[str, np.ndarray]:
+        return {f"published_{target.name}": published[target.column] for target in targets}
+
+    first, further = known.disease.targets[:2], known.disease.targets[2:]
+    backlog = {"backlog": cleaned[known.disease.leading.name].backlog}
+    return pd.DataFrame(
+        believed(first) | backlog | as_published(first) | believed(further) | as_published(further), days
+    )

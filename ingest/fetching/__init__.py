@@ -1,0 +1,1 @@
+"""Downloads, and what the vintage store adds to a source."""

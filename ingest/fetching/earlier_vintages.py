@@ -1,0 +1,70 @@
+"""What a seasonal source's earlier vintages add: the seasons that it has since dropped, and how it revises."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import pandas as pd
+
+from ...data.errors import InputError
+from ...data.notices import notice
+from ...data.series import Location, Reported, day_of
+from ...data.storage.vintages import Vintage, VintageStore
+from ..options import DataOptions
+from ..sources import open_sheet
+
+# Revisions are learned from so many of the latest vintages.
+_REVISED_VINTAGES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    fetched: date | None = None  # the vintage in use
+    # Each place's tables, the newest first, with the day on which each was fetched.
+    recent: dict[Location, list[tuple[date, pd.DataFrame]]] = field(default_factory=dict)
+    dropped: dict[Location, list[tuple[date, pd.DataFrame]]] = field(default_factory=dict)
+
+
+def earlier_vintages(vintage: Vintage | None, options: DataOptions) -> Earlier:
+    if vintage is None or not options.declared_disease().seasonal:
+        return Earlier()
+    store, fetched = VintageStore(), date.fromisoformat(vintage.fetched[:10])
+    before = [old for old in store.available(vintage.origin) if old.fetched < vintage.fetched]
+    # A vintage from after the day that was asked for stands in for one that is missing, and has no true date.
+    recent = [] if options.as_of and options.as_of < fetched else before[::-1][:_REVISED_VINTAGES]
+    return Earlier(
+        fetched, _tables(store, recent, options), _tables(store, store.holding_dropped_rows(vintage), options)
+    )
+
+
+def _tables(
+    store: VintageStore, vintages: list[Vintage], options: DataOptions
+) -> dict[Location, list[tuple[date, pd.DataFrame]]]:
+    found: dict[Location, list[tuple[date, pd.DataFrame]]] = {}
+    for old in vintages:
+        try:
+            sheet = open_sheet(store.path(old), old.origin, options)
+            places = [one for one in sheet.read(sheet.places) if isinstance(one, Reported)]
+        except InputError:
+            continue  # it may lack this disease
+        for place in places:
+            found.setdefault(place.location, []).append((date.fromisoformat(old.fetched[:10]), place.table))
+    return found
+
+
+def with_earlier_vintages(reported: Reported, earlier: Earlier) -> Reported:
+    table, notices = reported.table, reported.notices
+    for _, older in earlier.dropped.get(reported.location, []):
+        table = pd.concat([older.loc[older.index < table.index[0]], table])
+    if len(table) > len(reported.table):
+        notices = (*notices, notice("kept_weeks", first=day_of(reported.table.index[0])))
+    recent = earlier.recent.get(reported.location)
+    if reported.versions is not None or not recent:
+        return replace(reported, table=table, notices=notices)
+    *later, (_, oldest) = [(earlier.fetched, table), *recent]
+    # When the oldest vintage's rows were first published is not known, so they count from their own dates.
+    first = pd.concat([table.loc[table.index < oldest.index[0]], oldest]).reset_index()
+    versions = [first.assign(as_of=first["date"])]
+    versions += [own.reset_index().assign(as_of=pd.Timestamp(str(day))) for day, own in reversed(later)]
+    changed = pd.concat(versions, ignore_index=True).sort_values(["date", "as_of"], kind="stable")
+    values = changed.drop(columns="as_of").fillna(-1)
+    return replace(reported, table=table, notices=notices, versions=changed[(values != values.shift()).any(axis=1)])

@@ -1,0 +1,245 @@
+"""Fetches a source into the vintage store, once it has been read as valid, and says what changed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import DownloadError, InputError
+from ...data.series import Location, Reported, day_of
+from ...data.storage.vintages import Vintage, VintageStore
+from ...data.targets import Target
+from ..options import DataOptions, stringency_options
+from ..places import CROATIA, is_called
+from ..publishers.erviss import PUBLISHER as ERVISS
+from ..publishers.own_file import PUBLISHER as OWN_FILE
+from ..sources import ADDRESSES, Source, now, open_sheet, resolve
+from ..tables.dates import readings
+from ..tables.opening import open_table
+from .download import MissingError, Patience, Progress, Received, download, store
+
+STALE_DAYS = 21
+# A body without a stated length can be cut short unnoticed, so a download may not lose more of its rows than this.
+_MOST_ROWS_LOST = 0.1
+_MOST_DAYS_LOST = 14
+_MOST_PLACES_UNREADABLE = 0.05
+CHANGE_COLUMNS = ["location", "new_days", "revised_days", "last_date"]
+
+
+@dataclass(frozen=True, eq=False)
+class Refreshed:
+    vintage: Vintage
+    previous: Vintage | None
+    changes: pd.DataFrame  # CHANGE_COLUMNS, for each place that changed
+    unreadable: tuple[str, ...] = ()  # what is wrong with the few places that cannot be read
+
+    @property
+    def changed(self) -> bool:
+        return self.previous is None or self.previous.sha256 != self.vintage.sha256
+
+    def summary(self) -> list[str]:
+        new, old = self.vintage, self.previous
+        lines = [f"No change: the vintage {new.sha256[:12]} of {new.fetched[:10]} is still current."]
+        if self.changed:
+            days, revised = int(self.changes["new_days"].sum()), int(self.changes["revised_days"].sum())
+            lines = [
+                f"Stored vintage {new.sha256[:12]} ({new.publisher}, to {new.last_date}): "
+                f"{days:,} new and {revised:,} revised day(s) in {len(self.changes):,} place(s)."
+            ]
+        if old and (old.publisher, old.address) != (new.publisher, new.address):
+            lines.append(
+                f"The source changed, from {old.publisher} at {old.address} to {new.publisher} at {new.address}."
+            )
+        return lines
+
+    def warnings(self) -> list[str]:
+        age = (date.today() - date.fromisoformat(self.vintage.last_date)).days
+        stale = f"The data have stopped advancing: they end on {self.vintage.last_date}, {age:,} days ago."
+        return [*self.unreadable, *[stale] * (age > STALE_DAYS)]
+
+
+@dataclass(frozen=True)
+class _Content:
+    publisher: str
+    measures: set[str]
+    places: dict[Location, Reported]
+    faults: dict[Location, InputError]
+    leading: Target
+
+
+def refresh(
+    options: DataOptions, force: bool = False, patience: Patience | None = None, progress: Progress = lambda *_: None
+) -> Refreshed:
+    """Whatever goes wrong, the store stays as it was. `force` accepts a valid table that has shrunk or lost columns."""
+    source, vintages = resolve(options.source, options.declared_disease().seasonal), VintageStore()
+    previous = None
+    try:
+        with vintages.writing() as draft:
+            previous = next(reversed(vintages.available(source.origin)), None)
+            received = _fetch(source, draft, previous.validators if previous else {}, patience or Patience(), progress)
+            unchanged = pd.DataFrame(columns=CHANGE_COLUMNS)
+            if received is None:
+                assert previous
+                return Refreshed(previous, previous, unchanged)
+            if previous and previous.sha256 == received.sha256:
+                result = Refreshed(
+                    replace(previous, validators=received.validators, address=received.address), previous, unchanged
+                )
+            else:
+                result = _examine(source, draft, received, previous, options, force)
+            vintages.add(result.vintage, draft)
+            return result
+    except MissingError as error:
+        if previous is None and options.source.lower() not in ADDRESSES:
+            raise InputError(str(error)) from None
+        raise
+    except DownloadError:
+        raise
+    except OSError as error:
+        raise DownloadError(
+            f"Could not store {source.origin} in {vintages.folder}: {error.strerror or error}."
+        ) from None
+
+
+def refresh_sources(
+    options: DataOptions,
+    force: bool = False,
+    patience: Patience | None = None,
+    progress: Progress = lambda *_: None,
+    only_addresses: bool = False,
+) -> Iterator[Refreshed]:
+    """The source, and then that of stringency if there is one."""
+    for own in filter(None, (options, stringency_options(options))):
+        if not only_addresses or resolve(own.source).url:
+            yield refresh(own, force, patience, progress)
+
+
+def _fetch(
+    source: Source, draft: Path, validators: dict[str, str], patience: Patience, progress: Progress
+) -> Received | None:
+    if source.path is None:
+        return download(source.url or "", draft, validators, patience, progress)
+    with source.path.open("rb") as file:
+        return Received(*store(iter(partial(file.read, 2**20), b""), draft, source.origin), source.origin, {})
+
+
+def _read(path: Path, origin: str, options: DataOptions) -> _Content:
+    sheet = open_sheet(path, origin, options)
+    content = _Content(sheet.publisher, sheet.measures, {}, {}, options.declared_disease().leading)
+    for place, result in zip(sheet.places, sheet.read(sheet.places), strict=True):
+        if isinstance(result, Reported):
+            content.places[place] = result
+        else:
+            content.faults[place] = result
+    return content
+
+
+def _examine(
+    source: Source, draft: Path, received: Received, previous: Vintage | None, options: DataOptions, force: bool
+) -> Refreshed:
+    try:
+        new = _read(draft, source.origin, options)
+        last_date = _check_valid(new, options, source.origin)
+        rows = sum(len(reported.table) for reported in new.places.values())
+        old = _read_previous(previous, options)
+        if previous and not force:
+            _check_against(new, last_date, old, previous, source.origin)
+    except InputError as error:
+        if source.path:
+            raise
+        raise MissingError(f"The download was not stored. {error}") from None
+    vintage = Vintage(
+        source.origin,
+        received.sha256,
+        now(),
+        received.size,
+        new.publisher,
+        last_date.isoformat(),
+        rows,
+        received.address,
+        received.validators,
+        _first_date(draft, source.origin, options) if new.publisher == ERVISS else "",
+    )
+    return Refreshed(vintage, previous, _changes(new, old), tuple(map(str, new.faults.values())))
+
+
+def _first_date(path: Path, origin: str, options: DataOptions) -> str:
+    """Of all of ERVISS's indicators, so that it does not depend on the disease."""
+    table = open_table(path, origin, options)
+    return min(day for cell in table.values_of(table.named("yearweek")) for day in readings(cell).values()).isoformat()
+
+
+def _read_previous(previous: Vintage | None, options: DataOptions) -> _Content | None:
+    try:
+        return _read(VintageStore().path(previous), previous.origin, options) if previous else None
+    except InputError:
+        return None
+
+
+def _last_report(reported: Reported, measure: str) -> date | None:
+    # Publishers pad a series that has ended with zeros.
+    days = reported.table.index[reported.table[measure] > 0]
+    return day_of(days[-1]) if len(days) else None
+
+
+def _measure(content: _Content) -> str:
+    return content.leading.column if content.leading.name in content.measures else "stringency"
+
+
+def _check_valid(content: _Content, options: DataOptions, origin: str) -> date:
+    """Gives the last day with a report."""
+    needed = [place for place in content.faults for name in options.country or [CROATIA.name] if is_called(place, name)]
+    if needed or len(content.faults) > _MOST_PLACES_UNREADABLE * (len(content.faults) + len(content.places)):
+        raise content.faults[next(iter(needed or content.faults))]
+    if (last := _last_day(content)) is None:
+        raise InputError(f"{origin} holds no count above zero.")
+    return last
+
+
+def _check_against(new: _Content, last_date: date, old: _Content | None, previous: Vintage, origin: str) -> None:
+    advice = "If that is as it should be, run 'sircast refresh --force'."
+    lost = sorted(old.measures - new.measures) if old else []
+    if lost or (new.publisher == OWN_FILE and previous.publisher != OWN_FILE):
+        what = f"the column of {' and of '.join(lost)} is" if lost else f"those of {previous.publisher} are"
+        raise InputError(f"{origin} has renamed or dropped columns: {what} gone. {advice}")
+    rows, had = _reports(new), previous.rows
+    if old:
+        # Another layout may have other rows for the same reports. ERVISS drops its oldest season each year.
+        since = min(reported.table.index[0] for reported in new.places.values())
+        rows, had = (
+            _reports(new, _measure(new)),
+            _reports(old, _measure(old), since if new.publisher == ERVISS else None),
+        )
+    if (old or new.publisher == previous.publisher) and rows < (1 - _MOST_ROWS_LOST) * had:
+        raise InputError(f"{origin} looks cut short: it has {rows:,} rows with a report, and had {had:,}. {advice}")
+    had_until = _last_day(old) if old else date.fromisoformat(previous.last_date)
+    if had_until and (had_until - last_date).days > _MOST_DAYS_LOST:
+        raise InputError(f"{origin} looks cut short: it ends on {last_date}, and ended on {had_until}. {advice}")
+
+
+def _last_day(content: _Content) -> date | None:
+    days = [day for reported in content.places.values() if (day := _last_report(reported, _measure(content)))]
+    return max(days, default=None)
+
+
+def _reports(content: _Content, measure: str | None = None, since: pd.Timestamp | None = None) -> int:
+    tables = [reported.table.loc[since:] for reported in content.places.values()]
+    return sum(len(table) if measure is None else int(table[measure].notna().sum()) for table in tables)
+
+
+def _changes(new: _Content, old: _Content | None) -> pd.DataFrame:
+    earlier = {place.label: reported.table for place, reported in old.places.items()} if old else {}
+    rows = []
+    for place, reported in new.places.items():
+        after, before = reported.table.align(earlier.get(place.label, reported.table.iloc[:0]))
+        differs = ~np.isclose(after.to_numpy(), before.to_numpy(), rtol=1e-9, equal_nan=True).all(axis=1)
+        known = before[_measure(new)].last_valid_index()
+        later = np.ones(len(after), dtype=bool) if known is None else after.index > known
+        fresh, revised = int((later & after[_measure(new)].notna()).sum()), int((differs & ~later).sum())
+        if fresh or revised:
+            rows.append((place.label, fresh, revised, _last_report(reported, _measure(new))))
+    return pd.DataFrame(rows, columns=CHANGE_COLUMNS)

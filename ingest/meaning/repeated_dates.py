@@ -1,0 +1,189 @@
+"""Makes one row of the several that a place has for a date: repeats, or parts such as age groups and districts."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import InputError
+from ...data.notices import Notice, notice
+from ..options import remedy
+from ..tables.headings import fold, is_total_label, meaning
+from ..tables.numerals import is_number
+from ..tables.table import quoted
+
+_WHOLE = re.compile(r"all|all(ages?|sexes|groups|regions|areas)|both(sexes)?|overall|national|combined|persons|svi|oba")
+_OF_MEASURES = re.compile("indicator|variable|measure|metric|target|pokazatelj")
+_OF_VERSIONS = re.compile("version|revis|vintage|release|updated|snapshot|published")
+_OLDEST = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """One place's rows, all indexed by their line in the file."""
+
+    numbers: pd.DataFrame
+    dates: pd.Series
+    labels: pd.DataFrame  # the columns that are not read, under their headings
+
+    def keeping(self, kept: pd.Series) -> "Rows":
+        return Rows(self.numbers[kept], self.dates[kept], self.labels[kept])
+
+    @property
+    def parts(self) -> list[str]:
+        """The columns that tell apart the rows of a date, by values that come back on other dates."""
+        varies = self.labels.groupby(self.dates).nunique().max() > 1
+        found = []
+        for heading in self.labels.columns[varies]:
+            values = self.labels[heading].unique()
+            recurs = 2 * len(values) <= len(self.labels)
+            is_a_measure = all(is_number(value) or not value for value in values) and (
+                len(values) > 2 * self.dates.value_counts().max()
+            )
+            if recurs and not is_a_measure:
+                found.append(str(heading))
+        return found
+
+
+def one_row_a_date(
+    rows: Rows, rule: Literal["first", "last", "sum"] | None, rates: Collection[str], place: str, name: str
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """The numbers by date. `rates` are the columns that cannot be added up."""
+    notices = []
+    if rule in (None, "sum"):
+        for heading in rows.parts:
+            rows = _without_double_counts(rows, heading, place, notices)
+    if rows.dates.is_unique:
+        return rows.numbers.set_axis(pd.DatetimeIndex(rows.dates)), notices
+    parts, days = rows.parts, rows.numbers.groupby(rows.dates)
+    if rule == "sum":
+        for heading in parts:
+            _refuse_wrong_sum(rows, heading, name)
+        if rates:
+            raise InputError(
+                f"{name} holds rates, which cannot be added up. Choose rows with {remedy('where', 'COLUMN=VALUE')}."
+            )
+        return _summed(rows, parts), [*notices, notice("read_summed", columns=quoted(parts) or "-")]
+    if rule is None:
+        _refuse_unless_repeats(rows, parts, name)
+    notices.append(notice("read_repeats", count=len(rows.dates) - rows.dates.nunique()))
+    return days.last() if rule == "last" else days.first(), notices
+
+
+def _without_double_counts(rows: Rows, heading: str, place: str, notices: list[Notice]) -> Rows:
+    """Where a column has a total beside its parts, the total stands for each date that has one."""
+    column = rows.labels[heading]
+    wholes = [
+        value
+        for value in column.unique()
+        if is_total_label(value) or _WHOLE.fullmatch(fold(value)) or fold(value) == fold(place)
+    ]
+    wholes = wholes or [""] * _is_sum_of_others(rows, heading, "")
+    if len(wholes) != 1 or _OF_MEASURES.search(fold(heading)):
+        return rows
+    is_whole = column == wholes[0]
+    notices.append(notice("read_total_rows", column=heading, name=wholes[0]))
+    return rows.keeping(is_whole | ~is_whole.groupby(rows.dates).transform("any"))
+
+
+def _first_count(rows: Rows) -> pd.Series:
+    counts = rows.numbers.drop(columns=["stringency", "population"], errors="ignore")
+    return (counts if counts.shape[1] else rows.numbers).iloc[:, 0]
+
+
+def _is_sum_of_others(rows: Rows, heading: str, value: str) -> bool:
+    is_own, counts = rows.labels[heading] == value, _first_count(rows)
+    own, others = counts[is_own].groupby(rows.dates).sum().align(counts[~is_own].groupby(rows.dates).sum(), "inner")
+    return bool(rows.labels[heading].nunique() > 2 and (own - others).abs().sum() < 0.03 * own.abs().sum())
+
+
+def _age_band(label: str) -> tuple[int, int] | None:
+    numbers = [int(number) for number in re.findall(r"\d+", label)]
+    if len(numbers) == 2 and numbers[0] <= numbers[1] < _OLDEST:
+        return numbers[0], numbers[1]
+    if len(numbers) == 1 and re.search(r"\+|>|\u2265|over|plus|older|above", label, re.I):
+        return numbers[0], _OLDEST
+    if len(numbers) == 1 and re.search(r"<|\u2264|under|below", label, re.I):
+        return 0, numbers[0] - 1
+    return None
+
+
+def _refuse_wrong_sum(rows: Rows, heading: str, name: str) -> None:
+    values = rows.labels[heading].unique().tolist()
+    largest = str(_first_count(rows).groupby(rows.labels[heading]).sum().idxmax())
+    bands = {value: band for value in values if (band := _age_band(value))}
+    # Bands such as 0-10 and 10-20 only touch.
+    overlapping = [
+        (first, second)
+        for first, second in combinations(bands, 2)
+        if min(bands[first][1], bands[second][1]) > max(bands[first][0], bands[second][0])
+    ]
+    if _OF_MEASURES.search(fold(heading)) or len({found.role for value in values if (found := meaning(value))}) > 1:
+        cause = f"names different measures ({quoted(values)})"
+    elif _OF_VERSIONS.search(fold(heading)):
+        cause = "seems to name versions of the same count (if it holds their dates, head it 'as_of')"
+    elif overlapping:
+        cause = f"has bands that overlap, such as {quoted(overlapping[0])}"
+    elif _is_sum_of_others(rows, heading, largest) or sum(map(is_total_label, values)) > 1:
+        cause = f"has a total, '{largest}', beside its parts"
+    else:
+        return
+    raise InputError(
+        f"{name}: the column '{heading}' {cause}, so a sum of its rows would count twice. "
+        f"Choose rows with {remedy('where', f'{heading}=VALUE')}."
+    )
+
+
+def _refuse_unless_repeats(rows: Rows, parts: list[str], name: str) -> None:
+    if parts:
+        values = quoted(rows.labels[parts[0]].unique().tolist())
+        raise InputError(
+            f"{name} has several rows for a date, which differ in the column '{parts[0]}' ({values}). Choose some with "
+            f"{remedy('where', f'{parts[0]}=VALUE')}, or add them up with {remedy('duplicates', 'sum')}; if they are "
+            f"places, give {remedy('location_column', 'NAME')}."
+        )
+    differs = (rows.numbers.groupby(rows.dates).nunique() > 1).any(axis=1)
+    # Rows that each count one are people, however alike.
+    are_people = bool((_first_count(rows) == 1).all())
+    if differs.any() or are_people:
+        day = differs.idxmax() if differs.any() else rows.dates[rows.dates.duplicated()].iloc[0]
+        lines = ", ".join(map(str, sorted(rows.dates.index[rows.dates == day])[:6]))
+        raise InputError(
+            f"{name}, lines {lines}: the date {day:%Y-%m-%d} is repeated. "
+            f"Remove the wrong row, or give {remedy('duplicates', 'first, last or sum')}; if the rows are different "
+            f"places, give {remedy('location_column', 'NAME')}."
+        )
+
+
+def _summed(rows: Rows, parts: list[str]) -> pd.DataFrame:
+    days = rows.numbers.groupby(rows.dates)
+    summed = days.sum(min_count=1)
+    if "stringency" in summed:
+        summed["stringency"] = days["stringency"].mean()
+    if "population" in summed:
+        summed["population"] = _population(rows, parts)
+    if not parts:
+        return summed
+    part = rows.labels[parts].agg("|".join, axis=1)
+    for name in summed.columns.difference(["stringency", "population"]):
+        by_part = rows.numbers[name].groupby([rows.dates, part]).sum(min_count=1).unstack()
+        steps = by_part.ffill().diff().to_numpy()
+        # A part's running total stands on a day when it has no row.
+        are_totals = (steps > 0).sum() > 5 and -steps[steps < 0].sum() < 0.05 * steps[steps > 0].sum()
+        if are_totals and not name.startswith("new_"):
+            summed[name] = by_part.ffill().sum(axis=1, min_count=1).where(summed[name].notna())
+    return summed
+
+
+def _population(rows: Rows, parts: list[str]) -> float:
+    """Each part's once. Where all rows have the same, it is that of the whole."""
+    sizes = rows.numbers["population"]
+    if not parts or sizes.groupby(rows.dates).nunique().max() <= 1:
+        return float(sizes.dropna().iloc[-1]) if sizes.notna().any() else np.nan
+    # With rows by district and sex, each may hold its district's population.
+    deciding = [part for part in parts if sizes.groupby([rows.labels[part], rows.dates]).nunique().max() <= 1]
+    return float(sizes.groupby([rows.labels[part] for part in deciding[:1] or parts]).last().sum())

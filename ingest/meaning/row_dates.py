@@ -1,0 +1,137 @@
+"""Gives each row the last day that it covers, and refuses a date that cannot be meant."""
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import InputError
+from ...data.series import Period, day_of
+from ..options import DateMeaning
+from ..tables.dates import read_dates, readings
+from ..tables.headings import words
+from ..tables.periods import numbered, numbering_of, period_end
+
+# A row so many days from all the others is looked at. Beyond the second figure it is refused without further evidence.
+_APART_DAYS, _FAR_APART_DAYS = 14, 366
+_MOST_STRAYS = 2
+
+
+@dataclass(frozen=True)
+class Dated:
+    dates: pd.Series  # by line; NaT where the cell is no date
+    meaning: DateMeaning = "day"
+
+    @property
+    def period(self) -> Period | None:
+        return None if self.meaning == "day" else "month" if self.meaning == "month" else "week"
+
+
+def looks_dated(cell: str) -> bool:
+    return bool(readings(cell) or numbered(cell))
+
+
+def read_row_dates(
+    text: pd.Series,
+    heading: str,
+    declared: DateMeaning | None,
+    order: str | None,
+    where: str,
+    whole_column: Callable[[], Iterable[str]],
+) -> Dated:
+    """The cells as they are written, except that a numbered week or month gives its last day."""
+    cells = text.unique().tolist()
+    if 2 * sum(bool(numbered(cell)) for cell in cells[:50]) > len(cells[:50]):
+        periods = {cell: found for cell in cells if (found := numbered(cell))}
+        numbering = numbering_of(periods.values(), heading, declared, where)
+        ends = {cell: period_end(found, numbering) for cell, found in periods.items()}
+        return Dated(_mapped(text, ends), "week_end" if numbering == "iso_week" else numbering)
+    try:
+        known = read_dates(cells, order, where)
+    except InputError:
+        # Other places in the file may have a day above 12.
+        known = read_dates(whole_column(), order, where)
+    return Dated(_mapped(text, known))
+
+
+def _mapped(text: pd.Series, known: "dict[str, date] | dict[str, date | None]") -> pd.Series:
+    codes, cells = pd.factorize(text)
+    days = np.array([known.get(cell) for cell in cells.tolist()], dtype="datetime64[D]")
+    return pd.Series(days[codes], text.index)
+
+
+def at_period_ends(dates: pd.Series, heading: str, count_heading: str, declared: DateMeaning | None) -> Dated:
+    """A user's dates may name a week or a month by its first day. Counts lie on the last."""
+    meaning = declared or _meaning_of(np.unique(dates.to_numpy().astype("datetime64[D]")), heading, count_heading)
+    if meaning == "week_start":
+        return Dated(dates + pd.Timedelta(days=6), meaning)
+    return Dated(dates + pd.offsets.MonthEnd(0) if meaning == "month" else dates, meaning)
+
+
+def _meaning_of(days: np.ndarray, heading: str, count_heading: str) -> DateMeaning:
+    text, counted = " ".join(words(heading)), " ".join(words(count_heading))
+    steps, calendar = np.diff(days).astype(int), pd.DatetimeIndex(days).to_series().dt
+    names_a_start = bool(re.search(r"start|begin|commenc|pocetak|week of|\bw c\b|\bfrom\b", text))
+    names_a_week = bool(re.search(r"week|tjed|\bw [ce]\b", f"{text} {counted}"))
+    if len(days) > 1 and (steps >= 28).all():
+        is_total = re.search("total|cum|ukupn|kumul", counted)
+        is_regular = len(days) > 2 and (calendar.is_month_end.all() or (calendar.is_month_start.all() and not is_total))
+        if is_regular or re.search("month|mjese", f"{text} {counted}"):
+            return "month"
+    if (steps % 7).any() or not (names_a_week or (names_a_start and len(days) > 2)):
+        return "day"
+    # No calendar ends its weeks on Monday, so under a bare "week" that is their first day.
+    is_bare_week = re.search("week|tjed", text) and not re.search(r"end|kraj|report", text)
+    return "week_start" if names_a_start or (is_bare_week and calendar.day_of_week.iloc[0] == 0) else "week_end"
+
+
+def refuse_strays(dates: pd.Series, name: str) -> None:
+    """A row or two far from all the others are refused if a slip of the hand explains them. `dates` are by line."""
+    days = np.unique(dates.to_numpy().astype("datetime64[D]"))
+    if len(days) < 6:
+        return
+    steps = np.diff(days).astype(int)
+    least_gap = max(_APART_DAYS, 4 * np.median(steps))
+    for count in range(1, _MOST_STRAYS + 1):
+        for strays, body, gap in (
+            (days[:count], days[count:], steps[count - 1]),
+            (days[-count:], days[:-count], steps[-count]),
+        ):
+            lines = dates.index[dates.isin(pd.DatetimeIndex(strays))]
+            if gap <= least_gap or len(lines) > max(_MOST_STRAYS, len(dates) / len(days) * count):
+                continue
+            stray = day_of(dates[lines[0]])
+            if gap > _FAR_APART_DAYS or _is_a_slip(stray, body, gap) or _is_out_of_order(dates, lines):
+                raise InputError(
+                    f"{name}, line {lines[0]}: the date {stray} lies {gap:,} days from the other rows, which run from "
+                    f"{body[0]} to {body[-1]}. Correct or remove the row."
+                )
+
+
+def _is_a_slip(stray: date, body: np.ndarray, gap: int) -> bool:
+    """Whether it would fill a hole in the series with its day and month swapped, or in another year."""
+    step = int(np.median(np.diff(body).astype(int)))
+    is_regular = len(body) * step > 0.9 * (body[-1] - body[0]).astype(int)
+    meant = [(stray.year, stray.day, stray.month)]
+    meant += [(stray.year + shift, stray.month, stray.day) for shift in (-1, 1) if gap > 90]
+    for parts in meant:
+        with suppress(ValueError):
+            day = np.datetime64(date(*parts))
+            if is_regular and body[0] - step <= day <= body[-1] + step and day not in body:
+                return True
+    return False
+
+
+def _is_out_of_order(dates: pd.Series, lines: pd.Index) -> bool:
+    """Whether the file is in the order of its dates, but for these lines."""
+
+    def is_sorted(column: pd.Series) -> bool:
+        return column.is_monotonic_increasing or column.is_monotonic_decreasing
+
+    by_line = dates.sort_index()
+    is_inside = by_line.index[0] < lines.min() and lines.max() < by_line.index[-1]
+    return bool(is_inside and is_sorted(by_line.drop(lines)))

@@ -1,0 +1,302 @@
+"""The rows of a table by place and date, once it is known which column holds what."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import InputError
+from ...data.notices import Notice, notice
+from ...data.series import Location, Period, Reported, day_of
+from ..options import DataOptions
+from ..places import locate
+from ..tables.headings import fold, is_event_date, is_total_label, meaning
+from ..tables.large_table import uneven_row
+from ..tables.numerals import is_number, read_numbers, suppressed_count
+from ..tables.table import Table
+from ..tables.text_layout import is_remark, second_heading
+from .measures import MeasureReader
+from .repeated_dates import Rows, one_row_a_date
+from .row_dates import Dated, at_period_ends, looks_dated, read_row_dates, refuse_strays
+
+_MOST_LABELS = 60
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Positions in a table with a row for each place and date."""
+
+    date: tuple[int, ...]  # one column, or the year with the week, the month, or the month and the day
+    # `stringency`, `population`, and for a target `new_NAME`, `total_NAME` or NAME. Under a count's bare name stands
+    # a column whose values must help to tell what it holds.
+    measures: dict[str, int]
+    name: int | None = None
+    code: int | None = None
+    date_order: str | None = None
+    period: Period | None = None  # where a publisher's rows are known to cover one
+    published: bool = True
+    as_of: int | None = None  # the day on which each row's version was published
+    is_line_list: bool = False  # each row is one of the leading target
+
+
+@dataclass(frozen=True, eq=False)
+class PlaceRows:
+    numbers: pd.DataFrame  # by date; where the table has versions, with a row for each and a column `as_of`
+    period: Period | None
+    notices: list[Notice]
+
+
+def numbers_in(table: Table, cells: pd.DataFrame, measures: dict[str, int], decimal: str | None) -> pd.DataFrame:
+    """The columns of `cells` that `measures` names, as numbers."""
+
+    def where(line: int, measure: str) -> str:
+        return f"{table.name}, line {line}, column '{table.header[measures[measure]]}'"
+
+    parts = []
+    for typed in (False, True):
+        own = {name: cells[at] for name, at in measures.items() if (at in table.typed_columns) == typed}
+        mark = "point" if typed else decimal
+        parts.append(read_numbers(pd.DataFrame(own, index=cells.index), mark, table.separator == ",", where))
+    return pd.concat(parts, axis=1)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A source that has been recognised."""
+
+    table: Table
+    columns: Columns
+    options: DataOptions
+    publisher: str
+    credit: str = ""
+    only_place: Location | None = None  # for a table that names none
+    place_of: Callable[[str, str], Location] = field(default=locate)
+
+    @cached_property
+    def _keys(self) -> list[int]:
+        keys = [column for column in (self.columns.name, self.columns.code) if column is not None]
+        self.table.prepare([*keys, *self._read_columns], keys)
+        return keys
+
+    @property
+    def _read_columns(self) -> list[int]:
+        versions = [] if self.columns.as_of is None else [self.columns.as_of]
+        return [*self.columns.date, *versions, *self.columns.measures.values()]
+
+    @cached_property
+    def _spellings(self) -> dict[Location, list[str]]:
+        """Each place with the cells that stand for it."""
+        if not self._keys:
+            assert self.only_place
+            return {self.only_place: []}
+        found: dict[str, tuple[Location, list[str]]] = {}
+        heading, is_own = self.table.header[self._keys[0]], not self.columns.published
+        cells = self.table.distinct(self._keys)
+        if is_own:
+            # Notes and totals under a table stand in the same columns as places do, but on no date.
+            dated, count = self.table.distinct([*self._keys, *self.columns.date]), len(self._keys)
+            cells = list(dict.fromkeys(row[:count] for row in dated if looks_dated("-".join(row[count:]))))
+        for row in sorted(cells, key=lambda row: not row[-1]):
+            if is_own and not row[0]:
+                raise InputError(f"{self.table.name}: some rows have no '{heading}'. Fill it in.")
+            if row[0] and row[0] != heading:
+                name, code = row[0] * (self.columns.name is not None), row[-1] * (self.columns.code is not None)
+                place = self.place_of(name, code)
+                key = place.code if place.code and is_own else fold(row[0]) or row[0]
+                found.setdefault(key, (place, []))[1].append(row[0])
+        if not found:
+            raise InputError(f"{self.table.name} has no row with a date under '{self._date_heading}'.")
+        return dict(sorted(found.values(), key=lambda entry: entry[0].name))
+
+    @property
+    def places(self) -> list[Location]:
+        return list(self._spellings)
+
+    @property
+    def measures(self) -> set[str]:
+        """The names of the targets that it has, and `stringency` and `population`."""
+        names = {name.removeprefix("new_").removeprefix("total_") for name in self.columns.measures}
+        return names | ({self.options.declared_disease().leading.name} if self.columns.is_line_list else set())
+
+    @property
+    def _date_heading(self) -> str:
+        return " ".join(self.table.header[at] for at in self.columns.date)
+
+    def read(self, places: Sequence[Location]) -> Iterator[Reported | InputError]:
+        """Each place's rows, or what is wrong with them: one bad place does not spoil the others."""
+        for place, cells in zip(places, self._cells(places), strict=True):
+            try:
+                yield self._reported(place, self._place_rows(place, cells))
+            except InputError as error:
+                yield error
+
+    def rows(self, place: Location) -> PlaceRows:
+        """The measures as they stand."""
+        return self._place_rows(place, next(self._cells([place])))
+
+    def _cells(self, places: Sequence[Location]) -> Iterator[pd.DataFrame]:
+        key = self._keys[0] if self._keys else None
+        wanted = list(dict.fromkeys([*self._keys[:1], *self._read_columns]))
+        cells = self.table.select(wanted, key, {cell for place in places for cell in self._spellings[place]})
+        rows = {} if key is None else cells.groupby(key, sort=False).indices
+        for place in places:
+            own = [rows[cell] for cell in dict.fromkeys(self._spellings[place])]
+            yield cells.iloc[np.sort(np.concatenate(own))] if own else cells
+
+    def _dates(self, cells: pd.DataFrame, columns: Sequence[int]) -> Dated:
+        first, *rest = columns
+        text = (
+            cells[first].str.cat(cells[rest], sep="-").str.replace(r"\.0\b", "", regex=True) if rest else cells[first]
+        )
+        heading = " ".join(self.table.header[at] for at in columns)
+        order, where = self.options.date_order or self.columns.date_order, f"{self.table.name}: the column '{heading}'"
+        dated = read_row_dates(text, heading, self.options.period, order, where, lambda: self.table.values_of(first))
+        for line in dated.dates.index[dated.dates.isna()]:
+            self._check_undated(line, cells.loc[line].to_dict(), text[line])
+        dates = dated.dates.dropna()
+        uneven = self.table.long_lines | (self.table.short_lines if self.columns.published else set())
+        if uneven and (lines := uneven & {*dates.index}):
+            raise uneven_row(self.table.name, min(lines), len(self.table.header))
+        return replace(dated, dates=dates.sort_values(kind="stable"))
+
+    def _check_undated(self, line: int, row: dict[int, str], text: str) -> None:
+        """Notes, totals and the same headings again are passed over. A row of data, or other headings, are not."""
+        has_data = any(is_number(row[at]) for at in self.columns.measures.values())
+        is_a_person = self.columns.is_line_list and any(letter.isdigit() for letter in text)
+        if (has_data or is_a_person) and not self._is_aside(line):
+            raise InputError(f"{self.table.name}, line {line}: '{text[:60]}' is not a date. Correct or remove the row.")
+        differs = any(meaning(cell) != meaning(self.table.header[at]) for at, cell in row.items())
+        if differs and all(row.values()) and sum(meaning(cell) is not None for cell in row.values()) > 1:
+            raise second_heading(self.table.name, line)
+
+    def _is_aside(self, line: int) -> bool:
+        """Whether a row without a date is a total, by its label or by its sum."""
+        cells = self.table.select(sorted({0, *self.columns.date, *self.columns.measures.values()}))
+        row = cells.loc[line].to_dict()
+        if any(is_total_label(cell) or is_remark(cell) for cell in row.values()):
+            return True
+        if row[self.columns.date[0]]:
+            return False
+        for at in self.columns.measures.values():
+            numbers = pd.to_numeric(cells[at].str.replace(r"[^\d-]|\.0$", "", regex=True), errors="coerce")
+            if numbers[line] > 0 and numbers[line] == numbers.drop(line).sum():
+                return True
+        return False
+
+    def _numbers(self, cells: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
+        notices = []
+        for name, at in self.columns.measures.items():
+            if self.columns.published or name in ("stringency", "population"):
+                continue
+            middles = {cell: str(n) for cell in cells[at].unique() if (n := suppressed_count(cell)) is not None}
+            if middles:
+                count, example = int(cells[at].isin(list(middles)).sum()), next(iter(middles))
+                notices.append(notice("suppressed", column=self.table.header[at], count=count, name=example))
+                cells = cells.replace({at: middles})
+        return numbers_in(self.table, cells, self.columns.measures, self.options.decimal), notices
+
+    @cached_property
+    def _labels(self) -> pd.DataFrame:
+        """The columns that are not read, which may tell apart the rows of one date."""
+        used, header = {*self._keys, *self._read_columns}, self.table.header
+        others = {header[at]: at for at in range(len(header)) if at not in used and header[at]}
+        chosen = dict(list(others.items())[:_MOST_LABELS])
+        return self.table.select([*chosen.values(), self.columns.date[0]]).iloc[:, :-1].set_axis(list(chosen), axis=1)
+
+    def _place_rows(self, place: Location, cells: pd.DataFrame) -> PlaceRows:
+        dated = self._dates(cells, self.columns.date)
+        if dated.dates.empty:
+            raise InputError(f"{self.table.name} has no row with a date for {place.name}.")
+        numbers, notices = self._numbers(cells.loc[dated.dates.index])
+        if not self.columns.published:
+            if not self.options.declared_disease().seasonal:
+                refuse_strays(dated.dates, self.table.name)
+            if dated.meaning == "day":
+                counted = [self.table.header[at] for at in self.columns.measures.values()][:1]
+                dated = at_period_ends(dated.dates, self._date_heading, "".join(counted), self.options.period)
+            notices = [*self._rows_read(dated, len(cells)), *notices]
+        if self.columns.is_line_list:
+            numbers = self._counted(dated, numbers)
+        elif self.columns.as_of is None:
+            numbers = self._one_row_a_date(place, numbers, dated.dates, notices)
+        else:
+            published = self._dates(cells.loc[numbers.index], [self.columns.as_of]).dates
+            numbers = self._versions(place, numbers, dated.dates, published, notices)
+        return PlaceRows(numbers.rename_axis("date"), self.columns.period or dated.period, notices)
+
+    def _rows_read(self, dated: Dated, count: int) -> list[Notice]:
+        days = dated.dates.drop_duplicates()
+        first, last, step = day_of(days.iloc[0]), day_of(days.iloc[-1]), days.diff().dt.days.median()
+        rhythm = "weekly" if dated.meaning == "day" and step == 7 else dated.meaning
+        found = notice(
+            "read_rows", count=len(dated.dates), first=first, last=last, column=self._date_heading, rhythm=rhythm
+        )
+        left_out = count - len(dated.dates)
+        return [found, *[notice("read_left_out", count=left_out)] * bool(left_out)]
+
+    def _counted(self, dated: Dated, numbers: pd.DataFrame) -> pd.DataFrame:
+        """A line list has no row for a day on which nobody fell ill."""
+        step = {None: "D", "week": "7D", "month": "ME"}[dated.period]
+        days = pd.date_range(dated.dates.iloc[0], dated.dates.iloc[-1], freq=step)
+        counts = dated.dates.value_counts().reindex(days, fill_value=0).astype(float)
+        return numbers.groupby(dated.dates).last().reindex(days).assign(**{self._line_measure: counts})
+
+    @property
+    def _line_measure(self) -> str:
+        return self.options.declared_disease().leading.name
+
+    def _one_row_a_date(
+        self, place: Location, numbers: pd.DataFrame, dates: pd.Series, notices: list[Notice]
+    ) -> pd.DataFrame:
+        if dates.is_unique:
+            return numbers.set_axis(pd.DatetimeIndex(dates))
+        labels = pd.DataFrame(index=dates.index) if self.columns.published else self._labels.loc[dates.index]
+        rates = [target.name for target in self.options.declared_disease().targets if target.kind == "rate"]
+        rows = Rows(numbers, dates, labels)
+        merged, found = one_row_a_date(
+            rows, self.options.duplicates, {*rates} & {*numbers}, place.name, self.table.name
+        )
+        notices += [one for one in found if one not in notices and not self.columns.published]
+        return merged
+
+    def _versions(
+        self, place: Location, numbers: pd.DataFrame, dates: pd.Series, published: pd.Series, notices: list[Notice]
+    ) -> pd.DataFrame:
+        keys = (
+            pd.DataFrame({"date": dates, "as_of": published}).dropna().loc[numbers.index.intersection(published.index)]
+        )
+        if not keys.duplicated().any():
+            versions = numbers.loc[keys.index].assign(as_of=keys["as_of"]).set_axis(pd.DatetimeIndex(keys["date"]))
+        else:
+            each = keys.groupby("as_of")["date"]
+            versions = pd.concat(
+                self._one_row_a_date(place, numbers.loc[own.index], own, notices).assign(as_of=day) for day, own in each
+            )
+        return versions.rename_axis("date").sort_values(["date", "as_of"], kind="stable")
+
+    def _reported(self, place: Location, rows: PlaceRows) -> Reported:
+        disease, numbers = self.options.declared_disease(), rows.numbers
+        headings = {name: self.table.header[at] for name, at in self.columns.measures.items()}
+        reader = MeasureReader(self.options, headings, self.table.header, self.table.name, self.columns.published)
+        if self.columns.is_line_list:
+            reader.headings = headings | {self._line_measure: self._date_heading}
+            reader.kinds[self._line_measure] = "lines"
+        latest = numbers[~numbers.index.duplicated(keep="last")]
+        counts = {target.name: reader.read(latest, target) for target in disease.targets}
+        columns = {target.column: counts[target.name].reports for target in disease.targets}
+        table = pd.DataFrame(columns | {"stringency": reader.stringency(latest)})
+        sizes = latest.get("population", pd.Series(dtype=float))
+        return Reported(
+            place,
+            table,
+            float(sizes[sizes > 0].iloc[-1]) if (sizes > 0).any() else None,
+            counts[disease.leading.name].before,
+            (*self.table.notices, *rows.notices, *(one for own in counts.values() for one in own.notices)),
+            disease,
+            reader.versions(numbers) if "as_of" in numbers else None,
+            rows.period,
+            frozenset(name for name, own in counts.items() if own.from_total),
+            is_event_date(self._date_heading),
+        )

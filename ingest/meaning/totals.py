@@ -1,0 +1,148 @@
+"""Turns running totals into the count of each report, and finds the values that only stand for "missing"."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import InputError
+from ...data.notices import Notice, notice
+from ...data.series import day_of
+from ..options import remedy
+
+_NEGATIVE_MARKS, _SMALL_MARKS = (-99, -999, -9999, -99999, -88, -888), (-1, -9)
+_LARGE_MARKS = (999, 9999, 99_999, 999_999, 9_999_999)
+# A total that leaves its course and is back within so many rows has slipped, and was not corrected.
+_LONGEST_SLIP = 3
+# Below this, a first total or a fall is too small to matter.
+_FEW = 20
+# A publisher who leaves the new counts empty for more days than this, at the end, has withdrawn them.
+_WITHDRAWN_DAYS = 3
+_AGREEING_SHARE = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    reports: pd.Series  # NaN is no report
+    before: float = 0.0  # the count before the first row
+    from_total: bool = False
+    notices: tuple[Notice, ...] = ()
+
+
+def without_marks(column: pd.Series) -> pd.Series:
+    """Without the numbers, such as -99 and 9999, that statistics programs write for "missing"."""
+    others = column[~column.isin(_LARGE_MARKS)]
+    towers = column.isin(_LARGE_MARKS) & (column > 10 * max(others.max(), 1))
+    around = column.where(column >= 0).rolling(7, center=True, min_periods=1).median()
+    # Among small counts, -1 is a likely correction.
+    return column.mask(column.isin(_NEGATIVE_MARKS) | towers | (column.isin(_SMALL_MARKS) & (around >= _FEW)))
+
+
+def without_slips(total: pd.Series) -> pd.Series:
+    """A running total without what it cannot have been: a 0 on a day without a report, or a digit too many."""
+    known = total[total >= 0]
+    values, slipped = known.to_numpy(), np.zeros(len(known), dtype=bool)
+    last = 0.0
+    for row, value in enumerate(values):
+        later = values[row + 1 :]
+        if value == 0 < last:
+            resumed = later[later > 0]
+            slipped[row] = not len(resumed) or resumed[0] >= last / 2
+        elif value < last / 2 and last >= _FEW:
+            slipped[row] = (later[:_LONGEST_SLIP] >= last).any()
+        elif len(later) and later[0] >= max(last, _FEW) and row:
+            slipped[row] = value > 2 * later[0]
+        last = last if slipped[row] else value
+    return known[~slipped].reindex(total.index)
+
+
+def carried_over_restarts(
+    total: pd.Series, where: str, is_declared: bool, always: bool
+) -> tuple[pd.Series, list[Notice]]:
+    """A total that starts again, made to run on. Any other fall by half is refused, unless the user declared it."""
+    known = total.dropna()
+    values, added, notices = known.to_numpy(), np.zeros(len(known)), []
+    for row in (np.flatnonzero(values[1:] < values[:-1] / 2) + 1).tolist():
+        day, day_before = day_of(known.index[row]), day_of(known.index[row - 1])
+        # A year's first week may end in the second week of January, or its last week in the first.
+        is_new_year = day.year > day_before.year or (day.month == 1 and day_before.day <= 3)
+        if always or is_new_year:
+            added[row:] += values[row - 1]
+            notices.append(notice("restarted", day=day))
+        elif values[row - 1] >= _FEW and not is_declared:
+            raise InputError(
+                f"{where} falls from {values[row - 1]:,.0f} to {values[row]:,.0f} on {day}: the total may start again, "
+                f"or may have been corrected. Say which with {remedy('counts', 'restarting or cumulative')}."
+            )
+        elif values[row - 1] >= _FEW:
+            notices.append(notice("large_correction", day=day, count=float(values[row - 1] - values[row])))
+    return (known + added).reindex(total.index), notices
+
+
+def counts_of(new: pd.Series | None, total: pd.Series | None, target: str, is_published: bool = False) -> Counts:
+    """A total speaks for a day whose new count is blank or follows a gap, if it agrees with the counts elsewhere."""
+    if total is None or total.isna().all():
+        return Counts(total if new is None else new)  # pyright: ignore[reportArgumentType]
+    notices = []
+    if new is None or new.isna().all():
+        new = total * np.nan
+    elif not is_published and not _agree(new, total):
+        return Counts(new, notices=(notice("total_disagrees", target=target),))
+    elif is_published:
+        last = pd.Timestamp(day_of(new.last_valid_index()))
+        later = total.loc[last:].dropna()
+        if len(later) and (later.index[-1] - last).days > _WITHDRAWN_DAYS and later.nunique() > 1:
+            total = total.where(total.index <= last)
+            notices.append(notice("withdrawn", target=target, last=last.date()))
+    counts, totals = new.to_numpy(dtype=float, copy=True), total.to_numpy(dtype=float)
+    if np.isnan(totals).all():
+        return Counts(new, notices=tuple(notices))
+    days, first = total.index.to_numpy().astype("datetime64[D]").astype(int), int(np.argmax(np.isfinite(totals)))
+    is_alone = bool(np.isnan(counts).all())
+    if np.isfinite(counts[first]):
+        before = max(totals[first] - np.nansum(counts[: first + 1]), 0)
+    else:
+        opening = float(totals[first] - np.nansum(counts[:first]))
+        before, counts[first], doubt = _opening(opening, days[first:], totals[first:])
+        if doubt and not is_published:
+            notices.append(notice(doubt, target=target, count=opening, day=day_of(total.index[first])))
+    _fill_from_totals(counts, totals, days, first, is_alone)
+    return Counts(pd.Series(counts, total.index), float(before), True, tuple(notices))
+
+
+def _agree(new: pd.Series, total: pd.Series) -> bool:
+    """A total that is updated less often than the counts, or that counts something else, does not."""
+    both = new.notna() & total.diff().notna() & ((new != 0) | (total.diff() != 0))
+    is_close = (total.diff() - new).abs() <= 0.02 * new.abs()
+    return not both.any() or bool(is_close[both].mean() >= _AGREEING_SHARE)
+
+
+def _opening(opening: float, days: np.ndarray, totals: np.ndarray) -> tuple[float, float, str | None]:
+    """A first total as the count before the file and that of its own day, and the key of a notice on it."""
+    days, totals = days[np.isfinite(totals)], totals[np.isfinite(totals)]
+    if opening <= _FEW or len(totals) < 2:
+        return 0.0, opening, None
+    next_week = np.interp(days[0] + max(7, np.median(np.diff(days))), days, totals) - totals[0]
+    # A total above what the next week adds belongs to an epidemic that began before the file.
+    if opening > next_week:
+        return opening, np.nan, "opening_before"
+    next_report = (totals[1] - totals[0]) * min(np.median(np.diff(days)) / (days[1] - days[0]), 1)
+    return 0.0, opening, "opening_doubtful" if opening > 2 * next_report else None
+
+
+def _fill_from_totals(counts: np.ndarray, totals: np.ndarray, days: np.ndarray, first: int, is_alone: bool) -> None:
+    """In place. `is_alone` says that there are no new counts, so that an unchanged total is a report of none."""
+    has_count, has_total = np.isfinite(counts).tolist(), np.isfinite(totals).tolist()
+    skips_days = (np.diff(days, prepend=days[0]) > 1).tolist()
+    running, after_gap = totals[first], False
+    for row in range(first + 1, len(counts)):
+        after_gap = after_gap or skips_days[row]
+        if has_total[row]:
+            total_speaks = after_gap if has_count[row] else is_alone or totals[row] != running
+            if total_speaks:
+                counts[row] = totals[row] - running
+            running, after_gap = totals[row], False
+        elif has_count[row]:
+            running += counts[row]
+        else:
+            after_gap = True

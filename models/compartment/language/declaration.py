@@ -1,0 +1,190 @@
+"""Checks a model file's meaning and turns it into a `Model`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...errors import ModelError, suggest
+from ..model import Model, Parameter, Transition
+from ..solving.derivatives import transition_flows
+from .expression import Expression, Name, number, parse
+from .model_file import Entries, ModelFile, TransitionEntry
+from .scope import MAX_MEMBERS, Binding, OutOfRangeError, Scope, flat_name, reference
+
+DEFAULT_POPULATION = 1_000_000
+
+
+def declare(text: str, origin: str, settings: Mapping[str, int] | None = None) -> Model:
+    """The model that a file's text declares, with `settings` in place of its default stages or groups."""
+    file, scope = ModelFile(text, origin), Scope()
+    entries = file.entries()
+    _declare_indices(file, entries, scope, settings or {})
+    with file.at("compartments"):
+        compartments = tuple(name for entry in entries.compartments for name, _ in scope.declare(entry))
+    families = dict(scope.families)
+
+    def listed(key: str, names: list[str]) -> tuple[str, ...]:
+        with file.at(key):
+            heads = [_known(reference(name), families, "compartment").name for name in names]
+        return tuple(dict.fromkeys(member for head in heads for member in families[head].values()))
+
+    infected, counters = listed("infected", entries.infected), listed("counters", entries.counters)
+    healthy = [head for head, members in families.items() if not {*members.values()} & {*infected, *counters}]
+    susceptible = listed("susceptible", entries.susceptible or (["S"] if "S" in healthy else healthy[:1]))
+    if not susceptible or {*susceptible} & {*infected} or {*counters} & {*susceptible, *infected}:
+        raise file.error(("infected",), "A model needs susceptible and infected compartments, apart from its counters.")
+    parameters = _parameters(file, entries, scope)
+    definitions = []
+    for name, formula in entries.definitions.items():
+        with file.at("definitions", name):
+            members = scope.declare(name)
+            # Hidden while its own formula is read: a definition may use only those above it.
+            family = scope.families.pop(head := reference(name).name)
+            definitions += [(member, scope.expand(parse(formula), binding)) for member, binding in members]
+            scope.families[head] = family
+    transitions = _transitions(file, entries, scope, families, {parameter.name for parameter in parameters})
+    if entries.cases is not None:
+        with file.at("cases"):
+            _known(Name(entries.cases), entries.transitions, "transition")
+    start = dict.fromkeys(compartments, 0.0)
+    if not entries.start:
+        start |= {name: (DEFAULT_POPULATION - 1) / len(susceptible) for name in susceptible} | {infected[-1]: 1.0}
+    for name, value in entries.start.items():
+        with file.at("start", name):
+            head = _known(reference(name), families, "compartment")
+            for binding in scope.bindings(scope.free_indices(head)):
+                start[scope.member(head, binding)] = amount = number(value, {**scope.settings, **binding})
+                if amount < 0:
+                    raise ModelError(f"'{name}' cannot start below 0.")
+    model = Model(
+        name=entries.name,
+        summary=entries.summary,
+        time_unit=entries.time_unit,
+        compartments=compartments,
+        infected=infected,
+        susceptible=susceptible,
+        counters=counters,
+        parameters=parameters,
+        definitions=tuple(definitions),
+        transitions=transitions,
+        start=start,
+        cases=entries.cases,
+        settings=scope.settings,
+        families=scope.families,
+        text=text,
+        origin=origin,
+    )
+    _check_rates(file, entries, model)
+    return model
+
+
+def _known(head: Name, declared: Mapping[str, object], kind: str) -> Name:
+    if head.name not in declared:
+        raise ModelError(f"There is no {kind} '{head.name}'. {suggest(head.name, declared)}")
+    return head
+
+
+def _declare_indices(file: ModelFile, entries: Entries, scope: Scope, settings: Mapping[str, int]) -> None:
+    for name, entry in entries.settings.items():
+        with file.at("settings", name):
+            scope.claim(reference(name).name)
+            scope.settings[name] = settings.get(name, entry.default)
+    for name, setting in entries.indices.items():
+        with file.at("indices", name):
+            scope.claim(reference(name).name)
+            scope.indices[name] = scope.settings[_known(Name(setting), scope.settings, "setting").name]
+
+
+def _parameters(file: ModelFile, entries: Entries, scope: Scope) -> tuple[Parameter, ...]:
+    parameters = []
+    for name, entry in entries.parameters.items():
+        with file.at("parameters", name, "default"):
+            for member, binding in scope.declare(name):
+                default = number(entry.default, {**scope.settings, **binding})
+                parameters.append(Parameter(member, default, entry.unit, entry.description, entry.min, entry.max))
+                check_range(parameters[-1], default)
+    return tuple(parameters)
+
+
+def check_range(parameter: Parameter, values: float | np.ndarray) -> None:
+    lowest, highest = np.min(values), np.max(values)
+    if not np.isfinite(lowest + highest):
+        raise ModelError(f"'{parameter.name}' must be a finite number.")
+    if lowest < parameter.minimum:
+        bound = "negative" if parameter.minimum == 0 else f"below {parameter.minimum:g}"
+        raise ModelError(f"'{parameter.name}' cannot be {bound}, but is {lowest:g}.")
+    if highest > parameter.maximum:
+        raise ModelError(f"'{parameter.name}' cannot be above {parameter.maximum:g}, but is {highest:g}.")
+
+
+def _transitions(
+    file: ModelFile, entries: Entries, scope: Scope, compartments: Mapping[str, object], parameters: set[str]
+) -> tuple[Transition, ...]:
+    transitions: list[Transition] = []
+    families: dict[str, dict[tuple[int, ...], str]] = {}
+    for name, entry in entries.transitions.items():
+        with file.at("transitions", name):
+            scope.claim(reference(name).name)
+            _check_form(entry, entries, parameters)
+        ends: list[Name | None] = []
+        for key, end in (("from", entry.source), ("to", entry.target)):
+            with file.at("transitions", name, key):
+                ends.append(None if end is None else _known(reference(end), compartments, "compartment"))
+        family = families[name] = {}
+        with file.at("transitions", name, "rate"):
+            rate = None if entry.rate is None else parse(str(entry.rate))
+            for binding in scope.bindings(scope.free_indices(*(end for end in ends if end))):
+                key = tuple(binding.values())
+                if transition := _member(flat_name(name, key), entry, ends, rate, scope, binding):
+                    family[key] = transition.name
+                    transitions.append(transition)
+                    if key:
+                        scope.claim(transition.name)
+            if len(transitions) > MAX_MEMBERS:
+                raise ModelError(f"The model has more than {MAX_MEMBERS} transitions. Use fewer groups or stages.")
+    scope.families |= families
+    for transition in transitions:
+        repeated = next((other for other in transitions if other.name == transition.repeats), None)
+        if transition.repeats and (not repeated or repeated.repeats or repeated.target != transition.source):
+            cause = f"'repeats' must name a plain transition, without indices, that leads into '{transition.source}'."
+            raise file.error(("transitions", transition.name, "repeats"), cause)
+    return tuple(transitions)
+
+
+def _check_form(entry: TransitionEntry, entries: Entries, parameters: set[str]) -> None:
+    if entry.source == entry.target:
+        raise ModelError("A transition needs 'from', 'to' or both, and they must differ.")
+    if (entry.rate is None) == (entry.repeats is None) or (entry.repeats is None) != (entry.after is None):
+        raise ModelError("A transition needs either a 'rate', or 'repeats' together with 'after'.")
+    if entry.source is None and (entry.stops_when_empty or entry.repeats):
+        raise ModelError("This transition needs a 'from'.")
+    if entry.repeats is not None:
+        _known(Name(entry.repeats), entries.transitions, "transition")
+    for name in (entry.after, entry.starts):
+        if name is not None:
+            _known(Name(name), dict.fromkeys(sorted(parameters)), "parameter")
+
+
+def _member(
+    name: str, entry: TransitionEntry, ends: list[Name | None], rate: Expression | None, scope: Scope, binding: Binding
+) -> Transition | None:
+    try:
+        source, target = (end and scope.member(end, binding) for end in ends)
+    except OutOfRangeError:
+        if not binding:
+            raise
+        return None
+    expanded = None if rate is None else scope.expand(rate, binding)
+    return Transition(name, source, target, expanded, entry.repeats, entry.after, entry.starts, entry.stops_when_empty)
+
+
+def _check_rates(file: ModelFile, entries: Entries, model: Model) -> None:
+    """Refuse a rate that is negative or undefined for a population spread evenly over the compartments."""
+    population = sum(model.start[name] for name in model.living) or DEFAULT_POPULATION
+    state = np.full(len(model.compartments), population / len(model.living))
+    flows = transition_flows(model, state, np.array([parameter.default for parameter in model.parameters]), gates=1.0)
+    for transition, flow in zip(model.transitions, flows, strict=True):
+        if not 0 <= flow < np.inf:
+            name = next(name for name in entries.transitions if transition.name in model.members(name))
+            cause = "negative. Write it as a positive flow from 'from' to 'to'" if flow < 0 else "not a finite number"
+            raise file.error(("transitions", name, "rate"), f"The rate of '{name}' is {cause}.")

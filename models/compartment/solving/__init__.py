@@ -1,0 +1,1 @@
+"""The solvers, and the code that is generated for them."""

@@ -1,0 +1,161 @@
+"""Gathers what can be said of a model into one table of quantities, and sweeps a parameter."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..language.library import catalogue, load_model
+from ..model import Model
+from ..simulation import Trajectory, simulate
+from ..values import Setup, Values, set_up
+from . import closed_forms
+from .cycles import attractor
+from .equilibria import Equilibrium, Shares
+from .invasion import invasion
+
+Quantities = dict[str, float | str]
+_FIRST_HORIZON_DAYS, _LAST_HORIZON_DAYS = 2_000, 600_000
+
+
+def analyse(model: str | Path | Model, values: Values | None = None, *, days: float | None = None) -> Quantities:
+    """R0, thresholds, peak, final size, equilibria, stability and cycles. See docs/models.md for each quantity.
+
+    R0 is that of time 0, and the equilibria are those after the last step change. The peak and the final size are
+    those of the first `days` days, by default of as long as the epidemic takes.
+    """
+    setup = set_up(model, values)
+    first, last = invasion(setup), invasion(setup, setup.last_change)
+    found: Quantities = {
+        "R0": first.r0,
+        "growth_rate": first.growth_rate(),
+        "herd_threshold": 1 - 1 / first.r0 if first.r0 > 1 else 0.0,
+        "threshold_S": setup.population / first.r0 if first.r0 else np.inf,
+    }
+    if last.r0 != first.r0:
+        found["R0_after_last_change"] = last.r0
+    endemic = Shares(setup, setup.last_change).endemic()
+    found |= _course(setup, days, lasting=bool(endemic))
+    found |= {f"disease_free_{name}": share * setup.population for name, share in last.disease_free.items()}
+    found["disease_free_stability"] = "stable" if last.r0 < 1 else "unstable" if last.r0 > 1 else "neutral"
+    found["endemic_equilibria"] = len(endemic)
+    for index, equilibrium in enumerate(endemic):
+        found |= _describe(f"endemic{index + 1 if index else ''}", equilibrium, setup.population)
+    settled = attractor(setup, endemic)
+    found["cycle"] = "periodic" if settled.period else "irregular" if settled.irregular else "none"
+    if settled.period:
+        found["cycle_period"] = settled.period
+    return found | _closed_forms(setup, found)
+
+
+def _describe(label: str, equilibrium: Equilibrium, population: float) -> Quantities:
+    found: Quantities = {f"{label}_{name}": share * population for name, share in equilibrium.shares.items()}
+    found[f"{label}_stability"] = "stable" if equilibrium.stable else "unstable"
+    found[f"{label}_growth_rate"] = equilibrium.leading_eigenvalue.real
+    if equilibrium.leading_eigenvalue.imag:
+        found[f"{label}_oscillation_period"] = 2 * np.pi / abs(equilibrium.leading_eigenvalue.imag)
+    return found
+
+
+def _course(setup: Setup, days: float | None, lasting: bool) -> Quantities:
+    model, infections = setup.model, [transition.name for transition in setup.model.infections]
+    horizon = days or setup.last_change * model.days_per_unit + _FIRST_HORIZON_DAYS
+    while True:
+        times = np.linspace(0, horizon / model.days_per_unit, 4001)
+        run = simulate(model, setup.values, times=times, totals=infections)
+        infected = run.table[list(model.infected)].sum(axis=1).to_numpy()
+        # A lasting disease has shown its peak once it has fallen, or come to rest.
+        tail = infected[len(infected) // 2 :]
+        over = infected[-1] <= 1e-12 * infected.max()
+        peaked = lasting and (infected[-1] < 0.999 * infected.max() or np.ptp(tail) < 1e-9 * infected.max())
+        if days or over or peaked or horizon > _LAST_HORIZON_DAYS:
+            break
+        horizon *= 4
+    peak_time, peak = _peak(setup, run, infected)
+    found: Quantities = {"peak": peak, "peak_share": peak / setup.population, "peak_time": peak_time}
+    for name in model.infected:
+        found[f"peak_{name}"], found[f"peak_{name}_time"] = (
+            float(run.peaks["height"][name]),
+            float(run.peaks["time"][name]),
+        )
+    if days or not lasting:
+        end = run.table.iloc[-1]
+        size = float(infected[0] + end[infections].sum())
+        found |= {"final_size": size, "final_size_share": size / setup.population}
+        found |= {f"final_{name}": float(end[name]) for name in model.compartments}
+    return found | {f"{name}_stop_time": time for name, time in run.stops.items()}
+
+
+def _peak(setup: Setup, run: Trajectory, infected: np.ndarray) -> tuple[float, float]:
+    """The maximum of all infected compartments together, on finer and finer grids around the highest row."""
+    times = run.table["time"].to_numpy()
+    for _ in range(2):
+        top = int(infected.argmax())
+        times = np.linspace(times[max(top - 1, 0)], times[min(top + 1, len(times) - 1)], 1001)
+        infected = (
+            simulate(setup.model, setup.values, times=times).table[list(setup.model.infected)].sum(axis=1).to_numpy()
+        )
+    return float(times[infected.argmax()]), float(infected.max())
+
+
+def _closed_forms(setup: Setup, found: Quantities) -> Quantities:
+    """What holds only for certain catalogue models, at constant parameters and without births or deaths."""
+    model, r0 = setup.model, float(found["R0"])
+    bundled = model.name in catalogue() and load_model(model.name).text == model.text
+    if not bundled or not 0 < r0 < np.inf or any(len(s.times) > 1 or s.amplitude for s in setup.schedules):
+        return {}
+    if model.name in ("sir_delay", "sir_stages"):
+        period = closed_forms.critical_immune_period(r0, setup.value("recovery_rate"), model.settings.get("stages"))
+        return {"critical_immune_period": period}
+    if model.name != "sir" or any(setup.value(name) for name in ("birth_rate", "death_rate", "disease_death_rate")):
+        return {}
+    population, (susceptible, infectious, removed) = setup.population, setup.start
+    if not susceptible or not infectious:
+        return {}
+    shares = susceptible / population, infectious / population
+    left = population * closed_forms.final_susceptible(r0, *shares)
+    series = closed_forms.KermackMcKendrick(susceptible, infectious, population / r0, setup.value("recovery_rate"))
+    times = np.linspace(0, float(found["peak_time"]) or 1 / setup.value("recovery_rate"), 201)
+    exact = simulate(model, setup.values, times=times).table["R"].to_numpy() - removed
+    return {
+        "exact_peak": population * closed_forms.peak_infectious(r0, *shares),
+        "exact_final_S": left,
+        "first_order_error": float(np.abs(series.first_order(times) - exact).max() / exact[-1]),
+        "second_order_error": float(np.abs(series.second_order(times) - exact).max() / exact[-1]),
+        "second_order_peak_time": series.peak_time,
+        "second_order_final_size": series.final_removed,
+        "second_order_final_size_error": series.final_removed / (susceptible + infectious - left) - 1,
+    }
+
+
+def at_level(values: Values, name: str, level: float) -> Values:
+    """With one value replaced: a parameter, or as `name.key` a key of its schedule."""
+    parameter, _, key = name.partition(".")
+    given = values.get(parameter)
+    if isinstance(given, dict):
+        return {**values, parameter: {**given, key or "value": level}}
+    if key:
+        return {**values, parameter: {key: level} if given is None else {"value": given, key: level}}
+    return {**values, parameter: level}
+
+
+def sweep(model: str | Path | Model, values: Values | None, name: str, levels: Iterable[float]) -> pd.DataFrame:
+    """A bifurcation diagram: for each level of one parameter, the infected at each equilibrium and turning point.
+
+    The columns are the parameter, `R0`, `branch` (disease_free, endemic or cycle), `stability` and `infected`.
+    A parameter with a schedule is swept as `name.key`, for instance `transmission_rate.seasonal_amplitude`.
+    """
+    rows = []
+    for level in levels:
+        setup = set_up(model, at_level(values or {}, name, level))
+        r0, endemic = invasion(setup, setup.last_change).r0, Shares(setup, setup.last_change).endemic()
+        points = [("disease_free", r0 < 1, 0.0)]
+        for equilibrium in endemic:
+            share = sum(equilibrium.shares[member] for member in setup.model.infected)
+            points.append(("endemic", equilibrium.stable, share * setup.population))
+        settled = attractor(setup, endemic)
+        if settled.period or settled.irregular:
+            points += [("cycle", True, turn) for turn in sorted({float(f"{turn:.3g}") for turn in settled.extremes})]
+        rows += [(level, r0, branch, "stable" if stable else "unstable", size) for branch, stable, size in points]
+    return pd.DataFrame(rows, columns=[name, "R0", "branch", "stability", "infected"])

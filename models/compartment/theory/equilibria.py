@@ -1,0 +1,145 @@
+"""Disease-free and endemic equilibria of any declared model, and their stability.
+
+Everything is in shares of the living population, so a population that grows or shrinks still has equilibria.
+Transitions that start on a day or stop when empty, such as a vaccination campaign, are left out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ..solving.derivatives import jacobian, stoichiometry, transition_flows
+from ..values import Setup
+
+# Chebyshev nodes for a delay. They resolve the few slowest modes, which decide stability, to rounding.
+_DELAY_NODES = 32
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    shares: dict[str, float]
+    leading_eigenvalue: complex
+
+    @property
+    def stable(self) -> bool:
+        return self.leading_eigenvalue.real < 0
+
+
+class Shares:
+    """A model's dynamics in shares of its living compartments, under the parameters in force at `time`."""
+
+    def __init__(self, setup: Setup, time: float = 0.0) -> None:
+        self.setup, model = setup, setup.model
+        self.names = model.living
+        self.parameters = setup.parameters_at(np.array([time]))[0]
+        self.rows = [model.compartments.index(name) for name in self.names]
+        self.matrix = stoichiometry(model)[self.rows]
+        self.infected = np.isin(self.names, model.infected)
+        self.start = setup.start[self.rows] / setup.population
+
+    def flows(self, shares: np.ndarray) -> np.ndarray:
+        state = np.zeros((len(self.setup.start), *shares.shape[1:]), dtype=shares.dtype)
+        state[self.rows] = shares * self.setup.population
+        return transition_flows(self.setup.model, state, self.parameters) / self.setup.population
+
+    def field(self, shares: np.ndarray) -> np.ndarray:
+        change = self.matrix @ self.flows(shares)
+        return change - shares * change.sum(axis=0)
+
+    def conserved(self) -> np.ndarray:
+        """(law, compartment): the sums that never change, such as the size of an age group without ageing."""
+        samples = np.random.default_rng(0).dirichlet(np.ones(len(self.names)), 2 * len(self.names) + 8).T
+        return null_space(self.field(samples).T, rcond=1e-11).T
+
+    def renews_susceptible(self) -> bool:
+        """Whether anybody ever becomes susceptible. If not, every epidemic runs out."""
+        model, flows = self.setup.model, self.flows(np.full(len(self.names), 1 / len(self.names)))
+        return any(
+            flow > 0 and transition.target in model.susceptible and transition.source not in model.susceptible
+            for transition, flow in zip(model.transitions, flows, strict=True)
+        )
+
+    def all_susceptible(self, start: np.ndarray) -> np.ndarray:
+        """Shares (compartment, ...) with everybody moved to the susceptible compartment of their own group."""
+        model = self.setup.model
+        subscripts = {name: key for family in model.families.values() for key, name in family.items()}
+        shares = np.zeros(start.shape)
+        for name, share in zip(self.names, start, strict=True):
+            homes = [home for home in model.susceptible if subscripts[home] == subscripts[name]] or model.susceptible
+            homes = [name] if name in model.susceptible else homes
+            shares[np.isin(self.names, homes)] += share / len(homes)
+        return shares
+
+    def disease_free(self) -> np.ndarray:
+        """The equilibrium that a population reaches from being wholly susceptible."""
+        shares = self.all_susceptible(self.start)
+        if np.abs(self.field(shares)).max() < 1e-15:
+            return shares
+        return self._newton(shares, shares, ~self.infected)[0]
+
+    def _newton(self, shares: np.ndarray, like: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, bool]:
+        laws, endemic = self.conserved(), free.all()
+
+        def residual(points: np.ndarray) -> np.ndarray:
+            # Per infected person, the disease-free state is no root.
+            change = self.field(points) / (points[self.infected].sum(axis=0) if endemic else 1)
+            return np.concatenate([change / speed, laws @ (points - like[:, None])])
+
+        speed = np.abs(jacobian(self.field, np.full(len(shares), 1 / len(shares)))).max() or 1.0
+        shares = shares.copy()
+        for _ in range(120):
+            misfit, slopes = residual(shares[:, None])[:, 0], jacobian(residual, shares)[:, free]
+            if not np.isfinite(slopes).all() or (endemic and shares[self.infected].sum() < 1e-14):
+                break
+            if np.abs(misfit).max() < 1e-12:
+                return shares, True
+            scale = np.abs(slopes).max(axis=0) + 1e-300
+            move = np.linalg.lstsq(slopes / scale, -misfit, rcond=1e-14)[0] / scale
+            shares[free] = np.clip(shares[free] + move, shares[free] / 10, 1)
+        return shares, False
+
+    def endemic(self) -> list[Equilibrium]:
+        """All that Newton's method finds from a range of prevalences, the highest prevalence first."""
+        found: list[np.ndarray] = []
+        healthy = self.disease_free()
+        for prevalence in (0.5, 0.1, 1e-2, 1e-3, 1e-4, 1e-6):
+            for spread in (0.9, 0.1):
+                guess = (1 - prevalence) * ((1 - spread) * healthy + spread * ~self.infected / (~self.infected).sum())
+                guess[self.infected] = prevalence / self.infected.sum()
+                with np.errstate(all="ignore"):
+                    shares, solved = self._newton(guess, self.start, np.ones(len(guess), dtype=bool))
+                if solved and not any(np.allclose(shares, other, rtol=1e-4, atol=1e-9) for other in found):
+                    found.append(np.where(shares < 1e-11 * shares[self.infected].sum(), 0, shares))
+        found.sort(key=lambda shares: -shares[self.infected].sum())
+        return [Equilibrium(dict(zip(self.names, map(float, x), strict=True)), self._leading(x)) for x in found]
+
+    def _leading(self, shares: np.ndarray) -> complex:
+        model = self.setup.model
+        slopes = jacobian(self.flows, shares)
+        names = [transition.name for transition in model.transitions]
+        inflows = [slopes[names.index(delay.repeats or "")].copy() for delay in model.delays]
+        columns = [self.matrix[:, names.index(delay.name)] for delay in model.delays]
+        linear = jacobian(self.field, shares)
+        for delay, column in zip(model.delays, columns, strict=True):
+            linear -= np.outer(column, slopes[names.index(delay.name)])
+        basis = null_space(self.conserved())
+        linear = basis.T @ linear @ basis
+        # The flow of the last `length` days is carried along Chebyshev nodes (Breda, Maset and Vermiglio 2005).
+        for delay, inflow, column in zip(model.delays, inflows, columns, strict=True):
+            transport, size = _chebyshev(_DELAY_NODES) * 2 / self.setup.value(delay.after or ""), len(linear)
+            linear = np.pad(linear, (0, _DELAY_NODES))
+            linear[size:, size:] = transport[1:, 1:]
+            linear[size:, : basis.shape[1]] = np.outer(transport[1:, 0], inflow @ basis)
+            linear[: basis.shape[1], -1] = basis.T @ column
+        # A delayed compartment always holds its recent inflow: one more conservation law, with an eigenvalue of 0.
+        eigenvalues = sorted(np.linalg.eigvals(linear), key=abs)[len(model.delays) :]
+        return complex(max(eigenvalues, key=lambda value: (value.real, value.imag)))
+
+
+def _chebyshev(order: int) -> np.ndarray:
+    """The differentiation matrix on the nodes cos(pi j / order)."""
+    index = np.arange(order + 1)
+    nodes, weights = np.cos(np.pi * index / order), np.where(index % order == 0, 2.0, 1.0) * (-1.0) ** index
+    matrix = np.outer(weights, 1 / weights) / (nodes[:, None] - nodes + np.eye(order + 1))
+    return matrix - np.diag(matrix.sum(axis=1))
