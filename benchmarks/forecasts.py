@@ -57,7 +57,8 @@ def a_handful(counts: pd.DataFrame) -> pd.DataFrame:
 def main(source: str) -> None:
     options = DataOptions(source=source, country=("all",))
     places = [series for series in read_series(fetch_inputs(options), options).values() if isinstance(series, Series)]
-    observed, sample = pd.concat(map(observed_weeks, places)), list(cuts(places, 13))
+    observed = pd.concat(map(observed_weeks, places))
+    sample = list(cuts(places, 13))
     quick = pd.concat(map(quickly, sample))
     full = pd.concat(project(cut, fit_recent(cut)).tables["forecast"].query("horizon <= 4") for cut in sample)
     both = quick.merge(full, on=[*KEYS, "quantile"]).query("quantile in (0.025, 0.5, 0.975)")

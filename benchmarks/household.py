@@ -42,7 +42,8 @@ def typical(config: HouseholdConfig, runs: int = 9) -> float:
 def loop() -> Findings:
     plain_run(TINY, 0)
     for (name, config), target in zip(CONFIGS.items(), (250, 50), strict=True):
-        plain, ours = seconds(partial(plain_run, config, 0)), typical(config)
+        plain = seconds(partial(plain_run, config, 0))
+        ours = typical(config)
         text = f"{name}: the plain loop {plain:.1f} s, sircast {ours:.3f} s: {plain / ours:.0f} times (target {target})"
         yield text, plain / ours >= target
 
@@ -80,7 +81,8 @@ def growth() -> Findings:
             varied(config, {"population": 10 * config.population, "num_icus": 10 * config.simulation.num_icus}),
         )
         pairs = [(typical(both[0], 5), seconds(partial(simulate, both[1], seed))) for seed in range(5)]
-        ratio, large = median(large / small for small, large in pairs), median(large for _, large in pairs)
+        ratio = median(large / small for small, large in pairs)
+        large = median(large for _, large in pairs)
         yield f"{name}: ten million take {large:.2f} s, {ratio:.1f} times one million (target about 10)", ratio <= 12
         with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
             used = pool.map(_memory, both, chunksize=1)
@@ -90,7 +92,8 @@ def growth() -> Findings:
 
 
 def main() -> int:
-    parts, missed = {part.__name__: part for part in (loop, threads, growth)}, 0
+    parts = {part.__name__: part for part in (loop, threads, growth)}
+    missed = 0
     simulate(TINY)
     for name in sys.argv[1:] or parts:
         for text, met in parts[name]():

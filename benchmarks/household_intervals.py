@@ -24,8 +24,10 @@ DAYS = 12 * PERIOD_DAYS
 
 def main(fits: int) -> None:
     place = SimulatedPlace(BASE, {"p1": 0.6, "num_icus": 5000}, 1e5, date(2020, 3, 1), np.zeros(DAYS), ("deaths",))
-    unknowns, settings = [unknown_of(*pair) for pair in FREE.items()], InversionSettings(polishing_rounds=0)
-    rows, rng = [], np.random.default_rng(1)
+    unknowns = [unknown_of(*pair) for pair in FREE.items()]
+    settings = InversionSettings(polishing_rounds=0)
+    rows = []
+    rng = np.random.default_rng(1)
     with ThreadPoolExecutor() as pool:
         for seed in range(fits):
             fit = HouseholdFit(place, unknowns, np.empty(0), settings, seed)

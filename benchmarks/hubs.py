@@ -35,7 +35,8 @@ def relative(rows: pd.DataFrame, measure: str) -> float:
 
 
 def describe(rows: pd.DataFrame) -> pd.Series:
-    croatia, last_week = rows[rows["location"].isin(["HRV", "HR"])], rows[rows["horizon"] == rows["horizon"].max()]
+    croatia = rows[rows["location"].isin(["HRV", "HR"])]
+    last_week = rows[rows["horizon"] == rows["horizon"].max()]
     return pd.Series(
         {
             "targets": len(rows),
@@ -50,9 +51,11 @@ def describe(rows: pd.DataFrame) -> pd.Series:
 
 
 def main(hub: str, source: str, scores: str, folder: str | None = None) -> None:
-    theirs, started = ensemble_scores(scores), time.perf_counter()
+    theirs = ensemble_scores(scores)
+    started = time.perf_counter()
     places = sorted(set(theirs["location"])) if hub == "covid19" else ["all"]
-    first, last = theirs["forecast_date"].min().date(), theirs["forecast_date"].max().date()
+    first = theirs["forecast_date"].min().date()
+    last = theirs["forecast_date"].max().date()
     data = {"source": source, "country": places, "disease": DISEASES[hub]}
     study = load_study(None, {"data": data} | ({} if hub == "covid19" else {"hub": {"name": hub}}))
     with tempfile.TemporaryDirectory() as scratch:

@@ -19,8 +19,11 @@ from sircast.flows import fit
 def trial(seed: int) -> tuple[dict[str, float], list[str]]:
     """Where each true value lies in its posterior, and the verdicts. The truths are not drawn from the priors."""
     rng = np.random.default_rng(seed)
-    r0, recovery, population = rng.uniform(1.5, 4), rng.uniform(0.15, 0.5), round(10 ** rng.uniform(3.3, 5.5))
-    first, noise = rng.uniform(5, 30), rng.uniform(0.1, 0.35)
+    r0 = rng.uniform(1.5, 4)
+    recovery = rng.uniform(0.15, 0.5)
+    population = round(10 ** rng.uniform(3.3, 5.5))
+    first = rng.uniform(5, 30)
+    noise = rng.uniform(0.1, 0.35)
 
     def slopes(_: float, state: np.ndarray) -> tuple[float, float]:
         infections = r0 * recovery * state[0] * state[1] / population

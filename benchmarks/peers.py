@@ -29,7 +29,8 @@ from sircast.models.household import load_config, simulate, varied
 
 ROOT = Path(__file__).resolve().parents[1]
 HOME = ROOT / "build" / "peers"
-COVSIRPHY, EPYDEMIX = "covsirphy==3.1.2", "epydemix[numba]==1.5.0"
+COVSIRPHY = "covsirphy==3.1.2"
+EPYDEMIX = "epydemix[numba]==1.5.0"
 COVASIMS = ("covasim==4.0.1", "covasim==3.1.9")
 ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 Record = dict[str, Any]
@@ -58,7 +59,8 @@ def call(requirement: str, *command: str | Path) -> None:
 
 def ask(requirement: str, script: str, task: Record) -> Record:
     with tempfile.TemporaryDirectory() as folder:
-        given, out = Path(folder, "task.json"), Path(folder, "answer.json")
+        given = Path(folder, "task.json")
+        out = Path(folder, "answer.json")
         given.write_text(json.dumps(task), encoding="utf-8")
         call(requirement, environment(requirement), ROOT / "benchmarks" / "peers" / script, given, out)
         return json.loads(out.read_text(encoding="utf-8"))
@@ -90,7 +92,8 @@ def history(series: Series) -> None:
     fit_history(series, settings=HistorySettings(days=28))
     ours, seconds = timed(partial(fit_history, series))
     weeks = ours.tables["fit"]
-    observed, last = weeks["observed"].to_numpy(), weeks["date"].iloc[-1]
+    observed = weeks["observed"].to_numpy()
+    last = weeks["date"].iloc[-1]
 
     # CovsirPhy needs recoveries, which OWID lacks, so a case is removed after sircast's days of illness. Its SIR model
     # does not tell the dead from the recovered.

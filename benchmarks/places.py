@@ -28,7 +28,9 @@ def tenfold(source: str, path: Path) -> Path:
 
 def watch(command: list[str | Path]) -> None:
     """Memory is summed over all processes, with shared pages counted once."""
-    started, memory, seconds = time.perf_counter(), 0, {}
+    started = time.perf_counter()
+    memory = 0
+    seconds = {}
     with psutil.Popen(command, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with suppress(psutil.Error):

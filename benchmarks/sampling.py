@@ -96,7 +96,8 @@ def school() -> None:
         infections = transmission * state[0] * state[1] / 763
         return -infections, infections - recovery * state[1]
 
-    medians, sigmas = np.log([0.2, 1 / 14, 0.2]), np.array([2, 2, 1.2])
+    medians = np.log([0.2, 1 / 14, 0.2])
+    sigmas = np.array([2, 2, 1.2])
 
     def density(point: np.ndarray) -> float:
         transmission, recovery, noise = np.exp(point)
@@ -114,11 +115,15 @@ def school() -> None:
 def history(source: str) -> None:
     """The recipe would need days to converge here, so its cost and its mixing are measured apart."""
     model = history_model(load_series(source), None, None)
-    epidemic, weekly = model.epidemic, model.period.weekly_cases
-    onset, recovery = epidemic.setup.value("progression_rate"), epidemic.setup.value("recovery_rate")
+    epidemic = model.epidemic
+    weekly = model.period.weekly_cases
+    onset = epidemic.setup.value("progression_rate")
+    recovery = epidemic.setup.value("recovery_rate")
 
     def fit(seed: int) -> Chains:
-        mode, stream, judged = model.least_squares(), np.random.SeedSequence(seed), partial(history_quantities, model)
+        mode = model.least_squares()
+        stream = np.random.SeedSequence(seed)
+        judged = partial(history_quantities, model)
         return sample_straightened(model.log_density, mode, len(model.noises), judged, SamplerSettings(), stream)
 
     def slopes(state: np.ndarray, day: float, rates: list[float]) -> tuple[float, ...]:
@@ -141,7 +146,9 @@ def history(source: str) -> None:
             return np.nan_to_num(model.log_density(points), nan=-np.inf)
 
     fast, draws = ours(fit, 2)
-    walkers, steps, thin = 100, 16_000, 40
+    walkers = 100
+    steps = 16_000
+    thin = 40
     seconds_a_step = recipe(density, draws, walkers, 5)[1] / 6  # the start is evaluated too
     # The recipe's own sampler and move, on the compiled density.
     sampler = emcee.EnsembleSampler(walkers, draws.shape[1], compiled, vectorize=True)

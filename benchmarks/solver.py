@@ -14,7 +14,10 @@ import numpy as np
 from scipy.integrate import odeint, solve_ivp
 from sircast.models.compartment import simulate_batch, stringency_law
 
-DAYS, POPULATION, RECOVERY, ACCURACY = 425, 4_058_000.0, 1 / 14, 1e-6
+DAYS = 425
+POPULATION = 4_058_000.0
+RECOVERY = 1 / 14
+ACCURACY = 1e-6
 STUDY = tomllib.loads((Path(__file__).parents[1] / "examples" / "croatia_sir.toml").read_text(encoding="utf-8"))
 LAW = stringency_law(1, STUDY["set"]["transmission_rate"]["stringency"])
 BREAKS = np.append(LAW.times, DAYS).astype(int)
@@ -27,7 +30,8 @@ def ours(rates: np.ndarray, tolerance: float) -> np.ndarray:
 
 
 def slope(_: float, state: np.ndarray, rate: float) -> tuple[float, float, float]:
-    infection, recovery = rate * state[0] * state[1] / POPULATION, RECOVERY * state[1]
+    infection = rate * state[0] * state[1] / POPULATION
+    recovery = RECOVERY * state[1]
     return -infection, infection - recovery, recovery
 
 
@@ -37,10 +41,8 @@ def restarted(method: str) -> Solver:
         states[:, 0] = POPULATION - 1, 1, 0
         for rate, rows in zip(rates, states, strict=True):
             for first, last, level in zip(BREAKS, BREAKS[1:], LAW.values, strict=False):
-                times, options = (
-                    np.arange(first, last + 1.0),
-                    {"args": (rate * level,), "rtol": tolerance, "atol": 1e-12},
-                )
+                times = np.arange(first, last + 1.0)
+                options = {"args": (rate * level,), "rtol": tolerance, "atol": 1e-12}
                 if method == "odeint":
                     rows[first : last + 1] = odeint(slope, rows[first], times, tfirst=True, **options)
                 else:
@@ -52,21 +54,28 @@ def restarted(method: str) -> Solver:
 
 @numba.njit
 def _runge_kutta(rates: np.ndarray, levels: np.ndarray, steps: int) -> np.ndarray:
-    states, h = np.empty((len(rates), DAYS + 1, 3)), 1 / steps
+    states = np.empty((len(rates), DAYS + 1, 3))
+    h = 1 / steps
     for member in range(len(rates)):
-        s, i = POPULATION - 1, 1.0
+        s = POPULATION - 1
+        i = 1.0
         states[member, 0] = s, i, 0.0
         for day in range(DAYS):
             b = rates[member] * levels[day] / POPULATION
             for _ in range(steps):
-                n1, r1 = b * s * i, RECOVERY * i
+                n1 = b * s * i
+                r1 = RECOVERY * i
                 i2 = i + h / 2 * (n1 - r1)
-                n2, r2 = b * (s - h / 2 * n1) * i2, RECOVERY * i2
+                n2 = b * (s - h / 2 * n1) * i2
+                r2 = RECOVERY * i2
                 i3 = i + h / 2 * (n2 - r2)
-                n3, r3 = b * (s - h / 2 * n2) * i3, RECOVERY * i3
+                n3 = b * (s - h / 2 * n2) * i3
+                r3 = RECOVERY * i3
                 i4 = i + h * (n3 - r3)
-                new, gone = n1 + 2 * (n2 + n3) + b * (s - h * n3) * i4, r1 + 2 * (r2 + r3) + RECOVERY * i4
-                s, i = s - h / 6 * new, i + h / 6 * (new - gone)
+                new = n1 + 2 * (n2 + n3) + b * (s - h * n3) * i4
+                gone = r1 + 2 * (r2 + r3) + RECOVERY * i4
+                s = s - h / 6 * new
+                i = i + h / 6 * (new - gone)
             states[member, day + 1] = s, i, POPULATION - s - i
     return states
 

@@ -30,14 +30,16 @@ def timed(command: Command) -> float:
 def compare(name: str, ours: Command, least: Command, target: float, pairs: int) -> None:
     """In turns, after one run of each that is not counted."""
     seconds = [(timed(ours), timed(least)) for _ in range(pairs + 1)][1:]
-    ratio, (slow, quick) = median(one / other for one, other in seconds), map(median, zip(*seconds, strict=True))
+    ratio = median(one / other for one, other in seconds)
+    (slow, quick) = map(median, zip(*seconds, strict=True))
     print(f"{name}: {slow:.2f} s over {quick:.2f} s is {ratio:.2f} (target {target})", flush=True)
 
 
 def main(source: str, folder: Path) -> None:
     os.environ |= {"SIRCAST_HOME": str(folder / "home"), "PREFECT_HOME": str(folder / "prefect"), "DO_NOT_TRACK": "1"}
     os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
-    run, pandas = [COMMAND, "run", "--source", source, "--out", folder / "run"], [sys.executable, "-c", "import pandas"]
+    run = [COMMAND, "run", "--source", source, "--out", folder / "run"]
+    pandas = [sys.executable, "-c", "import pandas"]
     print(f"The first run, which also compiles and makes Prefect's database: {timed(run):.1f} s")
     compare("run over an empty flow", run, [sys.executable, "-c", EMPTY_FLOW], 2, 2)
     print(

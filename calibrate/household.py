@@ -18,7 +18,10 @@ from .randomness import stream
 from .settings import DEFAULT_SEED, HouseholdSettings
 
 STAGE = "household"
-_RUNS, _PEOPLE, _INDEX_CASES, _HOUSEHOLDS = 20, 600_000, 1000, 5000
+_RUNS = 20
+_PEOPLE = 600_000
+_INDEX_CASES = 1000
+_HOUSEHOLDS = 5000
 _TRIP_DAYS = INFECTIOUS_DAYS - 1  # a case infected on a trip misses that day's
 
 
@@ -26,9 +29,11 @@ def calibrate_household(
     r0: float | np.ndarray, settings: HouseholdSettings | None = None, seed: int = DEFAULT_SEED, window: str = ""
 ) -> StageResult:
     """For one R0, or for each draw of its posterior, at full mobility. Where no pair exists, a notice says why."""
-    settings, targets = settings or HouseholdSettings(), np.atleast_1d(r0)
+    settings = settings or HouseholdSettings()
+    targets = np.atleast_1d(r0)
     home = Households(settings.size, settings.r or _r_for(settings))
-    method, typical = "posterior" if len(targets) > 1 else "least_squares", float(np.median(targets))
+    method = "posterior" if len(targets) > 1 else "least_squares"
+    typical = float(np.median(targets))
     tables = {"household_curve": _curve(settings.size, typical)}
     if typical < home.home_cases:
         return StageResult(
@@ -49,8 +54,8 @@ def calibrate_household(
         **simulated,
     }
     below = float((targets < home.home_cases).mean())
-    notices = [notice("some_without_pair", share=below, home=home.home_cases)] * (below >= 0.01)
-    notices += [notice("household_unconfirmed")] * missed
+    notices = [notice("some_without_pair", share=below, home=home.home_cases)] if below >= 0.01 else []
+    notices += [notice("household_unconfirmed")] if missed else []
     rows = tuple(Estimate(STAGE, window, "household", method, name, *values) for name, values in found.items())
     return StageResult(STAGE, rows, tables, tuple(notices))
 
@@ -98,7 +103,8 @@ def _measure(pair: Households, seed: np.random.SeedSequence) -> tuple[float, flo
 
 def _confirm(pair: Households, seed: np.random.SeedSequence) -> tuple[dict[str, list[float]], bool]:
     runs = np.array([_measure(pair, child) for child in seed.spawn(_RUNS)])
-    means, errors = runs.mean(axis=0), runs.std(axis=0, ddof=1) / np.sqrt(_RUNS)
+    means = runs.mean(axis=0)
+    errors = runs.std(axis=0, ddof=1) / np.sqrt(_RUNS)
     exact = np.array([pair.r0, pair.attack_rate])
     found = {
         name: [mean, mean - 2.09 * error, mean + 2.09 * error]  # Student's t for 20 runs

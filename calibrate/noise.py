@@ -31,7 +31,8 @@ def log_likelihood(counts: np.ndarray, means: np.ndarray, noise: np.ndarray) -> 
         size = 1 / max(noise[member], 1e-5) ** 2
         normaliser = _log_gamma(size)
         for row in range(len(counts)):
-            count, mean = counts[row], means[row, member] + 1e-12
+            count = counts[row]
+            mean = means[row, member] + 1e-12
             term = _log_gamma(count + size) - normaliser - factorials[row]
             ratio = mean / size
             # log1p costs twice as much as log, and is needed only for a small ratio.

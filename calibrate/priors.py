@@ -13,12 +13,14 @@ def against_priors(
     priors: Mapping[str, np.ndarray], draws: Mapping[str, np.ndarray], zoom: bool = False
 ) -> dict[str, pd.DataFrame]:
     """The tables `priors` and `densities`, from draws of each. `zoom` shows only the posterior's neighbourhood."""
-    names, densities = [name for name in priors if name in draws], []
+    names = [name for name in priors if name in draws]
+    densities = []
     for name in names:
         low, high = np.quantile(np.append(priors[name][: len(draws[name])], draws[name]), [0.002, 0.995])
         if zoom:
             first, last = np.quantile(draws[name], [0.005, 0.985])
-            low, high = max(min(low, first), 1.7 * first - 0.7 * last), min(max(high, last), 1.7 * last - 0.7 * first)
+            low = max(min(low, first), 1.7 * first - 0.7 * last)
+            high = min(max(high, last), 1.7 * last - 0.7 * first)
         edges = np.linspace(low, high, 61)
         heights = {
             kind: gaussian_filter1d(

@@ -50,7 +50,10 @@ class Change:
 def tabulate(changes: Iterable[tuple[str, Change]], dates: pd.DatetimeIndex) -> tuple[pd.DataFrame, np.ndarray]:
     """The table of `CHANGE_COLUMNS`, and each day's note, from pairs of a target's name and a change."""
     notes = np.full(len(dates), "", dtype=object)
-    days, amounts, targets, kinds = [np.empty(0, dtype=int)], [np.empty(0)], [], []
+    days = [np.empty(0, dtype=int)]
+    amounts = [np.empty(0)]
+    targets = []
+    kinds = []
     for target, change in changes:
         own_amounts = np.broadcast_to(change.amounts, change.days.shape)
         for amount in np.unique(own_amounts):

@@ -208,7 +208,8 @@ class Series:
             return pd.Series(believed[ends], days[ends], name=target.name)
         ends = ends[ends >= 6]
         weeks = ends[:, None] + np.arange(-6, 1)
-        sums, has_report = np.nansum(published[weeks], axis=1), np.isfinite(believed[weeks]).any(axis=1)
+        sums = np.nansum(published[weeks], axis=1)
+        has_report = np.isfinite(believed[weeks]).any(axis=1)
         is_filler = ~has_report & np.isfinite(daily[weeks]).all(axis=1)
         follows_filler = np.append(False, is_filler)[:-1]
         is_short = days.isin(self.days_changed(target, Kind.MISSING, Kind.INCOMPLETE))[weeks].any(axis=1)

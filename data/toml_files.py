@@ -59,7 +59,9 @@ def validated(kind: type[Record], content: Mapping[str, object], path: Path | st
         return kind.model_validate(content)
     except ValidationError as error:
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    record, keys, entry = kind, [], content
+    record = kind
+    keys = []
+    entry = content
     for key in fault["loc"]:
         # Pydantic adds the names of a union's members to the keys.
         if isinstance(entry, Mapping | list) and (key in entry or isinstance(key, int) or fault["type"] == "missing"):

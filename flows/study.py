@@ -41,7 +41,8 @@ class Study(settings.Settings):
     @model_validator(mode="after")
     def _defaults_of_the_disease(self) -> Self:
         """What the study leaves open comes from its disease. A record is not yet frozen while it is made."""
-        disease, own = self.data.declared_disease(), vars(self)
+        disease = self.data.declared_disease()
+        own = vars(self)
         own["data"] = self.data.model_copy(update={"illness_days": self.data.illness_days or disease.illness_days})
         if "name" not in self.model.model_fields_set:
             own["model"] = settings.ModelSettings(name=disease.model.name, set={**disease.model.set, **self.model.set})

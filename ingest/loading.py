@@ -49,7 +49,8 @@ def fetch_inputs(options: DataOptions, progress: Progress = lambda *_: None) -> 
 
 def fetch(options: DataOptions, progress: Progress = lambda *_: None) -> Fetched:
     """A path as it is; an address through the vintage store, whose last good vintage stands in on a failure."""
-    source, as_of = resolve(options.source, options.declared_disease().seasonal), options.as_of
+    source = resolve(options.source, options.declared_disease().seasonal)
+    as_of = options.as_of
     if source.origin == EXAMPLE and source.path:
         return Fetched(source.path, "the example", EXAMPLE, notices=(notice("simulated"),))
     store = VintageStore()
@@ -83,9 +84,11 @@ def fetch(options: DataOptions, progress: Progress = lambda *_: None) -> Fetched
 
 def provenance_of(fetched: Fetched, sheet: Sheet | None) -> Provenance:
     """Without a sheet, of a user's own table."""
-    vintage, (publisher, credit) = fetched.vintage, (sheet.publisher, sheet.credit) if sheet else (PUBLISHER, "")
+    vintage = fetched.vintage
+    (publisher, credit) = (sheet.publisher, sheet.credit) if sheet else (PUBLISHER, "")
     if fetched.origin == EXAMPLE:
-        publisher, credit = "sircast", "Simulated by sircast."
+        publisher = "sircast"
+        credit = "Simulated by sircast."
         if fetched.path.name == "example.csv":
             credit = "Simulated by sircast under the Croatian stringency schedule of Marijan (2021)."
     digest = vintage.sha256 if vintage else file_hash(fetched.path)
@@ -141,7 +144,8 @@ class OpenSource:
 
     def series(self) -> dict[Location, Series | InputError]:
         """Each place that was asked for, with its clean series or with what is wrong with it."""
-        places, found = self.chosen(), dict[Location, Series | InputError]()
+        places = self.chosen()
+        found = dict[Location, Series | InputError]()
         for place, reported in zip(places, self.reported(places, self.options.population), strict=True):
             try:
                 found[place] = reported if isinstance(reported, InputError) else self._cleaned(reported)
@@ -151,7 +155,8 @@ class OpenSource:
 
     def _today_or_last_publication(self, series: Series) -> date:
         """Weeks come late, so a live series is forecast from today. One that has ended is forecast from its end."""
-        versions, vintage = series.published.versions, self.inputs.cases.vintage
+        versions = series.published.versions
+        vintage = self.inputs.cases.vintage
         published = (
             series.last_day if versions is None or vintage else max(day_of(versions["as_of"].max()), series.last_day)
         )
@@ -163,7 +168,8 @@ class OpenSource:
         return (date.today() - date.fromisoformat(vintage.last_date)).days <= STALE_DAYS
 
     def _cleaned(self, reported: Reported) -> Series:
-        options, place = self.options, reported.location
+        options = self.options
+        place = reported.location
         known = reported.known_on(options.as_of) if options.as_of else reported
         if self.sheet.publisher == PUBLISHER and len(known.table):
             refuse_impossible(known.table, known.disease.targets, known.population, self.inputs.cases.name)
@@ -206,7 +212,11 @@ def read_series(inputs: Inputs, options: DataOptions) -> dict[Location, Series |
 
 def _with_population(reported: Reported, given: float | None, is_own_file: bool) -> Reported:
     if population := given or reported.population:
-        said = [notice("read_population", population=population, origin="flag" if given else "file")] * is_own_file
+        said = (
+            [notice("read_population", population=population, origin="flag" if given else "file")]
+            if is_own_file
+            else []
+        )
     elif reported.disease.leading.is_whole and (population := known_population(reported.location)):
         said = [notice("population", population=population)]
     else:

@@ -55,9 +55,13 @@ def load_observations(
         fetched = fetch(options, progress)
         table = where(open_table(fetched.path, fetched.name, options, columns), options.where)
         published = publishers.recognise_published(table, options, None)
-        source, notices = provenance_of(fetched, published), fetched.notices
+        source = provenance_of(fetched, published)
+        notices = fetched.notices
     else:
-        table, published, fetched, notices = where(_as_table(frame), options.where), None, None, ()
+        table = where(_as_table(frame), options.where)
+        published = None
+        fetched = None
+        notices = ()
         source = Provenance("DataFrame", hashlib.sha256(frame.to_csv().encode()).hexdigest(), "")
     targets = {target.column: target.name for target in options.declared_disease().targets if target.kind == "count"}
     cleaned = frozenset(columns) & targets.keys() if published else frozenset()
@@ -66,16 +70,21 @@ def load_observations(
         for name in columns
         if name not in cleaned
     }
-    unit, location, population = 1.0, None, options.population
+    unit = 1.0
+    location = None
+    population = options.population
     if not published and (timed := _plain_times(table, options, set(wanted.values()))) is not None:
-        rows, unit = _by_time(table, timed, wanted, options), _unit(table.header[timed])
+        rows = _by_time(table, timed, wanted, options)
+        unit = _unit(table.header[timed])
     else:
         sheet = _widened(published, wanted) if published else own_file.recognise(table, options, wanted)
         place, *others = choose(sheet.places, options.country, table.name)
         if others:
             raise InputError("A fit takes one place at a time. Give --country once.")
-        read, location = sheet.rows(place), place.label if place.code or len(sheet.places) > 1 else None
-        rows, notices = _as_known(read.numbers, options.as_of), (*notices, *read.notices)
+        read = sheet.rows(place)
+        location = place.label if place.code or len(sheet.places) > 1 else None
+        rows = _as_known(read.numbers, options.as_of)
+        notices = (*notices, *read.notices)
         sizes = [size for size in rows.get("population", ()) if size > 0]
         population = population or (sizes[-1] if sizes else known_population(place))
         if cleaned and fetched:
@@ -85,10 +94,12 @@ def load_observations(
             own = {f"column {name}": series.reports[targets[name]] for name in cleaned}
             rows = rows.join(pd.DataFrame(own), how="right")
     rows = _within(rows, window, options.as_of, table.name).rename(columns=lambda name: name.removeprefix("column "))
-    first, index = rows.index[0], rows.index.to_numpy()
+    first = rows.index[0]
+    index = rows.index.to_numpy()
     dated = isinstance(first, pd.Timestamp)
     times = (index - index[0]) / (np.timedelta64(1, "D") if dated else 1)
-    found, cumulative = {name: rows[[name]].iloc[:, -1].to_numpy(dtype=float) for name in columns}, set()
+    found = {name: rows[[name]].iloc[:, -1].to_numpy(dtype=float) for name in columns}
+    cumulative = set()
     for name in sorted(counted.keys() - cleaned):
         days = pd.Timestamp(0) + pd.to_timedelta(times * (unit or 1), "D").as_unit("s")
         column = without_marks(pd.Series(found[name], rows.index if dated else days))
@@ -104,7 +115,8 @@ def load_observations(
         elif kind == "rolling_week":
             column = every_seventh(column)
         elif unit == 1 and (fillers := _filler_zeros(column)).any():
-            column, cleaned = column.mask(fillers), cleaned | {name}
+            column = column.mask(fillers)
+            cleaned = cleaned | {name}
             notices = (*notices, notice("filler_zeros", column=name, count=int(fillers.sum())))
         found[name] = column.to_numpy()
         notices = (*notices, notice("read_column", column=name, target="events", kind=kind))
@@ -226,7 +238,8 @@ def _by_time(table: Table, timed: int, wanted: dict[str, int], options: DataOpti
     rows = numbers_in(table, cells[~aside], measures, options.decimal)
     if uneven := table.long_lines & {*rows.index}:
         raise InputError(f"{table.name}, line {min(uneven)}: the row has more cells than there are headings.")
-    heading, steps = table.header[timed], rows["time"].diff().iloc[1:]
+    heading = table.header[timed]
+    steps = rows["time"].diff().iloc[1:]
     if rows["time"].isna().any():
         raise InputError(f"{table.name}, line {rows['time'].isna().idxmax()}: '{heading}' is empty. Fill it in.")
     # Out of order, the times may be weeks of two years, or the rows of two places.

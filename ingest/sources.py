@@ -80,7 +80,8 @@ def resolve(text: str, seasonal: bool = False) -> Source:
 
 
 def open_sheet(path: Path, name: str, options: DataOptions) -> Sheet:
-    table, companion = where(open_table(path, name, options), options.where), None
+    table = where(open_table(path, name, options), options.where)
+    companion = None
     beside = path.with_name(re.sub("confirmed(?=_global)|(?<=county_daily_)cases", "deaths", path.name))
     if beside != path and beside.is_file():
         companion = open_table(beside, str(beside), options)
@@ -89,7 +90,8 @@ def open_sheet(path: Path, name: str, options: DataOptions) -> Sheet:
 
 def file_hash(path: Path) -> str:
     """Remembered for a large file for as long as it stays untouched."""
-    memo, identity = None, os.fsencode(signature(path))
+    memo = None
+    identity = os.fsencode(signature(path))
     if path.stat().st_size > SMALL_BYTES:
         memo = home_folder("hashes") / hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:32]
         with suppress(OSError):
@@ -97,7 +99,8 @@ def file_hash(path: Path) -> str:
                 return known[:64].decode()
     with path.open("rb") as file:
         # In large pieces: beside a busy thread, each return to Python waits for its turn.
-        hashed, piece = hashlib.sha256(), memoryview(bytearray(2**22))
+        hashed = hashlib.sha256()
+        piece = memoryview(bytearray(2**22))
         while count := file.readinto(piece):
             hashed.update(piece[:count])
     digest = hashed.hexdigest()

@@ -48,7 +48,8 @@ def _caching_at_home() -> Iterator[None]:
     # Numba picks a function's cache folder when it is decorated. The caller's own setting is put back afterwards.
     config = _numba().config
     with _lock:
-        previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+        previous = config.CACHE_DIR
+        config.CACHE_DIR = str(cache_folder())
         try:
             yield
         finally:
@@ -79,7 +80,8 @@ def uncompiled(name: str) -> ModuleType:
     """A second copy of a module, whose kernels stay plain Python."""
     spec = importlib.util.find_spec(name)
     assert spec is not None and spec.loader is not None
-    module, token = importlib.util.module_from_spec(spec), _is_compiling.set(False)
+    module = importlib.util.module_from_spec(spec)
+    token = _is_compiling.set(False)
     try:
         spec.loader.exec_module(module)
     finally:

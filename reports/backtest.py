@@ -38,7 +38,8 @@ def _finding(summary: pd.DataFrame) -> Iterator[Block]:
 
 
 def _errors(each: pd.DataFrame) -> Figure:
-    horizons, found = [n for n in sorted(each["horizon"].unique()) if n <= 4 or n in (8, 13, 26)], []
+    horizons = [n for n in sorted(each["horizon"].unique()) if n <= 4 or n in (8, 13, 26)]
+    found = []
     names = {f"week_{n}": say("{n} week ahead", "{n} weeks ahead", n=int(n)) for n in horizons}
     for target, rows in each.groupby("target"):
         means = rows.pivot_table("wis_log", "forecast_date", "horizon").reindex(columns=horizons)
@@ -46,7 +47,7 @@ def _errors(each: pd.DataFrame) -> Figure:
         layers = [
             draw(table, "date", name, colour)
             for name, colour in zip(names, PALETTE, strict=False)
-            for draw in (charts.line, *[charts.dots] * (len(table) < 10))
+            for draw in (charts.line, *([charts.dots] if len(table) < 10 else []))
         ]
         layers.append(charts.hover(table, "date", {"date": say("Forecast of"), **names}, ".2f", complete=False))
         found.append(
@@ -76,7 +77,8 @@ def _hindsight(title: str, forecasts: pd.DataFrame, truth: pd.DataFrame) -> Char
 
 
 def _over_the_truth(run: Run, names: Mapping[str, str]) -> Iterator[Block]:
-    forecasts, observed = run.table("forecast"), run.table("observed").rename(columns={"target_end_date": "date"})
+    forecasts = run.table("forecast")
+    observed = run.table("observed").rename(columns={"target_end_date": "date"})
     forecasts = forecasts[(forecasts["scenario"] == "keep") & (forecasts["horizon"] <= 4)]
     dates = sorted(forecasts["forecast_date"].unique())
     step = max(4, math.ceil(len(dates) / _CHARTED_FORECASTS))
@@ -134,12 +136,15 @@ def _peaks(scored: pd.DataFrame) -> Iterator[Block]:
 def pages(run: Run) -> dict[str, Page]:
     if "scores.csv" not in run.manifest["files"]:
         raise InputError(f"The backtest in {run.folder} is not finished. Give its command again, and it resumes.")
-    about, each = run.manifest, _of_scenario(run.table("scores"), "keep")
+    about = run.manifest
+    each = _of_scenario(run.table("scores"), "keep")
     first, last = (str(dict(about)[end]) for end in ("from", "to"))
     names = {code: place(code, name) for code, name in about["names"].items()}
     names = dict(sorted(names.items(), key=lambda entry: entry[1]))
     source = about["source"]
-    opening: list[Block] = [Warnings([worded(notice("simulated"))] * bool(source and source["origin"] == "example"))]
+    opening: list[Block] = [
+        Warnings([worded(notice("simulated"))] if source and source["origin"] == "example" else [])
+    ]
     blocks: list[Block] = []
     if each.empty:
         opening.append(Paragraph(say("No forecast week has been observed yet, so nothing is scored."), "lead"))

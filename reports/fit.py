@@ -18,19 +18,19 @@ _GRAVE = ("not_converged", "misfit_scatter", "misfit_runs")
 
 
 def pages(run: Run) -> dict[str, Page]:
-    manifest, window = run.manifest, run.table("estimates")["window"].iloc[0]
+    manifest = run.manifest
+    window = run.table("estimates")["window"].iloc[0]
     subtitle = (
         period(window)
         if manifest["as_of"]
         else say("Times {first} to {last}", first=window.split("/")[0], last=window.split("/")[1])
     )
     if "models" in manifest:
-        title, blocks = say("Models compared on {data}", data=manifest["location_name"]), _comparison(run)
+        title = say("Models compared on {data}", data=manifest["location_name"])
+        blocks = _comparison(run)
     else:
-        title, blocks = (
-            say("{model} fitted to {data}", model=manifest["model"], data=manifest["location_name"]),
-            _fit(run),
-        )
+        title = say("{model} fitted to {data}", model=manifest["model"], data=manifest["location_name"])
+        blocks = _fit(run)
     command = provenance.rerun("fit") if manifest["source"] and manifest["source"]["fetched"] else []
     page = Page(
         title,
@@ -42,7 +42,8 @@ def pages(run: Run) -> dict[str, Page]:
 
 
 def _verdicts(run: Run) -> list[Block]:
-    verdicts, others = [], []
+    verdicts = []
+    others = []
     for notice in run.notices:
         if notice.is_warning and notice.text.area == "verdicts":
             title, _, text = worded(notice).partition(": ")
@@ -60,7 +61,7 @@ def _verdicts(run: Run) -> list[Block]:
         )
         verdicts.append(Verdict("good", say("No check fails."), text))
     notes = [worded(notice) for notice in remarks]
-    return [Warnings(others), *[Verdicts(verdicts)] * bool(verdicts), *[Items(notes)] * bool(notes)]
+    return [Warnings(others), *([Verdicts(verdicts)] if verdicts else []), *([Items(notes)] if notes else [])]
 
 
 def _estimates(run: Run) -> Table:

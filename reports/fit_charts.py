@@ -33,7 +33,12 @@ def _columns(run: Run) -> Iterator[tuple[str, pd.DataFrame, str, charts.Axis]]:
     for column, rows in run.table("predictive").groupby("column", sort=False):
         dated = bool(rows["date"].notna().all())
         axis = charts.dates() if dated else charts.numbers(say("Time since the first row"), zero=False)
-        yield str(column), rows.drop(columns=["column", *["date"] * (not dated)]), "date" if dated else "time", axis
+        yield (
+            str(column),
+            rows.drop(columns=["column", *(["date"] if not dated else [])]),
+            "date" if dated else "time",
+            axis,
+        )
 
 
 def predictive(run: Run) -> Figure:
@@ -67,7 +72,8 @@ def predictive(run: Run) -> Figure:
 def residuals(run: Run) -> Figure:
     cells = []
     for column, rows, x, axis in _columns(run):
-        own, reach = rows[[x, "residual"]], max(3.0, 1.1 * rows["residual"].abs().max())
+        own = rows[[x, "residual"]]
+        reach = max(3.0, 1.1 * rows["residual"].abs().max())
         layers = [*charts.rule(y=0), charts.dots(own, x, "residual", size=26 if len(rows) < 80 else 12)]
         cells.append(charts.chart(column, layers, axis, charts.numbers(domain=[-reach, reach]), 140))
     caption = say("Deviance residuals. In a good fit they lie mostly within 2 of zero, and show no pattern.")
@@ -145,7 +151,8 @@ def profiles(run: Run) -> Figure:
     cells = []
     for name, rows in _groups(run, "profiles"):
         across = _small()
-        low, high = rows["value"].min(), rows["value"].max()
+        low = rows["value"].min()
+        high = rows["value"].max()
         if 0 < 100 * low < high and not 0.5 < high <= 1:
             powers = np.arange(np.ceil(np.log10(low)), np.log10(high))
             across = charts.numbers(None, ",.4~g", list(10 ** powers[:: len(powers) // 4 + 1]), type="log", nice=False)

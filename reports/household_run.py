@@ -17,7 +17,9 @@ _MOST_POINTS = 400
 
 
 def pages(run: Run) -> dict[str, Page]:
-    manifest, summary, bands = run.manifest, run.table("summary").set_index("quantity"), _busy_days(run.table("bands"))
+    manifest = run.manifest
+    summary = run.table("summary").set_index("quantity")
+    bands = _busy_days(run.table("bands"))
     caption = say("The median and the range of 95% of the runs. Quiet days at the end are left out.")
     key = [Key(say("Median"), charts.BLUE), Key(say("95% of the runs"), charts.BLUE, "band")]
     beds = charts.rule(y=manifest["beds"], text=say("{n} bed", "{n} beds", n=manifest["beds"]))
@@ -49,7 +51,8 @@ def pages(run: Run) -> dict[str, Page]:
 
 
 def _findings(run: Run, summary: pd.DataFrame) -> Iterator[Block]:
-    runs, threshold = run.manifest["runs"], run.manifest["household_reproduction_number"]
+    runs = run.manifest["runs"]
+    threshold = run.manifest["household_reproduction_number"]
     first = summary.loc["first_overflow_day"].to_dict()
     text = say("Intensive care overflowed in none of the runs.")
     if first["runs"]:

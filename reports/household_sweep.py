@@ -16,8 +16,11 @@ from .design.phrases import UNKNOWN, fixed, listed, span, worded
 from .household_words import definitions, feature_names, value_name
 
 say = Wording("household")
-_MOST_PAGES, _MOST_CELLS, _MOST_SMALL_MAPS = 100, 3000, 12
-_BOUNDARY, _THRESHOLD = charts.ORANGE, charts.SKY
+_MOST_PAGES = 100
+_MOST_CELLS = 3000
+_MOST_SMALL_MAPS = 12
+_BOUNDARY = charts.ORANGE
+_THRESHOLD = charts.SKY
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,8 @@ class Panel:
 def pages(run: Run) -> dict[str, Page]:
     if "grid.csv" not in run.manifest["files"]:
         raise InputError(f"The sweep in {run.folder} is not finished. Give its command again, and it resumes.")
-    panels, title = list(_panels(run)), say("Household sweep")
+    panels = list(_panels(run))
+    title = say("Household sweep")
     files = {f"maps-{number}.html": panel for number, panel in enumerate(panels[:_MOST_PAGES], 1) if len(panels) > 1}
     grid = run.table("grid")
     subtitle = say(
@@ -68,7 +72,8 @@ def pages(run: Run) -> dict[str, Page]:
 
 
 def _panels(run: Run) -> Iterator[Panel]:
-    axes, levels = run.manifest["axes"], run.manifest["sweep"]["grid"]
+    axes = run.manifest["axes"]
+    levels = run.manifest["sweep"]["grid"]
     others = [name for name in levels if name not in axes]
     tables = [run.table(name) for name in ("grid", "boundary", "threshold")]
     for values in product(*(levels[name] for name in others)):
@@ -96,7 +101,8 @@ def _key() -> list[Key]:
 def _side_by_side(run: Run, files: dict[str, Panel]) -> Iterator[Block]:
     if not files:
         return
-    shown, deaths = list(files.values())[:_MOST_SMALL_MAPS], feature_names()["deaths"]
+    shown = list(files.values())[:_MOST_SMALL_MAPS]
+    deaths = feature_names()["deaths"]
     most = max(float(panel.grid["deaths"].max()) for panel in shown)
     yield Heading(deaths)
     maps = [replace(_map(panel, "deaths", most, 230), title=panel.name) for panel in shown]
@@ -159,7 +165,8 @@ def _thinned(grid: pd.DataFrame, channels: list[str]) -> pd.DataFrame:
 
 def _map(panel: Panel, feature: str, most: float | None = None, height: int = 260) -> Chart:
     """With only one axis, a curve."""
-    title, names = feature_names()[feature], dict(zip("xy", map(value_name, panel.axes), strict=False))
+    title = feature_names()[feature]
+    names = dict(zip("xy", map(value_name, panel.axes), strict=False))
     style = ".0%" if feature == "other_deaths_change" else ",.3~r"
     table = _thinned(panel.grid, list(names))[[*names, feature]].round({feature: 3})
     download = table.rename(columns=dict(zip("xy", panel.axes, strict=False)))
@@ -173,7 +180,7 @@ def _map(panel: Panel, feature: str, most: float | None = None, height: int = 26
                 "strokeWidth": 2,
                 "strokeDash": charts.DASHES * (colour == _THRESHOLD),
             }
-            layers += [charts.layer(line, mark, x="x")] * len(line)
+            layers += [charts.layer(line, mark, x="x")] if len(line) else []
         layers.append(charts.hover(table, "x", names | {feature: title}))
         return charts.chart(title, layers, axes[0], charts.numbers(None, style), height, download=download)
     cells = charts.heat(table, "x", "y", feature, names | {feature: title})

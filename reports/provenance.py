@@ -24,7 +24,8 @@ def reading(run: Run) -> Iterator[Block]:
 
 def cleaning(run: Run) -> Iterator[Block]:
     yield Heading(say("What was changed in the data"))
-    dates, changes = run.table("series")["date"], run.changes().groupby(["target", "change"]).size()
+    dates = run.table("series")["date"]
+    changes = run.changes().groupby(["target", "change"]).size()
     text = say("The series runs from {first} to {last}.", first=day(dates.iloc[0]), last=day(dates.iloc[-1]))
     marked = say("The note column of series.csv marks each change.") if len(changes) else say("Nothing was changed.")
     yield Paragraph(f"{text} {marked}")

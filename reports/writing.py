@@ -60,7 +60,8 @@ def runs_in(folder: Path) -> dict[str, Run]:
 
 def write_overview(folder: Path, language: str | None = None) -> Path | None:
     """The page of all runs in `folder`. None if there are no runs, or if the user has an `index.html` there."""
-    path, runs = folder / "index.html", runs_in(folder)
+    path = folder / "index.html"
+    runs = runs_in(folder)
     if not runs or (folder / MANIFEST).exists() or (path.exists() and not is_ours(path)):
         return None
     with speaking(language or _language_of(next(iter(runs.values())))):

@@ -73,7 +73,8 @@ def write_catalogue(path: Path, catalogue: Catalog) -> None:
 
 
 def update(path: Path, wanted: list[Sentence]) -> None:
-    old, new = read_catalogue(path), Catalog(path.parent.name)
+    old = read_catalogue(path)
+    new = Catalog(path.parent.name)
     for _, english, plural, context in wanted:
         known = old.get(english, context)
         # A translation may agree with a number where the English does not.

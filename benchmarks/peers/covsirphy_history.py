@@ -28,7 +28,8 @@ def fit(task: Record) -> Record:
     seconds = cpu_seconds() - started
 
     # Each phase starts from the reported state, so the simulated curve jumps there and makes up for earlier misses.
-    susceptible, starts = dynamics.simulate()["Susceptible"].astype(float), dynamics.start_dates()
+    susceptible = dynamics.simulate()["Susceptible"].astype(float)
+    starts = dynamics.start_dates()
     reset = susceptible.copy()
     reset[starts] = states.loc[starts, "Susceptible"]
     curves = {"as simulated": susceptible, "without its jumps": reset}

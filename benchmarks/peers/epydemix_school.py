@@ -11,7 +11,8 @@ from scipy import stats
 
 
 def calibrate(task: Record) -> Record:
-    steps, observed = task["steps_a_day"], np.array(task["observed"])
+    steps = task["steps_a_day"]
+    observed = np.array(task["observed"])
     model = EpiModel(compartments=["S", "I", "R"], default_population_size=sum(task["start"].values()))
     model.add_transition("S", "I", params=("transmission_rate", "I"), kind="mediated")
     model.add_transition("I", "R", params="recovery_rate", kind="spontaneous")

@@ -35,7 +35,8 @@ class _Parameter:
 
     def __init__(self, given: object, schedule: Schedule, default: float, year: float) -> None:
         table = given if isinstance(given, Mapping) else {}
-        self._year, self.shape = year, {key: table[key] for key in table.keys() - {"value", "steps"}}
+        self._year = year
+        self.shape = {key: table[key] for key in table.keys() - {"value", "steps"}}
         own = from_table({key: table[key] for key in table.keys() & {"value", "steps"}}, default, year)
         self._plain = Schedule((0.0,), (1.0,), schedule.amplitude, schedule.period)
         own = own if table else schedule
@@ -64,7 +65,9 @@ class Course:
     def __init__(
         self, model: str, fixed: Given, free: Mapping[str, Free], clock: Clock, population: float | None
     ) -> None:
-        self._clock, self.population, undated = clock, population, clock.undated(fixed)
+        self._clock = clock
+        self.population = population
+        undated = clock.undated(fixed)
         self._given = {name: value for name, value in undated.items() if "@" not in name}
         self._base = set_up(model, self._given)
         self.model = self._base.model
@@ -106,22 +109,26 @@ class Course:
         return time
 
     def _parameter(self, member: str) -> _Parameter:
-        model, at = self.model, self.model.parameter_names.index(member)
+        model = self.model
+        at = self.model.parameter_names.index(member)
         if at not in self._parameters:
             family = next((name for name in self._given if member in model.members(name)), member)
-            given, default = self._given.get(member, self._given.get(family)), model.parameters[at].default
+            given = self._given.get(member, self._given.get(family))
+            default = model.parameters[at].default
             self._parameters[at] = _Parameter(given, self._base.schedules[at], default, 365 / model.days_per_unit)
         return self._parameters[at]
 
     def _free(self, name: str, member: str, free: Free) -> Unknown:
-        model, label = self.model, member + name.removeprefix(head(name)).replace(" ", "")
+        model = self.model
+        label = member + name.removeprefix(head(name)).replace(" ", "")
         if member in model.compartments:
             if self.population and member == model.susceptible[0]:
                 raise InputError(f"'{member}' is the rest of the given population. To estimate it, give no population.")
             self._starts[label] = at = model.compartments.index(member)
             person = 1.0 if self._base.population > 10 else 1e-4
             return Unknown(label, free, (0, math.inf), float(self._base.start[at]), person, sigma=3)
-        parameter, declared = self._parameter(member), model.parameters[model.parameter_names.index(member)]
+        parameter = self._parameter(member)
+        declared = model.parameters[model.parameter_names.index(member)]
         if "@" not in name and "." in name:
             key = name.partition(".")[2]
             if key not in _SHAPE_KEYS:
@@ -131,13 +138,15 @@ class Course:
         time = self._change(name) if "@" in name else 0.0
         if isinstance(parameter.pieces.get(time), str):
             raise InputError(f"'{label}' is to be estimated twice. Name it once.")
-        guess, parameter.pieces[time] = parameter.fixed_at(time), label
+        guess = parameter.fixed_at(time)
+        parameter.pieces[time] = label
         typical = (10 if member in model.timing_parameters else 0.01 * model.days_per_unit**2) / model.days_per_unit
         return Unknown(label, free, (declared.minimum, declared.maximum), guess, typical)
 
     def starts(self, values: Values, count: int) -> np.ndarray:
         """(member, compartment)"""
-        starts, model = np.tile(self._base.start, (count, 1)), self.model
+        starts = np.tile(self._base.start, (count, 1))
+        model = self.model
         for name, at in self._starts.items():
             starts[:, at] = values[name]
         if self.population:
@@ -167,7 +176,9 @@ class Solver:
     """A course at given times, with the running totals of given transitions after its compartments."""
 
     def __init__(self, course: Course, times: np.ndarray, totals: Sequence[str]) -> None:
-        self._course, self._times, self._totals = course, times, totals
+        self._course = course
+        self._times = times
+        self._totals = totals
         self._batch, self._shared = (self._batch_of(course.setup, most) for most in (_MOST_STEPS, _SHARED_STEPS))
         self._base, self._slopes = course.linear_levels(self._batch.problem.breaks[: len(self._batch.levels)])
 
@@ -180,7 +191,8 @@ class Solver:
 
     def solve(self, values: Values, count: int) -> np.ndarray:
         """(member, time, column). A member that cannot be solved holds NaN."""
-        batch, starts = self._batch, self._course.starts(values, count)
+        batch = self._batch
+        starts = self._course.starts(values, count)
         if self._course.one_by_one:
             solutions = [self._batch_of(setup).solve() for setup in self._course.setups(values, count)]
             states = np.concatenate([solution.states for solution in solutions])
@@ -191,10 +203,12 @@ class Solver:
             for name, slope in self._slopes.items():
                 levels += values[name][:, None, None] * slope
             solution = self._shared.solve_members(starts, levels, together=True)
-            states, failed = solution.states, solution.progress[:, 0] != SOLVED
+            states = solution.states
+            failed = solution.progress[:, 0] != SOLVED
             if failed.any():
                 # One member that fails, or is stiff, takes with it all that shared its steps.
                 again = batch.solve_members(starts[failed], levels[failed], together=False)
-                states[failed], failed[failed.copy()] = again.states, again.progress[:, 0] != SOLVED
+                states[failed] = again.states
+                failed[failed.copy()] = again.progress[:, 0] != SOLVED
         states[failed | (starts < 0).any(axis=1)] = np.nan
         return states[:, :, : batch.columns]

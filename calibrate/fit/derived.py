@@ -33,14 +33,16 @@ def outcomes(course: Course, values: Values, count: int, span: float) -> dict[st
 
     Where the disease lasts, the final size is that of its wave, if that all but dies out; otherwise it is NaN.
     """
-    model, typical = course.model, course.setup_at({name: np.median(column) for name, column in values.items()})
+    model = course.model
+    typical = course.setup_at({name: np.median(column) for name, column in values.items()})
     shares = Shares(typical, typical.last_change)
     lasting = shares.renews_susceptible() and bool(shares.endemic())
     # A disease that stays has no end to wait for.
     end = 4 * span if lasting else max(4 * span, min(_LAST_DAY / model.days_per_unit, 100 * span))
     times = np.append(np.linspace(0, span, 256, endpoint=False), np.geomspace(span, end, 128))
     solver = Solver(course, times, [transition.name for transition in model.infections])
-    rows, parts = [model.compartments.index(name) for name in model.infected], []
+    rows = [model.compartments.index(name) for name in model.infected]
+    parts = []
     for first in range(0, count, _CHUNK):
         chunk = {name: column[first : first + _CHUNK] for name, column in values.items()}
         states = solver.solve(chunk, min(_CHUNK, count - first))
@@ -60,7 +62,8 @@ def _at_trough(infected: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 def _peaks(times: np.ndarray, curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Heights and times, from the parabola through the three highest points of each curve (member, time)."""
-    top, members = np.nan_to_num(curves).argmax(axis=1), np.arange(len(curves))
+    top = np.nan_to_num(curves).argmax(axis=1)
+    members = np.arange(len(curves))
     middle = top.clip(1, len(times) - 2)
     (t0, t1, t2), (y0, y1, y2) = (
         [part[members, middle + k] for k in (-1, 0, 1)] for part in np.broadcast_arrays(times, curves)

@@ -31,11 +31,14 @@ class Unknown:
     def __init__(
         self, name: str, free: Free, limits: tuple[float, float], guess: float, typical: float, sigma: float = 2.0
     ) -> None:
-        lower, upper = limits[0] if free.min is None else free.min, limits[1] if free.max is None else free.max
+        lower = limits[0] if free.min is None else free.min
+        upper = limits[1] if free.max is None else free.max
         if lower < limits[0] or upper > limits[1]:
             raise InputError(f"The bounds of '{name}' must lie within {limits[0]:g} and {limits[1]:g}.")
         support = _SUPPORTS.get(free.prior or "", (-math.inf, math.inf))
-        self.name, self.lower, self.upper = name, max(lower, support[0]), min(upper, support[1])
+        self.name = name
+        self.lower = max(lower, support[0])
+        self.upper = min(upper, support[1])
         if self.lower >= self.upper:
             raise InputError(
                 f"The bounds and the prior of '{name}' leave it no room: {self.lower:g} to {self.upper:g}."
@@ -45,13 +48,17 @@ class Unknown:
             raise InputError(f"A uniform prior needs both bounds. Give '{name}' a min and a max.")
         self._numbers: Sequence[float]
         if free.prior:
-            self.prior, self._numbers = free.prior, tuple(getattr(free, key) for key in PRIOR_KEYS[free.prior])
+            self.prior = free.prior
+            self._numbers = tuple(getattr(free, key) for key in PRIOR_KEYS[free.prior])
         elif self._both:
-            self.prior, self._numbers = "uniform", []
+            self.prior = "uniform"
+            self._numbers = []
         elif self.lower >= 0:
-            self.prior, self._numbers = "lognormal", (max(guess or typical, 2 * self.lower), sigma)
+            self.prior = "lognormal"
+            self._numbers = (max(guess or typical, 2 * self.lower), sigma)
         else:
-            self.prior, self._numbers = "normal", (guess, 3 * max(abs(guess), 1))
+            self.prior = "normal"
+            self._numbers = (guess, 3 * max(abs(guess), 1))
         self._survey()
         self.guess = self.coordinate(guess) if self.lower < guess < self.upper else self._mode
 
@@ -68,8 +75,10 @@ class Unknown:
             )
             best = cast(OptimizeResult, found)
             mass = np.exp(self.log_prior(grid) + best.fun)
-        self._mode, self._height = float(best.x), -float(best.fun)
-        self._grid, self._below = grid, (mass.cumsum() - mass / 2) / mass.sum()
+        self._mode = float(best.x)
+        self._height = -float(best.fun)
+        self._grid = grid
+        self._below = (mass.cumsum() - mass / 2) / mass.sum()
 
     def value(self, z: Numbers) -> np.ndarray:
         z = np.asarray(np.minimum(np.maximum(z, -_FURTHEST), _FURTHEST))

@@ -18,14 +18,17 @@ from .checks import diagnostic_tables, verdicts
 from .checks.profiles import Profile, walk
 from .optima import FAINT
 
-_COLUMN, _NOISE = "cases", "negative_binomial"
+_COLUMN = "cases"
+_NOISE = "negative_binomial"
 _SHOWN = ("R0", "stringency_effect", "reporting_fraction", "noise")
 _STIFFNESS = 300.0
 
 
 def examine_history(model: TransmissionModel, sampler: SamplerSettings, seed: int, watch: Watch) -> StageResult:
     result, chains, optimum = fit_stage("history", model, history_quantities, sampler, seed, watch)
-    stored, weekly, noise = result.posterior, model.period.weekly_cases, result.draws("noise")
+    stored = result.posterior
+    weekly = model.period.weekly_cases
+    noise = result.draws("noise")
     means = model.solve(model.parameters(chains.draws()))[0]
     replicated = stored.posterior_predictive[_COLUMN].to_numpy().reshape(-1, len(weekly)).T
     residuals, drawn = (likelihoods.deviance_residuals(_NOISE, values, means, noise) for values in (weekly, replicated))
@@ -88,7 +91,9 @@ def _profile(
 
     R0 is no coordinate, so each quantity is held by a stiff spring.
     """
-    weekly, noise, steps = model.period.weekly_cases, np.exp(optimum[-1:]), len(model.knots) - 1
+    weekly = model.period.weekly_cases
+    noise = np.exp(optimum[-1:])
+    steps = len(model.knots) - 1
 
     def refit(start: np.ndarray, level: float) -> tuple[np.ndarray, float]:
         def residuals(points: np.ndarray) -> np.ndarray:

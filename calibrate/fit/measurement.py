@@ -62,7 +62,8 @@ def _spans(all_times: np.ndarray, rows: np.ndarray) -> Mapping[str, np.ndarray]:
     """The time that each count after the first row covers, in each way of reading a gap."""
     steps = np.diff(all_times)
     # Months differ in length, so the usual step is only a cap on those that are far longer.
-    usual, since_row = np.median(steps), steps[rows - 1]
+    usual = np.median(steps)
+    since_row = steps[rows - 1]
     return {
         "since_report": np.diff(all_times[rows], prepend=all_times[rows[0] - 1]),
         "since_row": since_row,
@@ -86,17 +87,23 @@ def _noise(
 
 def measure(model: Model, name: str, tie: Observed, observations: Observations, noise: NoiseKind | None) -> Measurement:
     terms, counted = terms_of(model, name)
-    column, all_times = tie.column, observations.times_in(model.days_per_unit)
-    cells, since, notes = observations.columns[column], None, []
+    column = tie.column
+    all_times = observations.times_in(model.days_per_unit)
+    cells = observations.columns[column]
+    since = None
+    notes = []
     rows = np.flatnonzero(np.isfinite(cells))
     values = cells[rows]
     if counted and (column in observations.cumulative or terms[0] in model.counters):
         # Errors in a running total are not independent; those in its increments can be.
-        since, rows, values = all_times[rows[:-1]], rows[1:], np.diff(values)
+        since = all_times[rows[:-1]]
+        rows = rows[1:]
+        values = np.diff(values)
         notes.append(notice("increments", column=column))
     elif counted and len(rows := rows[rows > 0]):
-        values, spans = cells[rows], _spans(all_times, rows)
-        notes += [notice("first_row", column=column)] * bool(cells[0] > 0)
+        values = cells[rows]
+        spans = _spans(all_times, rows)
+        notes += [notice("first_row", column=column)] if cells[0] > 0 else []
         covers = tie.covers or ("since_report" if column in observations.cleaned else None)
         if covers is None:
             floor = 0.5 if (np.abs(values) >= 1).any() else 1e-3 * np.abs(values).max() + 1e-300

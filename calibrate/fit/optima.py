@@ -40,7 +40,9 @@ def climb(posterior: Posterior, start: np.ndarray, weight: float, held: int | No
 
     The noise is nearly orthogonal to the rest, so the two are fitted in turn.
     """
-    point, moving, was_reached = start.copy(), [at for at in range(posterior.size) if at != held], True
+    point = start.copy()
+    moving = [at for at in range(posterior.size) if at != held]
+    was_reached = True
 
     def residuals(parts: np.ndarray) -> np.ndarray:
         points = np.tile(point, (len(parts), 1))
@@ -54,11 +56,10 @@ def climb(posterior: Posterior, start: np.ndarray, weight: float, held: int | No
             _fit_noise(posterior, point, expected, weight)
         for _ in range(rounds if moving else 0):
             optimum = descend(residuals, point[moving], 1e-5)
-            point[moving], was_reached = optimum.point, optimum.succeeded
-            expected, slopes = (
-                posterior.expected(point[None]),
-                optimum.jacobian if posterior.has_many_coordinates else None,
-            )
+            point[moving] = optimum.point
+            was_reached = optimum.succeeded
+            expected = posterior.expected(point[None])
+            slopes = optimum.jacobian if posterior.has_many_coordinates else None
             if _fit_noise(posterior, point, expected, weight, slopes) < 0.05:
                 break
         height = float(np.nan_to_num(posterior.log_terms(point[None], expected).sum(), nan=-np.inf))
@@ -125,7 +126,8 @@ def find_modes(posterior: Posterior, starts: np.ndarray) -> list[Mode]:
         heights = np.nan_to_num(posterior.log_density(points), nan=-np.inf)
         modes: list[Mode] = []
         for at in np.argsort(-heights):
-            point, height = points[at], float(heights[at])
+            point = points[at]
+            height = float(heights[at])
             rival = height > heights.max() - RIVAL
             if not modes or (rival and all(_parted(posterior, mode, point, height) for mode in modes)):
                 modes.append(Mode(point, _covariance(posterior, point), height, summits[at].was_reached))
@@ -138,15 +140,14 @@ def _parted(posterior: Posterior, mode: Mode, point: np.ndarray, height: float) 
         return False
     # Along a curved ridge the straight line dips too, so its lowest point is raised across the line.
     line = np.linspace(mode.point, point, 17)
-    low, along = (
-        line[np.nan_to_num(posterior.log_density(line), nan=-np.inf).argmin()],
-        int(np.argmax(np.abs(offset / np.sqrt(mode.covariance.diagonal()))[: posterior.size])),
-    )
+    low = line[np.nan_to_num(posterior.log_density(line), nan=-np.inf).argmin()]
+    along = int(np.argmax(np.abs(offset / np.sqrt(mode.covariance.diagonal()))[: posterior.size]))
     return not posterior.log_density(climb(posterior, low, 1.0, along)[0][None])[0] > height - 1
 
 
 def _covariance(posterior: Posterior, point: np.ndarray) -> np.ndarray:
-    size, steps = posterior.size, 1e-3 * np.eye(len(point))
+    size = posterior.size
+    steps = 1e-3 * np.eye(len(point))
     around = np.concatenate([point + steps, point - steps])
     ahead, behind = np.split(np.nan_to_num(np.hstack([posterior.misfit(around), posterior.prior_residuals(around)])), 2)
     slopes = (ahead - behind)[:size] / 2e-3

@@ -30,26 +30,30 @@ def fit_table(
     seed: int,
     watch: Watch,
 ) -> StageResult:
-    rng, size = np.random.default_rng(stream(seed, STAGE, "draws")), posterior.size
+    rng = np.random.default_rng(stream(seed, STAGE, "draws"))
+    size = posterior.size
     modes, squares = find_optima(posterior, starts, rng)
     normals = [(mode.point, mode.covariance) for mode in modes]
     chains = sample(posterior.log_density, normals, posterior.values, sampler, stream(seed, STAGE), watch)
     points = chains.draws()
-    own, draws, expected = posterior.values(points), _quantities(posterior, points), posterior.expected(points)
+    own = posterior.values(points)
+    draws = _quantities(posterior, points)
+    expected = posterior.expected(points)
 
     profiles = [profile(posterior, modes[0], at) for at in range(size)]
     highest = max(optima.climb(posterior, mode.point, optima.FAINT)[1] for mode in modes)
     best = min(-2 * highest, *(own.deviance.min() for own in profiles))
     combinations, combined = verdicts.of_combinations(posterior, modes[0], profiles, best, own)
     found = [
-        *[notice("search_unfinished")] * (not modes[0].was_reached),
+        *([notice("search_unfinished")] if not modes[0].was_reached else []),
         *verdicts.of_convergence(chains.diagnostics),
         *verdicts.of_modes(posterior, modes),
         *combinations,
         *verdicts.of_profiles(profiles, best, combined),
     ]
 
-    fitted, replicates = [], []
+    fitted = []
+    replicates = []
     curves = posterior.expected(squares.point[None])
     for tie, means, noise, curve in zip(
         posterior.measurements, expected, posterior.noise_sizes(points), curves, strict=True
@@ -86,7 +90,11 @@ def fit_table(
         **diagnostic_tables.sampling(chains, posterior.values, own),
         **_prior_tables(posterior, own),
     }
-    found += [notice("default_population", population=posterior.course.setup.population)] * posterior.sized_by_default
+    found += (
+        [notice("default_population", population=posterior.course.setup.population)]
+        if posterior.sized_by_default
+        else []
+    )
     notes = (*found, *(note for tie in posterior.measurements for note in tie.notes))
     return StageResult(STAGE, tuple(rows), tables, notes, stored, chains.converged, {MODEL_FILE: posterior.model.text})
 
@@ -105,7 +113,8 @@ def find_optima(posterior: TablePosterior, count: int, rng: np.random.Generator)
 
 
 def _quantities(posterior: TablePosterior, points: np.ndarray) -> dict[str, np.ndarray]:
-    values, span = posterior.values(points), max(tie.times[-1] for tie in posterior.measurements)
+    values = posterior.values(points)
+    span = max(tie.times[-1] for tie in posterior.measurements)
     with np.errstate(all="ignore"):
         found = derived.basic_numbers(posterior.course, values, len(points))
         found |= derived.outcomes(posterior.course, values, len(points), span)
@@ -120,7 +129,8 @@ def _least_squares_rows(
     count, size = squares.jacobian.shape
     _, strengths, directions = np.linalg.svd(squares.jacobian, full_matrices=False)
     error = stats.t.ppf(0.975, count - size) * np.sqrt(squares.cost / (count - size))
-    reach, steps = error / np.maximum(strengths, 1e-9 * strengths.max() + 1e-300), 1e-3 * directions
+    reach = error / np.maximum(strengths, 1e-9 * strengths.max() + 1e-300)
+    steps = 1e-3 * directions
     found = _quantities(posterior, np.vstack([squares.point, squares.point + steps, squares.point - steps]))
     rows: list[tuple[str, *tuple[float, ...]]] = []
     for name, values in found.items():

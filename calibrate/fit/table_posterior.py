@@ -72,7 +72,8 @@ class TablePosterior(Posterior):
                     name for name in (reporting_label(quantity, own.name), quantity) if name in self._reporting_names
                 ]
                 given = next((number(fixed[name]) for name in names if name in fixed), None)
-                wanted, label = next((free[name] for name in names if name in free), None), self.label(quantity, own)
+                wanted = next((free[name] for name in names if name in free), None)
+                label = self.label(quantity, own)
                 if given is not None and not (given > 0 or (given == 0 and quantity == "reporting_delay")):
                     raise InputError(f"'{label}' must be above 0, but is {given:g}.")
                 if wanted or (quantity == "noise" and given is None and own.noise != "poisson"):
@@ -113,8 +114,10 @@ class TablePosterior(Posterior):
 
     def fixed(self) -> dict[str, float]:
         """What is not estimated, and is not 0 at time 0."""
-        setup, free = self.course.setup, {unknown.name for unknown in self.unknowns}
-        names, values = (*self.model.compartments, *self.model.parameter_names), (*setup.start, *setup.parameters)
+        setup = self.course.setup
+        free = {unknown.name for unknown in self.unknowns}
+        names = (*self.model.compartments, *self.model.parameter_names)
+        values = (*setup.start, *setup.parameters)
         found = dict(zip(names, map(float, values), strict=True)) | self._fixed
         if self.course.population:
             found = {"N": self.course.population} | found | {self.model.susceptible[0]: 0}
@@ -133,7 +136,8 @@ class TablePosterior(Posterior):
             return curves[np.searchsorted(self._grid, times[:, 0])]
         place = times / self._grid[1]
         cell = np.clip(place.astype(int) - 1, 0, len(self._grid) - 4)
-        offset, nodes = place - cell, np.array([curves[cell + k, np.arange(curves.shape[1])] for k in range(4)])
+        offset = place - cell
+        nodes = np.array([curves[cell + k, np.arange(curves.shape[1])] for k in range(4)])
         # Newton's form of the cubic through four points, from their forward differences.
         first, second, third = (np.diff(nodes, order, axis=0)[0] for order in (1, 2, 3))
         bend = second + (offset - 2) / 3 * third
@@ -143,13 +147,15 @@ class TablePosterior(Posterior):
     def expected(self, points: np.ndarray) -> list[np.ndarray]:
         """For each measurement, (observation, batch). The points need not hold the noise."""
         values = self.values(points)
-        states, found = self._solver.solve(values, len(points)), []
+        states = self._solver.solve(values, len(points))
+        found = []
         for own in self.measurements:
             first, *others = self._columns[own]
             curves = sum((states[:, :, at] for at in others), states[:, :, first]).T
             times = self._edges[own][:, None] - self._setting("reporting_delay", own, values)
             times[-2:] = self._edges[own][-2:, None]
-            read, count = self._read(curves, np.maximum(times, 0)), len(own.times)
+            read = self._read(curves, np.maximum(times, 0))
+            count = len(own.times)
             if own.since is not None:
                 # A delayed count reaches back before time 0, where the flow is taken to be that of time 0.
                 read += np.minimum(times, 0) * (read[-1] - read[-2]) / self._instant

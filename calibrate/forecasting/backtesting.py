@@ -21,7 +21,8 @@ from .weeks import week_ends
 
 # How many weeks back a track record's forecasts were made: each of the last sixteen, and then some for long horizons.
 TRACK_RECORD_WEEKS = (*range(1, 17), 22, 28, 34, 40, 46, 52)
-_DRAWS, _TRACK_RECORD_DRAWS = 2000, 500
+_DRAWS = 2000
+_TRACK_RECORD_DRAWS = 500
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,9 @@ class Forecaster:
 
 def track_record(series: Series, earlier: Iterable[tuple[Series, Lessons]], forecaster: Forecaster) -> StageResult:
     """How the forecasts from these earlier cuts of a series did, against rules that saw the same cuts."""
-    forecasts, references, failures = [], [], 0
+    forecasts = []
+    references = []
+    failures = 0
     for cut, lessons in earlier:
         weeks = min((series.as_of - cut.as_of).days // 7, forecaster.forecast.weeks)
         try:
@@ -63,7 +66,7 @@ def track_record(series: Series, earlier: Iterable[tuple[Series, Lessons]], fore
 def record_of(
     series: Series, forecasts: list[pd.DataFrame], references: list[pd.DataFrame], failures: int = 0
 ) -> StageResult:
-    notices = (notice("failed_fits", count=failures),) * bool(failures)
+    notices = (notice("failed_fits", count=failures),) if failures else ()
     if not forecasts or (scores := compare(pd.concat(forecasts), pd.concat(references), observed_weeks(series))).empty:
         return StageResult("track_record", notices=notices)
     return StageResult("track_record", tables={"track_record": summarise(scores)}, notices=notices)

@@ -38,7 +38,9 @@ def bed_tables(
     if not found:
         return {}
     dates = pd.date_range(series.as_of + timedelta(1), simulated.futures.week_ends[-1])
-    daily, outlook, tables = [], [], {}
+    daily = []
+    outlook = []
+    tables = {}
     for beds in found:
         is_intensive = beds.target.name == series.disease.intensive_care
         has_capacity = is_intensive and settings.beds_per_million != NO_CAPACITY and series.population
@@ -99,7 +101,9 @@ def _passing(draws: np.ndarray, limit: float, dates: pd.DatetimeIndex) -> tuple[
 
 
 def _outlook(beds: _Beds, scenario: str, dates: pd.DatetimeIndex, capacity: int | None) -> dict[str, object]:
-    draws, highest, rule = beds.draws[scenario], round(beds.past.max()), beds.target.stand_in
+    draws = beds.draws[scenario]
+    highest = round(beds.past.max())
+    rule = beds.target.stand_in
     chance, days = _passing(draws, highest, dates)
     return {
         "scenario": scenario,
@@ -119,7 +123,8 @@ def _outlook(beds: _Beds, scenario: str, dates: pd.DatetimeIndex, capacity: int 
 
 def _overflow(beds: _Beds, simulated: Simulated, dates: pd.DatetimeIndex, limit: int) -> pd.DataFrame:
     """`mobility` is transmission over the first four weeks, relative to that of `keep`."""
-    rows, early = [], {name: own[:, : 7 * FORECAST_WEEKS].mean(axis=1) for name, own in simulated.effective.items()}
+    rows = []
+    early = {name: own[:, : 7 * FORECAST_WEEKS].mean(axis=1) for name, own in simulated.effective.items()}
     for name, draws in beds.draws.items():
         chance, days = _passing(draws, limit, dates)
         mobility = float(np.median(early[name] / early[KEEP.name]))

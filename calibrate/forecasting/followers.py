@@ -12,18 +12,23 @@ from ...data.targets import Duration, Target
 
 _KERNEL_DAYS = 90
 _SILENCE_DAYS = 28  # after which a target is no longer forecast
-_ELASTICITY_SPREAD, _HEDGE_LIMITS = 0.2, (0.25, 2.0)
+_ELASTICITY_SPREAD = 0.2
+_HEDGE_LIMITS = (0.25, 2.0)
 _DRIFT_DAYS = 90  # in which the drift of the log ratio reverts
 # For a count and for a level: the daily step of that drift, and the scatter of a report.
-_DRIFT, _NOISE = {False: 0.042, True: 0.02}, {False: 0.15, True: 0.02}
-_RATIO_SPREAD, _FREEDOM = 0.15, 6
+_DRIFT = {False: 0.042, True: 0.02}
+_NOISE = {False: 0.15, True: 0.02}
+_RATIO_SPREAD = 0.15
+_FREEDOM = 6
 # A level's ratio goes on with this share of its recent trend, give or take so much a day, which fades over these days.
 _TREND_KEPT, _TREND_SPREAD, _TREND_DAYS = 0.9, 0.008, 28
 _TURNOVER = 0.3  # a level of N moves each day by this times the root of N, as people come and go
 # A count's ratio is that of the last weeks that hold this many, with weights that fall by half from week to week.
 _ENOUGH_FOR_A_RATIO = 20
 # A place's own delay and stay are chosen among these multiples of the disease's, on so many days of its past.
-_DELAYS, _STAYS, _FITTED_DAYS = (0.3, 1.0, 2.0), (0.6, 0.8, 1.0, 1.3, 1.7), 240
+_DELAYS = (0.3, 1.0, 2.0)
+_STAYS = (0.6, 0.8, 1.0, 1.3, 1.7)
+_FITTED_DAYS = 240
 
 
 def is_forecast(series: Series, target: Target) -> bool:
@@ -76,11 +81,13 @@ def _fitted_kernel(target: Target, past: np.ndarray, levels: np.ndarray) -> np.n
     kernels = np.array([_kernel(target, *option) for option in options])
     exposure = np.log(fftconvolve(past[None], kernels, axes=1)[:, : len(past)].clip(0) + 1)[:, -_FITTED_DAYS:]
     level = np.log(levels[-_FITTED_DAYS:] + 3)
-    changes, expected = level[7:] - level[:-7], (exposure[:, 7:] - exposure[:, :-7])
+    changes = level[7:] - level[:-7]
+    expected = exposure[:, 7:] - exposure[:, :-7]
     known = np.isfinite(changes)
     if known.sum() < 28:
         return _kernel(target)
-    changes, expected = changes[known], expected[:, known]
+    changes = changes[known]
+    expected = expected[:, known]
     slopes = (expected @ changes / ((expected**2).sum(axis=1) + 1e-9)).clip(0.3, 1.2)
     errors = np.abs(changes - slopes[:, None] * expected).mean(axis=1) + 1e-6
     # Changes over overlapping weeks are far from independent: a fortnight counts as one.
@@ -91,9 +98,11 @@ def _fitted_kernel(target: Target, past: np.ndarray, levels: np.ndarray) -> np.n
 
 def fit_follower(series: Series, target: Target, kept: np.ndarray, seed: np.random.SeedSequence) -> Follower:
     """The ratio along each draw of `keep` (draw, day). Other scenarios share it, so the target scales with theirs."""
-    past, count = series.current_cases, len(kept)
+    past = series.current_cases
+    count = len(kept)
     rng, steps = map(np.random.default_rng, seed.spawn(2))
-    trend, step = 0.0, _DRIFT[target.is_level]
+    trend = 0.0
+    step = _DRIFT[target.is_level]
     if target.is_level:
         reports = series.reports_of(target)
         levels = reports.reindex(pd.date_range(series.dates[0], max(series.dates[-1], reports.index[-1]))).to_numpy()
@@ -107,9 +116,11 @@ def fit_follower(series: Series, target: Target, kept: np.ndarray, seed: np.rand
         trend = _trend_of_ratio(target, levels[:known_days], np.convolve(past, kernel)[:known_days])
         step = np.hypot(step, _TURNOVER / np.sqrt(levels[known_days - 1] + 3))
     else:
-        values, kernel = series.column(target.column), _kernel(target)
+        values = series.column(target.column)
+        kernel = _kernel(target)
         known_days = int(np.flatnonzero(np.isfinite(values))[-1]) + 1
-        lead_days, start = len(past) - known_days, -1
+        lead_days = len(past) - known_days
+        start = -1
         ahead = _exposure(past, kernel, lead_days, kept)
         ratio, exposed = _recent_ratio(values[:known_days], np.convolve(past, kernel)[:known_days], count, rng)
     power = rng.normal(target.elasticity, _ELASTICITY_SPREAD, (count, 1))
@@ -134,13 +145,15 @@ def _recent_ratio(
     counts: np.ndarray, exposure: np.ndarray, draws: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, float]:
     """Draws of the ratio, and the exposure at which it held. Whole weeks weigh alike, so weekdays do not matter."""
-    weeks_back, known = np.arange(len(counts))[::-1] // 7, np.isfinite(counts)
+    weeks_back = np.arange(len(counts))[::-1] // 7
+    known = np.isfinite(counts)
     weights = np.zeros(len(counts))
     for fading in (0.25, 0.5, 0.7, 0.85, 0.93):
         weights = known * fading**weeks_back
         if weights @ np.nan_to_num(counts) >= _ENOUGH_FOR_A_RATIO:
             break
-    counted, exposed = weights @ np.nan_to_num(counts), weights @ exposure + 1
+    counted = weights @ np.nan_to_num(counts)
+    exposed = weights @ exposure + 1
     information = weights.sum() / (weights @ weights)
     # The prior is half a count among 25 cases.
     ratio = rng.gamma(information * counted + 0.5, size=draws) / (information * exposed + 25)

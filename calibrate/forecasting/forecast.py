@@ -45,7 +45,8 @@ def project(
     Those that change stringency are left out without a `history`, or where the series has no stringency. Without
     `guidance` from other places, the effect of stringency is estimated from this series alone.
     """
-    settings, guidance = settings or ForecastSettings(), guidance or Lessons(series.as_of).guidance(series)
+    settings = settings or ForecastSettings()
+    guidance = guidance or Lessons(series.as_of).guidance(series)
     knows_stringency = history is not None and has_stringency(series)
     others = [
         scenario

@@ -57,7 +57,8 @@ class Futures:
             about = {"scenario": KEEP.name, "target": self.disease.leading.name}
             rows.append({**about, "quantity": "chance_rising", "value": self.chance_rising})
         for scenario, target, draws in self.each():
-            about, kept = {"scenario": scenario, "target": target.name}, self.weekly[KEEP.name][target.name]
+            about = {"scenario": scenario, "target": target.name}
+            kept = self.weekly[KEEP.name][target.name]
             for quantity, amounts in _amounts(draws, kept, target).items():
                 rounded = {column: float(_rounded(value, target)) for column, value in ranges(amounts).items()}
                 rows.append({**about, "quantity": quantity, **rounded})
@@ -121,7 +122,8 @@ def _comparisons(draws: np.ndarray, kept: np.ndarray, target: Target) -> Iterato
     """A scenario over `keep`. For a level, the ratio of sums is that of its mean over those weeks."""
     spans = {f"_{weeks}_weeks": weeks for weeks in _COMPARED_WEEKS if weeks <= draws.shape[1]} | {"": draws.shape[1]}
     for suffix, weeks in spans.items():
-        ours, theirs = draws[:, :weeks].sum(axis=1), kept[:, :weeks].sum(axis=1)
+        ours = draws[:, :weeks].sum(axis=1)
+        theirs = kept[:, :weeks].sum(axis=1)
         yield {"quantity": f"ratio{suffix}", **ranges(_ratio(ours, theirs, target))}
         yield {"quantity": f"chance_lower{suffix}", "value": (ours < theirs).mean()}
         yield {"quantity": f"chance_higher{suffix}", "value": (ours > theirs).mean()}

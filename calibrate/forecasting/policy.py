@@ -26,7 +26,8 @@ def reporting_lag(disease: Disease) -> Duration:
 
 def stringency_path(scenario: Scenario, series: Series, days: int) -> np.ndarray:
     """For each day after the series' end. Nothing changes before the forecast date."""
-    last, start = series.column("stringency")[-1], series.as_of + timedelta(1)
+    last = series.column("stringency")[-1]
+    start = series.as_of + timedelta(1)
     path = np.full(days, last)
     opening: list[tuple[date, float]] = [] if scenario.stringency is None else [(start, scenario.stringency)]
     for day, level in opening + sorted(scenario.steps.items()):
@@ -58,7 +59,8 @@ def policy_tables(
     series: Series, paths: Mapping[str, np.ndarray], guidance: Guidance, settings: ForecastSettings
 ) -> dict[str, pd.DataFrame]:
     """The effect that was used, and whether each scenario's path of stringency stays within the data behind it."""
-    seen, now = guidance.effect_everywhere, series.column("stringency")[-1]
+    seen = guidance.effect_everywhere
+    now = series.column("stringency")[-1]
     rows = [
         {"basis": basis, **ranges(draws), "chance_none": (draws == 0).mean()}
         for basis, draws in zip(

@@ -15,7 +15,8 @@ from ..settings import KEEP
 from .futures import quantile_table
 from .weeks import reporting_calendar
 
-NAIVE, DAMPED = "naive", "damped"
+NAIVE = "naive"
+DAMPED = "damped"
 # The damped rule: each week growth keeps a share of itself, is pulled towards the usual level, and moves by chance.
 _KEPT_GROWTH, _PULL, _GROWTH_STEP, _USUAL_SPREAD = 0.78, 0.025, 0.16, 0.8
 
@@ -77,9 +78,11 @@ def _symmetric(values: np.ndarray, apart: int) -> np.ndarray | None:
 
 def _last_week_again(series: Series, target: Target, past: pd.Series, ends: Sequence[date]) -> np.ndarray:
     """Where a week is under way, its reported days stand, and the last seven days serve for the rest and for later."""
-    totals, daily = past.to_numpy(), series.whole_table[target.column].loc[: series.dates[-1]].dropna()
+    totals = past.to_numpy()
+    daily = series.whole_table[target.column].loc[: series.dates[-1]].dropna()
     is_under_way = len(daily) >= 7 and daily.index[-1] > past.index[-1]
-    last_week, rows = daily.iloc[-7:].sum() if is_under_way else totals[-1], []
+    last_week = daily.iloc[-7:].sum() if is_under_way else totals[-1]
+    rows = []
     for end in ends:
         changes = _symmetric(totals, max((end - past.index[-1].date()).days // 7, 1))
         row = poisson.ppf(QUANTILES, last_week + 0.5) if changes is None else last_week + changes
@@ -90,7 +93,8 @@ def _last_week_again(series: Series, target: Target, past: pd.Series, ends: Sequ
 
 def _no_change(series: Series, target: Target, past: pd.Series, ends: Sequence[date]) -> np.ndarray:
     """The last level, with the spread of its past changes in ln(1 + level) over as many weeks."""
-    logs, rows = np.log1p(past.asfreq("D").to_numpy()), []
+    logs = np.log1p(past.asfreq("D").to_numpy())
+    rows = []
     for end in ends:
         changes = _symmetric(logs, 7 * max(-(-(end - past.index[-1].date()).days // 7), 1))
         rows.append(poisson.ppf(QUANTILES, past.iloc[-1] + 0.5) if changes is None else np.expm1(logs[-1] + changes))
@@ -102,13 +106,13 @@ def _damped(totals: np.ndarray, ahead: np.ndarray) -> np.ndarray:
     logs = np.log1p(pd.Series(totals).ffill().bfill().to_numpy())
     growth = (logs[-1] - logs[-3]) / 2 if len(logs) > 2 else 0.0
     # The state is the level, the growth and the usual level.
-    mean, covariance = (
-        np.array([logs[-1], growth, np.log1p(np.nanmean(totals[-52:]))]),
-        np.diag([0, 0, _USUAL_SPREAD**2]),
-    )
+    mean = np.array([logs[-1], growth, np.log1p(np.nanmean(totals[-52:]))])
+    covariance = np.diag([0, 0, _USUAL_SPREAD**2])
     step = np.array([[1 - _PULL, _KEPT_GROWTH, _PULL], [-_PULL, _KEPT_GROWTH, _PULL], [0, 0, 1]])
-    shock, weeks = _GROWTH_STEP * np.array([1, 1, 0]), []
+    shock = _GROWTH_STEP * np.array([1, 1, 0])
+    weeks = []
     for _ in range(ahead.max() + 1):
         weeks.append(np.expm1(mean[0] + np.sqrt(covariance[0, 0]) * ndtri(QUANTILES)))
-        mean, covariance = step @ mean, step @ covariance @ step.T + np.outer(shock, shock)
+        mean = step @ mean
+        covariance = step @ covariance @ step.T + np.outer(shock, shock)
     return np.array(weeks)[ahead].clip(0)

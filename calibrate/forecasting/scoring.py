@@ -33,17 +33,21 @@ def score(forecasts: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
     rows = dated.merge(
         observed.astype({"target_end_date": "datetime64[s]"}), on=["location", "target", "target_end_date"]
     )
-    levels, values, truth = rows["quantile"].round(6), rows["value"].astype(float), rows["observed"]
+    levels = rows["quantile"].round(6)
+    values = rows["value"].astype(float)
+    truth = rows["observed"]
     groups = rows.groupby(KEYS).ngroup()
 
     def at(level: float) -> pd.Series:
         return values.where(levels == level).groupby(groups).transform("max")
 
     median = at(0.5)
-    rows["wis"], rows["dispersion"] = _pinball(levels, values, truth), _pinball(levels, values, median)
+    rows["wis"] = _pinball(levels, values, truth)
+    rows["dispersion"] = _pinball(levels, values, median)
     rows["wis_log"] = _pinball(levels, *(column.clip(lower=0).transform(np.log1p) for column in (values, truth)))
     miss = (rows["wis"] - rows["dispersion"]).groupby(groups).transform("mean").clip(lower=0)
-    rows["overprediction"], rows["underprediction"] = miss * (truth < median), miss * (truth > median)
+    rows["overprediction"] = miss * (truth < median)
+    rows["underprediction"] = miss * (truth > median)
     for name, (lower, upper) in (("covered_50", (at(0.25), at(0.75))), ("covered_95", (at(0.025), at(0.975)))):
         rows[name] = truth.between(lower, upper).astype(float).where(lower.notna() & upper.notna())
     below = levels.where(values <= truth, 0).groupby(groups).transform("max")
@@ -80,10 +84,8 @@ def summarise(scores: pd.DataFrame) -> pd.DataFrame:
 
     Relative skill is a location's summed score over the reference's, and then the geometric mean over locations.
     """
-    everything, parts = (
-        scores[scores["horizon"] <= max(FORECAST_WEEKS, scores["horizon"].min())].assign(horizon=ALL),
-        [],
-    )
+    everything = scores[scores["horizon"] <= max(FORECAST_WEEKS, scores["horizon"].min())].assign(horizon=ALL)
+    parts = []
     views = [everything.assign(group=ALL), scores.assign(group=ALL), everything.assign(group=everything["location"])]
     for view in views[: 3 if scores["location"].nunique() > 1 else 2]:
         keys = ["target", "group", "horizon"]
@@ -99,7 +101,8 @@ def summarise(scores: pd.DataFrame) -> pd.DataFrame:
             ratios = (sums[name] / sums[f"reference_{name}"]).where((sums[name] > 0) & (sums[f"reference_{name}"] > 0))
             part[f"relative_{name}"] = np.exp(ratios.transform(np.log).groupby(keys).mean())
         medians = view.groupby(keys)[["error_log", "width_95"]].median()
-        part["typical_error"], part["width_95"] = np.expm1(medians["error_log"]), medians["width_95"]
+        part["typical_error"] = np.expm1(medians["error_log"])
+        part["width_95"] = medians["width_95"]
         if "damped_wis_log" in view:
             means = view.dropna(subset="damped_wis_log").groupby(keys)[["wis_log", "damped_wis_log"]].mean()
             part["relative_damped_log"] = means["wis_log"] / means["damped_wis_log"]

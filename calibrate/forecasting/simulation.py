@@ -43,7 +43,8 @@ def simulate_futures(
     seed: int,
 ) -> Simulated:
     """`keep`, and then `scenarios`. Each is steered and followed as `keep` is, so they differ by their policy alone."""
-    ends, leading = week_ends(series, settings.weeks), series.disease.leading
+    ends = week_ends(series, settings.weeks)
+    leading = series.disease.leading
     days = (ends[-1] - series.last_day).days
     lead_days = max((advice.lead_days for advice in guidance.advice.values()), default=0)
     weeks = max(math.ceil(days / 7), LEARNED_WEEKS) + math.ceil(lead_days / 7)
@@ -57,14 +58,19 @@ def simulate_futures(
     calendars = {t.name: reporting_calendar(series, t, ends, 7 * weeks) for t in targets if not t.is_level}
     followers: dict[str, Follower] = {}
     steering: dict[str, Steering] = {}
-    weekly, expected, effective = {}, {}, {}
+    weekly = {}
+    expected = {}
+    effective = {}
     for scenario in (KEEP, *scenarios):
         campaign = None if scenario.vaccination_rate is None else (campaign_day, scenario.vaccination_rate)
         path = run_forward(series, present, chance, policy_of(scenario, series, effects, 7 * weeks, settings), campaign)
-        weekly[scenario.name], expected[scenario.name], effective[scenario.name] = {}, {}, path.effective[:, :days]
+        weekly[scenario.name] = {}
+        expected[scenario.name] = {}
+        effective[scenario.name] = path.effective[:, :days]
         led = path.daily
         for target in targets:
-            name, daily = target.name, path.daily
+            name = target.name
+            daily = path.daily
             spread = present.noise if target == leading else np.full(len(present), noise_of(target))
             if target != leading:
                 if name not in followers:
@@ -78,9 +84,11 @@ def simulate_futures(
             led = daily if target == leading else led
             expected[scenario.name][name] = daily[:, -7 * weeks :][:, :days]
             if target.is_level:
-                means, known = expected[scenario.name][name][:, [(end - series.last_day).days - 1 for end in ends]], 0
+                means = expected[scenario.name][name][:, [(end - series.last_day).days - 1 for end in ends]]
+                known = 0
             else:
-                means, known = daily @ calendars[name].weights, calendars[name].reported
+                means = daily @ calendars[name].weights
+                known = calendars[name].reported
             rng = np.random.default_rng(stream(seed, STAGE, name))
             if target.is_whole:
                 means = noise.draw_counts(means, spread * steering[name].noise_factor, rng, target.is_level)

@@ -29,7 +29,8 @@ def steer(
     if advice is None:
         return Steering(np.ones_like(daily))
     # The advice looks out from the target's own last report. Up to that day there is nothing to steer.
-    lead, left_over = advice.lead_days, -advice.lead_days % 7
+    lead = advice.lead_days
+    left_over = -advice.lead_days % 7
     steering = _steer_weeks(daily[:, lead : daily.shape[1] - left_over], spread, target, advice, seed)
     factors = np.pad(steering.factors, ((0, 0), (lead, 0)), constant_values=1)
     return Steering(np.pad(factors, ((0, 0), (0, left_over)), mode="edge"), steering.noise_factor)

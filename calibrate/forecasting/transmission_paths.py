@@ -54,7 +54,9 @@ def draw_chance(
 ) -> Chance:
     """The first weeks' draws are the same however many follow."""
     fast, slow = map(np.random.default_rng, seed.spawn(2))
-    days, count, kept = 7 * weeks, len(present), np.exp(-1 / settings.reversion_days)
+    days = 7 * weeks
+    count = len(present)
+    kept = np.exp(-1 / settings.reversion_days)
     wandering = settings.volatility * np.sqrt(1 - 2 / _FREEDOM) * fast.standard_t(_FREEDOM, (days, count))
     for day in range(days):
         wandering[day] += kept * (wandering[day - 1] if day else np.log(present.effective_reproduction_number))
@@ -79,17 +81,22 @@ def run_forward(
     series: Series, present: Present, chance: Chance, policy: np.ndarray, vaccination: tuple[int, float] | None
 ) -> Path:
     """`policy` (day, draw or 1) is added to log transmission. A campaign has a first day and a daily rate."""
-    epidemic, fraction = present.epidemic, present.reporting_fraction
+    epidemic = present.epidemic
+    fraction = present.reporting_fraction
     state = present.state.T / fraction
     first_share = epidemic.susceptible_share(state)
     renewed = -np.expm1(-7 / series.disease.immunity_days) if series.disease.immunity_days else 0.0
-    slow, infected, last_week = np.zeros(len(present)), np.zeros(len(present)), series.current_cases[-7:].sum()
+    slow = np.zeros(len(present))
+    infected = np.zeros(len(present))
+    last_week = series.current_cases[-7:].sum()
     starts = sorted({*range(0, len(chance.wandering), 7), *(vaccination[:1] if vaccination else ())})
     starts = [day for day in starts if day < len(chance.wandering)]
-    daily, effective = np.empty_like(chance.wandering), np.empty_like(chance.wandering)
+    daily = np.empty_like(chance.wandering)
+    effective = np.empty_like(chance.wandering)
     for start, stop in zip(starts, [*starts[1:], len(daily)], strict=True):
         if vaccination and start == vaccination[0]:
-            epidemic, state = epidemic.vaccinating(vaccination[1]), np.pad(state, ((0, 1), (0, 0)))
+            epidemic = epidemic.vaccinating(vaccination[1])
+            state = np.pad(state, ((0, 1), (0, 0)))
         if start % 7 == 0 and start:
             week = start // 7
             last_week = daily[start - 7 : start].sum(axis=0)
@@ -100,7 +107,9 @@ def run_forward(
         r0 = np.exp(log_number) / np.maximum(first_share, _FEWEST_SUSCEPTIBLE)
         r0 = np.minimum(r0, epidemic.highest_stable_r0(state, _FINER_STEPS))
         days = epidemic.advance(state, r0, len(series.table) + start, _FINER_STEPS, susceptible=True)
-        state, daily[start:stop], effective[start:stop] = days.state, days.observed * fraction, r0 * days.susceptible
+        state = days.state
+        daily[start:stop] = days.observed * fraction
+        effective[start:stop] = r0 * days.susceptible
     if not np.isfinite(daily).all():
         raise ArithmeticError("The projection left the range of the model.")
     return Path(daily.T.clip(0), effective.T)

@@ -35,14 +35,18 @@ def estimate_early_growth(
     seed: int = DEFAULT_SEED,
 ) -> StageResult:
     """For each wave, or for the window that the settings name. An invalid fit gives `invalid_R0` in place of `R0`."""
-    settings, sampler = settings or EarlyGrowthSettings(), sampler or SamplerSettings()
+    settings = settings or EarlyGrowthSettings()
+    sampler = sampler or SamplerSettings()
     # Half the ensembles give these small posteriors several times the effective draws that they need.
     sampler = sampler.model_copy(update={"ensembles": max(sampler.ensembles // 2, 2)})
     windows, notices = growth_windows(series, settings)
-    rows, curves, stored = [], [], _StoredDraws(sampler.ensembles)
+    rows = []
+    curves = []
+    stored = _StoredDraws(sampler.ensembles)
     for start, reported in windows:
         window = f"{day_of(series.dates[start])}/{day_of(series.dates[reported[-1]])}"
-        removed, times = np.cumsum(series.leading_counts[start:])[reported - start], reported - start + 1.0
+        removed = np.cumsum(series.leading_counts[start:])[reported - start]
+        times = reported - start + 1.0
         curves.append(pd.DataFrame({"window": window, "date": series.dates[reported], "t": times, "removed": removed}))
         for model in MODELS:
             curve = GrowthCurve(model, times, np.diff(removed, prepend=0), 1 / series.illness_days)
@@ -74,8 +78,10 @@ class _StoredDraws:
         self._groups: dict[str, dict[str, tuple[tuple[str, ...], np.ndarray]]] = defaultdict(dict)
 
     def add(self, curve: GrowthCurve, first_day: str, points: np.ndarray, rng: np.random.Generator) -> None:
-        label, reports = f"{curve.model}_{first_day}", f"report_{first_day}"
-        means, spread = curve.means(points), np.exp(points[:, -1])
+        label = f"{curve.model}_{first_day}"
+        reports = f"report_{first_day}"
+        means = curve.means(points)
+        spread = np.exp(points[:, -1])
         for name, values in (curve.quantities(points) | {"noise": spread}).items():
             self._add_draws("posterior", f"{label}_{name}", values)
         self._add_draws("log_likelihood", label, noise.log_likelihood(curve.counts, means, spread).T, reports)
@@ -103,12 +109,15 @@ def _coordinates(points: np.ndarray) -> dict[str, np.ndarray]:
 
 def growth_windows(series: Series, settings: EarlyGrowthSettings) -> tuple[list[tuple[int, np.ndarray]], list[Notice]]:
     """Each window's first day and the days of its reports, as positions in the series."""
-    first, daily = day_of(series.dates[0]), series.leading_counts
+    first = day_of(series.dates[0])
+    daily = series.leading_counts
     if settings.start and not first <= settings.start <= series.last_day:
         raise InputError(
             f"--from {settings.start} lies outside the series, which runs from {first} to {series.last_day}."
         )
-    reports, windows, notices = np.flatnonzero(np.isfinite(series.leading_reports)), [], []
+    reports = np.flatnonzero(np.isfinite(series.leading_reports))
+    windows = []
+    notices = []
     for start in [(settings.start - first).days] if settings.start else map(int, wave_starts(series.current_cases)):
         later = reports[reports >= start]
         used = later[: max(MIN_REPORTS, int((later < start + settings.days).sum()))]

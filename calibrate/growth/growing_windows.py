@@ -20,7 +20,8 @@ def growing_windows(
         raise InputError(f"--grow-from {shortest} is longer than the window of {settings.days} days. Raise --days.")
     rows = []
     for start, reported in growth_windows(series, settings)[0]:
-        removed, times = np.cumsum(series.leading_counts[start:])[reported - start], reported - start + 1
+        removed = np.cumsum(series.leading_counts[start:])[reported - start]
+        times = reported - start + 1
         for model, logarithmic in _PARABOLAS.items():
             for days in times[(times >= shortest) & (np.cumsum(removed > 0) >= 3)]:
                 parabola = fit_quadratic(

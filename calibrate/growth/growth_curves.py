@@ -39,7 +39,9 @@ class GrowthCurve:
 
     @cached_property
     def _to_coefficients(self) -> np.ndarray:
-        first, early, late = self.times[0], self.times[:2].mean(), self.times[-2:].mean()
+        first = self.times[0]
+        early = self.times[:2].mean()
+        late = self.times[-2:].mean()
         return np.linalg.inv([[1, first, first**2], [0, 1, 2 * early], [0, 1, 2 * late]])
 
     @cached_property
@@ -54,7 +56,8 @@ class GrowthCurve:
     def means(self, points: np.ndarray) -> np.ndarray:
         """(report, batch)."""
         if self.model == "exponential":
-            rate, lengths = self.growth_rate(points), self._lengths
+            rate = self.growth_rate(points)
+            lengths = self._lengths
             start = self.times[:, None] - lengths - self.times[-1] / 2
             return np.exp(points[:, 0] + rate * start) * lengths * exprel(rate * lengths)
         curve = self._basis @ self._anchors(points)
@@ -79,7 +82,9 @@ class GrowthCurve:
 
     @cached_property
     def _guess(self) -> np.ndarray:
-        first, total, days = self.counts[0] + 0.5, self.counts.sum() + 1, self.times[-1]
+        first = self.counts[0] + 0.5
+        total = self.counts.sum() + 1
+        days = self.times[-1]
         if self.model == "exponential":
             return np.array([np.log(total / days), 0])
         slope = np.log(total / first) / days if self.model == "log_quadratic" else total / days
@@ -89,14 +94,16 @@ class GrowthCurve:
         """Least squares on Poisson's deviance residuals, which is maximum likelihood."""
 
         def residuals(points: np.ndarray) -> np.ndarray:
-            means, counts = self.means(points).T, self.counts
+            means = self.means(points).T
+            counts = self.counts
             return np.sign(counts - means) * np.sqrt(2 * np.maximum(xlogy(counts, counts / means) - counts + means, 0))
 
         return minimise(residuals, [self._guess], tolerance=1e-12)
 
     def approximation(self) -> tuple[np.ndarray, np.ndarray]:
         """Where the sampler starts: a centre and a covariance, with the log of the noise as the last coordinate."""
-        level, guess = np.exp(_NOISE_PRIOR[0]), self._guess
+        level = np.exp(_NOISE_PRIOR[0])
+        guess = self._guess
 
         def residuals(points: np.ndarray) -> np.ndarray:
             misfit = noise.stabilised(self.means(points).T, level) - noise.stabilised(self.counts, level)

@@ -61,10 +61,12 @@ def fit_quadratic(
     values = np.asarray(removed, dtype=float)
     days = np.arange(1.0, len(values) + 1) if times is None else np.asarray(times, dtype=float)
     if logarithmic:
-        days, values = days[values > 0], np.log(values[values > 0])
+        days = days[values > 0]
+        values = np.log(values[values > 0])
     if len(values) < 3:
         raise InputError("A parabola needs at least three values, which for the logarithm must be above zero.")
-    design, scale = np.vander(days, 3, increasing=True), np.abs(values).max() or 1.0
+    design = np.vander(days, 3, increasing=True)
+    scale = np.abs(values).max() or 1.0
     optimum = minimise(lambda points: points @ design.T - values / scale, [np.zeros(3)], tolerance=1e-14)
     c0, c1, c2 = map(float, optimum.point * scale)
     return Quadratic(c0, c1, c2, logarithmic, recovery_rate, curvature_factor)

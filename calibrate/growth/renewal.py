@@ -9,7 +9,8 @@ from ...data.results import StageResult
 from ...data.series import Series
 
 _WINDOW = np.ones(7)
-_PRIOR_SHAPE, _PRIOR_SCALE = 1.0, 5.0
+_PRIOR_SHAPE = 1.0
+_PRIOR_SCALE = 5.0
 # With fewer cases in the window, the estimate's coefficient of variation is above 0.3.
 _ENOUGH_CASES = 12
 # Before that many days, too much of the infectiousness lies before the series.

@@ -20,7 +20,9 @@ def wave_starts(daily: np.ndarray) -> list[int]:
         find_peaks(np.pad(level, 1, constant_values=np.log(3)), height=np.log(_LEAST_WEEKLY_CASES), prominence=0.3)[0]
         - 1
     )
-    starts, previous, rising = [], 0, False
+    starts = []
+    previous = 0
+    rising = False
     for peak in peaks:
         trough = previous + int(np.argmin(level[previous : peak + 1]))
         # A shoulder on the way up belongs to the wave that is under way.

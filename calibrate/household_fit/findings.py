@@ -32,11 +32,10 @@ def household_result(
     best_mean: np.ndarray,
 ) -> StageResult:
     """`predicted` (draw, target, period) includes noise; `best_mean` (target, day) is the mean of runs of `best`."""
-    known, last = np.isfinite(reported), place.first_day + timedelta(reported.shape[1] - 1)
-    labels, is_level = (
-        (STAGE, f"{place.first_day}/{last}", "household"),
-        [name == "icu_beds" for name in place.observed],
-    )
+    known = np.isfinite(reported)
+    last = place.first_day + timedelta(reported.shape[1] - 1)
+    labels = (STAGE, f"{place.first_day}/{last}", "household")
+    is_level = [name == "icu_beds" for name in place.observed]
     misfit = smoothed_curves(best_mean, known, is_level) - smoothed_curves(reported, known, is_level)
     rows = [Estimate(*labels, "posterior", name, *interval(values)) for name, values in draws.items()]
     rows += [Estimate(*labels, "least_squares", name, value) for name, value in best.items()]
@@ -44,7 +43,8 @@ def household_result(
         Estimate(*labels, "least_squares", f"error_{name}", float(np.sqrt(np.mean(own**2))))
         for name, own in zip(place.observed, misfit, strict=True)
     ]
-    tables, notices = [], list(_of_values(members, draws))
+    tables = []
+    notices = list(_of_values(members, draws))
     for at, name in enumerate(place.observed):
         days = period_sums(known, known)[at]
         per = np.maximum(days, 1) if is_level[at] else 1
@@ -54,7 +54,7 @@ def household_result(
         table = table.assign(observed=period_sums(reported, known)[at] / per, **bands(predicted[:, at] / per))
         tables.append(table.assign(best=period_sums(best_mean, known)[at] / per)[days > 0])
         inside = tables[-1]["observed"].between(tables[-1]["lower"] - 1, tables[-1]["upper"] + 1).mean()
-        notices += [notice("household_misfit", target=name, share=float(inside))] * bool(inside < _FEWEST_INSIDE)
+        notices += [notice("household_misfit", target=name, share=float(inside))] if inside < _FEWEST_INSIDE else []
     levels = np.random.default_rng(0).permutation(np.linspace(0, 1, 10_001)[1:-1])
     priors = against_priors({own.name: own.value(own.prior_quantiles(levels)) for own in unknowns}, draws)
     posterior = arviz().from_dict(posterior={name.replace("/", "_"): values[None] for name, values in draws.items()})
@@ -62,10 +62,8 @@ def household_result(
 
 
 def _of_values(members: np.ndarray, draws: Mapping[str, np.ndarray]) -> Iterator[Notice]:
-    names, product = (
-        list(draws),
-        [name for name in draws if "@" not in name and (name == "k_trip" or category_key(name) == P1)],
-    )
+    names = list(draws)
+    product = [name for name in draws if "@" not in name and (name == "k_trip" or category_key(name) == P1)]
     if "k_trip" in product and len(product) > 1:
         value, lower, upper = interval(draws["k_trip"] * draws[next(name for name in product if name != "k_trip")])
         yield notice("household_product", value=value, lower=lower, upper=upper)

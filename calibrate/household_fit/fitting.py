@@ -18,7 +18,8 @@ from .summaries import from_logs, log_summaries, period_sums, smoothed_curves, t
 
 # The people of a copy: in the first rounds, where the ensemble is still wide, and in the last few.
 _EARLY_PEOPLE, _LATE_PEOPLE, _LATE_ROUNDS = 250_000, 1_000_000, 4
-_POLISHING_MEMBERS, _FINAL_RUNS = 40, 20
+_POLISHING_MEMBERS = 40
+_FINAL_RUNS = 20
 
 
 class InversionSettings(Settings):
@@ -86,7 +87,9 @@ class HouseholdFit:
 
     def next_members(self, number: int, members: np.ndarray, run: Runner) -> np.ndarray:
         """After the round of this number, counted from 0."""
-        known, rng, rounds = np.isfinite(self.reported), self._generator(f"round {number}"), self.settings.rounds
+        known = np.isfinite(self.reported)
+        rng = self._generator(f"round {number}")
+        rounds = self.settings.rounds
         if number >= rounds:
             return self._polished(members[:_POLISHING_MEMBERS], f"round {number}", run)
         people = _LATE_PEOPLE if number >= rounds - _LATE_ROUNDS else _EARLY_PEOPLE
@@ -96,7 +99,8 @@ class HouseholdFit:
         return inversion.updated(members, summaries, log_summaries(self.reported, known), share, rng)
 
     def _polished(self, members: np.ndarray, name: str, run: Runner) -> np.ndarray:
-        known, is_level = np.isfinite(self.reported), [target == "icu_beds" for target in self.place.observed]
+        known = np.isfinite(self.reported)
+        is_level = [target == "icu_beds" for target in self.place.observed]
         wanted = smoothed_curves(self.reported, known, is_level)
         curves = np.array(
             [smoothed_curves(own, known, is_level) for own in self._simulated(members, np.inf, name, run)]

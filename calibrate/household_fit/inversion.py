@@ -22,7 +22,8 @@ def updated(
 ) -> np.ndarray:
     """`members` (member, value) on the scale of a standard normal prior, with their `summaries` (member, summary)."""
     count, size = members.shape
-    values, outputs = members - members.mean(axis=0), summaries - summaries.mean(axis=0)
+    values = members - members.mean(axis=0)
+    outputs = summaries - summaries.mean(axis=0)
     # What the values do not explain of the summaries is the simulator's noise.
     noise = (outputs - values @ np.linalg.lstsq(values, outputs)[0]) / np.sqrt(count - size - 1)
     extra = np.sqrt(1 / share - 1) * noise
@@ -33,7 +34,8 @@ def updated(
 
 def polished(members: np.ndarray, misfits: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A damped Gauss-Newton step on the ensemble's mean misfit, and a new, tighter ensemble around where it leads."""
-    centre, count = members.mean(axis=0), len(members)
+    centre = members.mean(axis=0)
+    count = len(members)
     values = (members - centre) / np.sqrt(count - 1)
     slopes = values @ np.linalg.lstsq(members - centre, misfits - misfits.mean(axis=0))[0]
     damping = 0.003 * (slopes**2).sum() + 1e-12

@@ -69,10 +69,8 @@ class SimulatedPlace:
             config = with_changes(config, self._mobility(config, given[EFFECT]))
         if scale == 1:
             return config
-        days, beds = (
-            config.simulation.epochs()[0],
-            config.simulation.shared_values()[:, SHARED_KEYS.index("num_icus")] / scale,
-        )
+        days = config.simulation.epochs()[0]
+        beds = config.simulation.shared_values()[:, SHARED_KEYS.index("num_icus")] / scale
         fewer = {
             int(day): {"num_icus": round(count)}
             for day, count, before in zip(days, beds, [-1, *beds], strict=False)
@@ -109,7 +107,8 @@ class SimulatedPlace:
     def run(self, values: Mapping[str, float], scale: float, seed: np.random.SeedSequence) -> np.ndarray:
         """(observed target, day), for the whole population."""
         config = self.config(values, scale)
-        daily, share = simulate(config, seed).daily, values.get(REPORTED_SHARE, self.fixed.get(REPORTED_SHARE, 1))
+        daily = simulate(config, seed).daily
+        share = values.get(REPORTED_SHARE, self.fixed.get(REPORTED_SHARE, 1))
         infections = daily["home_infections"] + daily["imports"] + daily["trip_infections"]
         curves = {
             "deaths": np.diff(daily["dead"], prepend=0),
@@ -132,7 +131,8 @@ def unknown_of(name: str, free: Free) -> Unknown:
 
 def reported_days(series: Series, observed: tuple[Observable, ...], first: date, last: date) -> np.ndarray:
     """(observed target, day). A count is 0 before the series begins, and NaN is unknown."""
-    days, rows = pd.date_range(first, last), []
+    days = pd.date_range(first, last)
+    rows = []
     for name in observed:
         target = series.disease.target(name)
         values = series.whole_table[target.column].reindex(days)

@@ -12,7 +12,8 @@ from ...data.storage.code_version import code_digest
 from ...data.storage.home import home_folder, write_whole
 
 Learned = TypeVar("Learned")
-_KEPT_FILES, _LOCK_SECONDS = 200, 3600
+_KEPT_FILES = 200
+_LOCK_SECONDS = 3600
 
 
 def remembered(digest: str, learn: Callable[[], Learned]) -> Learned:

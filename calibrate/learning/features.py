@@ -64,7 +64,8 @@ class Spots:
 
 def features_of(spots: Spots, target: Target) -> tuple[np.ndarray, int]:
     """(spot, feature), and how many of the first features suit a linear regression."""
-    leading, now = spots.panel.disease.leading, spots.size(target)
+    leading = spots.panel.disease.leading
+    now = spots.size(target)
     trends = _trends(spots, target)
     if target != leading:
         lag = round(target.delay.mean + (target.stay.mean / 2 if target.stay else 0))
@@ -83,8 +84,10 @@ def features_of(spots: Spots, target: Target) -> tuple[np.ndarray, int]:
             # Intensive care follows the wards more closely than it follows the cases.
             others = [other for other in spots.panel.disease.targets if other.is_level and other != target]
             trends += [spots.growth(other, back) for other in others for back in (0, 7)]
-    roughness, size = spots.roughness(target), np.log(spots.panel.population[spots.places] / 1e5)
-    year, quarter = spots.size(target, 0, 364, False), spots.size(target, 0, 91, False)
+    roughness = spots.roughness(target)
+    size = np.log(spots.panel.population[spots.places] / 1e5)
+    year = spots.size(target, 0, 364, False)
+    quarter = spots.size(target, 0, 91, False)
     highest = np.fmax.reduce([spots.size(target, 14 * fortnights) for fortnights in range(26)])
     policy = [spots.stringency() - spots.stringency(days) for days in (14, 28, 56)]
     standing = [(now - year).clip(-4, 4) / 4, (now - highest).clip(-6) / 6, (now - size - 3).clip(-6) / 6, *policy]

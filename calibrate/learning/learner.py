@@ -100,7 +100,8 @@ def _train_centre(examples: Examples, recipe: Recipe, horizons: int) -> Centre:
     coefficients = np.zeros((horizons, 1 + recipe.linear_features))
     for horizon in range(horizons):
         own = examples.only(examples.horizons == horizon)
-        design, weights = _design(own.features, coefficients.shape[1]), own.weights
+        design = _design(own.features, coefficients.shape[1])
+        weights = own.weights
         for _ in range(_ROBUST_ROUNDS):
             weighted = design.T * weights
             penalty = recipe.ridge * np.eye(design.shape[1])

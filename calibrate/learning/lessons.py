@@ -17,11 +17,13 @@ from .stringency_effect import Evidence, Regression, own_evidence, regress
 
 LEARNED_WEEKS = 4
 # Learners are trained anew every eighth Sunday. The calendar is fixed, so no forecast depends on a backtest's range.
-_TERM_DAYS, _A_SUNDAY = 56, date(2020, 1, 5)
+_TERM_DAYS = 56
+_A_SUNDAY = date(2020, 1, 5)
 # An example is taken every so many days, which turns through the week.
 _STRIDE_DAYS, _EXAMPLE_DAYS, _MOST_SPOTS = 5, 730, 16_000
 _LONGEST_LEAD_DAYS = 21
-_FEWEST_PLACES, _FEWEST_WEEKS = 5, 300
+_FEWEST_PLACES = 5
+_FEWEST_WEEKS = 300
 # With this many weeks of examples a learner has half of its full say.
 _HALF_SAY_WEEKS, _FULL_SAY = 300, 0.68
 # The typical size of a change grows with the horizon by this power.
@@ -78,7 +80,8 @@ class Lessons:
             target = series.disease.target(name)
             lead = leads[name]
             today = days[lead]
-            now, features = today.size(target), features_of(today, target)[0].repeat(LEARNED_WEEKS, axis=0)
+            now = today.size(target)
+            features = features_of(today, target)[0].repeat(LEARNED_WEEKS, axis=0)
             if np.isfinite(now + today.growth(target)).all():
                 quantiles = now + _SCALES[:, None] * trained.learner.quantiles(features, np.arange(LEARNED_WEEKS))
                 weight = _FULL_SAY * trained.weeks / (trained.weeks + _HALF_SAY_WEEKS)
@@ -134,7 +137,8 @@ def _learn(panel: Panel) -> Lessons:
 
 def _train(spots: Spots, target: Target) -> _Trained | None:
     usable = np.flatnonzero(np.isfinite(spots.growth(target)) & (spots.size(target, 0, 28, False) > np.log(5)))
-    count, weeks = len(np.unique(spots.places[usable])), len(usable) * _STRIDE_DAYS // 7
+    count = len(np.unique(spots.places[usable]))
+    weeks = len(usable) * _STRIDE_DAYS // 7
     if count < _FEWEST_PLACES or weeks < _FEWEST_WEEKS:
         return None
     usable = usable[:: len(usable) // _MOST_SPOTS + 1]

@@ -39,20 +39,24 @@ class Panel:
 
 def panel_of(places: Sequence[Reported], through: date, known_on: date | None = None) -> Panel:
     """Nothing published after `known_on`, by default `through`, reaches it. Places with no report yet are left out."""
-    disease, last = places[0].disease, np.datetime64(through)
+    disease = places[0].disease
+    last = np.datetime64(through)
     columns = [*(target.column for target in disease.targets), "stringency"]
-    rows, sizes = [], []
+    rows = []
+    sizes = []
     for place in sorted(places, key=lambda place: place.location.label):
         table = place.table if place.versions is None else place.known_on(known_on or through).table
         back = (last - table.index.to_numpy().astype("datetime64[D]")).astype(int)
-        inside, own = (back >= 0) & (back < PANEL_DAYS), np.full((len(columns), PANEL_DAYS), np.nan)
+        inside = (back >= 0) & (back < PANEL_DAYS)
+        own = np.full((len(columns), PANEL_DAYS), np.nan)
         present = table if list(table.columns) == columns else table.reindex(columns=columns)
         own[:, PANEL_DAYS - 1 - back[inside]] = present.to_numpy(dtype=float)[inside].T
         if (own[0] > 0).any():
             rows.append(own)
             sizes.append(place.population or np.nan)
     *published, stringency = np.array(rows).reshape(-1, len(columns), PANEL_DAYS).transpose(1, 0, 2)
-    values, reports = {}, []
+    values = {}
+    reports = []
     for target, own in zip(disease.targets, published, strict=True):
         if target.is_level:
             values[target.name] = _carried(np.where(own >= 0, own, np.nan), _CARRIED_DAYS)
@@ -75,11 +79,13 @@ def _carried(values: np.ndarray, longest: int) -> np.ndarray:
 
 def _spread(published: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Daily counts without corrections, backlogs and days without a report; and which days have their own report."""
-    days, counts = np.arange(published.shape[1]), np.nan_to_num(published).clip(0)
+    days = np.arange(published.shape[1])
+    counts = np.nan_to_num(published).clip(0)
     positive = counts > 0
     before = np.pad(_last_true(positive), ((0, 0), (1, 0)), constant_values=-1)[:, :-1]
     after = days[-1] - _last_true(positive[:, ::-1])[:, ::-1]
-    length, report = after - before, np.take_along_axis(counts, after.clip(max=days[-1]), axis=1)
+    length = after - before
+    report = np.take_along_axis(counts, after.clip(max=days[-1]), axis=1)
     is_shared = (after <= days[-1]) & (length <= _LONGEST_GAP_DAYS + 1) & (report >= _FEWEST_A_DAY * length)
     daily = np.where(is_shared, report / length, counts)
     usual = uniform_filter1d(np.pad(daily, ((0, 0), (1, 0)))[:, :-1], 14, axis=1, origin=6, mode="constant")

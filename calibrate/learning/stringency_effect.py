@@ -76,15 +76,18 @@ def regress(panel: Panel) -> Regression:
     weeks = _weeks_of(panel)
     if len(weeks.growth) < _FEWEST_WEEKS or np.count_nonzero(weeks.change) < 3:
         return Regression(Evidence())
-    design, weights = np.column_stack([weeks.change, weeks.controls]), np.ones(len(weeks.growth))
+    design = np.column_stack([weeks.change, weeks.controls])
+    weights = np.ones(len(weeks.growth))
 
     def solved(columns: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
         return np.linalg.lstsq(columns * np.sqrt(weights)[:, None], outcomes * np.sqrt(weights))[0]
 
     for _ in range(3):
         weights = _OUTLIER / np.maximum(np.abs(weeks.growth - design @ solved(design, weeks.growth)), _OUTLIER)
-    of_growth, of_change = solved(weeks.controls, weeks.growth), solved(weeks.controls, weeks.change)
-    growth, change = weeks.growth - weeks.controls @ of_growth, weeks.change - weeks.controls @ of_change
+    of_growth = solved(weeks.controls, weeks.growth)
+    of_change = solved(weeks.controls, weeks.change)
+    growth = weeks.growth - weeks.controls @ of_growth
+    change = weeks.change - weeks.controls @ of_change
     information = max(float(weights @ change**2), 1e-12)
     slope = float((weights * change) @ growth / information)
     left = weights * (growth - slope * change)
@@ -92,7 +95,8 @@ def regress(panel: Panel) -> Regression:
     # A place's weeks are not independent, so errors are summed by place, and never taken to be below the plain one.
     by_place = np.bincount(weeks.spots.places, change * left)
     error = max(float(np.sqrt(by_place @ by_place)) / information, scatter / np.sqrt(information))
-    index, monthly = weeks.spots.stringency(), weeks.spots.stringency() - weeks.spots.stringency(28)
+    index = weeks.spots.stringency()
+    monthly = weeks.spots.stringency() - weeks.spots.stringency(28)
     ends = (*np.quantile(index, [0.01, 0.99]), *np.abs(np.nanquantile(monthly, [0.99, 0.01])))
     evidence = Evidence(-slope, error, len(np.unique(weeks.spots.places)), len(growth), *map(float, ends))
     return Regression(evidence, of_growth, of_change, scatter)

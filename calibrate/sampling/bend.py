@@ -12,7 +12,8 @@ from .ensemble import LogDensity
 
 _WIDEST = 8  # so many coordinates may bend the others
 _REACH = 1.5  # standard deviations from the mode, at which the curve is measured
-_CLIMBS, _STEP_LENGTHS = 12, np.append(0, np.geomspace(0.01, 2, 15))
+_CLIMBS = 12
+_STEP_LENGTHS = np.append(0, np.geomspace(0.01, 2, 15))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,10 @@ def find_bend(log_density: LogDensity, mode: np.ndarray, covariance: np.ndarray,
     The last `held` coordinates stay where they are: the best fit would leave too little for the size of the noise.
     """
     free = np.arange(len(mode)) < len(mode) - held
-    precision, widest, steps, shifts = np.linalg.inv(covariance), [], [], []
+    precision = np.linalg.inv(covariance)
+    widest = []
+    steps = []
+    shifts = []
 
     def free_axes() -> np.ndarray:
         """(axis, coordinate): independent directions among the free coordinates, each one deviation long."""
@@ -46,7 +50,8 @@ def find_bend(log_density: LogDensity, mode: np.ndarray, covariance: np.ndarray,
         axes = free_axes()
         left = axes.T @ axes  # the covariance, with the wider coordinates held
         at = int(left.diagonal().argmax())
-        step, free[at] = left[at] / np.sqrt(left[at, at]), False
+        step = left[at] / np.sqrt(left[at, at])
+        free[at] = False
         behind, middle, ahead = _climbed(log_density, mode + np.outer([-_REACH, 0, _REACH], step), free_axes())
         widest.append(at)
         steps.append(step)

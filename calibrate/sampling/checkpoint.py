@@ -27,7 +27,8 @@ class Checkpoint:
     """The caller names the file after all that decides the draws, and removes it when the fit is stored."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._due = path, time.monotonic() + SAVE_SECONDS
+        self.path = path
+        self._due = time.monotonic() + SAVE_SECONDS
 
     @property
     def due(self) -> bool:
@@ -43,7 +44,8 @@ class Checkpoint:
             return [Journal() for _ in range(ensembles)]
 
     def save(self, journals: Sequence[Journal]) -> None:
-        started, content = time.monotonic(), io.BytesIO()
+        started = time.monotonic()
+        content = io.BytesIO()
         steps = {f"steps{at}": np.array(journal.steps) for at, journal in enumerate(journals)}
         np.savez(
             content,

@@ -20,10 +20,13 @@ def diagnose(quantities: Mapping[str, np.ndarray]) -> pd.DataFrame:
     R-hat compares whole ensembles, since across single walkers it stays high for ever. The sample sizes take each
     walker as a chain, since interleaved walkers would hide the autocorrelation.
     """
-    az, rows = arviz(), []
+    az = arviz()
+    rows = []
     for name, values in quantities.items():
         ensembles, steps, walkers = values.shape[:3]
-        r_hat, bulk, tail = [], [], []
+        r_hat = []
+        bulk = []
+        tail = []
         for part in np.moveaxis(values.reshape(ensembles, steps, walkers, -1), -1, 0):
             by_walker = part.transpose(0, 2, 1).reshape(-1, steps)
             with np.errstate(all="ignore"):

@@ -31,7 +31,9 @@ class Ensemble:
         self, log_density: LogDensity, modes: Sequence[Normal], seed: np.random.SeedSequence, journal: Journal
     ) -> None:
         """The walkers start around the first of `modes`. The steps that `journal` holds are replayed, not taken."""
-        self._log_density, self._journal, self._lock = log_density, journal, threading.Lock()
+        self._log_density = log_density
+        self._journal = journal
+        self._lock = threading.Lock()
         self._centre, self._covariance = centre, covariance = modes[0]
         self._modes = modes
         self._pieces: list[Normal] = []
@@ -79,8 +81,10 @@ class Ensemble:
 
         The proposal is fixed during a run.
         """
-        journal, kept = self._journal, steps // math.ceil(steps / KEPT_STEPS)
-        first, thin = self.kept, math.ceil(steps / KEPT_STEPS)
+        journal = self._journal
+        kept = steps // math.ceil(steps / KEPT_STEPS)
+        first = self.kept
+        thin = math.ceil(steps / KEPT_STEPS)
         self.kept = min(len(journal.steps), first + kept)
         self.steps += (self.kept - first) * thin
         walkers = journal.steps[self.kept - 1] if self.kept > first else self._walkers
@@ -96,7 +100,8 @@ class Ensemble:
             with self._lock:
                 journal.steps.append(np.column_stack([state.coords, state.log_prob / power]))
                 journal.random_state = self._random.bit_generator.state
-            self.kept, self.steps = self.kept + 1, self.steps + thin
+            self.kept = self.kept + 1
+            self.steps = self.steps + thin
             if stop.is_set():
                 raise InterruptedError
         self._walkers = journal.steps[self.kept - 1].copy()
@@ -114,7 +119,8 @@ class Ensemble:
     def learn(self, run: np.ndarray, power: float) -> None:
         """Refits the proposal to the later steps of a run."""
         settled = run[len(run) // 4 :].reshape(-1, run.shape[-1])
-        points, size = settled[:, :-1], len(self._centre)
+        points = settled[:, :-1]
+        size = len(self._centre)
         self._centre = points.mean(axis=0)
         if self._has_many_coordinates:
             # One round's covariance is noisy, so more of the earlier one is kept.

@@ -16,7 +16,8 @@ class Mixture:
     def __init__(self, parts: Sequence[Normal]) -> None:
         self.centres = np.array([centre for centre, _ in parts])
         self.roots = np.linalg.cholesky([covariance for _, covariance in parts])
-        self._whiten, self._log_volumes = np.linalg.inv(self.roots), np.linalg.slogdet(self.roots)[1][:, None]
+        self._whiten = np.linalg.inv(self.roots)
+        self._log_volumes = np.linalg.slogdet(self.roots)[1][:, None]
 
     def log_parts(self, points: np.ndarray) -> np.ndarray:
         """(part, point), up to a constant."""
@@ -41,8 +42,11 @@ class MixtureDraw(emcee.moves.Move):
         self.mixture = Mixture(parts)
 
     def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
-        count, random, mixture = len(state.coords), model.random, self.mixture
-        part, scale = random.integers(len(mixture.centres), size=count), _FREEDOM / random.chisquare(_FREEDOM, count)
+        count = len(state.coords)
+        random = model.random
+        mixture = self.mixture
+        part = random.integers(len(mixture.centres), size=count)
+        scale = _FREEDOM / random.chisquare(_FREEDOM, count)
         proposals = mixture.centres[part] + mixture.offsets(part, random) * np.sqrt(scale)[:, None]
         densities = _log_sum(mixture.log_parts(np.concatenate([state.coords, proposals])))
         return state, metropolis(model, state, np.arange(count), proposals, densities[:count] - densities[count:])
@@ -56,8 +60,11 @@ class MixtureWalk(MixtureDraw):
         return parts - _log_sum(parts)
 
     def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
-        (count, size), random, shares = state.coords.shape, model.random, self._log_shares(state.coords)
-        part, walkers = (np.exp(shares[:-1]).cumsum(axis=0) < random.random(count)).sum(axis=0), np.arange(count)
+        (count, size) = state.coords.shape
+        random = model.random
+        shares = self._log_shares(state.coords)
+        part = (np.exp(shares[:-1]).cumsum(axis=0) < random.random(count)).sum(axis=0)
+        walkers = np.arange(count)
         reach = 2.38 / np.sqrt(size) * 10 ** random.uniform(-0.6, 0.3, count)
         proposals = state.coords + reach[:, None] * self.mixture.offsets(part, random)
         log_ratio = self._log_shares(proposals)[part, walkers] - shares[part, walkers]
@@ -66,12 +73,14 @@ class MixtureWalk(MixtureDraw):
 
 def clusters(points: np.ndarray, count: int) -> list[Normal]:
     """Normals that cover the points piece by piece: k-means, which each round measures by the pieces' own shapes."""
-    size, whole = points.shape[1], np.atleast_2d(np.cov(points.T))
+    size = points.shape[1]
+    whole = np.atleast_2d(np.cov(points.T))
     # A walker that has stood still counts once.
     points = points[np.sort(np.unique(points[:, 0], return_index=True)[1])]
     parts = [(centre, np.diag(whole.diagonal())) for centre in points[:: max(len(points) // count, 1)][:count]]
     for _ in range(4):
-        nearest, parts = Mixture(parts).log_parts(points).argmax(axis=0), []
+        nearest = Mixture(parts).log_parts(points).argmax(axis=0)
+        parts = []
         for at in np.flatnonzero(np.bincount(nearest) > 2 * size):
             centre = (own := points[nearest == at]).mean(axis=0)
             parts.append((centre, (own - centre).T @ (own - centre) / (len(own) - 1) + 1e-7 * whole))

@@ -39,7 +39,8 @@ def metropolis(
     # Straight to the vectorised function: emcee's own wrapper loops over the results in Python.
     log_prob = model.log_prob_fn(proposals)
     accepted = np.log(model.random.random(len(walkers))) < log_prob - state.log_prob[walkers] + log_ratio
-    state.coords[walkers[accepted]], state.log_prob[walkers[accepted]] = proposals[accepted], log_prob[accepted]
+    state.coords[walkers[accepted]] = proposals[accepted]
+    state.log_prob[walkers[accepted]] = log_prob[accepted]
     return accepted
 
 
@@ -48,10 +49,13 @@ class Repeated(emcee.moves.Move):
 
     def __init__(self, moves: Sequence[tuple[Move, float]], count: int, random: np.random.Generator) -> None:
         self.moves, weights = zip(*moves, strict=True)
-        self.count, self.random, self.limits = count, random, np.cumsum(weights)[:-1] / sum(weights)
+        self.count = count
+        self.random = random
+        self.limits = np.cumsum(weights)[:-1] / sum(weights)
 
     def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
-        model, accepted = Model(model.log_prob_fn, self.random), np.zeros(len(state.coords), dtype=bool)
+        model = Model(model.log_prob_fn, self.random)
+        accepted = np.zeros(len(state.coords), dtype=bool)
         with np.errstate(all="ignore"):
             for chosen in np.searchsorted(self.limits, self.random.random(self.count)):
                 accepted |= self.moves[chosen].propose(model, state)[1]
@@ -63,7 +67,8 @@ class DifferentialEvolution(emcee.moves.Move):
 
     def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
         count, size = state.coords.shape
-        halves, accepted = np.array_split(model.random.permutation(count), 2), np.zeros(count, dtype=bool)
+        halves = np.array_split(model.random.permutation(count), 2)
+        accepted = np.zeros(count, dtype=bool)
         for moving, others in (halves, halves[::-1]):
             first = model.random.integers(len(others), size=len(moving))
             second = (first + model.random.integers(1, len(others), size=len(moving))) % len(others)
@@ -86,7 +91,8 @@ class StudentWalk(emcee.moves.Move):
     _FREEDOM = 8
 
     def __init__(self, centre: np.ndarray, covariance: np.ndarray) -> None:
-        self.centre, self.root = centre, np.linalg.cholesky(covariance)
+        self.centre = centre
+        self.root = np.linalg.cholesky(covariance)
         self.whiten = solve_triangular(self.root, np.eye(len(centre)), lower=True)
 
     def mismatch(self, points: np.ndarray, log_density: np.ndarray) -> float:
@@ -95,7 +101,8 @@ class StudentWalk(emcee.moves.Move):
         return float(np.std(log_density + (self._FREEDOM + points.shape[1]) / 2 * np.log(spread)))
 
     def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
-        (count, size), random = state.coords.shape, model.random
+        (count, size) = state.coords.shape
+        random = model.random
         white = (state.coords - self.centre) @ self.whiten.T
         spread = self._FREEDOM + (white**2).sum(axis=1)
         scale = np.sqrt(spread / random.chisquare(self._FREEDOM + size, count))

@@ -67,7 +67,8 @@ def _threads_for(ensemble: Ensemble) -> int | None:
 
 def _run(ensembles: Sequence[Ensemble], steps: int, power: float, planned: int, watch: Watch) -> np.ndarray:
     """One round on all cores. This thread only watches, so that Ctrl-C is answered at once."""
-    stop, checkpoint = threading.Event(), watch.checkpoint
+    stop = threading.Event()
+    checkpoint = watch.checkpoint
     try:
         with ThreadPoolExecutor(_threads_for(ensembles[0])) as pool:
             try:
@@ -117,10 +118,14 @@ def sample(
     be reported, on which convergence is judged. Each round that falls short becomes warm-up for one twice as long.
     `unit` is the length in steps of a short round, which by default grows with the dimension.
     """
-    watch, count, size = watch or Watch(), settings.ensembles, len(modes[0][0])
+    watch = watch or Watch()
+    count = settings.ensembles
+    size = len(modes[0][0])
     journals = watch.checkpoint.load(count) if watch.checkpoint else [Journal() for _ in range(count)]
     ensembles = [Ensemble(log_density, modes, *own) for own in zip(seed.spawn(count), journals, strict=True)]
-    unit, trace, trace_steps = unit or KEPT_STEPS * (1 + round(size / 30)), [], [0]
+    unit = unit or KEPT_STEPS * (1 + round(size / 30))
+    trace = []
+    trace_steps = [0]
 
     def run(steps: int, planned: int, power: float = 1.0) -> np.ndarray:
         runs = _run(ensembles, steps, power, min(planned, settings.max_steps), watch)
@@ -146,12 +151,16 @@ def sample(
         warm_up((unit // 2, 1), (unit, 1), (2 * unit, 1))
     spreading = False
     if any(ensemble.curved for ensemble in ensembles):
-        steps, width, spreading = unit, 0.0, True
+        steps = unit
+        width = 0.0
+        spreading = True
         while spreading and ensembles[0].steps + steps <= settings.max_steps // 2:
             points = run(steps, ensembles[0].steps + steps + 4 * unit, _FLATTENED)
             points = points[:, points.shape[1] // 2 :]
-            before, width = width, np.subtract(*np.quantile(points, [0.85, 0.15], axis=(0, 1, 2)))
-            steps, spreading = 2 * steps, bool((width > _SETTLED * before).any())
+            before = width
+            width = np.subtract(*np.quantile(points, [0.85, 0.15], axis=(0, 1, 2)))
+            steps = 2 * steps
+            spreading = bool((width > _SETTLED * before).any())
         warm_up((unit, 1))
     steps = 3 * unit
     while True:

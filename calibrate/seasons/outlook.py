@@ -47,7 +47,8 @@ def outlook_of(
     series: Series, panel: WeeklyPanel, courses: Courses, lessons: SeasonLessons, until: date, seed: int
 ) -> Outlook:
     """From two years back to the week of `until`. `courses` are those of the panel."""
-    label, name = series.location.label, series.location.name
+    label = series.location.label
+    name = series.location.name
     place = panel.labels.index(label) if label in panel.labels else None
     if place is None:
         raise NothingToForecast(f"{name} has no whole week of reports by {series.as_of}.")
@@ -55,7 +56,8 @@ def outlook_of(
     if PANEL_WEEKS - week > _LONGEST_SILENCE_WEEKS:
         raise NothingToForecast(f"{name} has reported nothing for a year.")
     last = panel.last - (PANEL_WEEKS - 1 - week)
-    count, past = max(week_number(until) - last, 1), slice(week - 103, week + 1)
+    count = max(week_number(until) - last, 1)
+    past = slice(week - 103, week + 1)
     revising, moving = map(np.random.default_rng, stream(seed, "season", label).spawn(2))
     revisions = np.exp(panel.doubt[place, past] * revising.standard_t(4, (DRAWS, 1)).clip(-6, 6) / np.sqrt(2))
     quantiles = lessons.quantiles(courses, place, week, count)
@@ -73,7 +75,9 @@ def outlook_of(
 
 def _normal_scores(weeks: int, rng: np.random.Generator) -> np.ndarray:
     """(week, draw): each week's are evenly spread over the standard normal, in the order of a smooth path's errors."""
-    error, step, scores = np.zeros(DRAWS), np.zeros(DRAWS), np.empty((weeks, DRAWS))
+    error = np.zeros(DRAWS)
+    step = np.zeros(DRAWS)
+    scores = np.empty((weeks, DRAWS))
     for week in range(weeks):
         step = _MOMENTUM * step + rng.standard_normal(DRAWS)
         error = (1 - _FORGETTING) * error + step

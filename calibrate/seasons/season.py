@@ -15,9 +15,11 @@ from .weekly_panel import week_number
 # A peak is looked for in so many weeks from a season's start. What follows belongs to the summer.
 PEAK_WEEKS = 44
 # An earlier season counts if so many of its middle weeks have a report.
-_MIDDLE_WEEKS, _FEWEST_WEEKS = slice(15, 35), 12
+_MIDDLE_WEEKS = slice(15, 35)
+_FEWEST_WEEKS = 12
 # A season has begun once a week is this share of the way from the usual autumn to the usual peak.
-_ONSET_SHARE, _AUTUMN_WEEKS = 0.25, slice(0, 14)
+_ONSET_SHARE = 0.25
+_AUTUMN_WEEKS = slice(0, 14)
 _SHOWN_SEASONS = 6
 
 
@@ -66,7 +68,8 @@ def whole_seasons(seasons: pd.DataFrame) -> pd.DataFrame:
 
 
 def season_of(series: Series, outlook: Outlook, day: date) -> Season:
-    start, seasons = start_of(series, day), seasons_of(series)
+    start = start_of(series, day)
+    seasons = seasons_of(series)
     return Season(
         start, outlook, whole_seasons(seasons.filter([first for first in seasons.columns if int(first) < start]))
     )
@@ -74,7 +77,8 @@ def season_of(series: Series, outlook: Outlook, day: date) -> Season:
 
 def peak_row(season: Season) -> dict[str, object]:
     """The forecast of the peak, beside the average of the earlier seasons."""
-    outlook, earlier = season.outlook, season.earlier
+    outlook = season.outlook
+    earlier = season.earlier
     weeks = {name: outlook.end_of(round(float(number))) for name, number in ranges(season.peak_weeks).items()}
     row: dict[str, object] = {f"week_{name}": day for name, day in weeks.items()}
     row |= {f"height_{name}": value for name, value in ranges(season.peak_heights).items()}
@@ -88,7 +92,8 @@ def peak_row(season: Season) -> dict[str, object]:
 
 
 def season_tables(series: Series, season: Season) -> dict[str, pd.DataFrame]:
-    outlook, earlier = season.outlook, season.earlier
+    outlook = season.outlook
+    earlier = season.earlier
     autumns = earlier.iloc[_AUTUMN_WEEKS].to_numpy(dtype=float)
     autumn = np.nanmedian(autumns) if np.isfinite(autumns).any() else 0.0
     threshold = autumn + _ONSET_SHARE * (earlier.max().median() - autumn)
@@ -116,15 +121,14 @@ def season_tables(series: Series, season: Season) -> dict[str, pd.DataFrame]:
 
 def score_peaks(series: Series, forecasts: pd.DataFrame) -> pd.DataFrame:
     """Rows of `peak_row` with a `forecast_date`, beside what came. A season that is not over is left out."""
-    seasons, rows = whole_seasons(seasons_of(series)), []
+    seasons = whole_seasons(seasons_of(series))
+    rows = []
     for row in forecasts.dropna(subset="usual_week").to_dict("records"):
         start = start_of(series, date.fromisoformat(str(row["forecast_date"])[:10]))
         if start not in seasons or week_number(series.as_of) < start + PEAK_WEEKS:
             continue
-        week, height = (
-            start + int(seasons[start].to_numpy().argsort()[seasons[start].count() - 1]),
-            seasons[start].max(),
-        )
+        week = start + int(seasons[start].to_numpy().argsort()[seasons[start].count() - 1])
+        height = seasons[start].max()
         numbers = {key: week_number(date.fromisoformat(str(row[key])[:10])) for key in row if "week" in str(key)}
         rows.append(
             {

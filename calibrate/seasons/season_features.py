@@ -66,7 +66,8 @@ class Courses:
     @cached_property
     def _so_far(self) -> tuple[np.ndarray, np.ndarray]:
         """The season's sum and its highest root up to each week."""
-        total, highest = np.nan_to_num(self.values / self.scales), np.nan_to_num(self.roots)
+        total = np.nan_to_num(self.values / self.scales)
+        highest = np.nan_to_num(self.roots)
         for week in np.flatnonzero(self._calendar[0][1 : total.shape[1]] > 0) + 1:
             total[:, week] += total[:, week - 1]
             highest[:, week] = np.maximum(highest[:, week], highest[:, week - 1])
@@ -75,7 +76,8 @@ class Courses:
     def _common_change(self, roots: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """The places' median change between two weeks."""
         pairs, back = np.unique(start * 10_000 + stop, return_inverse=True)
-        first, second = (pairs // 10_000).clip(0, roots.shape[1] - 1), (pairs % 10_000).clip(0, roots.shape[1] - 1)
+        first = (pairs // 10_000).clip(0, roots.shape[1] - 1)
+        second = (pairs % 10_000).clip(0, roots.shape[1] - 1)
         return _median(roots[:, second] - roots[:, first])[back]
 
     def features(
@@ -85,9 +87,12 @@ class Courses:
 
         Also gives how many of the first features suit a linear regression.
         """
-        roots, (in_season, from_christmas), target = self.roots, self._calendar, weeks + ahead
+        roots = self.roots
+        (in_season, from_christmas) = self._calendar
+        target = weeks + ahead
         recent = np.array([roots[places, (weeks - back).clip(0)] for back in range(9)])
-        now, steps = recent[0], -np.diff(recent, axis=0)
+        now = recent[0]
+        steps = -np.diff(recent, axis=0)
         roughness = (np.nansum(np.abs(np.diff(steps, axis=0)), axis=0) + 0.05) / (
             np.isfinite(steps[1:]).sum(axis=0) + 1
         )
@@ -131,6 +136,7 @@ class Courses:
 
 def _median(values: np.ndarray) -> np.ndarray:
     """Along the first axis, of what is known. NumPy's own is slow, and warns where nothing is."""
-    ordered, known = np.sort(values, axis=0), np.isfinite(values).sum(axis=0, keepdims=True)
+    ordered = np.sort(values, axis=0)
+    known = np.isfinite(values).sum(axis=0, keepdims=True)
     below, above = (np.take_along_axis(ordered, middle, 0) for middle in ((known - 1).clip(0) // 2, known // 2))
     return (below + above)[0] / 2

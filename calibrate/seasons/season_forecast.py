@@ -66,7 +66,8 @@ def futures_of(series: Series, outlook: Outlook, ends: Sequence[date], forecast_
 def project_season(
     series: Series, season: Season, lessons: SeasonLessons, scenarios: Sequence[Scenario], settings: ForecastSettings
 ) -> StageResult:
-    outlook, ends = season.outlook, week_ends(series, settings.weeks)
+    outlook = season.outlook
+    ends = week_ends(series, settings.weeks)
     draws = pd.DataFrame(
         outlook.of([ends[0] - timedelta(7), *ends]).round(3), columns=[str(ends[0] - timedelta(7)), *map(str, ends)]
     )
@@ -89,9 +90,12 @@ def stored_scenarios(
     series: Series, draws: pd.DataFrame, season: pd.DataFrame, scenarios: Sequence[Scenario]
 ) -> StageResult:
     """From the tables `draws` and `season`. The draws of `keep` begin a week before the first that is forecast."""
-    ends, name = [date.fromisoformat(day) for day in draws.columns[1:]], series.disease.leading.name
-    before, kept = draws.to_numpy(dtype=float)[:, 0], draws.to_numpy(dtype=float)[:, 1:]
-    weekly, total = {KEEP.name: {name: kept}}, float(season["typical_total"].iloc[0])
+    ends = [date.fromisoformat(day) for day in draws.columns[1:]]
+    name = series.disease.leading.name
+    before = draws.to_numpy(dtype=float)[:, 0]
+    kept = draws.to_numpy(dtype=float)[:, 1:]
+    weekly = {KEEP.name: {name: kept}}
+    total = float(season["typical_total"].iloc[0])
     for scenario in scenarios:
         if scenario.name != KEEP.name and not scenario.changes_stringency:
             weekly[scenario.name] = {name: under_scenario(series, kept, scenario, total, (ends[0] - series.as_of).days)}
@@ -113,9 +117,11 @@ def _nowcast(outlook: Outlook, first_end: date) -> pd.DataFrame:
 
 
 def season_track_record(series: Series, earlier: Iterable[tuple[Series, SeasonForecaster]]) -> StageResult:
-    forecasts, references = [], []
+    forecasts = []
+    references = []
     for cut, forecaster in earlier:
-        ends, day = week_ends(cut, FORECAST_WEEKS), cut.as_of + timedelta(1)
+        ends = week_ends(cut, FORECAST_WEEKS)
+        day = cut.as_of + timedelta(1)
         try:
             forecasts.append(futures_of(cut, forecaster.season(cut, ends[-1]).outlook, ends, day).forecast_table())
         except NothingToForecast:

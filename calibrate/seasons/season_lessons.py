@@ -15,10 +15,14 @@ from .simulated_winters import simulate_winters
 from .weekly_panel import Versions, WeeklyPanel, weekly_panel
 
 # Weeks after the last report. Those between the far ones are interpolated, and later ones are taken as the last.
-_NEAR, _FAR = np.arange(1, 7), np.array([8, 11, 15, 20, 26, 34, 43, 52])
+_NEAR = np.arange(1, 7)
+_FAR = np.array([8, 11, 15, 20, 26, 34, 43, 52])
 # Learners are trained anew every fourth Sunday of a fixed calendar.
-_TERM_DAYS, _A_SUNDAY = 28, date(2020, 1, 5)
-_SIMULATED_PLACES, _SIMULATED_WEEKS, _SIMULATED_WEIGHT = 6, 10 * 52, 0.5
+_TERM_DAYS = 28
+_A_SUNDAY = date(2020, 1, 5)
+_SIMULATED_PLACES = 6
+_SIMULATED_WEEKS = 10 * 52
+_SIMULATED_WEIGHT = 0.5
 _MOST_SPOTS = 8000
 _FOLDS = 3
 # How many weeks the other places are ahead of a place, in the examples.
@@ -46,7 +50,8 @@ class SeasonLessons:
             same = np.ones(len(ahead), dtype=int)
             features = courses.features(place * same, week * same, ahead, min(lead, max(_LEADS)) * same)[0]
             rows.append(learner.quantiles(features, np.arange(len(ahead))) * _scale(ahead)[:, None])
-        changes, horizons = np.vstack(rows), np.append(_NEAR, _FAR)
+        changes = np.vstack(rows)
+        horizons = np.append(_NEAR, _FAR)
         middle = changes[:, [changes.shape[1] // 2]]
         is_short = self.weeks < _SHORT_HISTORY_WEEKS * max(self.places, 1)
         changes = middle + (_SHORT_HISTORY_WIDENING if is_short else _WIDENING) * (changes - middle)
@@ -68,10 +73,11 @@ def learn_seasons(places: Sequence[Versions], disease: Disease, through: date) -
 
 
 def _learn(panel: WeeklyPanel, through: date) -> SeasonLessons:
-    first_week, rng = panel.disease.season_starts, np.random.default_rng(stream(0, "seasons"))
+    first_week = panel.disease.season_starts
+    rng = np.random.default_rng(stream(0, "seasons"))
     in_season = weeks_into_season(np.arange(panel.last - _SIMULATED_WEEKS + 1, panel.last + 1), first_week)
     sources = [Courses(simulate_winters(in_season, _SIMULATED_PLACES, rng), panel.last, first_week, is_real=False)]
-    sources += [Courses(panel.values, panel.last, first_week)] * bool(len(panel.values))
+    sources += [Courses(panel.values, panel.last, first_week)] if len(panel.values) else []
     learners = []
     for horizons, share, trees in ((_NEAR, 1.0, 120), (_FAR, 0.3, 50)):
         parts, folds, linears = zip(*(_examples(courses, horizons, share, rng) for courses in sources), strict=True)

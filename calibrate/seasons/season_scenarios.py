@@ -20,11 +20,16 @@ def under_scenario(
     series: Series, kept: np.ndarray, scenario: Scenario, season_total: float, ends_after: int
 ) -> np.ndarray:
     """`kept` (draw, week) has its first week end `ends_after` days after `as_of`. `season_total` is a typical one's."""
-    disease, count = series.disease, len(kept)
-    delay, generations = round(disease.leading.delay.mean), 7 / disease.generation_time.mean
+    disease = series.disease
+    count = len(kept)
+    delay = round(disease.leading.delay.mean)
+    generations = 7 / disease.generation_time.mean
     waning = np.exp(-7 / disease.immunity_days) if disease.immunity_days else 1.0
     infections = kept * ATTACK_RATE / max(season_total, 1e-9) / SUSCEPTIBLE_SHARE
-    log_factor, spared, vaccinated, changed = np.zeros(count), np.zeros(count), 0.0, np.empty_like(kept)
+    log_factor = np.zeros(count)
+    spared = np.zeros(count)
+    vaccinated = 0.0
+    changed = np.empty_like(kept)
     for week in range(kept.shape[1]):
         # The days on which this week's reported cases were infected, counted from `as_of`.
         days = ends_after + 7 * week - delay + np.arange(-6, 1)

@@ -9,7 +9,8 @@ def simulate_winters(season_weeks: np.ndarray, places: int, rng: np.random.Gener
     A wave has the shape that Kermack and McKendrick (1927) found for the SIR model, sech², with a slower fall. The
     places of one winter share its timing and its size in part.
     """
-    count, time = len(season_weeks), np.arange(len(season_weeks))
+    count = len(season_weeks)
+    time = np.arange(len(season_weeks))
     background = np.exp(rng.normal(-3.6, 0.8, (places, 1)) + 0.8 * np.cos(2 * np.pi * (season_weeks - 25) / 52))
     waves = np.zeros((places, count))
     for start in (-season_weeks[0], *np.flatnonzero(season_weeks == 0)):

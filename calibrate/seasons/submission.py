@@ -22,7 +22,8 @@ def submission_rows(hub: Submitter, series: Series, season: Season, origin: date
 
 def peak_rows(hub: Submitter, series: Series, season: Season, origin: date) -> pd.DataFrame:
     """None if the hub's weeks of this season lie beyond the forecast's."""
-    weeks, outlook = hub.peak_weeks(origin), season.outlook
+    weeks = hub.peak_weeks(origin)
+    outlook = season.outlook
     if week_number(weeks[-1]) - outlook.first >= outlook.draws.shape[1]:
         return pd.DataFrame()
     return hub.peak_rows(series.location.label, origin, outlook.of(weeks), QUANTILES)

@@ -59,11 +59,14 @@ def versions_of(place: Reported) -> Versions:
         ends = published = known.index.to_numpy().astype("datetime64[D]")
         values = known.to_numpy()
     elif place.versions is None:
-        ends, published, values = days, days, known.to_numpy()
+        ends = days
+        published = days
+        values = known.to_numpy()
     else:
         rows = place.versions.sort_values(["date", "as_of"], kind="stable")
         ends, published = (rows[name].to_numpy().astype("datetime64[D]") for name in ("date", "as_of"))
-        published, values = np.maximum(published, ends), rows[column].to_numpy(dtype=float)
+        published = np.maximum(published, ends)
+        values = rows[column].to_numpy(dtype=float)
     numbers = (ends - _WEEK_ZERO).astype(int) // 7
     return Versions(place.location.label, numbers, ends, published, np.where(values >= 0, values, np.nan))
 
@@ -86,7 +89,8 @@ class WeeklyPanel:
 
 def weekly_panel(places: Sequence[Versions], disease: Disease, day: date) -> WeeklyPanel:
     """Nothing published after `day` reaches it. Places with no report by then are left out."""
-    today, last = np.datetime64(day), week_number(day)
+    today = np.datetime64(day)
+    last = week_number(day)
     weeks = np.arange(last - PANEL_WEEKS + 1, last + 1)
     rows = [
         (place, place.known(today, weeks)) for place in sorted(places, key=lambda own: own.label) if len(place.weeks)
@@ -104,7 +108,8 @@ def weekly_panel(places: Sequence[Versions], disease: Disease, day: date) -> Wee
                 say * measure(own[age]) + (1 - say) * measure(pooled[age]) if say else measure(pooled[age])
                 for measure in (_typical, np.std)
             )
-            shift[row, week - last - 1], doubt[row, week - last - 1] = middle, spread
+            shift[row, week - last - 1] = middle
+            doubt[row, week - last - 1] = spread
     return WeeklyPanel(disease, [place.label for place, _ in rows], last, reported, reported * np.exp(shift), doubt)
 
 
@@ -116,10 +121,12 @@ def _typical(revisions: np.ndarray) -> float:
 def _revisions(place: Versions, today: np.datetime64, last: int, offset: float) -> tuple[np.ndarray, dict[int, int]]:
     """(age, week): ln of the settled value over that of each age in weeks. And the age of each week that is open."""
     weeks, firsts = np.unique(place.weeks, return_index=True)
-    first_day, delay = place.published[firsts], (place.published - place.ends)[firsts].astype(int)
+    first_day = place.published[firsts]
+    delay = (place.published - place.ends)[firsts].astype(int)
     ages = (today - first_day).astype(int) // 7
     is_prompt = (delay > 0) & (delay <= _PROMPT_DAYS) & (ages >= 0) & (weeks > last - _LEARNED_WEEKS)
-    settled, is_open = is_prompt & (ages >= _OPEN_WEEKS), is_prompt & (ages < _OPEN_WEEKS)
+    settled = is_prompt & (ages >= _OPEN_WEEKS)
+    is_open = is_prompt & (ages < _OPEN_WEEKS)
     early = np.array([place.known(first_day[settled] + 7 * age + 3, weeks[settled]) for age in range(_OPEN_WEEKS)])
     # Settled means some weeks on, so that a later rewriting of the whole history does not count.
     final = place.known(np.minimum(first_day[settled] + 56, today), weeks[settled])

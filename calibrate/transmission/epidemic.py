@@ -93,8 +93,10 @@ class Epidemic:
 
     def vaccinating(self, rate: float) -> "Epidemic":
         """Under a campaign. Its state has one more compartment, the last."""
-        changed, setup = copy(self), with_vaccination(self.setup, rate)
-        changed.model, changed._stepper = setup.model, DailyStepper(setup, setup.model.cases or "", _VARYING)
+        changed = copy(self)
+        setup = with_vaccination(self.setup, rate)
+        changed.model = setup.model
+        changed._stepper = DailyStepper(setup, setup.model.cases or "", _VARYING)
         return changed
 
     def susceptible_share(self, state: np.ndarray) -> np.ndarray:

@@ -39,7 +39,8 @@ class Period:
 
 def _period(series: Series, start: int, stop: int, with_stringency: bool) -> Period:
     start += (stop - start) % 7
-    known, stringency = series.column("stringency")[:stop], None
+    known = series.column("stringency")[:stop]
+    stringency = None
     if with_stringency and series.disease.stringency and np.isfinite(known[start:]).any():
         # Before the index begins, its first value is the best guess.
         first = int(np.argmax(np.isfinite(known)))
@@ -48,7 +49,8 @@ def _period(series: Series, start: int, stop: int, with_stringency: bool) -> Per
 
 
 def _sustained_start(series: Series) -> int:
-    daily, name = series.current_cases, series.location.name
+    daily = series.current_cases
+    name = series.location.name
     needed = (
         f"A fit needs {MIN_WEEKS} weeks of data, from a week with {SUSTAINED_CASES} "
         "cases or more that the next two keep up."

@@ -108,7 +108,8 @@ def fit_stage(
     watch: Watch | None = None,
 ) -> tuple[StageResult, Chains, np.ndarray]:
     """The stage's result, with the chains and the least-squares optimum behind it."""
-    period, rng = model.period, np.random.default_rng(stream(seed, stage, "draws"))
+    period = model.period
+    rng = np.random.default_rng(stream(seed, stage, "draws"))
     optimum, covariance = model.least_squares()
     chains = sample_straightened(
         model.log_density,
@@ -137,10 +138,8 @@ def fit_stage(
     parameters = model.parameters(points)
     means, days = model.solve(parameters, susceptible=True)
     predicted = noise.draw_counts(means.T, draws["noise"], rng)
-    weeks, dates = (
-        pd.date_range(end=period.last, periods=len(means), freq="7D"),
-        pd.date_range(period.first, period.last),
-    )
+    weeks = pd.date_range(end=period.last, periods=len(means), freq="7D")
+    dates = pd.date_range(period.first, period.last)
     effective = (model.daily_r0(parameters) * days.susceptible)[LEAD_DAYS:].T
     tables = {
         "fit": pd.DataFrame(
@@ -179,7 +178,7 @@ def fit_stage(
 def _of_stringency(period: Period) -> list[Notice]:
     if period.stringency is None:
         return [notice("no_stringency")]
-    return [notice("flat_stringency")] * bool(np.ptp(period.stringency) < 0.1)
+    return [notice("flat_stringency")] if np.ptp(period.stringency) < 0.1 else []
 
 
 def _judged(quantities: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -53,15 +53,20 @@ class Parameters:
 @kernel
 def _daily_r0(levels: np.ndarray, knot_days: int, effect: np.ndarray, stringency: np.ndarray) -> np.ndarray:
     """(day, batch), at midday. The last knot is the end of the last day."""
-    days, batch = len(stringency), len(effect)
-    daily, value, ratio = np.empty((days, batch)), np.empty(batch), np.empty(batch)
+    days = len(stringency)
+    batch = len(effect)
+    daily = np.empty((days, batch))
+    value = np.empty(batch)
+    ratio = np.empty(batch)
     for back in range(days):
         if back % knot_days == 0:
             knot = len(levels) - 1 - back // knot_days
             for member in range(batch):
                 slope = (levels[knot - 1, member] - levels[knot, member]) / knot_days
-                value[member], ratio[member] = math.exp(levels[knot, member] + slope / 2), math.exp(slope)
-        row, policy = daily[days - 1 - back], stringency[days - 1 - back]
+                value[member] = math.exp(levels[knot, member] + slope / 2)
+                ratio[member] = math.exp(slope)
+        row = daily[days - 1 - back]
+        policy = stringency[days - 1 - back]
         for member in range(batch):
             row[member] = value[member] * (1 - effect[member] * policy)
             value[member] *= ratio[member]
@@ -87,11 +92,16 @@ class TransmissionModel(Posterior):
     On the logit scale the effect has a long lower tail, which walkers are slow to fill.
     """
 
-    noises, has_many_coordinates = (_NOISE,), True
+    noises = (_NOISE,)
+    has_many_coordinates = True
 
     def __init__(self, epidemic: Epidemic, period: Period, settings: DriftSettings, priors: Priors) -> None:
-        self.epidemic, self.period, self.settings, self._priors = epidemic, period, settings, priors
-        days, weekly = LEAD_DAYS + period.days, period.weekly_cases
+        self.epidemic = epidemic
+        self.period = period
+        self.settings = settings
+        self._priors = priors
+        days = LEAD_DAYS + period.days
+        weekly = period.weekly_cases
         self._first_day = (period.first - epidemic.first_day).days - LEAD_DAYS
         self.has_effect = period.stringency is not None
         self._stringency = np.zeros(days) if period.stringency is None else period.stringency
@@ -126,7 +136,8 @@ class TransmissionModel(Posterior):
         return self._prior_residuals(points, self.parameters(points))
 
     def parameters(self, points: np.ndarray) -> Parameters:
-        count, floor = len(self.knots), self.least_reporting_fraction
+        count = len(self.knots)
+        floor = self.least_reporting_fraction
         fraction = floor + (1 - floor) * expit(points[:, count + 1])
         effect = -np.expm1(-np.abs(points[:, count + 2])) if self.has_effect else np.zeros(len(points))
         cell, within = np.divmod(np.minimum(effect, 1 - 1e-12) * (len(_EFFECT_GRID) - 1), 1)
@@ -148,7 +159,9 @@ class TransmissionModel(Posterior):
         return np.where((state >= 0).all(axis=0), weekly * parameters.reporting_fraction, np.nan), days
 
     def _prior_residuals(self, points: np.ndarray, parameters: Parameters) -> np.ndarray:
-        count, (r0, r0_spread), (share, share_spread) = len(self.knots), self._priors.r0, self._priors.reportable
+        count = len(self.knots)
+        (r0, r0_spread) = self._priors.r0
+        (share, share_spread) = self._priors.reportable
         steps = np.diff(parameters.levels, axis=0) / self.settings.drift_step
         rows = [
             np.sign(steps) * np.sqrt((_STEP_FREEDOM + 1) * np.log1p(steps**2 / _STEP_FREEDOM)),
@@ -164,7 +177,8 @@ class TransmissionModel(Posterior):
         return np.vstack(rows).T
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        floor, (share, spread) = self.least_reporting_fraction, self._priors.reportable
+        floor = self.least_reporting_fraction
+        (share, spread) = self._priors.reportable
         reportable = (1 - floor) * expit(rng.normal(logit(share), spread, count))
         return {
             "R0": rng.lognormal(math.log(self._priors.r0[0]), self._priors.r0[1], count),
@@ -180,7 +194,8 @@ class TransmissionModel(Posterior):
         growth = np.interp(self.knots, LEAD_DAYS + 7 * np.arange(1, len(weekly)), np.diff(np.log(weekly + 5)) / 7)
         grid = np.linspace(0.2, 5, 50)
         levels = np.log(np.interp(growth, self.epidemic.growth_rate(grid), grid))
-        share, typical = logit(self._priors.reportable[0]), np.log(weekly / 7 + 0.1).mean()
+        share = logit(self._priors.reportable[0])
+        typical = np.log(weekly / 7 + 0.1).mean()
         options = (
             (levels, self._first_cases.guess, 0.45),
             (levels, self._first_cases.guess, 1.1),
@@ -188,7 +203,8 @@ class TransmissionModel(Posterior):
         )
         chosen = options if self.has_effect else options[1:]
         return [
-            np.array([*knots, seed, share, *[effect] * self.has_effect, _NOISE.guess]) for knots, seed, effect in chosen
+            np.array([*knots, seed, share, *([effect] if self.has_effect else []), _NOISE.guess])
+            for knots, seed, effect in chosen
         ]
 
     def least_squares(self) -> tuple[np.ndarray, np.ndarray]:

@@ -122,7 +122,8 @@ class Submitter:
     def peak_weeks(self, origin: date) -> list[date]:
         """Those that the hub offers in this origin's season."""
         assert self.peaks
-        year, last_weekday = origin.year - (origin.month < 8), self.hub.week_ends(origin)[0].weekday()
+        year = origin.year - (origin.month < 8)
+        last_weekday = self.hub.week_ends(origin)[0].weekday()
         opening = date(year + (self.peaks.first_month < 8), self.peaks.first_month, self.peaks.first_day)
         for task in self._tasks:
             if self.peaks.week in task.task_ids["target"].values and "pmf" in task.output_type:
@@ -209,5 +210,5 @@ class Submitter:
                 tasks[0].task_ids | {"output_type_id": tasks[0].output_type[str(kind)].output_type_id}
             ).items():
                 unlisted = sorted(set(own.get(column, ())) - (allowed.values or {""}))
-                found += [f"{column} {', '.join(unlisted[:5])}"] * bool(unlisted)
+                found += [f"{column} {', '.join(unlisted[:5])}"] if unlisted else []
         return list(dict.fromkeys(found))

@@ -10,10 +10,8 @@ _SECRET_NAME = re.compile(
     re.I,
 )
 # Under any other name, a long run of letters and digits may be a token too, unless the name says that it is an ID.
-_OPAQUE, _IDENTIFIER = (
-    re.compile(r"(?=.*\d)(?=.*[a-z])[\w+/=%.-]{20,}", re.I),
-    re.compile(r".*(id|file|path|name|url|sha|ref)", re.I),
-)
+_OPAQUE = re.compile(r"(?=.*\d)(?=.*[a-z])[\w+/=%.-]{20,}", re.I)
+_IDENTIFIER = re.compile(r".*(id|file|path|name|url|sha|ref)", re.I)
 
 
 def without_secrets(address: str) -> str:

@@ -43,9 +43,11 @@ def _write_group(group: "h5py.Group", dataset: "Dataset") -> None:
 def _write_variable(group: "h5py.Group", name: str, variable: "Variable") -> "h5py.Dataset":
     import h5py
 
-    values, attributes = variable.values, dict(variable.attrs)
+    values = variable.values
+    attributes = dict(variable.attrs)
     if values.dtype.kind == "M":
-        values, attributes = values.astype("datetime64[s]").astype(np.int64), attributes | _TIME_ENCODING
+        values = values.astype("datetime64[s]").astype(np.int64)
+        attributes = attributes | _TIME_ENCODING
     elif values.dtype.kind in "OU":
         values = values.astype(h5py.string_dtype())
     packing = {"compression": 1, "shuffle": True} if values.nbytes >= _COMPRESSED_FROM_BYTES else {}

@@ -132,7 +132,8 @@ def file_stems(names: Iterable[str]) -> dict[str, str]:
     alphabet = re.UNICODE if sys.getfilesystemencoding() == "utf-8" else re.ASCII
     for name in names:
         base = re.sub(r"[\W_]+", "-", name, flags=alphabet).strip("-")[:50] or "unnamed"
-        stem, number = base, 1
+        stem = base
+        number = 1
         while _RESERVED.fullmatch(stem) or stem.casefold() in map(str.casefold, stems.values()):
             number += 1
             stem = f"{base}-{number}"
@@ -202,7 +203,8 @@ def staged(out: Path, kind: str = "run") -> Iterator[Path]:
     out = out.resolve()
     out.parent.mkdir(parents=True, exist_ok=True)
     work = Path(tempfile.mkdtemp(prefix=f".{out.name[:50]}.", suffix=".draft", dir=out.parent))
-    draft, old = work / "new", work / "old"
+    draft = work / "new"
+    old = work / "old"
     try:
         draft.mkdir()
         yield draft

@@ -72,14 +72,20 @@ def read_series(folder: Path, manifest: Manifest, table_of: Callable[[str], pd.D
         days = {column: pd.to_datetime(table[column]) for column in ("date", "as_of") if column in table}
         return table.assign(**days) if len(table) else None
 
-    daily, reports = dated("daily" if "daily.csv" in manifest["files"] else "series"), dated("reported")
+    daily = dated("daily" if "daily.csv" in manifest["files"] else "series")
+    reports = dated("reported")
     if daily is None or reports is None:
         raise InputError(f"{folder} holds no series.")
-    daily, reports = daily.set_index("date"), reports.set_index("date")
+    daily = daily.set_index("date")
+    reports = reports.set_index("date")
     if _FACTS_FILE in manifest["files"]:
-        facts, disease, changes = _read_facts(folder), load_disease(folder / DISEASE_FILE), dated("changes")
+        facts = _read_facts(folder)
+        disease = load_disease(folder / DISEASE_FILE)
+        changes = dated("changes")
     else:
-        facts, disease, changes = _release_1_facts(manifest, daily), load_disease(), from_release_1(daily["note"])
+        facts = _release_1_facts(manifest, daily)
+        disease = load_disease()
+        changes = from_release_1(daily["note"])
 
     daily = daily.reindex(columns=series_columns(disease))
     daily["note"] = daily["note"].astype(object).fillna("")
@@ -121,7 +127,8 @@ def _read_facts(folder: Path) -> _Facts:
 
 
 def _release_1_facts(manifest: Manifest, daily: pd.DataFrame) -> _Facts:
-    label, name = manifest["location"], manifest["location_name"]
+    label = manifest["location"]
+    name = manifest["location_name"]
     return _Facts(
         location=Location(name, label if label != name else None),
         population=manifest["population"],

@@ -62,7 +62,8 @@ class VintageStore:
 
     def holding_dropped_rows(self, vintage: Vintage) -> list[Vintage]:
         """The last vintage before each time that old rows were dropped, up to this one; the newest first."""
-        found, first = [], vintage.first_date
+        found = []
+        first = vintage.first_date
         for earlier in reversed(self.available(vintage.origin)):
             if earlier.fetched <= vintage.fetched and "" < earlier.first_date < first:
                 found.append(earlier)
@@ -103,7 +104,9 @@ class VintageStore:
         if keep < 1:
             raise InputError("At least one vintage must be kept.")
         with self.writing():
-            kept, removed, seen = [], [], Counter()
+            kept = []
+            removed = []
+            seen = Counter()
             needed: list[Vintage] = []
             for entry in reversed(self.vintages()):
                 seen[entry.origin] += 1

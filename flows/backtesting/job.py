@@ -36,7 +36,8 @@ from . import parts as kinds
 from .parts import EpidemicPart, Part, SeasonPart
 
 KIND = "backtest"
-_DATES_A_PART, _SEASON_DATES_A_PART = 14, 3
+_DATES_A_PART = 14
+_SEASON_DATES_A_PART = 3
 _FORECAST_COLUMNS = [
     "location",
     "scenario",
@@ -90,10 +91,8 @@ def run_backtest(
 
 def readable(found: Sequence[Series | InputError]) -> list[Series]:
     """The others are named in a warning, unless no place is left."""
-    places, errors = (
-        [one for one in found if isinstance(one, Series)],
-        [one for one in found if isinstance(one, InputError)],
-    )
+    places = [one for one in found if isinstance(one, Series)]
+    errors = [one for one in found if isinstance(one, InputError)]
     if not places:
         raise errors[0]
     for error in errors:
@@ -110,7 +109,9 @@ def _known_days(study: Study, hub: Submitter | None, first: date, last: date) ->
 
 
 def _check(study: Study, places: list[Series], known_days: dict[date, date]) -> None:
-    disease, last, end = places[0].disease, max(known_days), max(series.as_of for series in places)
+    disease = places[0].disease
+    last = max(known_days)
+    end = max(series.as_of for series in places)
     if last - timedelta(15 if disease.seasonal else 8) > end:
         raise InputError(f"--to {last} lies more than a week past the data, which end on {end}.")
     if study.backtest.actual_stringency and not (
@@ -151,16 +152,19 @@ def _by_vintage(
 def _parts(
     study: Study, hub: Submitter | None, latest: OpenSource, places: list[Series], known_days: dict[date, date]
 ) -> Iterator[Part]:
-    seasonal, model = places[0].disease.seasonal, PackedModel(study.model)
+    seasonal = places[0].disease.seasonal
+    model = PackedModel(study.model)
     for source, days in _by_vintage(study, latest, known_days):
         then = (
             {}
             if source is latest
             else {place: own for place, own in source.series().items() if isinstance(own, Series)}
         )
-        published, knowledge = [then.get(series.location, series).published for series in places], Knowledge(source)
+        published = [then.get(series.location, series).published for series in places]
+        knowledge = Knowledge(source)
         knowledge.on(days.values())  # all at once, on all cores
-        step, pairs = _SEASON_DATES_A_PART if seasonal else _DATES_A_PART, list(days.items())
+        step = _SEASON_DATES_A_PART if seasonal else _DATES_A_PART
+        pairs = list(days.items())
         for some in (dict(pairs[start : start + step]) for start in range(0, len(pairs), step)):
             learned = knowledge.on(some.values())
             if seasonal:
@@ -171,7 +175,8 @@ def _parts(
 
 
 def _work_off(parts: list[Part], out: Path, cores: int | None, scheduler: str | None) -> None:
-    waiting, total = [part for part in parts if not (out / part.name).exists()], sum(part.size for part in parts)
+    waiting = [part for part in parts if not (out / part.name).exists()]
+    total = sum(part.size for part in parts)
     if done := total - sum(part.size for part in waiting):
         terminal.say(f"Resuming: {done:,} of {total:,} forecasts are stored already.")
     (out / "parts").mkdir(exist_ok=True)
@@ -192,8 +197,11 @@ def _quantiles(made: pd.DataFrame, kind: str) -> pd.DataFrame:
 
 def _tables(made: pd.DataFrame, places: list[Series], for_a_hub: bool) -> dict[str, pd.DataFrame]:
     """A hub also scores a week that had been reported, since it may be revised."""
-    forecasts, references = _quantiles(made, kinds.FORECAST), _quantiles(made, kinds.REFERENCE)
-    observed, scores, summaries = pd.concat(map(observed_weeks, places)), [], []
+    forecasts = _quantiles(made, kinds.FORECAST)
+    references = _quantiles(made, kinds.REFERENCE)
+    observed = pd.concat(map(observed_weeks, places))
+    scores = []
+    summaries = []
     for scenario in (KEEP.name, kinds.ACTUAL):
         if len(own := compare(forecasts[forecasts["scenario"] == scenario], references, observed, for_a_hub)):
             scores.append(own.assign(scenario=scenario))

@@ -82,11 +82,14 @@ class EpidemicPart(Part):
         yield "" if self.stringency is None else to_csv(self.stringency.reset_index())
 
     def _rows(self) -> Iterator[pd.DataFrame]:
-        (place,), study, weeks = self.places, self.study, self.study.backtest.weeks
+        (place,) = self.places
+        study = self.study
+        weeks = self.study.backtest.weeks
         with self.model.unpacked() as model:
             forecaster = Forecaster(model, study.recent, study.forecast, study.seed)
             for day, known in self.known_days.items():
-                ends, references = ends_from(day, SATURDAY, weeks), None
+                ends = ends_from(day, SATURDAY, weeks)
+                references = None
                 try:
                     series = clean(place, known)
                     references = reference_forecasts(replace(series, as_of=known), ends, day)
@@ -156,7 +159,8 @@ class SeasonPart(Part):
                     yield _fallback(place, day, error)
 
     def _of_place(self, series: Series, forecaster: SeasonForecaster, day: date) -> list[pd.DataFrame]:
-        hub, weeks = self.hub, self.study.backtest.weeks
+        hub = self.hub
+        weeks = self.study.backtest.weeks
         ends = hub.hub.week_ends(day) if hub else ends_from(day, series.week_ends_on, weeks)
         season = forecaster.season(series, ends[-1])
         horizons = dict(enumerate(hub.hub.horizons if hub else range(1, weeks + 1), 1))

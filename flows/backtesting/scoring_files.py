@@ -68,7 +68,8 @@ def _references(scores: pd.DataFrame, places: list[Series], hub: Hub | None) -> 
     """The built-in rules, from what was known before each forecast."""
     by_label = {series.location.label: series for series in places}
     for _, own in scores.groupby(["location", "forecast_date"]):
-        weeks, day = own.drop_duplicates("horizon").sort_values("horizon"), day_of(own["forecast_date"].iloc[0])
+        weeks = own.drop_duplicates("horizon").sort_values("horizon")
+        day = day_of(own["forecast_date"].iloc[0])
         known = hub.known_on(day) if hub else day - timedelta(1)
         with suppress(InputError):
             cut = replace(clean(by_label[own["location"].iloc[0]].published, known), as_of=known)

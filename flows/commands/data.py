@@ -23,7 +23,9 @@ def _show_each(study: "Study", tabulate: Callable[["Series"], "pd.DataFrame"]) -
     from ...ingest.loading import fetch_inputs, read_series
     from .. import terminal
 
-    tables, faults, passed_over = {}, [], []
+    tables = {}
+    faults = []
+    passed_over = []
     with terminal.working("Reading the data"):
         places = read_series(fetch_inputs(study.data, terminal.show_bytes), study.data)
         terminal.tell_reading(places)
@@ -40,7 +42,7 @@ def _show_each(study: "Study", tabulate: Callable[["Series"], "pd.DataFrame"]) -
                 else:
                     terminal.complain(error)
                     faults.append(error)
-    terminal.tell([notice("passed_over", name=", ".join(passed_over))] * bool(passed_over))
+    terminal.tell([notice("passed_over", name=", ".join(passed_over))] if passed_over else [])
     if tables:
         table = pd.concat(tables, names=["location"]).reset_index(0)
         terminal.show(table if len(places) > 1 else table.drop(columns="location"))
@@ -151,7 +153,8 @@ def vintages(
     from ...ingest.sources import origin_of
     from .. import terminal
 
-    store, origin = VintageStore(), origin_of(source) if source else None
+    store = VintageStore()
+    origin = origin_of(source) if source else None
     if keep:
         terminal.say(f"Removed {len(store.prune(keep, origin))} vintage(s).")
     columns = ["fetched", "origin", "sha256", "publisher", "last_date", "rows", "size"]

@@ -57,7 +57,8 @@ def run(
     from ..household.runs import run_households
     from ..study import load_study
 
-    study, values = load_study(None, given(seed=seed, language=language)), _values(assignments)
+    study = load_study(None, given(seed=seed, language=language))
+    values = _values(assignments)
     chosen = varied(load_config(config), values)
     found = run_households(chosen, out, runs, study.seed, workers, study.language, as_json, values.get("scale"))
     terminal.tell(found.notices)

@@ -106,7 +106,8 @@ def simulate(
         for path in filter(None, (plot, phase_plane)):
             check_picture(path)
     setups = list(load_experiment(model).setups(parse_assignments(assignments or []), days, scenario or []))
-    declared, tables = setups[0][2].model, {}
+    declared = setups[0][2].model
+    tables = {}
     if sweep and (len(setups) > 1 or phase_plane):
         raise InputError("--sweep takes one scenario, which --scenario chooses, and has no phase plane.")
     with terminal.working("Solving"):

@@ -33,7 +33,8 @@ def prepare() -> None:
             stream.reconfigure(errors="backslashreplace")
     # So that drafts are cleared away, as after Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.excepthook, sys.unraisablehook = _print_unless_interrupt, _interrupt_again
+    sys.excepthook = _print_unless_interrupt
+    sys.unraisablehook = _interrupt_again
 
 
 def _print_unless_interrupt(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:

@@ -101,6 +101,6 @@ def score(
 
     with terminal.working("Scoring"):
         scores, total = score_file(forecasts, model, data, hub, reference, reference_model)
-    rest = "; the rest have no observed week, or no reference" * (len(scores) < total)
-    terminal.say(f"Scored {len(scores):,}{f' of {total:,}' * bool(rest)} targets{rest}.")
+    rest = "; the rest have no observed week, or no reference" if len(scores) < total else ""
+    terminal.say(f"Scored {len(scores):,}{(f' of {total:,}' if rest else '')} targets{rest}.")
     terminal.show(scores if each else summarise(scores))

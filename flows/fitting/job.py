@@ -67,7 +67,8 @@ def fit(
     changes: Stored = {key: {k: v for k, v in own.items() if v is not None} for key, own in tables.items()}
     changes |= {} if seed is None else {"seed": seed}
     if isinstance(study, Study):
-        changes, study = merged(study.model_dump(mode="json", by_alias=True), changes), None
+        changes = merged(study.model_dump(mode="json", by_alias=True), changes)
+        study = None
     return fit_study(load_study(study, changes), frame)
 
 
@@ -83,7 +84,9 @@ def _fit(study: Study, frame: pd.DataFrame | None, out: Path | None) -> Fit:
         # Every model is checked before any is fitted.
         jobs = {name: _job(own, data) for name, own in studies.items()}
     terminal.tell(notice for notice in data.notices if notice.key.startswith("read_") and out)
-    results, stages, checkpoints = {}, Stages(), []
+    results = {}
+    stages = Stages()
+    checkpoints = []
     for name, job in jobs.items():
         checkpoints.append(checkpoint := _checkpoint(studies[name], data))
         if checkpoint.path.exists():
@@ -122,7 +125,8 @@ def _each_model(study: Study) -> dict[str, Study]:
 
 
 def _observations(study: Study, frame: pd.DataFrame | None) -> Observations:
-    ties, model = study.fit.observe, set_up(study.model.name).model
+    ties = study.fit.observe
+    model = set_up(study.model.name).model
     if frame is None and "source" not in study.data.model_fields_set:
         raise InputError("Name the table to fit with --source: a path, a URL, owid, who or example.")
     columns = [tie.column for tie in ties.values()]

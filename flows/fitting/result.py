@@ -32,7 +32,10 @@ class Fit:
         results: Mapping[str, StageResult],
         seconds: Mapping[str, float],
     ) -> None:
-        self._study, self._data, self._studies, self._seconds = study, data, studies, seconds
+        self._study = study
+        self._data = data
+        self._studies = studies
+        self._seconds = seconds
         self._whole = compare(results) if len(results) > 1 else next(iter(results.values()))
         self._results = {name: results[name] for name in self.comparison["model"]}
 
@@ -91,7 +94,8 @@ class Fit:
 
     def _content(self) -> Content:
         """Of several models, each has a folder inside."""
-        series, each = self._data if isinstance(self._data, Series) else None, {}
+        series = self._data if isinstance(self._data, Series) else None
+        each = {}
         for name, result in self._results.items():
             own: Manifest = {"model": name, "seconds": {result.stage: self._seconds[name]}}
             each[name] = Content(self._manifest(self._studies[name], result) | own, series, [result])
@@ -102,7 +106,8 @@ class Fit:
         return Content(manifest, series, [self._whole], parts={stems[name]: own for name, own in each.items()})
 
     def _manifest(self, study: Study, result: StageResult) -> Manifest:
-        data, about = self._data, describe("fit", study.seed, study.language, self._notices(result))
+        data = self._data
+        about = describe("fit", study.seed, study.language, self._notices(result))
         about |= {
             "time_unit": load_model(study.model.name).time_unit,
             "converged": result.converged,
@@ -123,7 +128,7 @@ class Fit:
         shown = self.estimates.drop(columns=["stage", "window"]).to_string(
             index=False, float_format="{:.5g}".format, na_rep=""
         )
-        ranks = [self.comparison.to_string(index=False, float_format="{:.1f}".format)] * (len(self._results) > 1)
+        ranks = [self.comparison.to_string(index=False, float_format="{:.1f}".format)] if len(self._results) > 1 else []
         return "\n".join([shown, *ranks, *(self.verdicts or ["No check fails."]), *self.notes])
 
     def _repr_html_(self) -> str:

@@ -32,8 +32,10 @@ from ..runtime.stages import Stages
 from .fit_study import BASE_FILE, HouseholdStudy
 from .sweep_stages import alone_in
 
-KIND, _ROUNDS_FILE = "household_fit", "rounds.json"
-_LEAD_DAYS, _FEWEST_DAYS = 21, 42
+KIND = "household_fit"
+_ROUNDS_FILE = "rounds.json"
+_LEAD_DAYS = 21
+_FEWEST_DAYS = 42
 _TRIALS_A_MESSAGE = 5
 
 
@@ -74,10 +76,8 @@ def _series(study: HouseholdStudy) -> Series:
 
 
 def _set_up(study: HouseholdStudy, series: Series) -> HouseholdFit:
-    first, last = (
-        study.start or day_of(series.dates[0]) - timedelta(_LEAD_DAYS),
-        min(study.end or series.last_day, series.last_day),
-    )
+    first = study.start or day_of(series.dates[0]) - timedelta(_LEAD_DAYS)
+    last = min(study.end or series.last_day, series.last_day)
     if (last - first).days < _FEWEST_DAYS:
         raise InputError(f"A household fit needs {_FEWEST_DAYS} days or more, and has {first} to {last}.")
     if series.population is None:
@@ -114,7 +114,8 @@ def _run_all(trials: Sequence[Trial]) -> list[np.ndarray]:
 
 
 def _run_trials(mapped: workers.Mapper[Sequence[Trial], list[np.ndarray]], trials: Sequence[Trial]) -> np.ndarray:
-    chunks, results = [trials[at : at + _TRIALS_A_MESSAGE] for at in range(0, len(trials), _TRIALS_A_MESSAGE)], {}
+    chunks = [trials[at : at + _TRIALS_A_MESSAGE] for at in range(0, len(trials), _TRIALS_A_MESSAGE)]
+    results = {}
     for chunk, found in mapped(_run_all, chunks):
         results.update(zip(chunk, found, strict=True))
         terminal.show_count(len(results), len(trials))
@@ -134,7 +135,8 @@ def _rounds(fit: HouseholdFit, about: Manifest, path: Path, run: Runner) -> list
         fit.place.stringency.tolist(),
         fit.reported.tolist(),
     ]
-    key, rounds = hashlib.sha256(json.dumps(parts).encode()).hexdigest(), [fit.first_members()]
+    key = hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+    rounds = [fit.first_members()]
     with suppress(OSError, ValueError, KeyError):
         rounds = [np.array(members) for members in json.loads(path.read_bytes())[key]]
         terminal.say(f"Resuming: {len(rounds) - 1} of {fit.total_rounds} rounds are stored already.")

@@ -45,7 +45,8 @@ def run_households(
             finished[number] = run
             terminal.show_count(len(finished), runs)
         rate = baseline_rate(config, stream(seed, "baseline"))
-    ordered, threshold = [finished[number] for number in range(runs)], household_reproduction_number(config)
+    ordered = [finished[number] for number in range(runs)]
+    threshold = household_reproduction_number(config)
     found = pd.DataFrame(
         {"run": number, **features(measure(run), rate), "stopping_condition": run.stopping_condition}
         for number, run in enumerate(ordered)

@@ -18,7 +18,8 @@ from ...models.household import HouseholdConfig, load_config, varied
 from ...models.household.memory import runs_that_fit
 from ...models.household.variation import P1, P2, category_key
 
-_MOST_CELLS, _MOST_RUNS = 100_000, 2_000_000
+_MOST_CELLS = 100_000
+_MOST_RUNS = 2_000_000
 Values = Stored
 
 
@@ -28,7 +29,9 @@ def _is_number(value: object) -> bool:
 
 def _levels(name: str, given: object) -> list[float]:
     if isinstance(given, dict) and given.keys() == {"from", "to", "step"} and all(map(_is_number, given.values())):
-        first, last, step = given["from"], given["to"], given["step"]
+        first = given["from"]
+        last = given["to"]
+        step = given["step"]
         if step <= 0 or not 0 <= (last - first) / step < _MOST_CELLS:
             raise ValueError(f"'{name}' must rise from 'from' to 'to', by up to {_MOST_CELLS:,} steps above 0")
         given = [round(first + index * step, 14) for index in range(int((last - first) / step + 1e-9) + 1)]
@@ -139,8 +142,10 @@ def _read(path: Path) -> Stored:
 
 def load_sweep(path: Path, flags: Stored) -> Sweep:
     """A value under the flag `set` also takes that name out of the grid. `config` is a path from the file."""
-    file, fixed = validated(SweepFile, _read(path), path), flags.get("set", {})
-    content, overridden = file.model_dump() | dict(flags), set(map(_target, fixed))
+    file = validated(SweepFile, _read(path), path)
+    fixed = flags.get("set", {})
+    content = file.model_dump() | dict(flags)
+    overridden = set(map(_target, fixed))
     for table in ("set", "grid"):
         content[table] = {
             name: value for name, value in getattr(file, table).items() if _target(name) not in overridden

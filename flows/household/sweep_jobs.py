@@ -59,17 +59,21 @@ def _run_all(jobs: Sequence[Job]) -> list[object]:
 
 
 def _chunks(jobs: Sequence[Job], most: int) -> Iterator[list[Job]]:
-    chunk, weight = [], 0
+    chunk = []
+    weight = 0
     for job in jobs:
-        chunk, weight = [*chunk, job], weight + job.weight
+        chunk = [*chunk, job]
+        weight = weight + job.weight
         if weight >= most or job is jobs[-1]:
             yield chunk
-            chunk, weight = [], 0
+            chunk = []
+            weight = 0
 
 
 def read_journal(folder: Path) -> Results:
     """The results by their keys. A line that a crash has torn, or that other code wrote, is passed over."""
-    results, ours = {}, code_digest("models")
+    results = {}
+    ours = code_digest("models")
     with suppress(FileNotFoundError), (folder / JOURNAL).open("rb") as file:
         for line in file:
             with suppress(ValueError, TypeError):
@@ -85,7 +89,8 @@ def journal_lines(results: Results) -> bytes:
 
 def work_off(jobs: Sequence[Job], folder: Path, threads: int, scheduler: str | None) -> Results:
     """Run the jobs that the folder's journal lacks; gives all of its results."""
-    results, distinct = read_journal(folder), {job.key: job for job in jobs}
+    results = read_journal(folder)
+    distinct = {job.key: job for job in jobs}
     waiting = [job for key, job in distinct.items() if key not in results]
     runs = sum(job.kind == "run" for job in distinct.values())
     if done := runs - sum(job.kind == "run" for job in waiting):

@@ -20,7 +20,8 @@ _LINE_POINTS = 21
 
 class Plan:
     def __init__(self, sweep: Sweep) -> None:
-        self.sweep, file = sweep, sweep.file
+        self.sweep = sweep
+        file = sweep.file
         self._configs = configs = [sweep.config(cell) for cell in sweep.cells]
         self.side_by_side = min(map(runs_that_fit, configs))
         self._runs = [[Job("run", config, file.seed, run) for run in range(file.runs)] for config in configs]
@@ -45,7 +46,8 @@ class Plan:
         grid = grid.reset_index().assign(
             household_reproduction_number=[household_reproduction_number(config) for config in self._configs]
         )
-        boundary, threshold = [], []
+        boundary = []
+        threshold = []
         for index, panel in enumerate(sweep.panels):
             if sweep.traced:
                 points = [dict(zip(sweep.axes, point, strict=True)) for point in results[self._boundaries[index].key]]
@@ -101,7 +103,8 @@ def _threshold(sweep: Sweep, panel: Values) -> list[Values]:
                     found = brentq(lambda level: excess(row | {name: level}), low, high)
                 yield row | {name: found, "rising": above > below}
 
-    lines, continuous = [], [name for name in sweep.axes if is_continuous(name)]
+    lines = []
+    continuous = [name for name in sweep.axes if is_continuous(name)]
     levels = grid | {name: np.linspace(grid[name][0], grid[name][-1], _LINE_POINTS).tolist() for name in continuous}
     for along, *across in _directions(sweep.axes):
         rows = [{name: level} for name in across for level in levels[name]] or [{}]

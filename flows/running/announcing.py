@@ -24,7 +24,8 @@ def announce_run(run: Run, place: str = "", scenarios: Sequence[str] = ()) -> No
 
 def announce(study: Study, outcomes: Outcomes, out: Path | None) -> list[Exception]:
     """Print each place's warnings, finding and path; gives the failures."""
-    failures, passed_over = failures_of(study, outcomes), []
+    failures = failures_of(study, outcomes)
+    passed_over = []
     for place, outcome in outcomes.items():
         if isinstance(outcome, Run):
             announce_run(outcome, place.name if len(outcomes) > 1 else "")
@@ -35,7 +36,7 @@ def announce(study: Study, outcomes: Outcomes, out: Path | None) -> list[Excepti
         else:
             passed_over.append(place.name)
             terminal.say(outcome, "Note", "dim")
-    terminal.tell([notice("passed_over", name=", ".join(passed_over))] * bool(passed_over))
+    terminal.tell([notice("passed_over", name=", ".join(passed_over))] if passed_over else [])
     if page := gather(study, outcomes, out):
         print(f"Open {page}", flush=True)
     return failures
@@ -43,7 +44,8 @@ def announce(study: Study, outcomes: Outcomes, out: Path | None) -> list[Excepti
 
 def gather(study: Study, outcomes: Outcomes, out: Path | None) -> Path | None:
     """Several places get one page, whose path is given, and one submission."""
-    runs, folder = [outcome for outcome in outcomes.values() if isinstance(outcome, Run)], out or Path("runs")
+    runs = [outcome for outcome in outcomes.values() if isinstance(outcome, Run)]
+    folder = out or Path("runs")
     if len(outcomes) < 2 or not runs:
         return None
     if hub := Submitter.of(study.hub, study.data.declared_disease()):

@@ -33,7 +33,8 @@ class Learned:
 
 class Knowledge:
     def __init__(self, source: OpenSource) -> None:
-        self._source, self._disease = source, source.options.declared_disease()
+        self._source = source
+        self._disease = source.options.declared_disease()
         self._reading = threading.Lock()
         self._lessons: dict[date, Lessons] = {}
         self._season_lessons: dict[date, SeasonLessons] = {}
@@ -49,7 +50,8 @@ class Knowledge:
     @cached_property
     def _digest(self) -> str:
         """Of the files and of how they are read."""
-        source, options = self._source, self._source.options
+        source = self._source
+        options = self._source.options
         hashes = [own.sha256 for own in (source.provenance, source.policy_provenance) if own]
         how = options.model_dump_json(exclude={"source", "stringency", "disease", "as_of", "country", "illness_days"})
         text = f"{hashes} {how} {source.sheet.columns} {self._disease.text} {code_digest('ingest')}"
@@ -68,13 +70,15 @@ class Knowledge:
 
     def on(self, days: Iterable[date], sharing: Iterable[date] = ()) -> Learned:
         """For forecasts from these days. Those of `sharing` all use what was known on the earliest of them."""
-        term, sharing = season_term_of if self._disease.seasonal else term_of, list(sharing)
+        term = season_term_of if self._disease.seasonal else term_of
+        sharing = list(sharing)
         terms = {day: term(day) for day in days} | {day: term(min(sharing)) for day in sharing}
         with workers.threads() as mapped:
             if not self._disease.seasonal:
                 self._lessons.update(mapped(self._learn, sorted({*terms.values()} - {*self._lessons})))
                 return Learned({day: self._lessons[own] for day, own in terms.items()})
-            places, missing = self._versions, sorted({*terms.values()} - {*self._season_lessons})
+            places = self._versions
+            missing = sorted({*terms.values()} - {*self._season_lessons})
             self._season_lessons.update(mapped(lambda own: learn_seasons(places, self._disease, own), missing))
         return Learned(season_lessons={day: self._season_lessons[own] for day, own in terms.items()}, places=places)
 

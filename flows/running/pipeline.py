@@ -120,7 +120,9 @@ def _run_on_workers(job: Job, folders: Mapping[Location, Path], scheduler: str |
     """Each place is run whole by one worker, and stored here as it arrives."""
     outcomes: Outcomes = {place: found if isinstance(found, Exception) else None for place, found in job.places.items()}
     wanted = [series for place, series in job.places.items() if isinstance(series, Series) and place in folders]
-    knowledge, model, hub = Knowledge(job.source), PackedModel(job.study.model), job.hub
+    knowledge = Knowledge(job.source)
+    model = PackedModel(job.study.model)
+    hub = job.hub
 
     def parcels() -> list[_Parcel]:
         return [

@@ -32,7 +32,9 @@ def start_stages(
         stages.start("forecast", "Projecting the season", lambda: _project_season(study, series, learned(), hub))
         stages.start("track_record", "Scoring past forecasts", lambda: _season_record(study, series, learned()))
         return
-    model, sampler, seed = study.model, study.sampler, study.seed
+    model = study.model
+    sampler = study.sampler
+    seed = study.seed
     history = stages.start(
         "history", "Fitting the history", lambda: fit_history(series, model, study.history, sampler, seed)
     )
@@ -110,6 +112,6 @@ def submission_files(
         return [], []
     files = list(hub.files(read_csv(io.StringIO(texts[0]))))
     faults = [fault for name, content in files if name.endswith(".csv") for fault in hub.faults(content)]
-    return files, [notice("not_in_tasks", name=fault) for fault in faults] + [
-        notice("hub_contacts")
-    ] * hub.lacks_contacts
+    return files, [notice("not_in_tasks", name=fault) for fault in faults] + (
+        [notice("hub_contacts")] if hub.lacks_contacts else []
+    )

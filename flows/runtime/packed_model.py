@@ -12,7 +12,8 @@ from ...models.compartment.language.library import catalogue
 
 class PackedModel:
     def __init__(self, settings: ModelSettings) -> None:
-        self.settings, self.text = settings, load_model(settings.name).text
+        self.settings = settings
+        self.text = load_model(settings.name).text
 
     @contextmanager
     def unpacked(self) -> Iterator[ModelSettings]:

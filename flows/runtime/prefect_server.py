@@ -86,10 +86,8 @@ class Server:
     def __init__(self, port: int, with_ui: bool) -> None:
         folder = home_folder("prefect")
         # Two first starts would race in the database's migration.
-        self._lock, self._log = (
-            FileLock(folder / "start.lock", 2 * _START_SECONDS, thread_local=False),
-            folder / "server.log",
-        )
+        self._lock = FileLock(folder / "start.lock", 2 * _START_SECONDS, thread_local=False)
+        self._log = folder / "server.log"
         self._lock.acquire()
         self.login = login_file().read_text(encoding="utf-8").strip()
         # The user's own settings, and any prefect.toml in their folder, are not meant for this server.
@@ -123,7 +121,8 @@ class Server:
             if port:
                 raise InputError(f"Port {port} on 127.0.0.1 is taken or not allowed. Choose another with --port.")
             raise ChildProcessError(f"Prefect's server did not start. See {self._log}.")
-        self._ready, self._starting = False, threading.Thread(target=self._await_answer, daemon=True)
+        self._ready = False
+        self._starting = threading.Thread(target=self._await_answer, daemon=True)
         self._starting.start()
         # A proxy for downloads must not get the requests meant for this server.
         for name in ("no_proxy", "NO_PROXY"):

@@ -36,7 +36,8 @@ def in_processes(
     count: int, function: Callable[[Item], Result], items: Sequence[Item]
 ) -> Generator[tuple[Item, Result]]:
     """Each item with its result, as they finish."""
-    waiting, attempts = list(range(len(items)))[::-1], [0] * len(items)
+    waiting = list(range(len(items)))[::-1]
+    attempts = [0] * len(items)
     while waiting:
         others = set(multiprocessing.active_children())
         executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare_worker)

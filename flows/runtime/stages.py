@@ -21,7 +21,9 @@ class Stages:
 
     def __init__(self, threads: int | None = None, quiet: bool = False) -> None:
         self.seconds: dict[str, float] = {}
-        self._threads, self._quiet, self._pool = cores() if threads is None else threads, quiet, None
+        self._threads = cores() if threads is None else threads
+        self._quiet = quiet
+        self._pool = None
         self._started: list[tuple[str, str, Callable[[], object]]] = []
 
     def __enter__(self) -> Self:

@@ -26,7 +26,8 @@ Mapper = Callable[[Callable[[Item], Result], Sequence[Item]], Iterator[tuple[Ite
 AnyMapper = Mapper[Any, Any]
 # Dask's client, whose methods are typed for both blocking and asynchronous use.
 Cluster = Any
-_CONNECT_SECONDS, _QUEUED_A_THREAD = 10, 4
+_CONNECT_SECONDS = 10
+_QUEUED_A_THREAD = 4
 _NO_WORKER_SECONDS = 600
 
 
@@ -100,7 +101,9 @@ def _on_cluster(
     from distributed import KilledWorker, as_completed
     from distributed.comm.core import CommClosedError
 
-    waiting, sent, arriving = iter(items), {}, as_completed(loop=client.loop)
+    waiting = iter(items)
+    sent = {}
+    arriving = as_completed(loop=client.loop)
 
     def send() -> None:
         threads = sum(client.nthreads().values())

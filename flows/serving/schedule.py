@@ -82,7 +82,8 @@ async def _keep_schedule(parameters: Stored, cron: str, server: prefect_server.S
     # At once, to catch up with whatever changed while nothing was running.
     async with get_client() as client:
         await client.create_flow_run_from_deployment(deployment)
-    polling, stopping = asyncio.create_task(runner.start()), []
+    polling = asyncio.create_task(runner.start())
+    stopping = []
     await asyncio.sleep(0)  # lets the runner set its own signal handler, which is replaced here
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.append(True))

@@ -26,7 +26,8 @@ class Status(BaseModel):
 
     def troubles(self, longest_silence_days: float, oldest_data_days: int) -> list[str]:
         """Why the forecasts cannot be relied on; nothing if they can."""
-        found, now = [f"The last update had a failure: {self.failure}"] * bool(self.failure), datetime.now(UTC)
+        found = [f"The last update had a failure: {self.failure}"] if self.failure else []
+        now = datetime.now(UTC)
         for name, place in self.places.items():
             if place.failure:
                 found.append(f"{name} failed: {place.failure}")
@@ -37,7 +38,7 @@ class Status(BaseModel):
                 found.append(f"{name} is stale: it was last updated {days:.1f} days ago.")
             elif place.data_to and (age := (now.date() - place.data_to).days) > oldest_data_days:
                 found.append(f"{name} is stale: its data end on {place.data_to}, {age:,} days ago.")
-        return found or ["No update has succeeded yet."] * (not self.places)
+        return found or (["No update has succeeded yet."] if not self.places else [])
 
 
 def read_status(folder: Path) -> Status:

@@ -69,7 +69,8 @@ def _update(study: Study, out: Path, status: Status) -> list[Exception]:
             terminal.warn(error)  # the last good vintage is used, if there is one
             status.failure = str(error)
         job = read_data(study, stages)
-        homes, changed = folders_for(list(job.places), out), {}
+        homes = folders_for(list(job.places), out)
+        changed = {}
         for place, series in job.places.items():
             previous = latest_run(homes[place])
             if isinstance(series, Series) and not (
@@ -81,7 +82,8 @@ def _update(study: Study, out: Path, status: Status) -> list[Exception]:
         if isinstance(outcome, Run):
             point_latest(outcome.folder)
     leave_findings(outcomes)
-    failures, before = announce(study, outcomes, out), status.places
+    failures = announce(study, outcomes, out)
+    before = status.places
     status.places = {}
     for place, outcome in outcomes.items():
         if outcome in failures:

@@ -75,10 +75,12 @@ def covered_from(reports: np.ndarray, missing: np.ndarray) -> tuple[np.ndarray, 
 
 def _undo_corrections(reports: np.ndarray) -> list[Change]:
     """Take each negative report off the earlier days in proportion; what they cannot bear comes off the later ones."""
-    before, owed = reports.copy(), 0.0
+    before = reports.copy()
+    owed = 0.0
     corrections = np.flatnonzero(reports < 0)
     for day in corrections.tolist():
-        earlier, amount = np.nansum(reports[:day]), -reports[day]
+        earlier = np.nansum(reports[:day])
+        amount = -reports[day]
         if earlier > 0:
             reports[:day] *= max(1 - amount / earlier, 0)
         owed += max(amount - earlier, 0)
@@ -96,7 +98,8 @@ def _blank_off_days(reports: np.ndarray) -> None:
     days = np.flatnonzero(reports > 0)
     edges = np.concatenate([[0], np.flatnonzero(np.diff(days) % 7) + 1, [len(days)]])
     for at in np.flatnonzero(np.diff(edges) > 1):
-        first, stop = edges[at], edges[at + 1]
+        first = edges[at]
+        stop = edges[at + 1]
         streak = days[first:stop]
         # In successive weeks three will do, or two if they are all there is.
         is_long_enough = len(streak) == 3 or len(streak) == len(days)
@@ -155,7 +158,8 @@ def _coverage(reports: np.ndarray, daily: np.ndarray, missing: np.ndarray) -> tu
     if not len(days):
         return ()
     lengths = days - starts + 1
-    covered, shared_by = _covered_days(starts, days), np.repeat(lengths, lengths)
+    covered = _covered_days(starts, days)
+    shared_by = np.repeat(lengths, lengths)
     holes = starts[0] + np.flatnonzero(np.isnan(daily[starts[0] : days[-1]]))
     return Change(Kind.SPREAD, covered[shared_by > 1], shared_by[shared_by > 1]), Change(Kind.MISSING, holes)
 
@@ -167,9 +171,11 @@ def _known(values: np.ndarray) -> np.ndarray:
 def _blank_unlikely_zeros(reports: np.ndarray, daily: np.ndarray, longest_doubt: float) -> bool:
     """Blank the runs of zeros that the weeks before and after make unbelievable; says whether there were any."""
     edges = np.flatnonzero(np.diff(daily == 0, prepend=False, append=False))
-    starts, stops = edges[::2], edges[1::2]
+    starts = edges[::2]
+    stops = edges[1::2]
     sums, known_days = (np.append(0, np.nancumsum(values)) for values in (daily, np.isfinite(daily)))
-    week_before, week_after = np.maximum(starts - 7, 0), np.minimum(stops + 7, len(daily))
+    week_before = np.maximum(starts - 7, 0)
+    week_after = np.minimum(stops + 7, len(daily))
     rate_before = (sums[starts] - sums[week_before]) / 7
     days_after = known_days[week_after] - known_days[stops]
     rate_after = np.where(days_after > 0, (sums[week_after] - sums[stops]) / np.maximum(days_after, 1), np.inf)
@@ -182,11 +188,13 @@ def _blank_unlikely_zeros(reports: np.ndarray, daily: np.ndarray, longest_doubt:
 
 def _backlogs(reports: np.ndarray, daily: np.ndarray, missing: np.ndarray) -> tuple[np.ndarray, Change]:
     """Each day's excess over the days around it, for the reports that tower over them."""
-    backlog, flagged = np.zeros(len(daily)), []
+    backlog = np.zeros(len(daily))
+    flagged = []
     starts, days = covered_from(reports, missing)
     leaps = (daily[days] >= _BACKLOG_CASES) & (daily[days] > _BACKLOG_FACTOR * daily[np.maximum(starts - 1, 0)])
     for start, day in zip(starts[leaps].tolist(), days[leaps].tolist(), strict=True):
-        before, after = _known(daily[max(start - 14, 0) : start]), _known(daily[day + 1 : day + 15])
+        before = _known(daily[max(start - 14, 0) : start])
+        after = _known(daily[day + 1 : day + 15])
         # With no later report to go by, a leap in a weekly total may be real growth.
         can_be_judged = len(before) >= 7 and (len(after) >= 7 or day - start < 6)
         if can_be_judged and daily[day] > _BACKLOG_FACTOR * max(before.max(), after.max(initial=0)):

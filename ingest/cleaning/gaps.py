@@ -20,7 +20,8 @@ def uncovered_days(reports: np.ndarray, daily: np.ndarray, blank: np.ndarray) ->
     days = np.flatnonzero(np.isfinite(reports))
     intervals = np.diff(days)
     for at in np.flatnonzero((intervals > 1) & (intervals != 7) | _is_lone_week(intervals)).tolist():
-        start, day = days[at] + 1, days[at + 1]
+        start = days[at] + 1
+        day = days[at + 1]
         own_days = _usual_interval(intervals, at)
         stop = day + 1 - own_days
         if stop <= start or not blank[stop - 1] or (own_days == 1 and _recurs_weekly(reports, start, stop)):
@@ -62,12 +63,14 @@ def _is_missing(report: float, daily: np.ndarray, start: int, stop: int, day: in
     span = np.arange(start, day + 1)
     padded = np.pad(daily, 7, constant_values=np.nan)
     # The same weekday in the week before the gap, and in the week after the report.
-    before, after = padded[start + (span - start) % 7], padded[day + 8 + (span - day - 1) % 7]
+    before = padded[start + (span - start) % 7]
+    after = padded[day + 8 + (span - day - 1) % 7]
     expected = (np.fmin(before, after) + np.fmax(before, after)) / 2
     if np.isnan(expected).all():
         return False
     expected = np.nan_to_num(expected, nan=float(np.nanmean(expected)))
-    in_gap, own = expected[: stop - start].sum(), expected[stop - start :].sum()
+    in_gap = expected[: stop - start].sum()
+    own = expected[stop - start :].sum()
     if in_gap < _FEWEST_EXPECTED:
         return stop - start > _LONG_GAP_DAYS and report < own + _FEWEST_EXPECTED
     return report < own + _CATCH_UP_SHARE * in_gap

@@ -63,7 +63,8 @@ def _late_days(reports: np.ndarray, daily: np.ndarray, dated_by_event: bool) -> 
 
 def _expected(daily: np.ndarray, day: int) -> float:
     """The same weekday a week earlier, moved on by the growth of the week up to then."""
-    last_week, week_before = daily[day - 13 : day - 6].sum(), daily[max(day - 20, 0) : day - 13]
+    last_week = daily[day - 13 : day - 6].sum()
+    week_before = daily[max(day - 20, 0) : day - 13]
     growth = last_week / week_before.sum() if len(week_before) == 7 and week_before.sum() > 0 else 1.0
     # Fast growth may have ended since, and a peak must not pass for late reports.
     return float(daily[day - 7] * np.clip(growth, 0.5, 1.25))

@@ -9,7 +9,9 @@ _LONGEST_BRIDGED_DAYS = 14
 # Steps are measured in ln(level + 10), so that one bed more than two is no leap.
 _OFFSET = 10.0
 # A leap is a step of over a fifth, and this many times the large steps (the 80th percentile) among those near it.
-_SMALLEST_LEAP, _LEAP_FACTOR, _NEAR_STEPS = np.log(1.2), 4.0, 14
+_SMALLEST_LEAP = np.log(1.2)
+_LEAP_FACTOR = 4.0
+_NEAR_STEPS = 14
 # Reports that leap away and come back within this many are misreports.
 _LONGEST_MISREPORT = 3
 
@@ -40,7 +42,8 @@ def _leaps(days: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, dict[int, 
     logs = np.log(levels + _OFFSET)
     steps = np.diff(logs, prepend=logs[0])
     intervals = np.diff(days, prepend=days[0])
-    is_misreport, lasting = np.zeros(len(levels), dtype=bool), {}
+    is_misreport = np.zeros(len(levels), dtype=bool)
+    lasting = {}
     for at in np.flatnonzero(np.abs(steps) > _SMALLEST_LEAP).tolist():
         if at <= _NEAR_STEPS // 2 or is_misreport[at - 1 : at + 1].any():
             continue
@@ -68,7 +71,8 @@ def _large(steps: np.ndarray) -> float:
 
 def _bridged(reports: np.ndarray) -> np.ndarray:
     """Straight lines between reports that are at most two weeks apart."""
-    days, everyday = np.flatnonzero(np.isfinite(reports)), np.arange(len(reports))
+    days = np.flatnonzero(np.isfinite(reports))
+    everyday = np.arange(len(reports))
     daily = np.interp(everyday, days, reports[days], left=np.nan, right=np.nan)
     for at in np.flatnonzero(np.diff(days) > _LONGEST_BRIDGED_DAYS):
         daily[days[at] + 1 : days[at + 1]] = np.nan

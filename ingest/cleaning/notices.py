@@ -29,7 +29,8 @@ def cleaning_notices(
     series: Series, cleaned: dict[str, Cleaned], days: pd.DatetimeIndex, last_report: date, as_of: date | None
 ) -> Iterator[Notice]:
     """`cleaned` holds each target over `days`."""
-    disease, rows = series.disease, series.published.table
+    disease = series.disease
+    rows = series.published.table
     silence = ((as_of or day_of(rows[disease.leading.column].last_valid_index())) - last_report).days
     if silence > (_SEASONAL_PAUSE_DAYS if disease.seasonal else _PAUSE_DAYS):
         yield notice("stopped", last=last_report, days=silence)
@@ -52,7 +53,8 @@ def _about_changes(target: Target, cleaned: Cleaned, days: pd.DatetimeIndex) -> 
     for change in cleaned.changes:
         if not len(change.days):
             continue
-        first, last = day_of(days[change.days[0]]), day_of(days[change.days[-1]])
+        first = day_of(days[change.days[0]])
+        last = day_of(days[change.days[-1]])
         if change.kind == Kind.MISSING:
             yield notice("missing_days", target=name, days=len(change.days), first=first, last=last)
         elif change.kind == Kind.MISREPORT:

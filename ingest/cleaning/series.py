@@ -77,7 +77,9 @@ def _published_by_day(
     known: Reported, reported: Reported, as_of: date | None
 ) -> tuple[pd.DatetimeIndex, dict[str, np.ndarray]]:
     """Every day of the source, and each target's column over those days."""
-    rows, leading, name = known.table, known.disease.leading, known.location.name
+    rows = known.table
+    leading = known.disease.leading
+    name = known.location.name
     if rows[leading.column].isna().all():
         first = reported.table[leading.column].first_valid_index()
         cause = "in this source" if first is None else f"by {as_of}; the first is of {day_of(first)}"
@@ -209,7 +211,8 @@ def _reports_table(
     def as_published(targets: tuple[Target, ...]) -> dict[str, np.ndarray]:
         return {f"published_{target.name}": published[target.column] for target in targets}
 
-    first, further = known.disease.targets[:2], known.disease.targets[2:]
+    first = known.disease.targets[:2]
+    further = known.disease.targets[2:]
     backlog = {"backlog": cleaned[known.disease.leading.name].backlog}
     return pd.DataFrame(
         believed(first) | backlog | as_published(first) | believed(further) | as_published(further), days

@@ -61,7 +61,8 @@ def _authorisation(url: str) -> dict[str, str]:
 
 def store(pieces: Iterable[bytes], target: Path, name: str) -> tuple[str, int]:
     """Compress into `target`; gives the hash and the size of what came in."""
-    digest, size = hashlib.sha256(), 0
+    digest = hashlib.sha256()
+    size = 0
     with target.open("wb") as file, gzip.GzipFile("", "wb", compresslevel=3, fileobj=file, mtime=0) as packed:
         for piece in pieces:
             if (size := size + len(piece)) > archive.MAX_BYTES:
@@ -91,7 +92,8 @@ def download(
 def _attempt(
     url: str, target: Path, validators: dict[str, str], patience: Patience, progress: Progress
 ) -> Received | None:
-    name, started = without_secrets(url), time.monotonic()
+    name = without_secrets(url)
+    started = time.monotonic()
     try:
         headers = {"User-Agent": f"sircast/{version('sircast')}", **_authorisation(url), **validators}
         with requests.get(url, headers=headers, stream=True, timeout=patience.timeout) as response:

@@ -27,7 +27,8 @@ class Earlier:
 def earlier_vintages(vintage: Vintage | None, options: DataOptions) -> Earlier:
     if vintage is None or not options.declared_disease().seasonal:
         return Earlier()
-    store, fetched = VintageStore(), date.fromisoformat(vintage.fetched[:10])
+    store = VintageStore()
+    fetched = date.fromisoformat(vintage.fetched[:10])
     before = [old for old in store.available(vintage.origin) if old.fetched < vintage.fetched]
     # A vintage from after the day that was asked for stands in for one that is missing, and has no true date.
     recent = [] if options.as_of and options.as_of < fetched else before[::-1][:_REVISED_VINTAGES]
@@ -52,7 +53,8 @@ def _tables(
 
 
 def with_earlier_vintages(reported: Reported, earlier: Earlier) -> Reported:
-    table, notices = reported.table, reported.notices
+    table = reported.table
+    notices = reported.notices
     for _, older in earlier.dropped.get(reported.location, []):
         table = pd.concat([older.loc[older.index < table.index[0]], table])
     if len(table) > len(reported.table):

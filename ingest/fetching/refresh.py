@@ -42,10 +42,12 @@ class Refreshed:
         return self.previous is None or self.previous.sha256 != self.vintage.sha256
 
     def summary(self) -> list[str]:
-        new, old = self.vintage, self.previous
+        new = self.vintage
+        old = self.previous
         lines = [f"No change: the vintage {new.sha256[:12]} of {new.fetched[:10]} is still current."]
         if self.changed:
-            days, revised = int(self.changes["new_days"].sum()), int(self.changes["revised_days"].sum())
+            days = int(self.changes["new_days"].sum())
+            revised = int(self.changes["revised_days"].sum())
             lines = [
                 f"Stored vintage {new.sha256[:12]} ({new.publisher}, to {new.last_date}): "
                 f"{days:,} new and {revised:,} revised day(s) in {len(self.changes):,} place(s)."
@@ -59,7 +61,7 @@ class Refreshed:
     def warnings(self) -> list[str]:
         age = (date.today() - date.fromisoformat(self.vintage.last_date)).days
         stale = f"The data have stopped advancing: they end on {self.vintage.last_date}, {age:,} days ago."
-        return [*self.unreadable, *[stale] * (age > STALE_DAYS)]
+        return [*self.unreadable, *([stale] if age > STALE_DAYS else [])]
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,8 @@ def refresh(
     options: DataOptions, force: bool = False, patience: Patience | None = None, progress: Progress = lambda *_: None
 ) -> Refreshed:
     """Whatever goes wrong, the store stays as it was. `force` accepts a valid table that has shrunk or lost columns."""
-    source, vintages = resolve(options.source, options.declared_disease().seasonal), VintageStore()
+    source = resolve(options.source, options.declared_disease().seasonal)
+    vintages = VintageStore()
     previous = None
     try:
         with vintages.writing() as draft:
@@ -206,14 +209,13 @@ def _check_against(new: _Content, last_date: date, old: _Content | None, previou
     if lost or (new.publisher == OWN_FILE and previous.publisher != OWN_FILE):
         what = f"the column of {' and of '.join(lost)} is" if lost else f"those of {previous.publisher} are"
         raise InputError(f"{origin} has renamed or dropped columns: {what} gone. {advice}")
-    rows, had = _reports(new), previous.rows
+    rows = _reports(new)
+    had = previous.rows
     if old:
         # Another layout may have other rows for the same reports. ERVISS drops its oldest season each year.
         since = min(reported.table.index[0] for reported in new.places.values())
-        rows, had = (
-            _reports(new, _measure(new)),
-            _reports(old, _measure(old), since if new.publisher == ERVISS else None),
-        )
+        rows = _reports(new, _measure(new))
+        had = _reports(old, _measure(old), since if new.publisher == ERVISS else None)
     if (old or new.publisher == previous.publisher) and rows < (1 - _MOST_ROWS_LOST) * had:
         raise InputError(f"{origin} looks cut short: it has {rows:,} rows with a report, and had {had:,}. {advice}")
     had_until = _last_day(old) if old else date.fromisoformat(previous.last_date)
@@ -239,7 +241,8 @@ def _changes(new: _Content, old: _Content | None) -> pd.DataFrame:
         differs = ~np.isclose(after.to_numpy(), before.to_numpy(), rtol=1e-9, equal_nan=True).all(axis=1)
         known = before[_measure(new)].last_valid_index()
         later = np.ones(len(after), dtype=bool) if known is None else after.index > known
-        fresh, revised = int((later & after[_measure(new)].notna()).sum()), int((differs & ~later).sum())
+        fresh = int((later & after[_measure(new)].notna()).sum())
+        revised = int((differs & ~later).sum())
         if fresh or revised:
             rows.append((place.label, fresh, revised, _last_report(reported, _measure(new))))
     return pd.DataFrame(rows, columns=CHANGE_COLUMNS)

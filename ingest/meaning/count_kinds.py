@@ -41,7 +41,8 @@ class Shape:
 
     @property
     def rarely_falls(self) -> bool:
-        falls, changes = int((self.steps < 0).sum()), int((self.steps != 0).sum())
+        falls = int((self.steps < 0).sum())
+        changes = int((self.steps != 0).sum())
         stays_above_zero = self.values[np.argmax(self.values > 0) :].all()
         return self.fallen < 0.05 or (falls <= _MOST_REVISIONS * changes and bool(stays_above_zero))
 
@@ -85,7 +86,9 @@ def kind_of(
 
     known = column.dropna()
     gaps = np.diff(known.index.to_numpy()) / np.timedelta64(1, "D")
-    spacing, stated, values = np.median(gaps) if len(gaps) else 1, stated_counts(heading), known.to_numpy()
+    spacing = np.median(gaps) if len(gaps) else 1
+    stated = stated_counts(heading)
+    values = known.to_numpy()
     if days := summed_days(heading):
         if days == 7 or days == spacing:
             return "new" if spacing >= days else "rolling_week"

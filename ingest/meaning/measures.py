@@ -29,29 +29,37 @@ class MeasureReader:
     def read(self, rows: pd.DataFrame, target: Target) -> Counts:
         if target.kind != "count":
             return self._as_it_stands(rows, target)
-        new, total = rows.get(f"new_{target.name}"), rows.get(f"total_{target.name}")
+        new = rows.get(f"new_{target.name}")
+        total = rows.get(f"total_{target.name}")
         if new is None and total is None and target.name not in rows:
             return Counts(pd.Series(np.nan, rows.index))
         if self.is_published and target.name not in rows:
             return counts_of(new, total, target.label_in(), is_published=True)
 
-        notices, declared = [], self.options.declared_kinds().get(target.name)
+        notices = []
+        declared = self.options.declared_kinds().get(target.name)
         measure = next(name for name in (target.name, f"new_{target.name}", f"total_{target.name}") if name in rows)
-        heading, column = self.headings[measure], without_marks(rows[measure])
+        heading = self.headings[measure]
+        column = without_marks(rows[measure])
         kind = self.kinds[target.name] = (
             self.kinds.get(target.name) or declared or self._judged(column, target, measure)
         )
         if kind in ("cumulative", "restarting"):
             column = without_slips(column)
             where = f"{self.name}: the column '{heading}'"
-            new, (total, notices) = None, carried_over_restarts(column, where, bool(declared), kind == "restarting")
+            new = None
+            (total, notices) = carried_over_restarts(column, where, bool(declared), kind == "restarting")
         elif kind == "rolling_week":
-            new, total = every_seventh(column), None
+            new = every_seventh(column)
+            total = None
         else:
-            new, total = column, None if total is None or measure.startswith("total_") else without_slips(total)
+            new = column
+            total = None if total is None or measure.startswith("total_") else without_slips(total)
             if len(known := column.dropna()) >= 28 and not declared and known.is_monotonic_increasing:
-                notices += [notice("never_falls", column=heading)] * (
-                    known.nunique() > 1 and Shape(known.to_numpy()).has_noise
+                notices += (
+                    [notice("never_falls", column=heading)]
+                    if known.nunique() > 1 and Shape(known.to_numpy()).has_noise
+                    else []
                 )
         if marks := int(rows[measure].notna().sum() - column.notna().sum()):
             notices.append(notice("missing_marks", column=heading, count=marks))
@@ -62,7 +70,8 @@ class MeasureReader:
     def _judged(self, column: pd.Series, target: Target, measure: str) -> CountKind:
         if measure.startswith("new_") and f"total_{target.name}" in self.headings:
             return "new"
-        leading, heading = self.options.declared_disease().leading, self.headings[measure]
+        leading = self.options.declared_disease().leading
+        heading = self.headings[measure]
         has_compartments = any(fold(other) in ("susceptible", "recovered", "removed") for other in self.all_headings)
         prefix = "" if target == leading else f"{target.name}="
         try:
@@ -71,7 +80,8 @@ class MeasureReader:
         except UnclearColumn:
             # Too few deaths cannot speak for themselves. They may follow the cases, where nothing speaks against it.
             theirs = self.kinds.get(leading.name) if prefix else None
-            is_constant, never_falls = column.nunique() <= 1, Shape(column.dropna().to_numpy()).fallen < 0.05
+            is_constant = column.nunique() <= 1
+            never_falls = Shape(column.dropna().to_numpy()).fallen < 0.05
             if theirs == "cumulative" and never_falls:
                 return theirs
             if theirs and (is_constant or (isinstance(self.options.counts, str) and theirs != "lines")):
@@ -84,7 +94,8 @@ class MeasureReader:
             return Counts(pd.Series(np.nan, rows.index))
         if self.is_published:
             return Counts(rows[target.name])
-        column, heading = without_marks(rows[target.name]), self.headings[target.name]
+        column = without_marks(rows[target.name])
+        heading = self.headings[target.name]
         known = column.dropna().to_numpy()
         is_named = target.name in self.options.named_columns()
         if target.is_level and not is_named and len(np.unique(known)) > 20 and Shape(known).fallen == 0:
@@ -127,7 +138,8 @@ def refuse_impossible(table: pd.DataFrame, targets: tuple[Target, ...], populati
     by_name = {target.name: target for target in targets}
     years = max((table.index[-1] - table.index[0]).days / 365, 1)
     for target in targets:
-        values, label = table[target.column], target.label_in()
+        values = table[target.column]
+        label = target.label_in()
         most = values.max() if target.is_level else values.sum() / (2 * years)
         if target.is_whole and population and most > population:
             cause = (

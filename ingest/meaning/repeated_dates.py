@@ -59,7 +59,8 @@ def one_row_a_date(
             rows = _without_double_counts(rows, heading, place, notices)
     if rows.dates.is_unique:
         return rows.numbers.set_axis(pd.DatetimeIndex(rows.dates)), notices
-    parts, days = rows.parts, rows.numbers.groupby(rows.dates)
+    parts = rows.parts
+    days = rows.numbers.groupby(rows.dates)
     if rule == "sum":
         for heading in parts:
             _refuse_wrong_sum(rows, heading, name)
@@ -82,7 +83,7 @@ def _without_double_counts(rows: Rows, heading: str, place: str, notices: list[N
         for value in column.unique()
         if is_total_label(value) or _WHOLE.fullmatch(fold(value)) or fold(value) == fold(place)
     ]
-    wholes = wholes or [""] * _is_sum_of_others(rows, heading, "")
+    wholes = wholes or ([""] if _is_sum_of_others(rows, heading, "") else [])
     if len(wholes) != 1 or _OF_MEASURES.search(fold(heading)):
         return rows
     is_whole = column == wholes[0]
@@ -96,7 +97,8 @@ def _first_count(rows: Rows) -> pd.Series:
 
 
 def _is_sum_of_others(rows: Rows, heading: str, value: str) -> bool:
-    is_own, counts = rows.labels[heading] == value, _first_count(rows)
+    is_own = rows.labels[heading] == value
+    counts = _first_count(rows)
     own, others = counts[is_own].groupby(rows.dates).sum().align(counts[~is_own].groupby(rows.dates).sum(), "inner")
     return bool(rows.labels[heading].nunique() > 2 and (own - others).abs().sum() < 0.03 * own.abs().sum())
 

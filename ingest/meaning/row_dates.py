@@ -73,8 +73,10 @@ def at_period_ends(dates: pd.Series, heading: str, count_heading: str, declared:
 
 
 def _meaning_of(days: np.ndarray, heading: str, count_heading: str) -> DateMeaning:
-    text, counted = " ".join(words(heading)), " ".join(words(count_heading))
-    steps, calendar = np.diff(days).astype(int), pd.DatetimeIndex(days).to_series().dt
+    text = " ".join(words(heading))
+    counted = " ".join(words(count_heading))
+    steps = np.diff(days).astype(int)
+    calendar = pd.DatetimeIndex(days).to_series().dt
     names_a_start = bool(re.search(r"start|begin|commenc|pocetak|week of|\bw c\b|\bfrom\b", text))
     names_a_week = bool(re.search(r"week|tjed|\bw [ce]\b", f"{text} {counted}"))
     if len(days) > 1 and (steps >= 28).all():

@@ -92,17 +92,20 @@ class Sheet:
             assert self.only_place
             return {self.only_place: []}
         found: dict[str, tuple[Location, list[str]]] = {}
-        heading, is_own = self.table.header[self._keys[0]], not self.columns.published
+        heading = self.table.header[self._keys[0]]
+        is_own = not self.columns.published
         cells = self.table.distinct(self._keys)
         if is_own:
             # Notes and totals under a table stand in the same columns as places do, but on no date.
-            dated, count = self.table.distinct([*self._keys, *self.columns.date]), len(self._keys)
+            dated = self.table.distinct([*self._keys, *self.columns.date])
+            count = len(self._keys)
             cells = list(dict.fromkeys(row[:count] for row in dated if looks_dated("-".join(row[count:]))))
         for row in sorted(cells, key=lambda row: not row[-1]):
             if is_own and not row[0]:
                 raise InputError(f"{self.table.name}: some rows have no '{heading}'. Fill it in.")
             if row[0] and row[0] != heading:
-                name, code = row[0] * (self.columns.name is not None), row[-1] * (self.columns.code is not None)
+                name = row[0] if self.columns.name is not None else ""
+                code = row[-1] if self.columns.code is not None else ""
                 place = self.place_of(name, code)
                 key = place.code if place.code and is_own else fold(row[0]) or row[0]
                 found.setdefault(key, (place, []))[1].append(row[0])
@@ -151,7 +154,8 @@ class Sheet:
             cells[first].str.cat(cells[rest], sep="-").str.replace(r"\.0\b", "", regex=True) if rest else cells[first]
         )
         heading = " ".join(self.table.header[at] for at in columns)
-        order, where = self.options.date_order or self.columns.date_order, f"{self.table.name}: the column '{heading}'"
+        order = self.options.date_order or self.columns.date_order
+        where = f"{self.table.name}: the column '{heading}'"
         dated = read_row_dates(text, heading, self.options.period, order, where, lambda: self.table.values_of(first))
         for line in dated.dates.index[dated.dates.isna()]:
             self._check_undated(line, cells.loc[line].to_dict(), text[line])
@@ -192,7 +196,8 @@ class Sheet:
                 continue
             middles = {cell: str(n) for cell in cells[at].unique() if (n := suppressed_count(cell)) is not None}
             if middles:
-                count, example = int(cells[at].isin(list(middles)).sum()), next(iter(middles))
+                count = int(cells[at].isin(list(middles)).sum())
+                example = next(iter(middles))
                 notices.append(notice("suppressed", column=self.table.header[at], count=count, name=example))
                 cells = cells.replace({at: middles})
         return numbers_in(self.table, cells, self.columns.measures, self.options.decimal), notices
@@ -200,7 +205,8 @@ class Sheet:
     @cached_property
     def _labels(self) -> pd.DataFrame:
         """The columns that are not read, which may tell apart the rows of one date."""
-        used, header = {*self._keys, *self._read_columns}, self.table.header
+        used = {*self._keys, *self._read_columns}
+        header = self.table.header
         others = {header[at]: at for at in range(len(header)) if at not in used and header[at]}
         chosen = dict(list(others.items())[:_MOST_LABELS])
         return self.table.select([*chosen.values(), self.columns.date[0]]).iloc[:, :-1].set_axis(list(chosen), axis=1)
@@ -228,13 +234,15 @@ class Sheet:
 
     def _rows_read(self, dated: Dated, count: int) -> list[Notice]:
         days = dated.dates.drop_duplicates()
-        first, last, step = day_of(days.iloc[0]), day_of(days.iloc[-1]), days.diff().dt.days.median()
+        first = day_of(days.iloc[0])
+        last = day_of(days.iloc[-1])
+        step = days.diff().dt.days.median()
         rhythm = "weekly" if dated.meaning == "day" and step == 7 else dated.meaning
         found = notice(
             "read_rows", count=len(dated.dates), first=first, last=last, column=self._date_heading, rhythm=rhythm
         )
         left_out = count - len(dated.dates)
-        return [found, *[notice("read_left_out", count=left_out)] * bool(left_out)]
+        return [found, *([notice("read_left_out", count=left_out)] if left_out else [])]
 
     def _counted(self, dated: Dated, numbers: pd.DataFrame) -> pd.DataFrame:
         """A line list has no row for a day on which nobody fell ill."""
@@ -277,7 +285,8 @@ class Sheet:
         return versions.rename_axis("date").sort_values(["date", "as_of"], kind="stable")
 
     def _reported(self, place: Location, rows: PlaceRows) -> Reported:
-        disease, numbers = self.options.declared_disease(), rows.numbers
+        disease = self.options.declared_disease()
+        numbers = rows.numbers
         headings = {name: self.table.header[at] for name, at in self.columns.measures.items()}
         reader = MeasureReader(self.options, headings, self.table.header, self.table.name, self.columns.published)
         if self.columns.is_line_list:

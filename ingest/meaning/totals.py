@@ -10,7 +10,8 @@ from ...data.notices import Notice, notice
 from ...data.series import day_of
 from ..options import remedy
 
-_NEGATIVE_MARKS, _SMALL_MARKS = (-99, -999, -9999, -99999, -88, -888), (-1, -9)
+_NEGATIVE_MARKS = (-99, -999, -9999, -99999, -88, -888)
+_SMALL_MARKS = (-1, -9)
 _LARGE_MARKS = (999, 9999, 99_999, 999_999, 9_999_999)
 # A total that leaves its course and is back within so many rows has slipped, and was not corrected.
 _LONGEST_SLIP = 3
@@ -41,7 +42,8 @@ def without_marks(column: pd.Series) -> pd.Series:
 def without_slips(total: pd.Series) -> pd.Series:
     """A running total without what it cannot have been: a 0 on a day without a report, or a digit too many."""
     known = total[total >= 0]
-    values, slipped = known.to_numpy(), np.zeros(len(known), dtype=bool)
+    values = known.to_numpy()
+    slipped = np.zeros(len(known), dtype=bool)
     last = 0.0
     for row, value in enumerate(values):
         later = values[row + 1 :]
@@ -61,9 +63,12 @@ def carried_over_restarts(
 ) -> tuple[pd.Series, list[Notice]]:
     """A total that starts again, made to run on. Any other fall by half is refused, unless the user declared it."""
     known = total.dropna()
-    values, added, notices = known.to_numpy(), np.zeros(len(known)), []
+    values = known.to_numpy()
+    added = np.zeros(len(known))
+    notices = []
     for row in (np.flatnonzero(values[1:] < values[:-1] / 2) + 1).tolist():
-        day, day_before = day_of(known.index[row]), day_of(known.index[row - 1])
+        day = day_of(known.index[row])
+        day_before = day_of(known.index[row - 1])
         # A year's first week may end in the second week of January, or its last week in the first.
         is_new_year = day.year > day_before.year or (day.month == 1 and day_before.day <= 3)
         if always or is_new_year:
@@ -94,10 +99,12 @@ def counts_of(new: pd.Series | None, total: pd.Series | None, target: str, is_pu
         if len(later) and (later.index[-1] - last).days > _WITHDRAWN_DAYS and later.nunique() > 1:
             total = total.where(total.index <= last)
             notices.append(notice("withdrawn", target=target, last=last.date()))
-    counts, totals = new.to_numpy(dtype=float, copy=True), total.to_numpy(dtype=float)
+    counts = new.to_numpy(dtype=float, copy=True)
+    totals = total.to_numpy(dtype=float)
     if np.isnan(totals).all():
         return Counts(new, notices=tuple(notices))
-    days, first = total.index.to_numpy().astype("datetime64[D]").astype(int), int(np.argmax(np.isfinite(totals)))
+    days = total.index.to_numpy().astype("datetime64[D]").astype(int)
+    first = int(np.argmax(np.isfinite(totals)))
     is_alone = bool(np.isnan(counts).all())
     if np.isfinite(counts[first]):
         before = max(totals[first] - np.nansum(counts[: first + 1]), 0)
@@ -119,7 +126,8 @@ def _agree(new: pd.Series, total: pd.Series) -> bool:
 
 def _opening(opening: float, days: np.ndarray, totals: np.ndarray) -> tuple[float, float, str | None]:
     """A first total as the count before the file and that of its own day, and the key of a notice on it."""
-    days, totals = days[np.isfinite(totals)], totals[np.isfinite(totals)]
+    days = days[np.isfinite(totals)]
+    totals = totals[np.isfinite(totals)]
     if opening <= _FEW or len(totals) < 2:
         return 0.0, opening, None
     next_week = np.interp(days[0] + max(7, np.median(np.diff(days))), days, totals) - totals[0]
@@ -132,16 +140,19 @@ def _opening(opening: float, days: np.ndarray, totals: np.ndarray) -> tuple[floa
 
 def _fill_from_totals(counts: np.ndarray, totals: np.ndarray, days: np.ndarray, first: int, is_alone: bool) -> None:
     """In place. `is_alone` says that there are no new counts, so that an unchanged total is a report of none."""
-    has_count, has_total = np.isfinite(counts).tolist(), np.isfinite(totals).tolist()
+    has_count = np.isfinite(counts).tolist()
+    has_total = np.isfinite(totals).tolist()
     skips_days = (np.diff(days, prepend=days[0]) > 1).tolist()
-    running, after_gap = totals[first], False
+    running = totals[first]
+    after_gap = False
     for row in range(first + 1, len(counts)):
         after_gap = after_gap or skips_days[row]
         if has_total[row]:
             total_speaks = after_gap if has_count[row] else is_alone or totals[row] != running
             if total_speaks:
                 counts[row] = totals[row] - running
-            running, after_gap = totals[row], False
+            running = totals[row]
+            after_gap = False
         elif has_count[row]:
             running += counts[row]
         else:

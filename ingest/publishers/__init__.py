@@ -18,7 +18,8 @@ def recognise(table: Table, options: DataOptions, companion: Table | None = None
 
 def recognise_published(table: Table, options: DataOptions, companion: Table | None) -> Sheet | None:
     """None also if the user has said how to read the table's counts, dates or places."""
-    disease, named = options.declared_disease(), options.named_columns()
+    disease = options.declared_disease()
+    named = options.named_columns()
     names_a_count = any(not disease.target(name).is_level for name in named)
     if names_a_count or options.date_column or options.location_column or options.counts or options.period:
         return None

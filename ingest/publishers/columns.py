@@ -25,7 +25,8 @@ def refuse_other_measures(table: Table) -> None:
 
 def indicator_of(table: Table, column: int, options: DataOptions) -> list[str]:
     """In a long table of several indicators, the cells that name the leading target of the user's disease."""
-    disease, present = options.declared_disease(), table.values_of(column)
+    disease = options.declared_disease()
+    present = table.values_of(column)
     if wanted := [cell for cell in present if cell in disease.leading.published_as]:
         return wanted
     fitting = [name for name in shipped_diseases() if {*load_disease(name).leading.published_as} & {*present}]

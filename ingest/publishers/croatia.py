@@ -47,7 +47,8 @@ def _county(name: str, code: str) -> Location:
 def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sheet | None:
     for publisher, credit, heading, measures in _NATIONAL:
         if (day := table.find(heading)) is not None and table.has(*measures.values()):
-            found, order = positions(table, measures | _BEDS), "dmy" if publisher == "HZJZ" else None
+            found = positions(table, measures | _BEDS)
+            order = "dmy" if publisher == "HZJZ" else None
             columns = Columns((day,), found, date_order=order)
             return Sheet(table, columns, options, publisher, credit, only_place=CROATIA)
     if table.has("Datum", "Zupanija", "broj_zarazenih", "broj_umrlih"):

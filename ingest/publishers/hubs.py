@@ -37,19 +37,22 @@ def _european_place(name: str, code: str) -> Location:
 
 def _respicast(table: Table, options: DataOptions) -> Sheet:
     measures = positions(table, {options.declared_disease().leading.column: "value"})
-    code, versions = table.find("location"), table.find("as_of")
+    code = table.find("location")
+    versions = table.find("as_of")
     columns = Columns((table.named("truth_date"),), measures, code=code, period="week", as_of=versions)
     return Sheet(_of_the_disease(table, options), columns, options, "RespiCast", _RESPICAST, place_of=_european_place)
 
 
 def _flusight(table: Table, options: DataOptions) -> Sheet | None:
-    day, value = table.find("target_end_date", "date"), table.find("observation", "oracle_value", "value")
+    day = table.find("target_end_date", "date")
+    value = table.find("observation", "oracle_value", "value")
     if day is None or value is None:
         return None
     leading = options.declared_disease().leading
     if not any(name.startswith("wk inc") for name in leading.published_as) and not table.has("target"):
         raise InputError(f"{table.name} holds a hub's weekly hospital admissions. Give --disease influenza or rsv.")
-    rows, versions = _of_the_disease(table, options).select(range(len(table.header))), table.find("as_of")
+    rows = _of_the_disease(table, options).select(range(len(table.header)))
+    versions = table.find("as_of")
     if versions is not None:
         # Until July 2025 the hub dated a version by its last week, four days before it was published.
         dated = pd.to_datetime(rows[versions], errors="coerce", format="ISO8601")

@@ -17,10 +17,12 @@ CREDIT = (
 
 def _totals(table: Table, options: DataOptions) -> pd.Series | None:
     """By country and date: the country's own row, which leaves out overseas territories, else its provinces' sum."""
-    province, country = table.find("Province/State", "Province"), table.find("Country/Region", "Country")
+    province = table.find("Province/State", "Province")
+    country = table.find("Country/Region", "Country")
     if province is None or country is None or not readings(table.header[-1]):
         return None
-    names, numbers = table.select([province, country]), by_day(table, options, "mdy")
+    names = table.select([province, country])
+    numbers = by_day(table, options, "mdy")
     national = names[province] == ""
     used = national | ~national.groupby(names[country]).transform("any")
     return numbers[used].groupby(names[country][used]).sum(min_count=1).stack()  # pyright: ignore[reportReturnType]

@@ -32,7 +32,8 @@ def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sh
 
 
 def _chart(table: Table, options: DataOptions, day: int) -> Sheet:
-    measures, refused = {}, []
+    measures = {}
+    refused = []
     counts = [target for target in load_disease().targets if target.kind == "count"]
     for at, heading in enumerate(table.header):
         found = meaning(heading, counts)

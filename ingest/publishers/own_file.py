@@ -95,7 +95,8 @@ def _measures(table: Table, options: DataOptions, roles: Roles, date: tuple[int,
 
 def _plain_value(table: Table, options: DataOptions) -> list[int]:
     """One column `value` holds the leading target, unless a column of indicators says that it is something else."""
-    value, disease = table.find("value", "observation", "vrijednost"), options.declared_disease()
+    value = table.find("value", "observation", "vrijednost")
+    disease = options.declared_disease()
     if value is None:
         return []
     for at, heading in enumerate(table.header):
@@ -174,7 +175,9 @@ def _date_columns(table: Table, headed: list[int], versions: int | None) -> tupl
     if len(headed) == 1 and fold(table.header[headed[0]]) in ("date", "datum"):
         return (headed[0],)
     dated = [at for at in headed if holds_dates(at)]
-    year, month, day = find("(iso|epi|mmwr)?year|godina"), find("month|mjesec"), find("day|dan")
+    year = find("(iso|epi|mmwr)?year|godina")
+    month = find("month|mjesec")
+    day = find("day|dan")
     week = find("(iso|epi|mmwr)?(week|tjedan)(no|number)?")
     if not dated and year and month and day:
         return (*year, *month, *day)

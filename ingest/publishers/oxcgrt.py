@@ -13,7 +13,8 @@ CREDIT = "Oxford COVID-19 Government Response Tracker: Hale et al. (2021), doi:1
 
 def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sheet | None:
     name, code, level = map(table.find, ("CountryName", "CountryCode", "Jurisdiction"))
-    day, index = table.find("Date"), table.find("StringencyIndex_Average", "StringencyIndex")
+    day = table.find("Date")
+    index = table.find("StringencyIndex_Average", "StringencyIndex")
     if name is None or code is None or level is None:
         return None
     if day is not None and index is not None:

@@ -35,7 +35,9 @@ def too_large(name: str, limit: int) -> InputError:
 
 class _Limited(io.RawIOBase):
     def __init__(self, stream: IO[bytes], name: str) -> None:
-        self._stream, self._name, self._count = stream, name, 0
+        self._stream = stream
+        self._name = name
+        self._count = 0
 
     def readable(self) -> bool:
         return True
@@ -119,7 +121,8 @@ def _open_member(archive: zipfile.ZipFile, name: str, member: str | None) -> IO[
 
 
 def read_whole(stream: IO[bytes], name: str) -> bytes:
-    pieces, size = [], 0
+    pieces = []
+    size = 0
     while piece := stream.read(2**24):
         pieces.append(piece)
         if (size := size + len(piece)) > MAX_MEMORY_BYTES:

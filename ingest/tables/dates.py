@@ -71,10 +71,8 @@ def readings(text: str) -> dict[str, date]:
         found = dict.fromkeys(_ORDERS, _date(text[:4], text[4:6], text[6:]))
     else:
         parts = [part for part in re.findall(r"\d+|[^\d\s]+", " ".join(words(text))) if not _IGNORED.fullmatch(part)]
-        numbers, months = (
-            [part for part in parts if part.isdecimal()],
-            [_MONTH[part] for part in parts if part in _MONTH],
-        )
+        numbers = [part for part in parts if part.isdecimal()]
+        months = [_MONTH[part] for part in parts if part in _MONTH]
         if len(parts) != 3:
             return {}
         if len(numbers) == 2 and months:

@@ -30,7 +30,8 @@ def where(table: Table, conditions: Sequence[str]) -> Table:
 
 
 def keep_rows(table: Table, wanted: Mapping[int, Collection[str]]) -> Table:
-    first, columns = next(iter(wanted)), range(len(table.header))
+    first = next(iter(wanted))
+    columns = range(len(table.header))
     table.prepare(columns, [first])
     rows = table.select(columns, first, wanted[first])
     for at, values in wanted.items():
@@ -38,6 +39,8 @@ def keep_rows(table: Table, wanted: Mapping[int, Collection[str]]) -> Table:
     if rows.empty:
         raise InputError(f"{table.name}: no row meets the conditions on {table.listed(list(wanted))} together.")
     kept = HeldTable(table, table.header, rows)
-    kept.separator, kept.typed_columns = table.separator, table.typed_columns
-    kept.short_lines, kept.long_lines = table.short_lines, table.long_lines
+    kept.separator = table.separator
+    kept.typed_columns = table.typed_columns
+    kept.short_lines = table.short_lines
+    kept.long_lines = table.long_lines
     return kept

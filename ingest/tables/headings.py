@@ -104,7 +104,8 @@ def _shipped_target_of(heading: str) -> Target | None:
 
 def _target_of(heading: str, targets: Sequence[Target]) -> Target | None:
     """The leading target's words may stand beside another's, as in "confirmed deaths", so it is tried last."""
-    parts, leading = _parts(heading), targets[0]
+    parts = _parts(heading)
+    leading = targets[0]
     for target in (*targets[1:], leading):
         plain = {"count": _OF_A_COUNT, "rate": _OF_A_RATE, "level": _OF_A_LEVEL}[target.kind]
         own_words = target.name.split("_")

@@ -57,12 +57,15 @@ class LargeTable(Table):
 
     def __init__(self, name: str, layout: TextLayout, identity: str, batches: Batches) -> None:
         super().__init__(name, layout.header, layout.separator)
-        self._identity, self._batches, self._first_line = identity, batches, layout.header_line + 1
+        self._identity = identity
+        self._batches = batches
+        self._first_line = layout.header_line + 1
         self._columns: list[int] = []
         self._keys: list[int] = []
 
     def prepare(self, columns: Sequence[int], keys: Sequence[int]) -> None:
-        self._columns, self._keys = sorted({*columns}), list(keys)
+        self._columns = sorted({*columns})
+        self._keys = list(keys)
 
     def _extract(self, columns: Sequence[int]) -> pa.ipc.RecordBatchFileReader:
         self._columns = sorted({*self._columns, *columns})
@@ -79,8 +82,10 @@ class LargeTable(Table):
 
     def _write(self, path: Path) -> None:
         """A batch for each group of rows, and a last, empty one that lists each group's size and places."""
-        keys, schema = [*map(str, self._keys)], pa.schema([(str(column), pa.string()) for column in self._columns])
-        groups, rows = [], 0
+        keys = [*map(str, self._keys)]
+        schema = pa.schema([(str(column), pa.string()) for column in self._columns])
+        groups = []
+        rows = 0
         with pa.ipc.new_file(str(path), schema) as writer:
             for batch in filter(len, self._batches(self._columns)):
                 if (rows := rows + len(batch)) > MAX_ROWS:
@@ -95,7 +100,8 @@ class LargeTable(Table):
             raise no_rows(self.name)
 
     def distinct(self, columns: Sequence[int]) -> list[tuple[str, ...]]:
-        extract, names = self._extract(columns), [*map(str, columns)]
+        extract = self._extract(columns)
+        names = [*map(str, columns)]
         if list(columns) == self._keys:
             groups = (places for _, places in _groups(extract))
         else:
@@ -103,7 +109,9 @@ class LargeTable(Table):
         return list(dict.fromkeys(tuple(map(clean_cell, cells)) for group in groups for cells in group))
 
     def select(self, columns: Sequence[int], key: int | None = None, values: Collection[str] = ()) -> pd.DataFrame:
-        extract, line, pieces = self._extract(columns), self._first_line, []
+        extract = self._extract(columns)
+        line = self._first_line
+        pieces = []
         for group, (size, places) in enumerate(_groups(extract)):
             raw = [] if key is None else [cells[self._keys.index(key)] for cells in places]
             wanted = [cell for cell in raw if clean_cell(cell) in values]
@@ -142,7 +150,8 @@ def text_identity(path: Path, member: str | None, encoding: str, layout: TextLay
 
 def text_batches(path: Path, name: str, member: str | None, encoding: str, layout: TextLayout) -> Batches:
     def batches(columns: Sequence[int]) -> Iterator[pa.RecordBatch]:
-        names, refused = [*map(str, columns)], []
+        names = [*map(str, columns)]
+        refused = []
 
         def uneven(row: pyarrow.csv.InvalidRow) -> str:
             # Notes and totals are passed over. A row of data, or the stump of one, is not.
@@ -196,7 +205,8 @@ def parquet(path: Path, name: str, member: str | None) -> LargeTable:
 
     with unpacked(path, name, member) as content:
         file = opened(content.stream)
-        schema, groups = file.schema_arrow, map(file.metadata.row_group, range(file.num_row_groups))
+        schema = file.schema_arrow
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
         if sum(group.total_byte_size for group in groups) > MAX_BYTES:
             raise too_large(name, MAX_BYTES)
 

@@ -46,7 +46,8 @@ def numbering_of(cells: Collection[Numbered], heading: str, declared: DateMeanin
     """From the flag, the cells, the heading, or where the numbers turn over, in that order."""
     if declared in ("mmwr_week", "month"):
         return declared
-    folded, units = fold(heading), {cell.unit for cell in cells}
+    folded = fold(heading)
+    units = {cell.unit for cell in cells}
     are_weeks = declared or "week" in units or max(cell.number for cell in cells) > 12
     if are_weeks or ("month" not in units and re.search("week|tjed", folded)):
         lacks_iso_week = any(period_end(cell, "iso_week") is None for cell in cells)
@@ -67,6 +68,7 @@ def period_end(cell: Numbered, numbering: Numbering) -> date | None:
     if numbering == "month":
         return date(cell.year, cell.number, monthrange(cell.year, cell.number)[1]) if cell.number <= 12 else None
     # In both systems, week 1 is the one that holds 4 January. ISO's weeks end on Sunday, and the MMWR's on Saturday.
-    last_weekday, fourth = 6 if numbering == "iso_week" else 5, date(cell.year, 1, 4)
+    last_weekday = 6 if numbering == "iso_week" else 5
+    fourth = date(cell.year, 1, 4)
     end = fourth + timedelta((last_weekday - fourth.weekday()) % 7 + 7 * (cell.number - 1))
     return end if end < date(cell.year + 1, 1, 4) else None

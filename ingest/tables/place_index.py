@@ -15,9 +15,12 @@ from .large_table import LargeTable, extract_path, text_batches, text_identity
 from .table import SmallTable
 from .text_layout import TextLayout, clean_cell, rows_of
 
-_CHUNK_BYTES, _PREFIX_BYTES, _WINDOW_ROWS = 2**21, 96, 512
+_CHUNK_BYTES = 2**21
+_PREFIX_BYTES = 96
+_WINDOW_ROWS = 512
 # With shorter runs, or more rows wanted, the streaming pass is the faster.
-_SHORTEST_MEAN_RUN, _MOST_BYTES = 16, 2**22
+_SHORTEST_MEAN_RUN = 16
+_MOST_BYTES = 2**22
 # Its key cells, its first line, and its bytes' offset and count.
 Run = tuple[list[str], int, int, int]
 
@@ -29,7 +32,8 @@ class IndexedTable(LargeTable):
         super().__init__(
             name, layout, text_identity(path, None, encoding, layout), text_batches(path, name, None, encoding, layout)
         )
-        self._path, self._encoding = path, encoding
+        self._path = path
+        self._encoding = encoding
 
     @cached_property
     def _runs(self) -> list[Run]:
@@ -47,7 +51,8 @@ class IndexedTable(LargeTable):
         """No runs if the file is not of this kind."""
         runs: list[Run] = []
         with self._path.open("rb") as file:
-            line, offset = self._first_line, sum(len(file.readline(_CHUNK_BYTES)) for _ in range(self._first_line - 1))
+            line = self._first_line
+            offset = sum(len(file.readline(_CHUNK_BYTES)) for _ in range(self._first_line - 1))
             # One buffer for all chunks: fresh memory for each would cost more than the search.
             buffer = memoryview(bytearray(2 * _CHUNK_BYTES + _PREFIX_BYTES))
             content = np.frombuffer(buffer, dtype=np.uint8)
@@ -59,7 +64,8 @@ class IndexedTable(LargeTable):
                 heads = np.lib.stride_tricks.sliding_window_view(content, _PREFIX_BYTES)[starts].view(
                     f"S{_PREFIX_BYTES}"
                 )[:, 0]
-                edges, row = np.append(starts, len(chunk)), 0
+                edges = np.append(starts, len(chunk))
+                row = 0
                 while row < len(starts):
                     found = self._opening(bytes(chunk[edges[row] : edges[row + 1]]))
                     if found is None or len(runs) > 64 + (line + row) / _SHORTEST_MEAN_RUN:
@@ -67,7 +73,8 @@ class IndexedTable(LargeTable):
                     end = _run_end(heads, row, found[1])
                     runs.append((found[0], line + row, offset + int(edges[row]), int(edges[end] - edges[row])))
                     row = end
-                line, offset = line + len(starts), offset + len(chunk)
+                line = line + len(starts)
+                offset = offset + len(chunk)
         return runs
 
     def _opening(self, line: bytes) -> tuple[list[str], bytes] | None:

@@ -16,7 +16,9 @@ class Table(ABC):
     """Columns go by position. Rows are indexed by their line in the file."""
 
     def __init__(self, name: str, header: list[str], separator: str = "") -> None:
-        self.name, self.header, self.separator = name, header, separator
+        self.name = name
+        self.header = header
+        self.separator = separator
         self.notices: list[Notice] = []
         # Lines with fewer cells than the heading. People leave off empty cells; publishers do not.
         self.short_lines: set[int] = set()
@@ -108,7 +110,8 @@ class HeldTable(Table):
 
     def __init__(self, like: Table, header: list[str], rows: pd.DataFrame) -> None:
         super().__init__(like.name, header)
-        self.notices, self.typed_columns = list(like.notices), set(range(len(header)))
+        self.notices = list(like.notices)
+        self.typed_columns = set(range(len(header)))
         self._cells = rows.astype("str").fillna("").set_axis(range(len(header)), axis=1)
 
     def distinct(self, columns: Sequence[int]) -> list[tuple[str, ...]]:

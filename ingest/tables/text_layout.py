@@ -49,11 +49,13 @@ def decode(start: bytes, whole: bool, name: str, given: str | None) -> tuple[str
             b"x".decode(given, "ignore")
         except LookupError:
             raise InputError(f"There is no encoding '{given}'. Try utf-8, cp1250 or cp1252.") from None
-    even, odd = start[:4096:2].count(0), start[1:4096:2].count(0)
+    even = start[:4096:2].count(0)
+    odd = start[1:4096:2].count(0)
     wide = ("utf-16-le" if odd > even else "utf-16-be") if abs(odd - even) > len(start[:4096]) / 4 else None
     marked = given or next((encoding for mark, encoding in _MARKS if start.startswith(mark)), wide)
     encoding = marked or "utf-8"
-    text, guessed = text_in(encoding), False
+    text = text_in(encoding)
+    guessed = False
     if text is None and not marked:
         # UTF-8 with a stray byte. A code page's letters next to never form valid UTF-8.
         mended = start.decode("utf-8-sig", "replace")
@@ -61,7 +63,8 @@ def decode(start: bytes, whole: bool, name: str, given: str | None) -> tuple[str
             text = mended
     if text is None and not marked:
         letters = {option: len(re.findall("[čćđšžČĆĐŠŽ]", text_in(option) or "")) for option in _CROATIAN}
-        encoding, guessed = max(letters, key=lambda option: letters[option]), True
+        encoding = max(letters, key=lambda option: letters[option])
+        guessed = True
         if not letters[encoding]:
             best = charset_normalizer.from_bytes(start[: 2**16], cp_isolation=["cp1252", "cp1251", "latin_1"]).best()
             encoding = best.encoding if best and text_in(best.encoding) else "latin_1"
@@ -117,7 +120,8 @@ def header_score(row: Sequence[str]) -> int:
 
 def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str] = ()) -> tuple[int, int] | None:
     """The score and the index of the heading among a table's first rows. A row with all that is `wanted` is it."""
-    scores, folded = [], {*map(fold, wanted)}
+    scores = []
+    folded = {*map(fold, wanted)}
     for index, row in enumerate(rows if wanted else ()):
         if sum(map(bool, row)) > 1 and folded <= {fold(cell) for cell in row[:400] if len(cell) < 200}:
             return NAMED, index

@@ -39,7 +39,8 @@ def steps(changes: Steps) -> Schedule:
 
 def stringency_law(value: float | str, stringency: Steps, stringency_effect: float = 1.0) -> Schedule:
     """`value * (1 - stringency_effect * stringency)`, with stringency on 0..1 changing at given times."""
-    policy, effect = steps(stringency), number(stringency_effect)
+    policy = steps(stringency)
+    effect = number(stringency_effect)
     if not all(0 <= level <= 1 for level in (*policy.values, effect)):
         raise ModelError("Stringency and its effect must lie between 0 and 1.")
     return Schedule(policy.times, tuple(number(value) * (1 - effect * level) for level in policy.values))

@@ -117,7 +117,8 @@ class Batch:
     """A setup laid out as the solvers want it, to be solved for any number of changed values."""
 
     def __init__(self, setup: Setup, times: np.ndarray, totals: Sequence[str], tolerance: float) -> None:
-        self.setup, model = setup, setup.model
+        self.setup = setup
+        model = setup.model
         flat = {transition.name for transition in model.transitions}
         for name in totals:
             if not flat.issuperset(model.members(name)):
@@ -174,7 +175,8 @@ class Batch:
         step: float = 0,
     ) -> Solution:
         """From `starts` (member, state) under `levels` (member, segment, parameter), sharing steps if `together`."""
-        count, problem = len(starts), self.problem
+        count = len(starts)
+        problem = self.problem
         if count * len(problem.times) * len(self.start) > MAX_OUTPUT_CELLS:
             raise ModelError(f"The result would hold more than {MAX_OUTPUT_CELLS:,} numbers. Ask for fewer times.")
         plain = method == "adaptive" and not (
@@ -182,7 +184,8 @@ class Batch:
         )
         # Members that share their steps fill the SIMD registers; one alone waits for each stage in turn.
         lanes = LANES if plain and together else 1
-        starts, levels = _in_lanes(starts, lanes), _in_lanes(levels, lanes)
+        starts = _in_lanes(starts, lanes)
+        levels = _in_lanes(levels, lanes)
         solution = Solution(
             states=np.empty((len(starts) * lanes, len(problem.times), len(self.start))),
             peaks=np.empty((len(starts), len(self.setup.start) if peaks else 0, 2)),
@@ -212,7 +215,8 @@ class Batch:
         shapes = {column.shape for column in columns.values()} or {(1,)}
         if len(shapes) > 1 or len(shape := shapes.pop()) != 1 or not shape[0]:
             raise ModelError("The varied values must be lists of one length.")
-        starts, levels = np.tile(self.start, (shape[0], 1)), np.tile(self.levels, (shape[0], 1, 1))
+        starts = np.tile(self.start, (shape[0], 1))
+        levels = np.tile(self.levels, (shape[0], 1, 1))
         known = [name for name in (*model.parameter_names, *model.compartments) if name not in model.timing_parameters]
         for name, column in columns.items():
             if name not in known:

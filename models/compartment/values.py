@@ -108,7 +108,8 @@ def _with_settings(model: Model, values: Values) -> Model:
     """The model expanded for the settings that are given, or that the length of a given list implies."""
     if not model.settings:
         return model
-    entries, settings = ModelFile(model.text, model.origin).entries(), dict(model.settings)
+    entries = ModelFile(model.text, model.origin).entries()
+    settings = dict(model.settings)
     for head in map(reference, [*entries.compartments, *entries.parameters]):
         if head.subscripts and _is_list(values.get(head.name)) and len(values[head.name]):
             settings[entries.indices[getattr(head.subscripts[0], "name", "")]] = len(values[head.name])
@@ -139,7 +140,8 @@ def _flatten(model: Model, values: Values) -> Values:
         if not _is_list(value):
             flat |= dict.fromkeys(members.values(), value)
             continue
-        shape, given = max(members), np.array(value, dtype=object)
+        shape = max(members)
+        given = np.array(value, dtype=object)
         if given.shape != shape:
             wanted = f"{' by '.join(map(str, shape))} values" if shape else "one value"
             raise ModelError(f"'{name}' takes {wanted}, but {' by '.join(map(str, given.shape))} were given.")

@@ -31,7 +31,8 @@ _THESIS_KEYS = {
 }
 MOST_PEOPLE = 2_000_000_000  # twice a person's number must fit in 32 bits
 _PROGRAM_KEYS = {thesis: program for program, thesis in _THESIS_KEYS.items()}
-FORMAT_VERSION, _MOST_BYTES = 1, 50_000_000
+FORMAT_VERSION = 1
+_MOST_BYTES = 50_000_000
 Chance = Annotated[float, Field(ge=0, le=1)]
 Days = Annotated[int, Field(ge=1, le=1_000_000)]
 Size = Annotated[int, Field(ge=1, le=30_000)]
@@ -81,7 +82,8 @@ class Category(_Section):
 
 
 _COLUMNS = list(Category.model_fields)
-_CHANCES, _DURATIONS = TypeAdapter(list[Chance]), TypeAdapter(list[Days])
+_CHANCES = TypeAdapter(list[Chance])
+_DURATIONS = TypeAdapter(list[Days])
 _VALUES = {key: _DURATIONS if key.startswith("days_") else _CHANCES for key in _COLUMNS}
 _VALUES["days_nic"] = TypeAdapter(list[Annotated[int, Field(ge=0, le=1_000_000)]])
 # What holds for all categories alike. Beyond the original, an event may change these too.
@@ -125,7 +127,8 @@ class Block(_Section):
     @property
     def households(self) -> dict[int, int]:
         """How many there are of each size."""
-        sizes, edges = list(self._sizes), _shares(list(self._sizes.values())).cumsum()
+        sizes = list(self._sizes)
+        edges = _shares(list(self._sizes.values())).cumsum()
         total = self.num_clusters
         if total is None:
             total = int((self.num_people or 0) // (np.diff(edges, prepend=0) @ sizes))
@@ -291,7 +294,7 @@ def _read(path: Path) -> object:
     except OSError as error:
         raise ModelError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
-        hint = " A TOML file is for 'sircast household sweep'." * (path.suffix.lower() == ".toml")
+        hint = " A TOML file is for 'sircast household sweep'." if path.suffix.lower() == ".toml" else ""
         raise ModelError(f"{path} is not valid JSON: {error}.{hint}") from None
 
 

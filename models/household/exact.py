@@ -35,7 +35,8 @@ class Households:
     @property
     def attack_rate(self) -> float:
         """The share of a case's housemates who fall ill: the Reed-Frost chain, generation by generation."""
-        others, escape = self.size - 1, (1 - self.r) ** self.infectious_days
+        others = self.size - 1
+        escape = (1 - self.r) ** self.infectious_days
         # further[s, j]: the cases still to come among s susceptible people who face j new cases.
         further = np.zeros((others + 1, self.size + 1))
         for left in range(1, others + 1):
@@ -53,7 +54,8 @@ class Households:
         law, cases, days = np.eye(self.size)[-1], 0.0, -1.0  # it has missed the trip of day 0
         for _ in range(self.infectious_days):
             days += law @ (self.size - left)
-            cases, law = cases + law @ (left * risk / (self.size - left)), law @ step
+            cases = cases + law @ (left * risk / (self.size - left))
+            law = law @ step
         return float(cases), float(days)
 
     @property
@@ -107,7 +109,9 @@ def daily_cases(size: int, r: float, infectious_days: int, negligible: float = 1
     """
     # A row is the susceptible, then the cases of each of the last days, the newest first.
     states = np.zeros((1, infectious_days + 1), dtype=np.uint8)
-    states[0, :2], law, cases = (size - 1, 1), np.ones(1), [1.0]
+    states[0, :2] = (size - 1, 1)
+    law = np.ones(1)
+    cases = [1.0]
     count = np.arange(size + 1)
     chances = binom.pmf(count, count[:, None, None], 1 - (1 - r) ** count[:, None])  # (susceptible, infectious, new)
     while len(law):
@@ -118,5 +122,6 @@ def daily_cases(size: int, r: float, infectious_days: int, negligible: float = 1
         going = (following[:, 0] > 0) & following[:, 1:].any(axis=1)
         keys = np.ascontiguousarray(following[going]).view(f"V{infectious_days + 1}").ravel()
         _, first, merged = np.unique(keys, return_index=True, return_inverse=True)
-        states, law = following[going][first], np.bincount(merged, joint[rows, new][going])
+        states = following[going][first]
+        law = np.bincount(merged, joint[rows, new][going])
     return np.array(cases)

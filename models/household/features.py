@@ -10,7 +10,8 @@ from .variation import P1, P2
 
 _BASELINE_RUNS = 10
 # The published formula counts 1,194 of its 1,200 days, and gives 0 for an epidemic of at most 100.
-_COUNTED_SHARE, _SHORTEST_DAYS = 1194 / 1200, 100
+_COUNTED_SHARE = 1194 / 1200
+_SHORTEST_DAYS = 100
 
 
 def at_rest(config: HouseholdConfig) -> HouseholdConfig:
@@ -51,7 +52,9 @@ def measure(run: HouseholdRun) -> dict[str, float]:
 
 def features(measured: dict[str, float], rate: float) -> dict[str, float]:
     """All eight in their published order, from a run's `measure` and its `baseline_rate`."""
-    found, length = dict(measured), measured["length"]
-    excess, immune = measured["other_deaths"] - rate * found.pop("days"), found.pop("percent_immune")
+    found = dict(measured)
+    length = measured["length"]
+    excess = measured["other_deaths"] - rate * found.pop("days")
+    immune = found.pop("percent_immune")
     change = 0.0 if length <= _SHORTEST_DAYS else excess / length / (rate / _COUNTED_SHARE) if rate else math.nan
     return found | {"other_deaths_change": change, "percent_immune": immune}

@@ -18,7 +18,9 @@ Person = int | np.integer
 
 # The ninth state is OTHER_ICU for those who return to being susceptible.
 SUSCEPTIBLE, INFECTIOUS, CONFIRMED, ICU, DEAD, IMMUNE, OTHER_ICU, OTHER_DEAD, OTHER_ICU_UNEXPOSED = range(9)
-STATE_BITS, KNOWN_CASE, CATEGORY_SHIFT = 15, 16, 5
+STATE_BITS = 15
+KNOWN_CASE = 16
+CATEGORY_SHIFT = 5
 # Further columns of the daily record.
 ON_TRIP, ABLE_WITH_CASE, ON_TRIP_WITH_CASE, OVERFLOWS, HOME_INFECTIONS, IMPORTS, TRIP_INFECTIONS = range(8, 15)
 COLUMNS = 15
@@ -28,7 +30,11 @@ COLUMNS = 15
 # Columns of the table of what holds for everyone, in the order of `config.SHARED_KEYS`.
 BEDS, LOAD_FATALITY, TRANSMISSION, CONTACTS, ISOLATION = range(5)
 RAN_ALL_DAYS, ICU_OVERFLOW, PANDEMIC_END = range(3)
-PAGE, STRETCH_SHIFT, BATCH, REGIONS, _AHEAD = 256, 10, 128, 1024, 24
+PAGE = 256
+STRETCH_SHIFT = 10
+BATCH = 128
+REGIONS = 1024
+_AHEAD = 24
 # Each kind of timer has its own lists, so that one made stale by the other illness is known by the person's state.
 # Numba would compile a function again for each plain integer constant that it is called with.
 _ONSET, _ILLNESS, _OTHER, _IMPORT, _OTHER_ILLNESS, _WANING, _NONE = (
@@ -63,7 +69,8 @@ class Rules(NamedTuple):
 def populate(people: np.ndarray, counts: np.ndarray, classes: np.ndarray, edges: np.ndarray, rng: Generator) -> None:
     """Each person draws one of `classes`, between whose shares lie the `edges`."""
     for person in range(len(people)):
-        uniform, choice = rng.random(), 0
+        uniform = rng.random()
+        choice = 0
         for edge in range(len(edges)):
             choice += uniform >= edges[edge]
         people[person] = classes[choice]
@@ -80,7 +87,8 @@ def _block(world: World, person: Person) -> int:
 
 @inner_kernel
 def _set_timer(world: World, kind: int, day: int, person: Person) -> None:
-    pages, last = world.pages, world.due.shape[1] - 1
+    pages = world.pages
+    last = world.due.shape[1] - 1
     day = day if day < last else last
     end = world.due[kind, day]
     if end & (PAGE - 1) == 0:
@@ -89,7 +97,8 @@ def _set_timer(world: World, kind: int, day: int, person: Person) -> None:
             pages[0] = pages[page]
         else:
             pages[1] = page = pages[1] + PAGE
-        pages[page], end = end, page + 1
+        pages[page] = end
+        end = page + 1
     pages[end] = person
     world.due[kind, day] = end + 1
 
@@ -97,15 +106,19 @@ def _set_timer(world: World, kind: int, day: int, person: Person) -> None:
 @inner_kernel
 def _list_timers(world: World, kind: int, day: int, today: int, listed: np.ndarray, count: int) -> int:
     """Add the people who are due on `day` to the first `count` of `listed`. Today's pages are then free."""
-    pages, end = world.pages, world.due[kind, day]
+    pages = world.pages
+    end = world.due[kind, day]
     while end:
         page = (end - 1) & -PAGE
-        source, target = pages[page + 1 : end], listed[count:]
+        source = pages[page + 1 : end]
+        target = listed[count:]
         for place in range(len(source)):
             target[place] = source[place]
-        count, end = count + len(source), np.int64(pages[page])
+        count = count + len(source)
+        end = np.int64(pages[page])
         if day == today:
-            pages[page], pages[0] = pages[0], page
+            pages[page] = pages[0]
+            pages[0] = page
     return count
 
 
@@ -119,10 +132,13 @@ def _cancel_timer(world: World, kind: int, today: int, person: Person) -> None:
             page = (end - 1) & -PAGE
             for place in range(page + 1, end):
                 if pages[place] == person:
-                    pages[place], top = pages[last - 1], (last - 1) & -PAGE
+                    pages[place] = pages[last - 1]
+                    top = (last - 1) & -PAGE
                     world.due[kind, day] = last - 1
                     if last - 1 == top + 1:
-                        world.due[kind, day], pages[top], pages[0] = pages[top], pages[0], top
+                        world.due[kind, day] = pages[top]
+                        pages[top] = pages[0]
+                        pages[0] = top
                     return
             end = np.int64(pages[page])
 
@@ -130,7 +146,8 @@ def _cancel_timer(world: World, kind: int, today: int, person: Person) -> None:
 @inner_kernel
 def _order_onsets(world: World, day: int, listed: np.ndarray, spare: np.ndarray, starts: np.ndarray) -> None:
     """Sort a day's onsets by region, so that every later visit to these people runs through memory in order."""
-    count, shift = _list_timers(world, _ONSET, day, day, listed, _NONE), 0
+    count = _list_timers(world, _ONSET, day, day, listed, _NONE)
+    shift = 0
     world.due[_ONSET, day] = 0
     while len(world.people) >> shift >= REGIONS:
         shift += 1
@@ -161,7 +178,8 @@ def _infect(world: World, person: Person, day: int, table: np.ndarray) -> None:
 @inner_kernel
 def _move(world: World, person: Person, new: int, day: int, table: np.ndarray) -> None:
     """Any move but an infection. The household changes class with its first known case, and after its last."""
-    people, counts = world.people, world.counts
+    people = world.people
+    counts = world.counts
     old = people[person]
     people[person] = old & ~STATE_BITS | new
     counts[old] -= 1
@@ -173,7 +191,8 @@ def _move(world: World, person: Person, new: int, day: int, table: np.ndarray) -
     if known != (old & KNOWN_CASE != 0):
         block = _block(world, person)
         size = world.blocks[block, 2]
-        first, cases = person - np.int64(np.uint32(person - world.blocks[block, 0]) % np.uint32(size)), 0
+        first = person - np.int64(np.uint32(person - world.blocks[block, 0]) % np.uint32(size))
+        cases = 0
         for member in range(first, first + size):
             cases += people[member] & STATE_BITS - 1 == CONFIRMED
         if known or not cases:
@@ -194,7 +213,8 @@ def admit(world: World, table: np.ndarray) -> None:
             world.counts[world.people[person]] += 1
             world.infected_on[person] = state
     for person in range(len(world.people)):
-        state, world.infected_on[person] = np.int64(world.infected_on[person]), -1
+        state = np.int64(world.infected_on[person])
+        world.infected_on[person] = -1
         if state == INFECTIOUS:
             _infect(world, person, _NONE - 1, table)
         elif state > 0:
@@ -220,7 +240,10 @@ def _infect_at_home(
     rng: Generator,
 ) -> int:
     """One stream of geometric gaps runs through every pair of a listed case and a housemate."""
-    people, hazard, index, infected = world.people, -math.log1p(-chance), 0, 0
+    people = world.people
+    hazard = -math.log1p(-chance)
+    index = 0
+    infected = 0
     skip = _gap(rng, hazard)
     while index < count:
         hits = 0
@@ -229,12 +252,15 @@ def _infect_at_home(
             block = _block(world, case)
             size = world.blocks[block, 2]
             if skip >= size - 1:
-                skip, index = skip - (size - 1), index + 1
+                skip = skip - (size - 1)
+                index = index + 1
             else:
                 member = case - np.int64(np.uint32(case - world.blocks[block, 0]) % np.uint32(size)) + skip
-                batch[2 * hits], batch[2 * hits + 1] = case, member + (member >= case)
+                batch[2 * hits] = case
+                batch[2 * hits + 1] = member + (member >= case)
                 prefetch(people, member)
-                skip, hits = skip + 1 + _gap(rng, hazard), hits + 1
+                skip = skip + 1 + _gap(rng, hazard)
+                hits = hits + 1
         for hit in range(hits):
             member = batch[2 * hit + 1]
             if people[member] & STATE_BITS == SUSCEPTIBLE and people[batch[2 * hit]] & STATE_BITS == INFECTIOUS:
@@ -248,7 +274,8 @@ def _pick(world: World, highest: np.ndarray, table: np.ndarray, column: int, lis
     """List everyone to whom this column's chance happens today, by thinning each block's highest chance."""
     count = 0
     for block in range(len(highest)):
-        chance, person = highest[block, column], world.blocks[block, 0] - 1
+        chance = highest[block, column]
+        person = world.blocks[block, 0] - 1
         while chance > 0:
             person += 1 + _gap(rng, -math.log1p(-chance))
             if person >= world.blocks[block, 1]:
@@ -271,7 +298,8 @@ def _fire_timers(
             if index + _AHEAD < count:
                 prefetch(people, np.int64(listed[index + _AHEAD]))
             person = np.int64(listed[index])
-            state, category = people[person] & STATE_BITS, people[person] >> CATEGORY_SHIFT
+            state = people[person] & STATE_BITS
+            category = people[person] >> CATEGORY_SHIFT
             if kind == _OTHER or state == ICU or (state == INFECTIOUS and rng.random() < table[category, SEVERE]):
                 queue[queued] = 2 * person
                 queued += 1
@@ -287,7 +315,8 @@ def _sort(queue: np.ndarray, count: int) -> None:
     while step > 1:
         step = step * 3 // 7 | 1
         for index in range(step, count):
-            entry, place = queue[index], index
+            entry = queue[index]
+            place = index
             while place >= step and queue[place - step] > entry:
                 queue[place] = queue[place - step]
                 place -= step
@@ -314,8 +343,10 @@ def _share_beds(
     for index in range(queued):
         if index + _AHEAD < queued:
             prefetch(world.people, np.int64(queue[index + _AHEAD]) >> 1)
-        person, other = np.int64(queue[index]) >> 1, queue[index] & 1 == 1
-        state, category = world.people[person] & STATE_BITS, world.people[person] >> CATEGORY_SHIFT
+        person = np.int64(queue[index]) >> 1
+        other = queue[index] & 1 == 1
+        state = world.people[person] & STATE_BITS
+        category = world.people[person] >> CATEGORY_SHIFT
         if other and state > CONFIRMED and state != IMMUNE:
             continue
         if other and wanes and state in (INFECTIOUS, CONFIRMED):
@@ -327,9 +358,11 @@ def _share_beds(
             else:
                 new = CONFIRMED if state == ICU else IMMUNE if state == OTHER_ICU else SUSCEPTIBLE
         elif free > 0:
-            free, new = free - 1, ICU if not other else OTHER_ICU_UNEXPOSED if state == SUSCEPTIBLE else OTHER_ICU
+            free = free - 1
+            new = ICU if not other else OTHER_ICU_UNEXPOSED if state == SUSCEPTIBLE else OTHER_ICU
         else:
-            overflows, new = overflows + 1, OTHER_DEAD if other else DEAD
+            overflows = overflows + 1
+            new = OTHER_DEAD if other else DEAD
         _move(world, person, new, day, table)
     return overflows
 
@@ -341,7 +374,8 @@ def _travel(
     """Draw each class's travellers, and leave in `exposed` how many of each susceptible class the trip infects."""
     carriers = 0
     for group in range(0, len(counts), KNOWN_CASE):
-        category, known = group >> CATEGORY_SHIFT, group & KNOWN_CASE != 0
+        category = group >> CATEGORY_SHIFT
+        known = group & KNOWN_CASE != 0
         for state in (SUSCEPTIBLE, INFECTIOUS, CONFIRMED, IMMUNE):
             chance = table[category, TRIP]
             if state == CONFIRMED:
@@ -368,7 +402,8 @@ def _infect_travellers(
 ) -> None:
     """Draw people uniformly, and take those whose class still has infections to place."""
     while True:
-        first, end = len(world.people), 0
+        first = len(world.people)
+        end = 0
         for category in range(len(spans)):
             if exposed[category << CATEGORY_SHIFT] or exposed[category << CATEGORY_SHIFT | KNOWN_CASE]:
                 first = spans[category, 0] if spans[category, 0] < first else first
@@ -403,15 +438,21 @@ def run_days(
 ) -> tuple[int, int]:
     """Fill `record` (day + 1, column), whose row 0 is the start; gives the days that were run and why no more."""
     listed, queue, batch, exposed, starts = scratch
-    days, epoch, last_onset = len(record) - 1, 0, 0
+    days = len(record) - 1
+    epoch = 0
+    last_onset = 0
     for due in range(days + 1):
         last_onset = due if world.due[_ONSET, due] else last_onset
     _count(world.counts, record[0])
     for day in range(days):
         while epoch + 1 < len(rules.epoch_days) and rules.epoch_days[epoch + 1] <= day:
             epoch += 1
-        table, highest, before, row = rules.epochs[epoch], rules.highest[epoch], record[day], record[day + 1]
-        shared, count = rules.shared[epoch], _NONE
+        table = rules.epochs[epoch]
+        highest = rules.highest[epoch]
+        before = record[day]
+        row = record[day + 1]
+        shared = rules.shared[epoch]
+        count = _NONE
         for due in range(day, last_onset + 1):
             count = _list_timers(world, _ONSET, due, _NONE - 1, listed, count)
         for block in range(len(highest)):
@@ -431,10 +472,8 @@ def run_days(
             queue[index] = 2 * queue[index] + 1
         queued = _fire_timers(world, listed, queue, queued, day, table, rng)
         _sort(queue, queued)
-        alive, free = (
-            len(world.people) - before[DEAD] - before[OTHER_DEAD],
-            int(shared[BEDS]) - before[ICU] - before[OTHER_ICU],
-        )
+        alive = len(world.people) - before[DEAD] - before[OTHER_DEAD]
+        free = int(shared[BEDS]) - before[ICU] - before[OTHER_ICU]
         survival = math.exp(-shared[LOAD_FATALITY] * (before[CONFIRMED] + before[ICU]) / alive)
         row[OVERFLOWS] = _share_beds(world, queue, queued, free, survival, rules.wanes, day, table, rng)
 

@@ -11,7 +11,8 @@ from .config import HouseholdConfig
 
 # All that a run reserves. Most of it is room for the worst day, and is never touched.
 BYTES_A_PERSON = 23
-_BYTES_A_DAY, _BYTES_A_WAITING_DAY = 300, 3072
+_BYTES_A_DAY = 300
+_BYTES_A_WAITING_DAY = 3072
 
 
 @cache

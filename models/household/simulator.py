@@ -48,10 +48,13 @@ def trace(config: HouseholdConfig, seed: Seed, index_cases: np.ndarray) -> tuple
 
 def _run(config: HouseholdConfig, seed: Seed, index_cases: np.ndarray) -> tuple[HouseholdRun, np.ndarray]:
     runs_that_fit(config)
-    rng, blocks, count = np.random.default_rng(seed), config.homes, config.population
+    rng = np.random.default_rng(seed)
+    blocks = config.homes
+    count = config.population
     ends = np.cumsum([block.people for block in blocks])
     layout = np.column_stack([np.append(0, ends[:-1]), ends, [block.size for block in blocks]]).astype(np.int64)
-    rules, days = _rules(config, blocks, layout), config.simulation.stopping_conditions.num_days
+    rules = _rules(config, blocks, layout)
+    days = config.simulation.stopping_conditions.num_days
     # A person has at most two timers, and each day that timers wait for has a page of each kind that is not yet full.
     pages = 2 * count // (kernel.PAGE - 1) + 3 * (min(config.longest_stay, days) + 2)
     world = kernel.World(

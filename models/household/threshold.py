@@ -21,12 +21,14 @@ def household_reproduction_number(config: HouseholdConfig) -> float:
     NaN where there is no exact value: if housemates differ in p1, p2 or their infectious days, isolation can lapse
     while a housemate is infectious, some start immune or dead, or events change more than imports.
     """
-    simulation, tables = config.simulation, config.simulation.epochs()[1]
+    simulation = config.simulation
+    tables = config.simulation.epochs()[1]
     if np.ptp(np.delete(tables, kernel.IMPORT, axis=2), axis=0).any():
         return math.nan
     total = travellers = 0.0
     for homes in config.homes:
-        table, shares = tables[0, homes.category_shares > 0].T, homes.category_shares[homes.category_shares > 0]
+        table = tables[0, homes.category_shares > 0].T
+        shares = homes.category_shares[homes.category_shares > 0]
         shared = table[[kernel.TRIP, kernel.ISOLATED_TRIP, kernel.DAYS_INFECTIOUS]]
         p1, p2, days = shared[:, 0]
         p2 = p2 if simulation.isolate_cluster_on_known_case else 1
@@ -39,7 +41,8 @@ def household_reproduction_number(config: HouseholdConfig) -> float:
         surviving = 1 - table[kernel.SEVERE] * table[kernel.ICU_FATALITY]
         if trips := shares @ (table[kernel.CONFIRMED_TRIP] * table[kernel.DAYS_CONFIRMED] * surviving):
             number += exact.r * exact.k * p1 * trips * (1 + (homes.size - 1) * exact.attack_rate)
-        total, travellers = total + homes.people * p1 * number, travellers + homes.people * p1
+        total = total + homes.people * p1 * number
+        travellers = travellers + homes.people * p1
     return float(total / travellers) if travellers else 0.0
 
 
@@ -55,7 +58,8 @@ def trace_boundary(
     `names` are those by which `varied` sets the two, beside the other `values`.
     """
     levels = [round(index * step, 12) for index in range(int(1 / step + 1e-9) + 1)]
-    falling, points = sorted({*levels, 1.0}), []
+    falling = sorted({*levels, 1.0})
+    points = []
     for p1 in levels:
         while falling:
             trial = varied(config, {**values, names[0]: p1, names[1]: falling[-1], "on_icu_overflow": True})

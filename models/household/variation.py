@@ -7,7 +7,9 @@ from typing import Any
 from ..errors import ModelError, suggest
 from .config import SHARED_KEYS, Category, HouseholdConfig, Simulation, StoppingConditions, program_key, validated
 
-P1, P2, _CONFIRMED_TRIP = "prob_goes_on_trip", "prob_c_neighbour_trip_candidate", "prob_c_trip_candidate"
+P1 = "prob_goes_on_trip"
+P2 = "prob_c_neighbour_trip_candidate"
+_CONFIRMED_TRIP = "prob_c_trip_candidate"
 _SHORT = {"p1": P1, "p2": P2}
 _GLOBAL = [key for key in Simulation.model_fields if key not in ("stopping_conditions", "initial_params", "events")]
 # Applied last and in this order, so that the new categories take after the changed ones.
@@ -25,7 +27,8 @@ def category_key(name: str) -> str | None:
 
 def varied(config: HouseholdConfig, values: Mapping[str, object]) -> HouseholdConfig:
     """A copy with these values, such as `{"p1": 0.4, "household_size": 3, "simulation.events[1].day": 60}`."""
-    content, origin = config.content(), "With " + ", ".join(f"{name} = {value!r:.40}" for name, value in values.items())
+    content = config.content()
+    origin = "With " + ", ".join(f"{name} = {value!r:.40}" for name, value in values.items())
     plain = {name: value for name, value in values.items() if name not in _EXPERIMENTS}
     for name, value in plain.items():
         _assign(content, name, value)
@@ -38,8 +41,10 @@ def varied(config: HouseholdConfig, values: Mapping[str, object]) -> HouseholdCo
 
 def with_changes(config: HouseholdConfig, changes: Mapping[int, Mapping[str, float]]) -> HouseholdConfig:
     """A copy with an event for each of these days. A category's key without a list of categories is for all."""
-    content, (days, tables) = config.content(), config.simulation.epochs()
-    keys, count = list(Category.model_fields), len(config.simulation.initial_params)
+    content = config.content()
+    (days, tables) = config.simulation.epochs()
+    keys = list(Category.model_fields)
+    count = len(config.simulation.initial_params)
     own: dict[str, dict[int, float]] = {}
     for day, values in sorted(changes.items()):
         update: dict[str, list[float]] = {}
@@ -93,7 +98,8 @@ def _number(values: Mapping[str, object], name: str, lowest: float, highest: flo
 
 
 def _reshape(content: Content, config: HouseholdConfig, values: Mapping[str, object]) -> None:
-    blocks, simulation = content["graph_generation"], content["simulation"]
+    blocks = content["graph_generation"]
+    simulation = content["simulation"]
     for block, given in zip(blocks, config.graph_generation, strict=True):
         if block.pop("num_clusters", None) is not None:
             block["num_people"] = sum(size * count for size, count in given.households.items())
@@ -105,7 +111,8 @@ def _reshape(content: Content, config: HouseholdConfig, values: Mapping[str, obj
     if "superspreader_share" in values:
         _set_apart(content, values, "superspreader_share", 0, dict.fromkeys((P1, P2, _CONFIRMED_TRIP), (0, 1)))
     if "scale" in values:
-        scale, beds = _number(values, "scale", 0.001, 10**9), simulation["num_icus"]
+        scale = _number(values, "scale", 0.001, 10**9)
+        beds = simulation["num_icus"]
         _multiply(blocks, 1 / scale)
         simulation["num_icus"] = max(round(beds / scale), min(beds, 1))
         for category in simulation["initial_params"]:
@@ -138,8 +145,10 @@ def _set_apart(
 
     The new category is like the old, but for `differences`: a factor and an addend for some keys.
     """
-    blocks, simulation = content["graph_generation"], content["simulation"]
-    first, everyone = blocks[0], sum(block["num_people"] for block in blocks)
+    blocks = content["graph_generation"]
+    simulation = content["simulation"]
+    first = blocks[0]
+    everyone = sum(block["num_people"] for block in blocks)
     if len(first["category_ratios"]) < 2:
         raise ModelError(f"'{name}' needs two categories in 'initial_params': under 60, and 60 or over.")
     heads = [_tidy(first["num_people"] * weight / sum(first["category_ratios"])) for weight in first["category_ratios"]]

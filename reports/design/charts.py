@@ -11,8 +11,14 @@ from .content import Chart, Spec
 from .language import Wording
 
 say = Wording("phrases")
-BLUE, ORANGE, GREEN, PINK, YELLOW, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
-INK, GREY = "#1d2329", "#68727c"
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+GREEN = "#009e73"
+PINK = "#cc79a7"
+YELLOW = "#e69f00"
+SKY = "#56b4e9"
+INK = "#1d2329"
+GREY = "#68727c"
 PALETTE = [BLUE, ORANGE, GREEN, PINK, YELLOW, SKY, INK, GREY]
 DASHES = [5, 3]
 Axis = Spec
@@ -58,12 +64,13 @@ def dots(table: pd.DataFrame, x: str, y: str, colour: str = INK, **style: object
 def rule(*, x: float | str | None = None, y: float | None = None, colour: str = GREY, text: str = "") -> list[Layer]:
     """A dashed line across the chart, at a number or an ISO date, and the text beside it. Unpack it with `*`."""
     channel, at = ("y", y) if x is None else ("x", x)
-    table, where = pd.DataFrame({"rule": [at], "text": [text]}), {channel: "rule"}
+    table = pd.DataFrame({"rule": [at], "text": [text]})
+    where = {channel: "rule"}
     words = {"type": "text", "color": INK, "fontSize": 12, "align": "left", "dx": 4}
     words |= {"x": 0, "dy": -7} if x is None else {"y": 0, "dy": 7}
     return [
         layer(table, {"type": "rule", "color": colour, "strokeDash": [3, 3]}, **where),
-        *[layer(table, words, text={"field": "text"}, **where)] * bool(text),
+        *([layer(table, words, text={"field": "text"}, **where)] if text else []),
     ]
 
 

@@ -11,7 +11,8 @@ import vl_convert
 from .content import Chart, Spec
 from .language import locale, separators, written
 
-_TEXT, _LINE = "#444c54", "#aab2ba"
+_TEXT = "#444c54"
+_LINE = "#aab2ba"
 _THEME = {
     "aria": False,  # the page gives each chart one text alternative
     "font": "Liberation Sans, Arial, Helvetica, sans-serif",
@@ -50,7 +51,8 @@ _THEME = {
 def theme() -> Spec:
     """Vega-Lite's `config`."""
     point, group = separators()
-    months, days = locale().months["format"], locale().days["format"]
+    months = locale().months["format"]
+    days = locale().days["format"]
     number = {"decimal": point, "thousands": group, "grouping": [3], "currency": ["", ""]}
     time = {"dateTime": "%x %X", "date": "%Y-%m-%d", "time": "%H:%M", "periods": ["AM", "PM"]}
     for key, width in (("months", "wide"), ("shortMonths", "abbreviated")):
@@ -94,7 +96,8 @@ def _drawn(spec: str) -> str:
     picture = picture.replace("<svg ", '<svg aria-hidden="true" ', 1)
     # Vega numbers clips and gradients by all that it has drawn before. Named by their chart, they are the same in any
     # process, and clash neither with each other's nor with those of the live charts.
-    prefix, numbers = hashlib.sha256(spec.encode()).hexdigest()[:8], {}
+    prefix = hashlib.sha256(spec.encode()).hexdigest()[:8]
+    numbers = {}
     picture = re.sub(
         r'(id="|url\(#)((?:clip|gradient_)\d+)(?=[^<>]*>)',
         lambda at: f"{at[1]}drawn-{prefix}-{numbers.setdefault(at[2], len(numbers))}",

@@ -67,7 +67,8 @@ def written(value: object, style: str = "") -> str:
 
 def filled(template: str, values: Mapping[str, object]) -> str:
     """As `str.format`, with the language's numbers and dates."""
-    text, dotted = "", False
+    text = ""
+    dotted = False
     for literal, name, style, _ in Formatter().parse(template):
         # A Croatian date ends in a full stop, which also ends the sentence.
         text += literal.removeprefix(".") if dotted else literal

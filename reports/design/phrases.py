@@ -100,7 +100,8 @@ def with_interval(row: Row, write: Callable[[float], str] | None = None) -> str:
     write = write or as_known(row)
     if not row["upper"] > row["lower"]:
         return write(row["value"])
-    middle, limits = write(row["value"]), span(write(row["lower"]), write(row["upper"]))
+    middle = write(row["value"])
+    limits = span(write(row["lower"]), write(row["upper"]))
     return middle if limits == middle else f"{middle} ({limits.replace(' ', chr(0xA0))})"
 
 
@@ -153,7 +154,8 @@ def range_labels(**first: str) -> dict[str, str]:
 
 def worded(notice: Notice) -> str:
     """With its dates, its numbers and sircast's own words in the report's language."""
-    text, values = notice.text, dict[str, object](notice.values)
+    text = notice.text
+    values = dict[str, object](notice.values)
     area = f"notices_{text.area}"
     for name, value in notice.values.items():
         if name in _USERS_TEXT or not isinstance(value, str):

@@ -71,7 +71,8 @@ def _for_browser(block: Block) -> Spec:
 @lru_cache(maxsize=_FIGURES_A_RUN)
 def _live_figure(block: Figure) -> Spec:
     """With its data as a file, and what JavaScript needs to redraw its charts."""
-    fields, charts = deepcopy(_plain(block)), [chart for chart in block.charts if chart]
+    fields = deepcopy(_plain(block))
+    charts = [chart for chart in block.charts if chart]
     for chart, plain in zip(charts, filter(None, fields["charts"]), strict=True):
         tables = {name: drawing.columns(table) for name, table in chart.tables.items()} if block.live else {}
         plain["live"] = block.live and {"spec": drawing.sized(chart, 0), "tables": tables, "scales": chart.scales}

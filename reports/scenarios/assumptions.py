@@ -22,7 +22,8 @@ def learned_from(outlook: Outlook) -> str:
 
 
 def section(outlook: Outlook) -> Iterator[Block]:
-    study, disease = outlook.run.manifest["study"], outlook.disease
+    study = outlook.run.manifest["study"]
+    disease = outlook.disease
     texts = [
         say("The numbers are those that the source will report, not infections. A change in testing changes them."),
         learned_from(outlook),

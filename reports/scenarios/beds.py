@@ -65,7 +65,8 @@ def on_the_first_page(outlook: Outlook, scenario: str) -> Iterator[str]:
 
 
 def _figure(outlook: Outlook, row: Row, scenarios: Sequence[str]) -> Figure:
-    target, table = _target(outlook, row), outlook.table("beds")
+    target = _target(outlook, row)
+    table = outlook.table("beds")
     shown = table[(table["target"] == target.name) & table["scenario"].isin(scenarios)]
     past = (
         outlook.series.tail(_PAST_DAYS)
@@ -77,20 +78,21 @@ def _figure(outlook: Outlook, row: Row, scenarios: Sequence[str]) -> Figure:
         {say("Capacity"): row["capacity"]} if pd.notna(row["capacity"]) else {}
     )
     top = 1.2 * max(*limits.values(), shown["upper_50"].max())
-    y, found = charts.counts([0, top, shown["upper"].max()], top=top), []
+    y = charts.counts([0, top, shown["upper"].max()], top=top)
+    found = []
     for scenario in scenarios:
         days = shown.loc[shown["scenario"] == scenario].drop(columns=["scenario", "target"]).iloc[:: len(scenarios)]
         layers = [
             charts.band(days, "date", "lower", "upper", opacity=0.15, clip=True),
             charts.band(days, "date", "lower_50", "upper_50", opacity=0.27, clip=True),
             charts.line(days, "date", "value"),
-            *[charts.line(past, "date", "reported", INK)] * bool(len(past)),
+            *([charts.line(past, "date", "reported", INK)] if len(past) else []),
             *(layer for text, level in limits.items() for layer in charts.rule(y=level, text=text)),
             charts.hover(days, "date", range_labels(date=say("Day")), ",.0f"),
         ]
         title = scenario if len(scenarios) > 1 else capitalised(outlook.name_of(target))
         found.append(charts.chart(title, layers, charts.dates(), y, 190, download=days))
-    key = [*[Key(say("Reported"), INK)] * bool(len(past)), Key(say("Median, with the 50% and 95% ranges"), BLUE)]
+    key = [*([Key(say("Reported"), INK)] if len(past) else []), Key(say("Median, with the 50% and 95% ranges"), BLUE)]
     return Figure(
         found,
         say("Beds follow from the same futures as the cases. Beyond four weeks their level is open."),

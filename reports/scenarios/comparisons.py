@@ -27,7 +27,8 @@ def _steps(outlook: Outlook, scenario: str) -> pd.DataFrame:
 
 def title(outlook: Outlook, scenario: str) -> str:
     """The default scenarios are named by what they do, as long as they do it."""
-    settings, place = outlook.settings(scenario), subject(outlook)
+    settings = outlook.settings(scenario)
+    place = subject(outlook)
     has_more = any(settings.get(key) for key in ("steps", "vaccination_rate", "contacts"))
     level = None if has_more else settings.get("stringency")
     if scenario == KEEP and not outlook.disease.stringency:
@@ -46,7 +47,8 @@ def subject(outlook: Outlook) -> str:
 
 
 def policy(outlook: Outlook, scenario: str) -> str:
-    settings, texts = outlook.settings(scenario), []
+    settings = outlook.settings(scenario)
+    texts = []
     if pd.notna(outlook.stringency):
         texts.append(_stringency(outlook, scenario))
     contacts = settings.get("contacts")
@@ -70,7 +72,8 @@ def policy(outlook: Outlook, scenario: str) -> str:
 
 
 def _stringency(outlook: Outlook, scenario: str) -> str:
-    steps, now = _steps(outlook, scenario), fixed(outlook.stringency, 2)
+    steps = _steps(outlook, scenario)
+    now = fixed(outlook.stringency, 2)
     if steps.empty:
         return say("The stringency of measures stays at {now}.", now=now)
     moves = [
@@ -129,7 +132,8 @@ def difference(outlook: Outlook, scenario: str) -> Iterator[str]:
 
 def table(outlook: Outlook, link: dict[str, Link]) -> Iterator[Table]:
     """Each scenario against `keep`, for every target."""
-    others, weeks = [name for name in outlook.scenarios if name != KEEP], min(_COMPARED_WEEKS, outlook.length)
+    others = [name for name in outlook.scenarios if name != KEEP]
+    weeks = min(_COMPARED_WEEKS, outlook.length)
     if not others or outlook.total(others[0], outlook.leading, "ratio") is None:
         return
 

@@ -92,7 +92,8 @@ def against(ratio: float) -> str:
 
 def ranges(outlook: Outlook, scenario: str) -> Iterator[str]:
     """The headline's week against the last week reported, then its 50% range, and then its 95% range."""
-    target, last = outlook.leading, outlook.last_week
+    target = outlook.leading
+    last = outlook.last_week
     week = outlook.week(scenario, target, FORECAST_WEEKS)
     if last >= _FEWEST_TO_COMPARE or (last > 0 and not target.is_whole):
         yield say("Against the last week reported, that is {change}.", change=against(week["value"] / last))
@@ -115,7 +116,9 @@ def open_level(outlook: Outlook, scenario: str) -> Iterator[str]:
 
 
 def facts(outlook: Outlook, scenario: str) -> Facts:
-    rising, when, leading = outlook.chance_rising, day(outlook.run.manifest["last_report"]), outlook.leading
+    rising = outlook.chance_rising
+    when = day(outlook.run.manifest["last_report"])
+    leading = outlook.leading
     last = fixed(outlook.last_week, int(not leading.is_whole))
     found = [
         Fact(capitalised(outlook.name_of(leading)), last, say("reported in the week to {day}", day=when)),

@@ -53,7 +53,9 @@ def _described(weeks: pd.DataFrame, target: Target) -> str:
 
 
 def _fan(outlook: Outlook, scenario: str, target: Target, title: str, y: charts.Axis, height: int) -> Chart:
-    past, weeks, layers = outlook.past(target), outlook.weeks(scenario, target), []
+    past = outlook.past(target)
+    weeks = outlook.weeks(scenario, target)
+    layers = []
     for part, colour, dashes in zip(_parts(weeks, scenario), (BLUE, ORANGE), ([1, 0], DASHES), strict=True):
         if len(part):
             layers += [
@@ -74,22 +76,23 @@ def _key(outlook: Outlook, scenarios: Sequence[str]) -> list[Key]:
     others = any(name != KEEP for name in scenarios)
     return [
         Key(say("Reported"), INK, "dot"),
-        *[Key(say("Forecast"), BLUE)] * (KEEP in scenarios),
-        *[Key(say("Projection"), ORANGE, "dashed")] * (others or outlook.length > FORECAST_WEEKS),
-        *[Key(say("If measures stay"), GREY, "dashed")] * others,
+        *([Key(say("Forecast"), BLUE)] if KEEP in scenarios else []),
+        *([Key(say("Projection"), ORANGE, "dashed")] if others or outlook.length > FORECAST_WEEKS else []),
+        *([Key(say("If measures stay"), GREY, "dashed")] if others else []),
     ]
 
 
 def _caption(cut: float, log: bool) -> list[str]:
     return [
         say("The line is the median, and the bands are the 50% and 95% ranges."),
-        *[say("The pale band runs off the linear scale, up to {n}.", n=count(cut))] * bool(cut),
-        *[say("On the log scale, equal steps are equal multiples.")] * log,
+        *([say("The pale band runs off the linear scale, up to {n}.", n=count(cut))] if cut else []),
+        *([say("On the log scale, equal steps are equal multiples.")] if log else []),
     ]
 
 
 def fan(outlook: Outlook, scenario: str, target: Target, height: int = 230) -> Figure:
-    weeks, keep = outlook.weeks(scenario, target), outlook.weeks(KEEP, target)
+    weeks = outlook.weeks(scenario, target)
+    keep = outlook.weeks(KEEP, target)
     # Of `keep`, only the median is drawn beside another scenario.
     median = keep.assign(**dict.fromkeys(("lower", "inner_upper", "upper"), keep["value"]))
     y, cut = _axis(outlook.past(target), [weeks, median], ("lower", "upper"))
@@ -116,16 +119,18 @@ def fans(outlook: Outlook, target: Target) -> Figure:
 
 def together(outlook: Outlook, target: Target) -> Figure:
     """Each scenario's median and 50% band in one chart."""
-    past, futures = outlook.past(target), {name: outlook.weeks(name, target) for name in outlook.scenarios}
+    past = outlook.past(target)
+    futures = {name: outlook.weeks(name, target) for name in outlook.scenarios}
     y, _ = _axis(past, list(futures.values()), ("inner_lower", "inner_upper"))
-    layers, key = [charts.dots(past, "date", "reported")], [Key(say("Reported"), INK, "dot")]
+    layers = [charts.dots(past, "date", "reported")]
+    key = [Key(say("Reported"), INK, "dot")]
     for (name, weeks), colour in zip(futures.items(), cycle(charts.PALETTE)):
         forecast, projection = _parts(weeks, name)
         key.append(Key(name, colour))
         layers += [
             charts.band(weeks, "date", "inner_lower", "inner_upper", colour, opacity=0.16),
-            *[charts.line(forecast, "date", "value", colour)] * bool(len(forecast)),
-            *[charts.line(projection, "date", "value", colour, strokeDash=DASHES)] * bool(len(projection)),
+            *([charts.line(forecast, "date", "value", colour)] if len(forecast) else []),
+            *([charts.line(projection, "date", "value", colour, strokeDash=DASHES)] if len(projection) else []),
         ]
     table = pd.concat([weeks.assign(scenario=name) for name, weeks in futures.items()], ignore_index=True)
     labels = range_labels(name=say("Scenario"), date=say("Week to"))

@@ -21,7 +21,9 @@ _BANDS = {0.025: "lower", 0.25: "inner_lower", 0.5: "value", 0.75: "inner_upper"
 
 class Outlook:
     def __init__(self, run: Run) -> None:
-        self.run, self.disease, forecast = run, run.disease(), run.table("forecast")
+        self.run = run
+        self.disease = run.disease()
+        forecast = run.table("forecast")
         self.place = place(run.manifest["location"] or "", run.manifest["location_name"])
         self.scenarios: list[str] = list(run.manifest["scenarios"])
         self.leading = self.disease.leading

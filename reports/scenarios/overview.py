@@ -40,7 +40,9 @@ class _Place:
 
     @classmethod
     def of(cls, path: str, run: Run) -> "_Place":
-        outlook, ends, growth = Outlook(run), ["value", "lower", "upper"], None
+        outlook = Outlook(run)
+        ends = ["value", "lower", "upper"]
+        growth = None
         if outlook.chance_rising is not None and not outlook.disease.seasonal:
             growth = (7 * pd.Series(row_at(posterior(run, "recent"), "growth_rate"))[ends].astype(float)).map(
                 math.expm1
@@ -55,9 +57,13 @@ def _signed(change: float) -> str:
 
 
 def _row(place: _Place) -> list[str | Link]:
-    outlook, manifest = place.outlook, place.outlook.run.manifest
-    target, last, rising = outlook.leading, outlook.last_week, outlook.chance_rising
-    week, population = outlook.week(KEEP, target, FORECAST_WEEKS), manifest["population"]
+    outlook = place.outlook
+    manifest = place.outlook.run.manifest
+    target = outlook.leading
+    last = outlook.last_week
+    rising = outlook.chance_rising
+    week = outlook.week(KEEP, target, FORECAST_WEEKS)
+    population = manifest["population"]
     incidence = 1e5 * last / population if population and target.is_whole else math.nan
     return [
         place.link,
@@ -114,7 +120,8 @@ def _warnings(places: list[_Place]) -> list[str]:
 
 def page(runs: Mapping[str, Run]) -> Page:
     """`runs` are given by their paths from the page's folder."""
-    places, damaged = [], []
+    places = []
+    damaged = []
     for path, run in runs.items():
         try:
             places.append(_Place.of(path, run))

@@ -107,14 +107,16 @@ def _behind_the_forecast(outlook: Outlook) -> Iterator[Block]:
 
 
 def pages(run: Run) -> dict[str, Page]:
-    outlook, stems = Outlook(run), run.manifest["scenarios"]
+    outlook = Outlook(run)
+    stems = run.manifest["scenarios"]
     links = {name: Link(name, f"{stem}.html") for name, stem in stems.items()}
     ending = [
         *assumptions.section(outlook),
         *provenance.reading(run),
         *provenance.sources(run, provenance.rerun("run")),
     ]
-    shared, subject = [*_behind_the_forecast(outlook), *ending], comparisons.subject(outlook)
+    shared = [*_behind_the_forecast(outlook), *ending]
+    subject = comparisons.subject(outlook)
     opening = [
         *_summary(
             outlook,

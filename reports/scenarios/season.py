@@ -47,14 +47,15 @@ def on_the_first_page(outlook: Outlook) -> Iterator[str]:
 
 
 def _figure(outlook: Outlook, season: Row) -> Figure:
-    curves, ahead = outlook.table("seasons"), outlook.weeks(KEEP, outlook.leading)
+    curves = outlook.table("seasons")
+    ahead = outlook.weeks(KEEP, outlook.leading)
     earlier, current = (
         curves.loc[curves["is_current"] == wanted, ["season", "date", "value"]] for wanted in (False, True)
     )
     ahead = ahead[ahead["date"] <= str(pd.Timestamp(season["first_week"]) + pd.Timedelta(weeks=52))]
     top = 1.3 * max(curves["value"].max(), ahead["inner_upper"].max() if len(ahead) else 0)
     layers = [
-        *[charts.line(earlier, "date", "value", GREY, by="season", strokeWidth=1)] * bool(len(earlier)),
+        *([charts.line(earlier, "date", "value", GREY, by="season", strokeWidth=1)] if len(earlier) else []),
         charts.band(ahead, "date", "lower", "upper", opacity=0.15, clip=True),
         charts.band(ahead, "date", "inner_lower", "inner_upper", opacity=0.27),
         charts.line(ahead, "date", "value"),
@@ -66,7 +67,7 @@ def _figure(outlook: Outlook, season: Row) -> Figure:
     key = [
         Key(say("This season"), INK),
         Key(say("Forecast"), BLUE),
-        *[Key(say("Earlier seasons"), GREY)] * bool(len(earlier)),
+        *([Key(say("Earlier seasons"), GREY)] if len(earlier) else []),
     ]
     return Figure(
         [chart],

@@ -32,7 +32,8 @@ def compare(fits: Mapping[str, StageResult]) -> StageResult:
         notice("unreliable_loo", model=r["model"], count=r["unreliable_points"]) for r in rows if r["unreliable_points"]
     ]
     for row in others:
-        difference, error = row["elpd_difference"], row["difference_se"]
+        difference = row["elpd_difference"]
+        error = row["difference_se"]
         if difference < max(2 * error, _SMALL_DIFFERENCE):
             found.append(
                 notice("close_models", best=best["model"], model=row["model"], difference=difference, error=error)

@@ -31,7 +31,10 @@ def walk(
     centre, lowest = refit(start, level)
     found = {level: lowest}
     for end in ends:
-        point, here, slope, stride = centre, level, 0 * centre, step * np.sign(end - level)
+        point = centre
+        here = level
+        slope = 0 * centre
+        stride = step * np.sign(end - level)
         for _ in range(_MOST_STEPS):
             there = end if abs(stride) >= abs(end - here) else here + stride
             if there == here:
@@ -46,7 +49,8 @@ def walk(
                 continue
             if not np.isfinite(deviance):
                 break
-            found[there], lowest = deviance, min(lowest, deviance)
+            found[there] = deviance
+            lowest = min(lowest, deviance)
             if deviance > lowest + _HIGH_ENOUGH:
                 break
             point, here, slope = moved, there, np.clip((moved - point) / (there - here), -1e3, 1e3)
@@ -56,7 +60,8 @@ def walk(
 
 
 def profile(posterior: TablePosterior, mode: Mode, at: int) -> Profile:
-    unknown, level = posterior.unknowns[at], float(mode.point[at])
+    unknown = posterior.unknowns[at]
+    level = float(mode.point[at])
 
     def refit(start: np.ndarray, level: float) -> tuple[np.ndarray, float]:
         held = np.where(np.arange(len(start)) == at, level, start)

@@ -41,14 +41,17 @@ def of_profiles(profiles: Sequence[Profile], best: float, combined: Sequence[str
     """`best` is the least deviance. Those `combined` already have a verdict."""
     found = []
     for profile in profiles:
-        name, sides = profile.name, _open_sides(profile, best)
+        name = profile.name
+        sides = _open_sides(profile, best)
         if name in combined or not any(sides):
             continue
-        side, allowed = sides.index(True), profile.values[profile.deviance - best < EXCLUDED]
+        side = sides.index(True)
+        allowed = profile.values[profile.deviance - best < EXCLUDED]
         if all(sides):
             found.append(notice("undetermined", name=name))
         elif np.ptp(allowed) > _MOST_OF_RANGE * (profile.bounds[1] - profile.bounds[0]):
-            lower, upper = profile.bounds[0] if sides[0] else allowed[0], profile.bounds[1] if sides[1] else allowed[-1]
+            lower = profile.bounds[0] if sides[0] else allowed[0]
+            upper = profile.bounds[1] if sides[1] else allowed[-1]
             found.append(notice("barely_determined", name=name, lower=lower, upper=upper))
         elif not np.isfinite(profile.bounds[side]):
             found.append(notice(("no_lower_limit", "no_upper_limit")[side], name=name))
@@ -63,13 +66,16 @@ def of_combinations(
     posterior: TablePosterior, mode: Mode, profiles: Sequence[Profile], best: float, draws: Mapping[str, np.ndarray]
 ) -> tuple[list[Notice], list[str]]:
     """Among the unknowns that the data leave open, the products or sums that they do fix; and the names in those."""
-    centre, steps = posterior.values(mode.point[None]), 1e-3 * np.eye(len(mode.point))[: posterior.size]
+    centre = posterior.values(mode.point[None])
+    steps = 1e-3 * np.eye(len(mode.point))[: posterior.size]
     loose = [at for at, p in enumerate(profiles) if any(_open_sides(p, best)) and (draws[p.name] > 0).all()]
     if len(loose) < 2:
         return [], []
     around = np.concatenate([mode.point + steps, mode.point - steps])
     ahead, behind = np.split(np.nan_to_num(posterior.misfit(around)), 2)
-    slopes, moved, names = (ahead - behind).T, posterior.values(around), [profiles[at].name for at in loose]
+    slopes = (ahead - behind).T
+    moved = posterior.values(around)
+    names = [profiles[at].name for at in loose]
     others = np.delete(slopes, loose, axis=1)
     # By the logarithms of the loose ones, less what the others can make up for.
     own = slopes[:, loose] / [
@@ -81,7 +87,8 @@ def of_combinations(
     if not 0 < len(fixed) < len(loose):
         return [], []
     pivots = np.sort(qr(fixed * np.linspace(1, 0.9, len(loose)), pivoting=True)[-1][: len(fixed)])
-    found, combined = [], []
+    found = []
+    combined = []
     for row in np.linalg.solve(fixed[:, pivots], fixed):
         powers = {name: power for name, power in zip(names, row, strict=True) if abs(power) > 0.08}
         if len(powers) > 1:
@@ -130,8 +137,10 @@ def of_modes(posterior: TablePosterior, modes: Sequence[Mode]) -> list[Notice]:
 
 def of_residuals(column: str, observed: np.ndarray, replicated: np.ndarray) -> list[Notice]:
     """Posterior predictive checks on the residuals (observation, draw) of the data and of data drawn from the fit."""
-    scatter, expected = (observed**2).sum(axis=0), (replicated**2).sum(axis=0)
-    found, ratio = [], float(np.sqrt(np.median(scatter) / max(np.median(expected), 1e-300)))
+    scatter = (observed**2).sum(axis=0)
+    expected = (replicated**2).sum(axis=0)
+    found = []
+    ratio = float(np.sqrt(np.median(scatter) / max(np.median(expected), 1e-300)))
     if (expected >= scatter).mean() < _UNLIKELY:
         found.append(notice("misfit_scatter", column=column, ratio=ratio))
     with np.errstate(all="ignore"):
@@ -140,7 +149,8 @@ def of_residuals(column: str, observed: np.ndarray, replicated: np.ndarray) -> l
             (part[1:] * part[:-1]).sum(axis=0) / (part**2).sum(axis=0)
             for part in (observed - replicated.mean(axis=1)[:, None], replicated - replicated.mean(axis=1)[:, None])
         )
-    correlation, chance = float(np.median(own)), (drawn >= own).mean()
+    correlation = float(np.median(own))
+    chance = (drawn >= own).mean()
     factor = float(np.sqrt((1 + correlation) / (1 - correlation)))
     # Residuals far below the noise, as those of a simulation without any, are alike and harmless.
     if ratio > 0.5 and factor > _NOTABLE and chance < _DOUBTFUL:

@@ -16,7 +16,8 @@ DEFAULT_POPULATION = 1_000_000
 
 def declare(text: str, origin: str, settings: Mapping[str, int] | None = None) -> Model:
     """The model that a file's text declares, with `settings` in place of its default stages or groups."""
-    file, scope = ModelFile(text, origin), Scope()
+    file = ModelFile(text, origin)
+    scope = Scope()
     entries = file.entries()
     _declare_indices(file, entries, scope, settings or {})
     with file.at("compartments"):
@@ -28,7 +29,8 @@ def declare(text: str, origin: str, settings: Mapping[str, int] | None = None) -
             heads = [_known(reference(name), families, "compartment").name for name in names]
         return tuple(dict.fromkeys(member for head in heads for member in families[head].values()))
 
-    infected, counters = listed("infected", entries.infected), listed("counters", entries.counters)
+    infected = listed("infected", entries.infected)
+    counters = listed("counters", entries.counters)
     healthy = [head for head, members in families.items() if not {*members.values()} & {*infected, *counters}]
     susceptible = listed("susceptible", entries.susceptible or (["S"] if "S" in healthy else healthy[:1]))
     if not susceptible or {*susceptible} & {*infected} or {*counters} & {*susceptible, *infected}:
@@ -107,7 +109,8 @@ def _parameters(file: ModelFile, entries: Entries, scope: Scope) -> tuple[Parame
 
 
 def check_range(parameter: Parameter, values: float | np.ndarray) -> None:
-    lowest, highest = np.min(values), np.max(values)
+    lowest = np.min(values)
+    highest = np.max(values)
     if not np.isfinite(lowest + highest):
         raise ModelError(f"'{parameter.name}' must be a finite number.")
     if lowest < parameter.minimum:

@@ -9,19 +9,20 @@ def _flow(entry: TransitionEntry) -> str:
     text = f"the flow of {entry.repeats}, {entry.after} earlier" if entry.repeats else str(entry.rate)
     return (
         text
-        + f", from {entry.starts}" * bool(entry.starts)
-        + f", until {entry.source} is empty" * entry.stops_when_empty
+        + (f", from {entry.starts}" if entry.starts else "")
+        + (f", until {entry.source} is empty" if entry.stops_when_empty else "")
     )
 
 
 def _equations(entries: Entries) -> list[str]:
     lines = []
     for compartment in entries.compartments:
-        head, terms = compartment.partition("[")[0], []
+        head = compartment.partition("[")[0]
+        terms = []
         for name, entry in entries.transitions.items():
             for sign, end in (("+", entry.target), ("-", entry.source)):
                 if end and end.partition("[")[0].strip() == head:
-                    terms.append(f"{sign} {name}" + f" (at {end})" * (end != compartment))
+                    terms.append(f"{sign} {name}" + (f" (at {end})" if end != compartment else ""))
         lines.append(f"{compartment}' = {' '.join(terms).removeprefix('+ ') or 0}")
     lines += ["", *(f"{name} = {formula}" for name, formula in entries.definitions.items())]
     return lines + [f"{name} = {_flow(entry)}" for name, entry in entries.transitions.items()]
@@ -45,7 +46,7 @@ def describe(model: Model) -> str:
     start = entries.start or {name: f"{amount:.10g}" for name, amount in model.start.items() if amount}
     facts = [
         f"Infected: {', '.join(entries.infected)}.",
-        *[f"Outside the population N: {', '.join(entries.counters)}."] * bool(entries.counters),
+        *([f"Outside the population N: {', '.join(entries.counters)}."] if entries.counters else []),
         *(f"`{index}` runs from 1 to `{setting}`." for index, setting in entries.indices.items()),
         f"Starts from {', '.join(f'{name} = {amount}' for name, amount in start.items())}.",
     ]

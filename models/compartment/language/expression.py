@@ -121,7 +121,8 @@ def parse(text: str) -> Expression:
     if parser.tokens:
         raise parser.unexpected("an operator such as *")
     # A long product is deep without any bracket.
-    level, depth = [tree], 0
+    level = [tree]
+    depth = 0
     while level := [child for node in level for child in _children(node)]:
         depth += 1
         _check_depth(depth)

@@ -95,7 +95,8 @@ class ModelFile:
 
     def error(self, keys: Sequence[str], cause: str) -> ModelError:
         """An error at the line of a key, such as ("transitions", "onset", "rate"), or of the nearest key above it."""
-        lines, found = self.text.splitlines(), None
+        lines = self.text.splitlines()
+        found = None
         for depth, key in enumerate(keys):
             pattern = re.compile(rf"""(^|[{{,.\[])\s*["']?{re.escape(key)}["']?\s*[=.\]]""")
             first = found or 0

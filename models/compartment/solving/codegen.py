@@ -76,7 +76,8 @@ def derivative_source(model: Model, tallies: Sequence[Sequence[str]], lanes: int
     parameters, then 1 or 0 for each gated transition, then the flow of each delayed one. With several `lanes`, for a
     model without either, each entry is followed by those of the other lanes.
     """
-    size, count = len(model.compartments), len(model.parameters)
+    size = len(model.compartments)
+    count = len(model.parameters)
     special = {delay.name: f"p[{count + len(model.gates) + index}]" for index, delay in enumerate(model.delays)}
     for index, gate in enumerate(model.gates):
         special[gate.name] = f"p[{count + index}] * " + special.get(gate.name, "{}")
@@ -94,7 +95,8 @@ def derivative(t, y, p, out):
 
 def stepper_source(model: Model, observed: Sequence[str], varying: str) -> str:
     """A kernel that takes classical Runge-Kutta steps for a batch; see `daily.advance`."""
-    size, count = len(model.compartments), len(model.parameters)
+    size = len(model.compartments)
+    count = len(model.parameters)
     special = {}
     for gate in model.gates:
         rate = "{}"
@@ -105,7 +107,8 @@ def stepper_source(model: Model, observed: Sequence[str], varying: str) -> str:
             rate = f"({rate} if middle >= p{model.parameter_names.index(gate.starts)} else 0.0)"
         special[gate.name] = rate
     equations = _equations(model, [observed], special)
-    tally, varied = size + count, size + model.parameter_names.index(varying)
+    tally = size + count
+    varied = size + model.parameter_names.index(varying)
 
     def cell(row: int) -> str:
         return f"work[{row * LANES} + lane]"

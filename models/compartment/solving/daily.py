@@ -31,7 +31,8 @@ class DailyStepper:
         self, state: np.ndarray, varying: np.ndarray, first_day: float, steps_per_day: int, susceptible: bool = False
     ) -> Days:
         """From `state` (compartment, batch) through the days of `varying` (day, batch). Failed members hold NaN."""
-        state, varying = np.array(state, dtype=float, order="C"), np.ascontiguousarray(varying, dtype=float)
+        state = np.array(state, dtype=float, order="C")
+        varying = np.ascontiguousarray(varying, dtype=float)
         days = Days(state, np.empty_like(varying), np.empty((len(varying) if susceptible else 0, varying.shape[1])))
         self._kernel(state, self._parameters, varying, float(first_day), steps_per_day, days.observed, days.susceptible)
         return days

@@ -30,8 +30,19 @@ def _call(derivative: Derivative, time: float, state: np.ndarray, p: np.ndarray,
 def _stage_state(stage: int, y: np.ndarray, k: np.ndarray, step: float, trial: np.ndarray) -> None:
     """The state at which a stage takes its slope. That of stage 6 is the step's result."""
     # One straight loop for all stages, which the compiler can turn into SIMD. Unused weights are 0.
-    w, k0, k1, k2, k3, k4, k5 = _WEIGHTS[stage], k[0], k[1], k[2], k[3], k[4], k[5]
-    w0, w1, w2, w3, w4, w5 = w[0], w[1], w[2], w[3], w[4], w[5]
+    w = _WEIGHTS[stage]
+    k0 = k[0]
+    k1 = k[1]
+    k2 = k[2]
+    k3 = k[3]
+    k4 = k[4]
+    k5 = k[5]
+    w0 = w[0]
+    w1 = w[1]
+    w2 = w[2]
+    w3 = w[3]
+    w4 = w[4]
+    w5 = w[5]
     for row in range(len(y)):
         trial[row] = y[row] + step * (
             w0 * k0[row] + w1 * k1[row] + w2 * k2[row] + w3 * k3[row] + w4 * k4[row] + w5 * k5[row]
@@ -73,14 +84,16 @@ def _largest_error(
         )
     largest = total = 0.0
     for row in range(len(y)):
-        largest, total = max(largest, errors[row]), total + errors[row]
+        largest = max(largest, errors[row])
+        total = total + errors[row]
     return largest if math.isfinite(total) else math.inf
 
 
 @inner_kernel
 def _interpolant(k: np.ndarray, step: float, dense: np.ndarray) -> None:
     for power in range(4):
-        weights, coefficients = _DENSE[power], dense[power]
+        weights = _DENSE[power]
+        coefficients = dense[power]
         for row in range(len(coefficients)):
             coefficients[row] = step * _combine(weights, k, row)
 
@@ -91,7 +104,9 @@ def _accept(y: np.ndarray, trial: np.ndarray, k: np.ndarray, absolute: np.ndarra
     clipped = 0
     for row in range(len(y)):
         below = (trial[row] < 0) & (trial[row] > -10 * absolute[row])
-        y[row], k[0, row], clipped = 0.0 if below else trial[row], k[6, row], clipped + below
+        y[row] = 0.0 if below else trial[row]
+        k[0, row] = k[6, row]
+        clipped = clipped + below
     return clipped > 0
 
 
@@ -109,7 +124,8 @@ def _record(
     dense: np.ndarray,
 ) -> int:
     """Interpolate the outputs that a step has passed, from `first` on; gives the next one."""
-    stop, pace = first, 1 / step
+    stop = first
+    pace = 1 / step
     while stop < len(times) and times[stop] <= reached:
         stop += 1
     for lane in range(lanes):
@@ -152,7 +168,8 @@ def _update_inputs(
         else:
             then = time - length + 1e-9 * (inside - time)
             row = max(np.searchsorted(past[:, 0], then, side="right") - 1, 0)
-            x, c = (time - length - past[row, 0]) / past[row, 1], past[row, 2 + 4 * delay :]
+            x = (time - length - past[row, 0]) / past[row, 1]
+            c = past[row, 2 + 4 * delay :]
             flow = (c[0] + x * (2 * c[1] + x * (3 * c[2] + x * 4 * c[3]))) / past[row, 1]
         p[len(p) - count + delay] = flow
 
@@ -166,13 +183,22 @@ def solve_batch(
     The last states are the running totals of the transitions that the delays repeat. A member may be several lanes
     that take their steps together (see `codegen`); each lane then has its own row in `solution.states`.
     """
-    breaks, gates, delays, times = problem.breaks, problem.gates, problem.delays, problem.times
-    states, peaks, stops = solution.states, solution.peaks, solution.stops
-    size, count = starts.shape[1], levels.shape[2]
+    breaks = problem.breaks
+    gates = problem.gates
+    delays = problem.delays
+    times = problem.times
+    states = solution.states
+    peaks = solution.peaks
+    stops = solution.stops
+    size = starts.shape[1]
+    count = levels.shape[2]
     width = states.shape[2]
     lanes = size // width
-    y, trial = np.empty(size), np.empty(size)
-    k, dense, errors = np.zeros((7, size)), np.empty((4, size)), np.empty(size)
+    y = np.empty(size)
+    trial = np.empty(size)
+    k = np.zeros((7, size))
+    dense = np.empty((4, size))
+    errors = np.empty(size)
     p = np.zeros(count + len(gates) + len(delays))
     past = np.empty((256, 2 + 4 * len(delays)))  # of each step: its start, its length, and each delay's interpolant
     varying = len(problem.seasons) + len(delays) > 0
@@ -183,17 +209,25 @@ def solve_batch(
         longest = min(longest, 1 / problem.seasons[season, 2])
 
     for member in range(len(starts)):
-        y[:], k[:] = starts[member], 0
+        y[:] = starts[member]
+        k[:] = 0
         absolute = problem.absolute * (y.sum() / lanes)
-        t, h, output, stored, tried, status = breaks[0], 0.0, 0, 0, 0, SOLVED
+        t = breaks[0]
+        h = 0.0
+        output = 0
+        stored = 0
+        tried = 0
+        status = SOLVED
         for row in range(peaks.shape[1]):
-            peaks[member, row, 0], peaks[member, row, 1] = t, y[row]
+            peaks[member, row, 0] = t
+            peaks[member, row, 1] = y[row]
         while output < len(times) and times[output] <= t:
             for row in range(size):
                 states[member * lanes + row % lanes, output, row // lanes] = y[row]
             output += 1
         for segment in range(len(breaks) - 1):
-            end, restart = breaks[segment + 1], True
+            end = breaks[segment + 1]
+            restart = True
             for index in range(count):
                 p[index] = levels[member, segment, index]
             while t < end and status == SOLVED:
@@ -202,7 +236,8 @@ def solve_batch(
                         source = int(gates[gate, 1])
                         running = t >= gates[gate, 0] and math.isnan(stops[member, gate])
                         if running and source >= 0 and y[source] <= 0:
-                            stops[member, gate], running = t, False
+                            stops[member, gate] = t
+                            running = False
                         p[count + gate] = running
                     if varying:
                         inside = 0.5 * (t + min(end, t + longest))
@@ -234,16 +269,19 @@ def solve_batch(
                     continue
 
                 _interpolant(k, step, dense)
-                share, emptied = 1.0, -1
+                share = 1.0
+                emptied = -1
                 for gate in range(len(gates)):
                     source = int(gates[gate, 1])
                     if p[count + gate] and source >= 0 and _value(y[source], dense, source, share) <= 0:
-                        share, emptied = _crossing(y[source], dense, source, share, False), source
+                        share = _crossing(y[source], dense, source, share, False)
+                        emptied = source
                 reached = end if last and share == 1 else t + share * step
                 if emptied >= 0:
                     for row in range(size):
                         trial[row] = _value(y[row], dense, row, share)
-                    trial[emptied], restart = 0.0, True
+                    trial[emptied] = 0.0
+                    restart = True
                 output = _record(states, member, lanes, times, output, t, step, reached, y, dense)
                 for row in range(peaks.shape[1]):
                     x = share
@@ -251,11 +289,13 @@ def solve_batch(
                         x = _crossing(y[row], dense, row, share, True)
                     height = _value(y[row], dense, row, x)
                     if height > peaks[member, row, 1]:
-                        peaks[member, row, 0], peaks[member, row, 1] = t + x * step, height
+                        peaks[member, row, 0] = t + x * step
+                        peaks[member, row, 1] = height
                 if len(delays):
                     if stored == len(past):
                         past = np.concatenate((past, np.empty_like(past)))
-                    past[stored, 0], past[stored, 1] = t, step
+                    past[stored, 0] = t
+                    past[stored, 1] = step
                     for delay in range(len(delays)):
                         for power in range(4):
                             past[stored, 2 + 4 * delay + power] = dense[power, size - len(delays) + delay]
@@ -264,4 +304,6 @@ def solve_batch(
                 t = reached
                 # A step cut short by a break point says nothing against the longer one that was planned.
                 h = max(h if last else 0.0, step * min(5.0, 0.9 * max(error, 1e-10) ** -0.2))
-        solution.progress[member, 0], solution.progress[member, 1], solution.progress[member, 2] = status, t, tried
+        solution.progress[member, 0] = status
+        solution.progress[member, 1] = t
+        solution.progress[member, 2] = tried

@@ -45,7 +45,9 @@ class _ImprovedEuler(OdeSolver):
         if not np.isfinite([state, slope]).all():
             return False, "The step gave no finite state."
         self.spline = CubicHermiteSpline([self.t, end], [self.y, state], [self.slope, slope])
-        self.t, self.y, self.slope = end, state, slope
+        self.t = end
+        self.y = state
+        self.slope = slope
         return True, None
 
     def _dense_output_impl(self) -> DenseOutput:
@@ -94,9 +96,13 @@ def _solve(
     options: dict[str, Any],
 ) -> None:
     pointer = derivative.ctypes.argtypes[1]
-    count, forced = levels.shape[1], problem.seasons[:, 0].astype(int)
-    inputs, sources = np.zeros(count + len(problem.gates)), problem.gates[:, 1].astype(int)
-    time, segment, steps = problem.breaks[0], 0, 0
+    count = levels.shape[1]
+    forced = problem.seasons[:, 0].astype(int)
+    inputs = np.zeros(count + len(problem.gates))
+    sources = problem.gates[:, 1].astype(int)
+    time = problem.breaks[0]
+    segment = 0
+    steps = 0
 
     def slope(t: float, y: np.ndarray) -> np.ndarray:
         inputs[:count] = levels[segment]
@@ -132,7 +138,9 @@ def _solve(
         if wanted.any():
             out.states[wanted] = piece.sol(problem.times[wanted]).T
         _raise_peaks(piece, out.peaks)
-        time, state, steps = piece.t[-1], piece.y[:, -1].copy(), steps + len(piece.t) - 1
+        time = piece.t[-1]
+        state = piece.y[:, -1].copy()
+        steps = steps + len(piece.t) - 1
         state[[source for source, found in zip(watched, piece.t_events, strict=True) if len(found)]] = 0
     out.progress[:] = SOLVED, time, steps
 

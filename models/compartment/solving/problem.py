@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-SOLVED, TOO_MANY_STEPS, STEP_VANISHED = 0, 1, 2
+SOLVED = 0
+TOO_MANY_STEPS = 1
+STEP_VANISHED = 2
 
 
 class Problem(NamedTuple):

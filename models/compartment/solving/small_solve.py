@@ -32,7 +32,8 @@ def solve_if_small(
     solution: Solution,
 ) -> bool:
     """As `dormand_prince.solve_batch`, for one member. False leaves the problem, and any fault in it, to that."""
-    size, rows = starts.shape[1], len(problem.times) // _ROWS_A_STEP
+    size = starts.shape[1]
+    rows = len(problem.times) // _ROWS_A_STEP
     steps = _Allowance.work // size - rows
     if "numba" in sys.modules or steps <= 0:
         return False
@@ -45,7 +46,8 @@ def solve_if_small(
             solver.solve_batch(names["derivative"], problem._replace(max_steps=steps), starts, levels, solution)
         status, _, tried = solution.progress[0]
     except (ArithmeticError, TypeError):  # Python refuses some arithmetic that compiled code turns into NaN
-        status, tried = None, steps
+        status = None
+        tried = steps
     _Allowance.work -= size * (int(tried) + rows)
     if status != SOLVED:
         solution.stops[:] = np.nan

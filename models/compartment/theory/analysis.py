@@ -16,7 +16,8 @@ from .equilibria import Equilibrium, Shares
 from .invasion import invasion
 
 Quantities = dict[str, float | str]
-_FIRST_HORIZON_DAYS, _LAST_HORIZON_DAYS = 2_000, 600_000
+_FIRST_HORIZON_DAYS = 2_000
+_LAST_HORIZON_DAYS = 600_000
 
 
 def analyse(model: str | Path | Model, values: Values | None = None, *, days: float | None = None) -> Quantities:
@@ -26,7 +27,8 @@ def analyse(model: str | Path | Model, values: Values | None = None, *, days: fl
     those of the first `days` days, by default of as long as the epidemic takes.
     """
     setup = set_up(model, values)
-    first, last = invasion(setup), invasion(setup, setup.last_change)
+    first = invasion(setup)
+    last = invasion(setup, setup.last_change)
     found: Quantities = {
         "R0": first.r0,
         "growth_rate": first.growth_rate(),
@@ -59,7 +61,8 @@ def _describe(label: str, equilibrium: Equilibrium, population: float) -> Quanti
 
 
 def _course(setup: Setup, days: float | None, lasting: bool) -> Quantities:
-    model, infections = setup.model, [transition.name for transition in setup.model.infections]
+    model = setup.model
+    infections = [transition.name for transition in setup.model.infections]
     horizon = days or setup.last_change * model.days_per_unit + _FIRST_HORIZON_DAYS
     while True:
         times = np.linspace(0, horizon / model.days_per_unit, 4001)
@@ -75,10 +78,8 @@ def _course(setup: Setup, days: float | None, lasting: bool) -> Quantities:
     peak_time, peak = _peak(setup, run, infected)
     found: Quantities = {"peak": peak, "peak_share": peak / setup.population, "peak_time": peak_time}
     for name in model.infected:
-        found[f"peak_{name}"], found[f"peak_{name}_time"] = (
-            float(run.peaks["height"][name]),
-            float(run.peaks["time"][name]),
-        )
+        found[f"peak_{name}"] = float(run.peaks["height"][name])
+        found[f"peak_{name}_time"] = float(run.peaks["time"][name])
     if days or not lasting:
         end = run.table.iloc[-1]
         size = float(infected[0] + end[infections].sum())
@@ -101,7 +102,8 @@ def _peak(setup: Setup, run: Trajectory, infected: np.ndarray) -> tuple[float, f
 
 def _closed_forms(setup: Setup, found: Quantities) -> Quantities:
     """What holds only for certain catalogue models, at constant parameters and without births or deaths."""
-    model, r0 = setup.model, float(found["R0"])
+    model = setup.model
+    r0 = float(found["R0"])
     bundled = model.name in catalogue() and load_model(model.name).text == model.text
     if not bundled or not 0 < r0 < np.inf or any(len(s.times) > 1 or s.amplitude for s in setup.schedules):
         return {}
@@ -110,7 +112,8 @@ def _closed_forms(setup: Setup, found: Quantities) -> Quantities:
         return {"critical_immune_period": period}
     if model.name != "sir" or any(setup.value(name) for name in ("birth_rate", "death_rate", "disease_death_rate")):
         return {}
-    population, (susceptible, infectious, removed) = setup.population, setup.start
+    population = setup.population
+    (susceptible, infectious, removed) = setup.start
     if not susceptible or not infectious:
         return {}
     shares = susceptible / population, infectious / population
@@ -149,7 +152,8 @@ def sweep(model: str | Path | Model, values: Values | None, name: str, levels: I
     rows = []
     for level in levels:
         setup = set_up(model, at_level(values or {}, name, level))
-        r0, endemic = invasion(setup, setup.last_change).r0, Shares(setup, setup.last_change).endemic()
+        r0 = invasion(setup, setup.last_change).r0
+        endemic = Shares(setup, setup.last_change).endemic()
         points = [("disease_free", r0 < 1, 0.0)]
         for equilibrium in endemic:
             share = sum(equilibrium.shares[member] for member in setup.model.infected)

@@ -35,7 +35,8 @@ def attractor(setup: Setup, endemic: list[Equilibrium]) -> Attractor:
     share = (table[list(model.infected)].sum(axis=1) / table[list(model.living)].sum(axis=1)).to_numpy()
     level = np.log(np.maximum(share, 1e-300))
     early, late = (np.ptp(half) for half in np.array_split(level, 2))
-    peaks, troughs = find_peaks(level, prominence=1e-6)[0], find_peaks(-level, prominence=1e-6)[0]
+    peaks = find_peaks(level, prominence=1e-6)[0]
+    troughs = find_peaks(-level, prominence=1e-6)[0]
     if share.max() < 1e-20 or late < 1e-4 or len(peaks) < 3 or (not forcing and late < 0.9 * early):
         return Attractor(None, False, (float(share[-1] * setup.population),))
     extremes = tuple(float(value) * setup.population for value in share[np.concatenate([peaks, troughs])])
@@ -43,7 +44,9 @@ def attractor(setup: Setup, endemic: list[Equilibrium]) -> Attractor:
         repeat = _repeat(level[::_SAMPLES], 1e-3)
         return Attractor(repeat and repeat * forcing, repeat is None, extremes)
     # The top of a parabola through three samples places each peak between them.
-    before, top, after = level[peaks - 1], level[peaks], level[peaks + 1]
+    before = level[peaks - 1]
+    top = level[peaks]
+    after = level[peaks + 1]
     shift = (before - after) / (2 * (before - 2 * top + after))
     repeat = _repeat(top - (before - after) * shift / 4, 0.01 * late)
     when = times[peaks] + shift * natural / _SAMPLES

@@ -30,7 +30,8 @@ class Shares:
     """A model's dynamics in shares of its living compartments, under the parameters in force at `time`."""
 
     def __init__(self, setup: Setup, time: float = 0.0) -> None:
-        self.setup, model = setup, setup.model
+        self.setup = setup
+        model = setup.model
         self.names = model.living
         self.parameters = setup.parameters_at(np.array([time]))[0]
         self.rows = [model.compartments.index(name) for name in self.names]
@@ -54,7 +55,8 @@ class Shares:
 
     def renews_susceptible(self) -> bool:
         """Whether anybody ever becomes susceptible. If not, every epidemic runs out."""
-        model, flows = self.setup.model, self.flows(np.full(len(self.names), 1 / len(self.names)))
+        model = self.setup.model
+        flows = self.flows(np.full(len(self.names), 1 / len(self.names)))
         return any(
             flow > 0 and transition.target in model.susceptible and transition.source not in model.susceptible
             for transition, flow in zip(model.transitions, flows, strict=True)
@@ -79,7 +81,8 @@ class Shares:
         return self._newton(shares, shares, ~self.infected)[0]
 
     def _newton(self, shares: np.ndarray, like: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, bool]:
-        laws, endemic = self.conserved(), free.all()
+        laws = self.conserved()
+        endemic = free.all()
 
         def residual(points: np.ndarray) -> np.ndarray:
             # Per infected person, the disease-free state is no root.
@@ -89,7 +92,8 @@ class Shares:
         speed = np.abs(jacobian(self.field, np.full(len(shares), 1 / len(shares)))).max() or 1.0
         shares = shares.copy()
         for _ in range(120):
-            misfit, slopes = residual(shares[:, None])[:, 0], jacobian(residual, shares)[:, free]
+            misfit = residual(shares[:, None])[:, 0]
+            slopes = jacobian(residual, shares)[:, free]
             if not np.isfinite(slopes).all() or (endemic and shares[self.infected].sum() < 1e-14):
                 break
             if np.abs(misfit).max() < 1e-12:
@@ -127,7 +131,8 @@ class Shares:
         linear = basis.T @ linear @ basis
         # The flow of the last `length` days is carried along Chebyshev nodes (Breda, Maset and Vermiglio 2005).
         for delay, inflow, column in zip(model.delays, inflows, columns, strict=True):
-            transport, size = _chebyshev(_DELAY_NODES) * 2 / self.setup.value(delay.after or ""), len(linear)
+            transport = _chebyshev(_DELAY_NODES) * 2 / self.setup.value(delay.after or "")
+            size = len(linear)
             linear = np.pad(linear, (0, _DELAY_NODES))
             linear[size:, size:] = transport[1:, 1:]
             linear[size:, : basis.shape[1]] = np.outer(transport[1:, 0], inflow @ basis)
@@ -140,6 +145,7 @@ class Shares:
 def _chebyshev(order: int) -> np.ndarray:
     """The differentiation matrix on the nodes cos(pi j / order)."""
     index = np.arange(order + 1)
-    nodes, weights = np.cos(np.pi * index / order), np.where(index % order == 0, 2.0, 1.0) * (-1.0) ** index
+    nodes = np.cos(np.pi * index / order)
+    weights = np.where(index % order == 0, 2.0, 1.0) * (-1.0) ** index
     matrix = np.outer(weights, 1 / weights) / (nodes[:, None] - nodes + np.eye(order + 1))
     return matrix - np.diag(matrix.sum(axis=1))

@@ -43,7 +43,8 @@ class Invasion:
 
 def invasion(setup: Setup, time: float = 0.0) -> Invasion:
     """Under the parameters in force at `time`, without seasonal forcing."""
-    shares, model = Shares(setup, time), setup.model
+    shares = Shares(setup, time)
+    model = setup.model
     healthy = shares.disease_free()
     order = [shares.names.index(name) for name in model.infected]
     flows = jacobian(shares.flows, healthy)[:, order]
@@ -60,15 +61,19 @@ def invasion(setup: Setup, time: float = 0.0) -> Invasion:
 
 def reproduction_numbers(setup: Setup, starts: np.ndarray, parameters: np.ndarray) -> np.ndarray:
     """R0 as `invasion` gives it, for a batch of starts (member, compartment) and parameters (member, parameter)."""
-    shares, model = Shares(setup), setup.model
-    order, step = [shares.names.index(name) for name in model.infected], 1e-100
+    shares = Shares(setup)
+    model = setup.model
+    order = [shares.names.index(name) for name in model.infected]
+    step = 1e-100
     population = starts[:, shares.rows].sum(axis=1)
     healthy = shares.all_susceptible(starts[:, shares.rows].T / population)
     state = np.zeros((len(model.compartments), len(order), len(starts)), dtype=complex)
     state[shares.rows] = (healthy[:, None] + 1j * step * np.eye(len(healthy))[:, order, None]) * population
     flows = transition_flows(model, state, parameters.T) / population
-    change, slopes = shares.matrix @ flows.real[:, 0], (flows.imag / step).transpose(2, 0, 1)
-    dilution, new = change.sum(axis=0), np.array([transition in model.infections for transition in model.transitions])
+    change = shares.matrix @ flows.real[:, 0]
+    slopes = (flows.imag / step).transpose(2, 0, 1)
+    dilution = change.sum(axis=0)
+    new = np.array([transition in model.infections for transition in model.transitions])
     exits = dilution[:, None, None] * np.eye(len(order)) - shares.matrix[order][:, ~new] @ slopes[:, ~new]
     births = shares.matrix[order][:, new] @ slopes[:, new]
     # The others do not rest when all are susceptible, or have no finite R0, and are taken one by one.

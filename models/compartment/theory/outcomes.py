@@ -23,7 +23,7 @@ def sweep_quantities(
     table = pd.DataFrame.from_dict(found, orient="index").select_dtypes("number")
     for quantity in quantities:
         if quantity not in table:
-            lasting = " A disease that lasts has a final size only with --days." * quantity.startswith("final")
+            lasting = " A disease that lasts has a final size only with --days." if quantity.startswith("final") else ""
             raise ModelError(f"There is no quantity '{quantity}'.{lasting} {suggest(quantity, table.columns)}")
     return table[list(dict.fromkeys(["R0", *quantities]))].rename_axis(name).reset_index()
 
@@ -34,7 +34,8 @@ def rate_from_final_size(model: Model, values: Values, final_susceptible: float)
         raise ModelError(f"A final size fixes R0 only in a model with a {_RATE} and one susceptible compartment.")
     setup = set_up(model, {**values, _RATE: 1})
     start = dict(zip(model.compartments, setup.start, strict=True))
-    susceptible, infected = start[model.susceptible[0]], sum(start[name] for name in model.infected)
+    susceptible = start[model.susceptible[0]]
+    infected = sum(start[name] for name in model.infected)
     rate = r0_from_final_size(susceptible, infected, final_susceptible, setup.population) / invasion(setup).r0
     left = analyse(model, {**values, _RATE: rate}).get(f"final_{model.susceptible[0]}", math.nan)
     if not math.isclose(float(left), final_susceptible, rel_tol=0.01):

@@ -30,12 +30,14 @@ def _curve(curve: pd.DataFrame, chosen: pd.DataFrame, names: dict[str, str]) -> 
 
 
 def section(run: Run) -> Iterator[Block]:
-    found, settings = posterior(run, "household"), run.manifest["study"]["household"]
+    found = posterior(run, "household")
+    settings = run.manifest["study"]["household"]
     yield Heading(say("The household simulator's k and r"))
     if found.empty:
         yield Paragraph(" ".join(worded(notice) for notice in run.notices if notice.key == "no_pair"))
         return
-    r, r0 = settings["r"], settings["r0"]
+    r = settings["r"]
+    r0 = settings["r0"]
     yield Paragraph(
         say(
             "R0 is one equation for two unknowns. {first}, in households of {n}. {target} then fixes k, at full "

@@ -42,7 +42,8 @@ def _r0(rows: pd.DataFrame, model: str) -> str:
 
 
 def section(run: Run) -> Iterator[Block]:
-    rows, curves = of_stage(run, "estimates", "early_growth"), run.table("early_growth")
+    rows = of_stage(run, "estimates", "early_growth")
+    curves = run.table("early_growth")
     if rows.empty:
         return
     yield Heading(say("Early growth of each wave"))

@@ -69,7 +69,8 @@ def fits(run: Run) -> Iterator[Block]:
 
 
 def _estimates(run: Run, stage: str) -> Table:
-    rows, priors = of_stage(run, "estimates", stage), of_stage(run, "priors", stage).set_index("quantity")
+    rows = of_stage(run, "estimates", stage)
+    priors = of_stage(run, "priors", stage).set_index("quantity")
     best = rows[rows["method"] == "least_squares"].set_index("quantity")["value"]
     cells = [
         [

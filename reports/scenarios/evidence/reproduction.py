@@ -37,7 +37,8 @@ def _figure(title: str, layers: Sequence[charts.Layer], days: pd.DataFrame, capt
 
 
 def ahead(outlook: Outlook, scenario: str) -> Iterator[Block]:
-    run, path = outlook.run, outlook.path(scenario)
+    run = outlook.run
+    path = outlook.path(scenario)
     recent = of_stage(run, "effective_reproduction_number", "recent").merge(outlook.series[["date", "stringency"]])
     yield Heading(label("effective_reproduction_number"))
     yield Paragraph(
@@ -62,7 +63,8 @@ def ahead(outlook: Outlook, scenario: str) -> Iterator[Block]:
 
 def behind(outlook: Outlook) -> Iterator[Block]:
     """The whole series: both fits, and the estimate that needs no model."""
-    fitted, counted = outlook.run.table("effective_reproduction_number"), outlook.run.table("renewal")
+    fitted = outlook.run.table("effective_reproduction_number")
+    counted = outlook.run.table("renewal")
     few = counted["too_few"].astype(bool)
     counted = counted.assign(from_counts=counted["value"].mask(few))[["date", "from_counts"]]
     # Where the two fits overlap, the recent one is shown.
