@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from sircast.calibrate import fit_recent, project
-from sircast.calibrate.forecasting.backtesting import Forecaster
-from sircast.calibrate.forecasting.scoring import KEYS, observed_weeks, score
-from sircast.calibrate.learning.lessons import Lessons
+from sircast.calibrate.evaluation.backtest import Forecaster
+from sircast.calibrate.evaluation.scoring import KEYS, observed_weeks, score
+from sircast.calibrate.forecasters.learned.daily import Lessons
 from sircast.data import Series
 from sircast.flows import Study
 from sircast.ingest.cleaning.series import clean

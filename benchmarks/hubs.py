@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sircast.calibrate.forecasting.scoring import score
+from sircast.calibrate.evaluation.scoring import score
 from sircast.data.hubs.hub import load_hub
 from sircast.flows import load_study
 from sircast.flows.backtesting.job import run_backtest

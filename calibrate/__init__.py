@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import lazy_loader
 
 if TYPE_CHECKING:
-    from .forecasting.forecast import project
     from .growth.early_growth import estimate_early_growth
     from .growth.quadratics import fit_quadratic
     from .household import calibrate_household
+    from .summaries.projection import project
     from .transmission.transmission_fit import fit_history, fit_recent
 
 __all__ = [
@@ -23,7 +23,7 @@ __all__ = [
 __getattr__, __dir__, _ = lazy_loader.attach(
     __name__,
     submod_attrs={
-        "forecasting.forecast": ["project"],
+        "summaries.projection": ["project"],
         "growth.early_growth": ["estimate_early_growth"],
         "growth.quadratics": ["fit_quadratic"],
         "household": ["calibrate_household"],

@@ -6,11 +6,11 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from ..data.disease import Disease
+from ..data.futures import KEEP
 from ..data.toml_files import validated
 from ..models.limits import MAX_HOUSEHOLD_SIZE
 
 DEFAULT_SEED = 2020
-NO_CAPACITY = 200
 Stringency = Annotated[float, Field(ge=0, le=1)]
 Contacts = Annotated[float, Field(ge=0, le=5)]
 
@@ -73,8 +73,7 @@ class ForecastSettings(Settings):
 
 
 class IntensiveCareSettings(Settings):
-    # The default is a thesis' figure and no fact about any place, so it stands for "no capacity was given".
-    beds_per_million: float = Field(default=NO_CAPACITY, gt=0, le=1_000_000)
+    beds_per_million: float | None = Field(default=None, gt=0, le=1_000_000)
     runs: int = Field(default=40, ge=2, le=1000)  # has no effect: beds come from the forecast's own draws
 
 
@@ -116,17 +115,19 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _keep_is_kept(self) -> Self:
         changes_something = self.changes_stringency or self.vaccination_rate is not None or self.contacts is not None
-        if self.name == "keep" and changes_something:
+        if self.name == KEEP and changes_something:
             raise ValueError("'keep' always leaves things as they are; give this scenario another name")
         return self
 
 
-KEEP = Scenario(name="keep")
+NO_CHANGE = Scenario(name=KEEP)
 
 
 def scenarios_of(disease: Disease) -> tuple[Scenario, ...]:
     """Those that its file declares."""
-    return tuple(validated(Scenario, one, f"A scenario of '{disease.name}'") for one in disease.scenarios) or (KEEP,)
+    return tuple(validated(Scenario, one, f"A scenario of '{disease.name}'") for one in disease.scenarios) or (
+        NO_CHANGE,
+    )
 
 
 def model_of(disease: Disease) -> ModelSettings:

@@ -50,6 +50,7 @@ class Change:
 def tabulate(changes: Iterable[tuple[str, Change]], dates: pd.DatetimeIndex) -> tuple[pd.DataFrame, np.ndarray]:
     """The table of `CHANGE_COLUMNS`, and each day's note, from pairs of a target's name and a change."""
     notes = np.full(len(dates), "", dtype=object)
+    has_note = np.zeros(len(dates), dtype=bool)
     days = [np.empty(0, dtype=int)]
     amounts = [np.empty(0)]
     targets = []
@@ -57,14 +58,17 @@ def tabulate(changes: Iterable[tuple[str, Change]], dates: pd.DatetimeIndex) -> 
     for target, change in changes:
         own_amounts = np.broadcast_to(change.amounts, change.days.shape)
         for amount in np.unique(own_amounts):
-            notes[change.days[own_amounts == amount]] += f"; {target} {_NOTES[change.kind].format(amount)}"
+            noted = change.days[own_amounts == amount]
+            notes[noted[has_note[noted]]] += "; "
+            notes[noted] += f"{target} {_NOTES[change.kind].format(amount)}"
+            has_note[noted] = True
         days.append(change.days)
         amounts.append(own_amounts)
         targets += [target] * len(change.days)
         kinds += [change.kind.value] * len(change.days)
     columns = dates[np.concatenate(days)], targets, kinds, np.concatenate(amounts)
     table = pd.DataFrame(dict(zip(CHANGE_COLUMNS, columns, strict=True)))
-    return table, np.array([note.removeprefix("; ") for note in notes], dtype=object)
+    return table, notes
 
 
 def no_changes() -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """A disease: all that is particular to one illness, read from a file that sircast ships or the user writes."""
 
+from dataclasses import dataclass
+from datetime import date
 from functools import cache
 from pathlib import Path
 from typing import Self
@@ -21,6 +23,37 @@ class DefaultModel(Declaration):
     set: dict[str, float | str] = Field(default_factory=dict)
 
 
+class LongRange(Declaration):
+    """How the level towards which the transmission model is drawn moves with the year, and with the disease's age."""
+
+    # Far from the equator, the log of that level swings by this much, and peaks on this day of the northern year.
+    yearly_swing: float = Field(default=0.0, ge=0, le=3)
+    peak_day: int = Field(default=1, ge=1, le=366)
+    # A new disease has more cases ahead than behind. On the day that it emerged, the log of the level lies so much
+    # above the last year's mean, which fades over so many years.
+    emerged: date | None = None
+    early_rise: float = Field(default=0.0, ge=0, le=5)
+    early_years: float = Field(default=2.5, gt=0, le=20)
+
+
+@dataclass(frozen=True)
+class Surveillance:
+    """How a kind of disease is reported, which decides what a silence or a date in its source means."""
+
+    example: str  # the file behind `--source example`
+    keeps_own_weeks: bool  # a table of weeks is forecast in those weeks, and not in weeks to Saturday
+    pause_days: int  # a silence that is worth a warning
+    bridged_days: int  # the longest silence after which a forecast still starts on the day asked for
+    late_days: int  # by which a backtest's last date may lie past the data
+    # Weeks come late and summers are skipped. So a live forecast starts today, a long gap is no mistyped date, a silent
+    # place is not taken to have no cases, and earlier vintages are read for their old seasons and their revisions.
+    is_intermittent: bool
+
+
+_ALL_YEAR = Surveillance("example.csv", False, pause_days=14, bridged_days=28, late_days=8, is_intermittent=False)
+_BY_SEASON = Surveillance("seasons.csv", True, pause_days=28, bridged_days=366, late_days=15, is_intermittent=True)
+
+
 class Disease(Declaration):
     name: str = Field(min_length=1, max_length=80)
     title: Words = Field(default_factory=dict)  # its name in reports
@@ -29,6 +62,8 @@ class Disease(Declaration):
     immunity_days: float | None = Field(default=None, ge=7)  # the mean time until immunity is lost, if it wanes
     seasonal: bool = False  # whether it comes back at the same time each year
     season_starts: int = Field(default=31, ge=1, le=52)  # the ISO week, between two epidemics, in which a season begins
+    forecaster: str | None = Field(default=None, min_length=1)  # as in a study; by default that of its kind
+    long_range: LongRange = LongRange()
     stringency: bool = False  # whether the stringency index describes the measures against it
     intensive_care: str | None = None  # the level that `intensive_care.csv` and `overflow.csv` are about
     model: DefaultModel = DefaultModel()
@@ -40,6 +75,15 @@ class Disease(Declaration):
     @property
     def leading(self) -> Target:
         return self.targets[0]
+
+    @property
+    def surveillance(self) -> Surveillance:
+        return _BY_SEASON if self.seasonal else _ALL_YEAR
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether a run fits R0, early growth and the households. Years of weekly reports say little of those."""
+        return not self.seasonal
 
     @property
     def text(self) -> str:

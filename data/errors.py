@@ -12,6 +12,10 @@ class NothingToForecast(InputError):
     """A place has no reports, or too few. Among all places it is passed over; asked for by name, it is an error."""
 
 
+class ForecasterFault(InputError):
+    """A forecaster broke its contract. That is a fault to mend, so no backtest falls back on it."""
+
+
 class DownloadError(OSError):
     """A source could not be fetched, or did not send valid data."""
 

@@ -16,6 +16,7 @@ from .notices import Notice
 InferenceData = Any
 # The European Forecast Hub's levels.
 QUANTILES = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+RANGES = {"value": 0.5, "lower": 0.025, "upper": 0.975, "lower_50": 0.25, "upper_50": 0.75}
 # The declaration of the model that was fitted, which a user's own file may not outlive.
 MODEL_FILE = "model.toml"
 # The attribute of a posterior that holds its FittedModel.
@@ -56,7 +57,7 @@ class StageResult:
     notices: tuple[Notice, ...] = ()
     posterior: InferenceData = None
     converged: bool = True
-    files: Mapping[str, str] = field(default_factory=dict)  # text, by its file name in the run folder
+    files: Mapping[str, str | bytes] = field(default_factory=dict)  # each by its file name in the run folder
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -87,6 +88,11 @@ def interval(draws: np.ndarray | pd.Series) -> tuple[Any, ...]:
 def bands(draws: np.ndarray, prefix: str = "") -> dict[str, np.ndarray]:
     """The columns `value`, `lower` and `upper` for draws of a curve."""
     return dict(zip((f"{prefix}value", f"{prefix}lower", f"{prefix}upper"), interval(draws), strict=True))
+
+
+def ranges(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """The median, the 95% range and the 50% range along the first axis, by the names of their columns."""
+    return dict(zip(RANGES, np.quantile(draws, list(RANGES.values()), axis=0), strict=True))
 
 
 def arviz() -> ModuleType:

@@ -1,7 +1,7 @@
 """What is observed in one place: as its source gives it, and cleaned."""
 
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 from typing import Literal, cast
 
@@ -59,15 +59,28 @@ class Reported:
     from_totals: frozenset[str] = frozenset()
     # Whether the dates are those of specimen, onset or death, whose last days fill up later.
     dated_by_event: bool = False
+    # The days from a row's date to its publication, wherever no version says when that was.
+    publication_delay: int = 0
+    in_hand_on: date | None = None  # the day by which every row had been published, whatever the delay
+
+    def published_on(self, day: date) -> date:
+        """When the row of a day came out, going by the delay."""
+        due = day + timedelta(self.publication_delay)
+        return due if self.in_hand_on is None else max(min(due, self.in_hand_on), day)
 
     def known_on(self, day: date) -> "Reported":
-        """The rows up to `day`, each in the latest version that had been published by then."""
-        moment = pd.Timestamp(day)
+        """The rows that had been published by `day`, each in its latest version of that time."""
+        is_all_in_hand = self.in_hand_on is not None and day >= self.in_hand_on
+        newest = np.datetime64(day if is_all_in_hand else day - timedelta(self.publication_delay))
         if self.versions is None:
-            return replace(self, table=self.table.loc[:moment])
-        versions = self.versions[(self.versions["as_of"] <= moment) & (self.versions["date"] <= moment)]
-        latest = versions.sort_values(["date", "as_of"], kind="stable").drop_duplicates("date", keep="last")
-        return replace(self, table=latest.set_index("date").reindex(columns=self.table.columns), versions=versions)
+            return replace(self, table=self.table.loc[self.table.index.to_numpy() <= newest])
+        dates = self.versions["date"].to_numpy()
+        published = self.versions["as_of"].to_numpy()
+        is_known = np.where(published > dates, published <= np.datetime64(day), dates <= newest)
+        order = np.flatnonzero(is_known)[np.lexsort((published[is_known], dates[is_known]))]
+        is_latest = np.append(np.diff(dates[order]) != np.timedelta64(0), True)[: len(order)]
+        latest = self.versions.iloc[order[is_latest]].set_index("date").reindex(columns=self.table.columns)
+        return replace(self, table=latest, versions=self.versions.loc[is_known])
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +91,7 @@ class Outside:
     reports: pd.DataFrame
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Series:
     """A clean series, with a row for each day up to the last trusted report of the leading target."""
 
@@ -91,6 +104,7 @@ class Series:
     table: pd.DataFrame
     # On the same days. NAME: each of a target's reports that is believed, on its own day and after corrections, else
     # NaN. published_NAME: as the source has it. backlog: the part of a day's leading count that is an old backlog.
+    # backlog_NAME: the same for another count, where it has one.
     reports: pd.DataFrame
     published: Reported  # as it was known on the last day that may be used, and not cleaned
     source: Provenance | None = None
@@ -98,12 +112,22 @@ class Series:
     notices: tuple[Notice, ...] = ()
     changes: pd.DataFrame = field(default_factory=no_changes)  # what cleaning did: see `changes.Kind`
     outside: Outside | None = None
-    # The weekday (Monday is 0) that ends a week, where a seasonal disease is reported by the week.
+    # The weekday (Monday is 0) that ends a week, where the series keeps its source's own weeks.
     own_week_end: int | None = None
+
+    def __repr__(self) -> str:
+        targets = ", ".join(target.name for target in self.targets)
+        span = f"{day_of(self.dates[0])} to {self.last_day}"
+        return f"<sircast Series of {self.location.name}: {targets}, {span}, as of {self.as_of}; see to_frame()>"
 
     @property
     def disease(self) -> Disease:
         return self.published.disease
+
+    @property
+    def versions(self) -> pd.DataFrame | None:
+        """How the reports had been revised by `as_of`, where the source says: see `Reported.versions`."""
+        return self.published.versions
 
     @cached_property
     def targets(self) -> tuple[Target, ...]:
@@ -149,14 +173,34 @@ class Series:
     def _changes_of(self, target: Target, *kinds: Kind) -> pd.DataFrame:
         return self.changes[(self.changes["target"] == target.name) & self.changes["change"].isin(kinds)]
 
+    def backlog_of(self, target: Target) -> np.ndarray:
+        """For each of `dates`, the part of the day's count that is an old backlog."""
+        name = backlog_column(self.disease, target)
+        return np.nan_to_num(self.column(name)) if name in self.reports else np.zeros(len(self.table))
+
+    def weeks(self, target: str | None = None) -> pd.Series:
+        """A target's clean weeks by their last days, up to the last that is known. By default, the leading target's.
+
+        A week is the sum of its days without backlogs, or a level on its last day. It is NaN if any day is missing.
+        """
+        own = self.disease.target(target) if target else self.disease.leading
+        if own.is_level:
+            reports = self.reports_of(own)
+            values = reports.loc[pd.DatetimeIndex(reports.index).day_of_week == self.week_ends_on]
+            return values.asfreq("7D") if len(values) else values
+        daily = self.column(own.column) - self.backlog_of(own)
+        stop = len(daily) - (self.last_day.weekday() - self.week_ends_on) % 7
+        ends = np.arange(stop - 1, 5, -7)[::-1]
+        sums = daily[ends[:, None] + np.arange(-6, 1)].sum(axis=1).round(9)
+        count = int(np.flatnonzero(np.isfinite(sums)).max(initial=-1)) + 1
+        return pd.Series(sums[:count], self.dates[ends[:count]], name=own.name)
+
     def filled(self, target: Target) -> np.ndarray:
         """What models are fitted to: daily values without old backlogs, and with missing days interpolated.
 
         Days before a target's first report and after its last stay NaN.
         """
-        values = self.column(target.column)
-        if target.name == self.disease.leading.name:
-            values = values - self.column("backlog")
+        values = self.column(target.column) - self.backlog_of(target)
         known = np.flatnonzero(np.isfinite(values))
         if len(known) in (0, len(values)):
             return values
@@ -240,6 +284,10 @@ class Series:
 def total_column(disease: Disease) -> str:
     """The running total of the leading target."""
     return f"total_{disease.leading.name}"
+
+
+def backlog_column(disease: Disease, target: Target) -> str:
+    return "backlog" if target.name == disease.leading.name else f"backlog_{target.name}"
 
 
 def series_columns(disease: Disease) -> list[str]:

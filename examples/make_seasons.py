@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sircast.calibrate.seasons.simulated_winters import simulate_winters
+from sircast.calibrate.forecasters.learned.simulated_winters import simulate_winters
 
 SUNDAYS, SEED = pd.date_range("2021-08-08", "2026-01-04", freq="W-SUN"), 4
 

@@ -10,6 +10,7 @@ import pandas as pd
 from ..data.results import StageResult
 from ..data.series import Series
 from ..data.storage.csv_text import to_csv
+from ..data.storage.home import write_whole
 from ..data.storage.manifest import Manifest
 from ..data.storage.run_folder import MANIFEST, Run, read_run, staged, store_manifest, write_manifest, write_results
 from ..reports import write_reports
@@ -65,3 +66,10 @@ def reserve(out: Path, manifest: Manifest, names: Iterable[str]) -> None:
         publish(out, Content(manifest, has_reports=True))
     stored = read_run(out).manifest
     store_manifest(out, stored | {"files": sorted({*stored["files"], *names})})
+
+
+def publish_beside_runs(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
+    """What several places have in common, in the folder that holds their runs. Each file is replaced whole."""
+    for name, content in files:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        write_whole(folder / name, content)

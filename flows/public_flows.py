@@ -15,7 +15,7 @@ from .backtesting.job import run_backtest
 from .household.sweep_file import load_sweep
 from .household.sweep_stages import run_sweep
 from .running.announcing import gather
-from .running.pipeline import Outcomes, failures_of, folders_for, read_data, start_run
+from .running.pipeline import Outcomes, RunJob, failures_of, folders_for, run_places
 from .runtime import workers
 from .runtime.orchestration import leave_table, leave_text, sircast_flow
 from .runtime.stages import Stages
@@ -38,10 +38,8 @@ def run(study: Study, out: str | Path | None = None, scheduler: str | None = Non
     folder = None if out is None else Path(out)
     workers.check_flags(None, scheduler)
     with Stages() as stages:
-        job = read_data(study, stages)
-        outcomes = start_run(job, folders_for(list(job.places), folder), scheduler)()
+        outcomes = run_study(study, folder, stages, None, scheduler)
     gather(study, outcomes, folder)
-    leave_findings(outcomes)
     for failure in failures_of(study, outcomes):
         raise failure
     return [outcome for outcome in outcomes.values() if isinstance(outcome, Run)]
@@ -61,6 +59,16 @@ def sweep(file: str | Path, out: str | Path, scheduler: str | None = None) -> Ru
     swept = run_sweep(load_sweep(Path(file), {}), Path(out), None, scheduler)
     leave_table("sweep", swept.table("grid"))
     return swept
+
+
+def run_study(
+    study: Study, out: Path | None, stages: Stages, cores: int | None, scheduler: str | None, job: RunJob | None = None
+) -> Outcomes:
+    """The body of the flow `sircast-run`. The command may have read the `job` while Prefect was starting."""
+    job = job or RunJob.read(study, stages)
+    outcomes = run_places(job, folders_for(list(job.data.places), out), stages, cores, scheduler)
+    leave_findings(outcomes)
+    return outcomes
 
 
 def leave_findings(outcomes: Outcomes) -> None:

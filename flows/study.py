@@ -1,8 +1,9 @@
 """The study: everything that decides a run's numbers, from a TOML file and the flags that override it."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self, cast
 
 from pydantic import Field, field_validator, model_validator
 
@@ -16,14 +17,23 @@ from ..data.storage.addresses import without_secrets
 from ..data.storage.manifest import Stored
 from ..data.storage.run_folder import MANIFEST, Run, read_run
 from ..data.toml_files import merged, read_toml, validated
+from ..ingest.frames import FRAME_FILE, FRAME_ORIGIN
 from ..ingest.options import DataOptions
 from ..ingest.sources import is_path
 from ..models.compartment import catalogue
 
 
-class Study(settings.Settings):
+class _RaisingInputErrors(type(settings.Settings)):
+    """`Study(...)` names a fault as a study file's is named."""
+
+    def __call__(cls, **tables: object) -> object:
+        return validated(cast(type[settings.Settings], cls), tables, "Study")
+
+
+class Study(settings.Settings, metaclass=_RaisingInputErrors):
     seed: int = Field(default=settings.DEFAULT_SEED, ge=0)
     language: Literal["en", "hr"] = "en"
+    forecaster: str | Annotated[tuple[str, ...], Field(min_length=1)] = "default"  # a backtest may have several
     data: DataOptions = DataOptions()
     model: settings.ModelSettings = settings.ModelSettings()
     fit: FitSettings = FitSettings()
@@ -57,12 +67,18 @@ class Study(settings.Settings):
             raise ValueError("two scenarios have the same name")
         return scenarios
 
+    @property
+    def forecasters(self) -> tuple[str, ...]:
+        return (self.forecaster,) if isinstance(self.forecaster, str) else self.forecaster
+
     def resolved(self) -> Stored:
         """With every default, and as it may be stored: without the credentials in its addresses."""
         content = self.model_dump(mode="json", by_alias=True)
         addresses = {
             key: text and without_secrets(text) for key in ("source", "stringency") if (text := content["data"][key])
         }
+        if Path(self.data.source).name == FRAME_FILE:
+            addresses["source"] = FRAME_ORIGIN
         return merged(content, {"data": addresses})
 
 
@@ -83,18 +99,36 @@ def stored_study(run: Run) -> Stored:
     if manifest["study"]["data"]["country"] and manifest.get("location"):
         data["country"] = [manifest["location"]]
     own = MODEL_FILE in manifest["files"] and manifest["study"]["model"]["name"].lower() not in catalogue()
-    return merged(manifest["study"], {"data": data, "model": {"name": str(run.folder / MODEL_FILE)} if own else {}})
+    changes: Stored = {"data": data, "model": {"name": str(run.folder / MODEL_FILE)} if own else {}}
+    # Studies that had no forecaster yet stored this number where no capacity was given.
+    capacity = manifest["study"].get("intensive_care", {}).get("beds_per_million")
+    if "forecaster" not in manifest["study"] and capacity == 200:
+        changes["intensive_care"] = {"beds_per_million": None}
+    return merged(manifest["study"], changes)
 
 
 def anchor_paths(content: Stored, folder: Path) -> None:
     """In place. A source is a path unless it is a known name or an address; a declaration, if it has an ending."""
     if isinstance(content.get("hub"), str):
         content["hub"] = {"name": content["hub"]}
+    if isinstance(named := content.get("forecaster"), str | list):
+        anchored = [_with_files_in(name, folder) for name in ([named] if isinstance(named, str) else named)]
+        content["forecaster"] = anchored[0] if isinstance(named, str) else anchored
     sources = [("data", "source"), ("data", "stringency")]
     for table, key in (*sources, ("data", "disease"), ("model", "name"), ("hub", "name"), ("hub", "tasks")):
         text = content[table].get(key) if isinstance(content.get(table), dict) else None
         if text and isinstance(text, str) and is_path(text) and ((table, key) in sources or Path(text).suffix):
             content[table][key] = str(folder / Path(text).expanduser())
+
+
+def _with_files_in(forecaster: object, folder: Path) -> object:
+    """A module that lies beside the study is meant, wherever the command is given."""
+
+    def anchored(found: re.Match[str]) -> str:
+        path = folder / (found[0] if found[0].endswith(".py") else f"{found[0]}.py")
+        return str(path) if path.is_file() else found[0]
+
+    return re.sub(r"[^\s+*:]+(?=:\w+)", anchored, forecaster) if isinstance(forecaster, str) else forecaster
 
 
 def load_study(path: str | Path | None = None, overrides: Mapping[str, object] | None = None) -> Study:

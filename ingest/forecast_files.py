@@ -28,7 +28,7 @@ _HEADINGS = {
     "wis_log": ("wis_log",),
     "type": ("type", "output_type"),
     "scenario": ("scenario", "scenario_id"),
-    "model": ("model", "model_id"),
+    "model": ("model", "model_id", "forecaster"),
 }
 _KEYS = ["location", "target", "forecast_date", "target_end_date"]
 
@@ -41,7 +41,7 @@ def _target(text: str, disease: Disease) -> str | None:
     found = meaning(
         text.rpartition(" ")[2], [target for target in disease.targets if target.kind == "count"] or disease.targets
     )
-    is_weekly_count = found and not disease.seasonal and "cum" not in text.lower()
+    is_weekly_count = found and not disease.surveillance.keeps_own_weeks and "cum" not in text.lower()
     return (
         found.role if found and is_weekly_count and found.role in [target.name for target in disease.targets] else None
     )
@@ -97,7 +97,7 @@ def read_forecasts(path: Path, options: DataOptions, model: str | None = None, h
     # Unless a hub counts otherwise, horizon 1 is the week that holds the forecast date, whatever the file calls it.
     days = (found["target_end_date"] - found["forecast_date"]).dt.days
     found["horizon"] = (days - hub.horizon_0_ends) // 7 if hub else days // 7 + 1
-    return _checked(found, table, disease.seasonal)
+    return _checked(found, table, disease.surveillance.keeps_own_weeks)
 
 
 def _chosen(rows: pd.DataFrame, name: str, model: str | None) -> pd.DataFrame:

@@ -1,20 +1,28 @@
 """From what a user asks for to clean series: picks the file or the vintage, reads it, and cleans each place."""
 
+import hashlib
+import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
 
+import pandas as pd
+
 from ..data.errors import DownloadError, InputError
 from ..data.notices import Notice, notice
 from ..data.series import Location, Provenance, Reported, Series, day_of
+from ..data.storage.code_version import code_digest
 from ..data.storage.vintages import Vintage, VintageStore
+from ..data.toml_files import validated
+from .archive import Rows, SourceArchive
 from .cleaning.series import clean
 from .fetching.download import Patience, Progress
 from .fetching.earlier_vintages import Earlier, earlier_vintages, with_earlier_vintages
 from .fetching.refresh import STALE_DAYS, refresh
+from .frames import FRAME_FILE, FRAME_ORIGIN, stored_frame
 from .meaning.measures import refuse_impossible, totals_read
 from .meaning.sheet import Sheet
 from .options import DataOptions, stringency_options
@@ -49,7 +57,7 @@ def fetch_inputs(options: DataOptions, progress: Progress = lambda *_: None) -> 
 
 def fetch(options: DataOptions, progress: Progress = lambda *_: None) -> Fetched:
     """A path as it is; an address through the vintage store, whose last good vintage stands in on a failure."""
-    source = resolve(options.source, options.declared_disease().seasonal)
+    source = resolve(options.source, options.declared_disease().surveillance.example)
     as_of = options.as_of
     if source.origin == EXAMPLE and source.path:
         return Fetched(source.path, "the example", EXAMPLE, notices=(notice("simulated"),))
@@ -65,6 +73,8 @@ def fetch(options: DataOptions, progress: Progress = lambda *_: None) -> Fetched
         # The earliest vintage that reaches the day has the fewest later revisions.
         if source.url and (vintage := next((v for v in known if v.last_date >= as_of.isoformat()), None)):
             return stored(vintage, notice("later_vintage", as_of=as_of, fetched=vintage.fetched[:10]))
+    if source.path and source.path.name == FRAME_FILE:
+        return Fetched(source.path, "the DataFrame", FRAME_ORIGIN)
     if source.path:
         return Fetched(source.path, options.source, source.origin)
     notices = []
@@ -113,6 +123,9 @@ class OpenSource:
     provenance: Provenance
     policy: Sheet | None = None
     policy_provenance: Provenance | None = None
+    # For a source that has neither versions nor a delay of publication of its own.
+    assumed_delay: int = 0
+    _reading: threading.Lock = field(default_factory=threading.Lock)
 
     @cached_property
     def _earlier(self) -> Earlier:
@@ -129,18 +142,52 @@ class OpenSource:
         for found in self.sheet.read(places):
             try:
                 if isinstance(found, Reported):
-                    found = with_earlier_vintages(found, self._earlier)
+                    found = with_earlier_vintages(self._with_publication(found), self._earlier)
                     found = _with_population(found, population, self.sheet.publisher == PUBLISHER)
                     found = _with_stringency(found, self.policy, must_have=len(places) == 1)
                 yield found
             except InputError as error:
                 yield error
 
-    def every_place(self) -> tuple[Reported, ...]:
-        """All that can be read, for a forecast to learn from. Aggregates would count their countries twice."""
+    def _with_publication(self, reported: Reported) -> Reported:
+        vintage = self.inputs.cases.vintage
+        reported = replace(reported, in_hand_on=date.fromisoformat(vintage.fetched[:10]) if vintage else date.today())
+        has_its_own = reported.publication_delay or self.options.publication_delay is not None
+        if has_its_own or reported.versions is not None:
+            return reported
+        return replace(reported, publication_delay=self.assumed_delay)
+
+    @cached_property
+    def _rows(self) -> Rows:
         places = [place for place in self.sheet.places if place.kind != "aggregate"]
         population = self.options.population if len(places) == 1 else None
-        return tuple(found for found in self.reported(places, population) if isinstance(found, Reported))
+        return {place.label: found for place, found in zip(places, self.reported(places, population), strict=True)}
+
+    def _every_place(self) -> Rows:
+        with self._reading:
+            return self._rows
+
+    def _digest(self) -> str:
+        """Of the files, of the earlier vintages that add to them, and of how they are read."""
+        options = self.options
+        hashes = [own.sha256 for own in (self.provenance, self.policy_provenance) if own]
+        unused = {"source", "stringency", "disease", "as_of", "illness_days"}
+        how = options.model_dump_json(exclude=unused if options.population else unused | {"country"})
+        vintage = self.inputs.cases.vintage
+        in_hand = vintage.fetched if vintage else self._delays_rows and date.today()
+        parts = [hashes, how, self.sheet.columns, self.assumed_delay, in_hand, self._earlier.hashes]
+        text = f"{parts} {options.declared_disease().text} {code_digest('ingest', 'data')}"
+        return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+    @property
+    def _delays_rows(self) -> bool:
+        return bool(self.sheet.columns.publication_delay or self.options.publication_delay or self.assumed_delay)
+
+    def archive(self, chosen: Sequence[Series]) -> SourceArchive:
+        """The way to every place on any day. `chosen` are the series that were asked for."""
+        rows = {series.location.label: series.published for series in chosen}
+        options = self.options
+        return SourceArchive(options.declared_disease(), self._digest(), rows, self._every_place, options.illness_days)
 
     def series(self) -> dict[Location, Series | InputError]:
         """Each place that was asked for, with its clean series or with what is wrong with it."""
@@ -153,13 +200,14 @@ class OpenSource:
                 found[place] = error
         return found
 
-    def _today_or_last_publication(self, series: Series) -> date:
-        """Weeks come late, so a live series is forecast from today. One that has ended is forecast from its end."""
-        versions = series.published.versions
+    def _day_of_forecast(self, series: Series) -> date:
+        """Without `as_of`, it is the last publication. A live series whose weeks come late is forecast from today."""
+        published = series.published.published_on(series.as_of)
+        if not series.disease.surveillance.is_intermittent:
+            return published
         vintage = self.inputs.cases.vintage
-        published = (
-            series.last_day if versions is None or vintage else max(day_of(versions["as_of"].max()), series.last_day)
-        )
+        if series.versions is not None and not vintage:
+            published = max(day_of(series.versions["as_of"].max()), published)
         is_live = (date.today() - series.last_day).days <= _LIVE_DAYS or (vintage and self._is_advancing(vintage))
         return max(date.today(), published) if is_live else published
 
@@ -175,8 +223,8 @@ class OpenSource:
             refuse_impossible(known.table, known.disease.targets, known.population, self.inputs.cases.name)
             reported = replace(reported, notices=(*reported.notices, *totals_read(known.table, known.disease.targets)))
         series = clean(reported, options.as_of, options.illness_days)
-        if series.disease.seasonal and not options.as_of:
-            series = replace(series, as_of=self._today_or_last_publication(series))
+        if not options.as_of:
+            series = replace(series, as_of=self._day_of_forecast(series))
         notices = [*self.inputs.cases.notices, *(self.inputs.stringency.notices if self.inputs.stringency else ())]
         age = (date.today() - series.reported_until).days
         if age > STALE_DAYS and not options.as_of and self.provenance.origin != EXAMPLE:
@@ -250,10 +298,11 @@ def _with_stringency(reported: Reported, policy: Sheet | None, must_have: bool) 
     )
 
 
-def load_series(source: str | Path = "owid", country: str | None = None, **options: object) -> Series:
+def load_series(source: str | Path | pd.DataFrame = "owid", country: str | None = None, **options: object) -> Series:
     """One place's clean series. The further options are the keys of a study's `[data]` table."""
-    chosen = DataOptions.model_validate({"source": source, "country": country or (), **options})
-    first, *others = read_series(fetch_inputs(chosen), chosen).values()
+    with stored_frame(source) as path:
+        chosen = validated(DataOptions, {"source": path, "country": country or (), **options}, "load_series")
+        first, *others = read_series(fetch_inputs(chosen), chosen).values()
     if others:
         raise InputError("load_series reads one country at a time.")
     if isinstance(first, InputError):

@@ -29,6 +29,8 @@ class DataOptions(BaseModel):
     population: float | None = Field(default=None, ge=1)
     as_of: date | None = None
     illness_days: int | None = Field(default=None, ge=1, le=365)  # by default the disease's
+    # Days from a row's date to its publication, for a source without versions. By default the publisher's, or none.
+    publication_delay: int | None = Field(default=None, ge=0, le=365)
     where: tuple[str, ...] = ()  # each COLUMN=VALUE
     # These settle what a user's own file leaves open.
     date_column: str | None = None

@@ -48,11 +48,10 @@ def origin_of(text: str) -> str:
     return EXAMPLE if text.lower() == EXAMPLE else without_secrets(ADDRESSES.get(text.lower(), text))
 
 
-def resolve(text: str, seasonal: bool = False) -> Source:
-    """There are two examples: an epidemic like COVID-19's, and winters like influenza's."""
+def resolve(text: str, example: str = "example.csv") -> Source:
+    """`example` is the bundled file that the source of that name stands for."""
     if text.lower() == EXAMPLE:
-        name = "seasons.csv" if seasonal else "example.csv"
-        return Source(EXAMPLE, path=Path(str(files("sircast.data") / "examples" / name)))
+        return Source(EXAMPLE, path=Path(str(files("sircast.data") / "examples" / example)))
     if not is_path(text):
         url = ADDRESSES.get(text.lower(), text)
         if not re.match("https?://", url, re.I):

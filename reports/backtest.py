@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from ..data.errors import InputError
+from ..data.futures import KEEP
 from ..data.notices import notice
 from ..data.storage.run_folder import Run
 from . import provenance, scores
@@ -77,9 +78,9 @@ def _hindsight(title: str, forecasts: pd.DataFrame, truth: pd.DataFrame) -> Char
 
 
 def _over_the_truth(run: Run, names: Mapping[str, str]) -> Iterator[Block]:
-    forecasts = run.table("forecast")
+    forecasts = _shown(run, "forecast")
     observed = run.table("observed").rename(columns={"target_end_date": "date"})
-    forecasts = forecasts[(forecasts["scenario"] == "keep") & (forecasts["horizon"] <= 4)]
+    forecasts = forecasts[forecasts["horizon"] <= 4]
     dates = sorted(forecasts["forecast_date"].unique())
     step = max(4, math.ceil(len(dates) / _CHARTED_FORECASTS))
     shown = forecasts[forecasts["forecast_date"].isin(dates[::step]) & forecasts["quantile"].isin([0.025, 0.5, 0.975])]
@@ -109,9 +110,46 @@ def _over_the_truth(run: Run, names: Mapping[str, str]) -> Iterator[Block]:
         yield Paragraph(say("Only the first {n} places are drawn. All are in forecast.csv.", n=_CHARTED_PLACES))
 
 
-def _of_scenario(table: pd.DataFrame, scenario: str) -> pd.DataFrame:
-    """Release 1 scored `keep` alone, and had no column for it."""
-    return table.loc[table.get("scenario", pd.Series("keep", table.index)) == scenario]
+def _shown(run: Run, name: str, scenario: str = KEEP) -> pd.DataFrame:
+    """A table's rows of one scenario and of the first forecaster, as far as it has a column for either."""
+    table = run.table(name)
+    if "forecaster" in table and _forecasters(run)[0]:
+        table = table.loc[table["forecaster"] == _forecasters(run)[0]]
+    return table.loc[table.get("scenario", pd.Series(KEEP, table.index)) == scenario]
+
+
+def _forecasters(run: Run) -> list[str]:
+    summary = run.table("summary")
+    return list(summary["forecaster"].unique()) if "forecaster" in summary else [""]
+
+
+def _compared(run: Run) -> Iterator[Block]:
+    first, *others = _forecasters(run)
+    if others:
+        overall = run.table("summary").query("location == 'all' and horizon == 'all' and scenario == @KEEP")
+        yield Paragraph(
+            say("The forecasters are compared here. The rest of this page is about \u2018{name}\u2019.", name=first)
+        )
+        yield scores.table(overall.sort_values(["target", "relative_wis"]), "forecaster", say("Forecaster"))
+
+
+def _fallbacks(run: Run) -> Iterator[str]:
+    fallbacks = run.table("fallbacks")
+    # An older folder has one kind of row, which depends on its disease.
+    usual = "none" if run.disease().surveillance.is_intermittent else "naive"
+    counts = fallbacks.get("replacement", pd.Series(usual, fallbacks.index)).value_counts()
+    if unmade := int(counts.get("none", 0)):
+        yield say("Forecasts that were not made, for lack of data: {count}. See fallbacks.csv.", count=unmade)
+    if replaced := int(counts.get("naive", 0)):
+        yield say(
+            "{n} forecast fell back to last week again; fallbacks.csv says why.",
+            "{n} forecasts fell back to last week again; fallbacks.csv says why.",
+            n=replaced,
+        )
+    if notes := len(run.table("notes")):
+        yield say(
+            "Notes on single forecasts, such as a blend that lacked a member: {count}. See notes.csv.", count=notes
+        )
 
 
 def _peaks(scored: pd.DataFrame) -> Iterator[Block]:
@@ -137,42 +175,33 @@ def pages(run: Run) -> dict[str, Page]:
     if "scores.csv" not in run.manifest["files"]:
         raise InputError(f"The backtest in {run.folder} is not finished. Give its command again, and it resumes.")
     about = run.manifest
-    each = _of_scenario(run.table("scores"), "keep")
+    each = _shown(run, "scores")
     first, last = (str(dict(about)[end]) for end in ("from", "to"))
     names = {code: place(code, name) for code, name in about["names"].items()}
     names = dict(sorted(names.items(), key=lambda entry: entry[1]))
     source = about["source"]
-    opening: list[Block] = [
-        Warnings([worded(notice("simulated"))] if source and source["origin"] == "example" else [])
-    ]
+    opening: list[Block] = [Warnings([worded(notice("simulated"))] if source and source["origin"] == "example" else [])]
     blocks: list[Block] = []
     if each.empty:
         opening.append(Paragraph(say("No forecast week has been observed yet, so nothing is scored."), "lead"))
     else:
-        summary = _of_scenario(run.table("summary"), "keep")
-        opening += [*_finding(summary), _errors(each)]
+        summary = _shown(run, "summary")
+        opening += [*_compared(run), *_finding(summary), _errors(each)]
         blocks += [Heading(say("By weeks ahead")), scores.by_horizon(summary)]
+        if len(phases := _shown(run, "phases")):
+            blocks += [Heading(say("In a rise and in a fall")), scores.by_phase(phases)]
         if len(places := summary.loc[summary["location"] != "all"]):
             places = places.assign(location=places["location"].map(names)).sort_values(["target", "location"])
             blocks += [Heading(say("By place")), scores.table(places, "location", say("Place"))]
-        if len(actual := _of_scenario(run.table("summary"), "actual")):
+        if len(actual := _shown(run, "summary", "actual")):
             blocks += [Heading(say("Given the stringency that followed")), scores.by_horizon(actual)]
-        blocks += _peaks(run.table("peak_scores"))
+        blocks += _peaks(_shown(run, "peak_scores"))
     limits = [
         say(
             "Unless vintages of the time are stored, a backtest sees revised data. Forecasts made in real time did not."
         )
     ]
-    if (failed := len(run.table("fallbacks"))) and run.disease().seasonal:
-        limits.append(say("Forecasts that were not made, for lack of data: {count}. See fallbacks.csv.", count=failed))
-    elif failed:
-        limits.append(
-            say(
-                "{n} forecast fell back to last week again; fallbacks.csv says why.",
-                "{n} forecasts fell back to last week again; fallbacks.csv says why.",
-                n=failed,
-            )
-        )
+    limits += _fallbacks(run)
     command = [*provenance.rerun("backtest"), "--from", first, "--to", last]
     blocks += [
         *_over_the_truth(run, names),

@@ -157,7 +157,9 @@ def _maps(run: Run, panel: Panel) -> Iterator[Block]:
 
 
 def _thinned(grid: pd.DataFrame, channels: list[str]) -> pd.DataFrame:
-    for channel in channels if len(grid) > _MOST_CELLS else ():
+    if len(grid) <= _MOST_CELLS:
+        return grid
+    for channel in channels:
         levels = sorted(set(grid[channel]))
         grid = grid[grid[channel].isin(levels[:: int(len(levels) / _MOST_CELLS ** (1 / len(channels))) + 1])]
     return grid

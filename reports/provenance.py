@@ -64,6 +64,8 @@ def _rows(manifest: Manifest, has_model: bool) -> Iterator[list[str]]:
         yield [say("Population"), fixed(population)]
     if "model" in study and has_model:
         yield [say("Model"), study["model"]["name"]]
+    if forecasters := manifest.get("forecasters"):
+        yield [say("Forecaster"), ", ".join(own["name"] for own in forecasters)]
     if (seed := manifest.get("seed", study.get("seed"))) is not None:
         yield [say("Seed"), str(seed)]
     if versions := manifest.get("versions"):
@@ -73,7 +75,7 @@ def _rows(manifest: Manifest, has_model: bool) -> Iterator[list[str]]:
 def sources(run: Run, command: Sequence[str]) -> Iterator[Block]:
     """Whatever the manifest says of source, seed and versions. `command` is run from inside the report's folder."""
     yield Heading(say("Where this comes from"))
-    yield Table([], list(_rows(run.manifest, run.kind == "fit" or not run.disease().seasonal)), text_columns=2)
+    yield Table([], list(_rows(run.manifest, run.kind == "fit" or run.disease().is_calibrated)), text_columns=2)
     if command:
         yield Paragraph(say("To compute it all again from the same data, run this in the report's folder:"))
         yield Paragraph(shlex.join(command), "command")

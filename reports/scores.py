@@ -60,6 +60,11 @@ def table(summary: pd.DataFrame, by: str, heading: str) -> Table:
     return Table([*header, say("Inside 50%"), say("Inside 95%")], rows, 2, caption)
 
 
+def by_phase(phases: pd.DataFrame) -> Table:
+    names = {"rising": say("Rising"), "steady": say("Steady"), "falling": say("Falling")}
+    return table(phases.assign(phase=phases["phase"].map(names)), "phase", say("When it was made"))
+
+
 def by_horizon(summary: pd.DataFrame, shown: Sequence[int] = (1, 2, 3, 4, 8, 13, 26, 39, 52)) -> Table:
     rows = summary.loc[summary["location"] == "all"]
     is_shown = rows["horizon"].astype(str).isin(["all", "-1", "0", *map(str, shown)])
@@ -74,9 +79,16 @@ def track_record(run: Run, horizons: Sequence[int]) -> Iterator[Block]:
         return
     yield Paragraph(
         say(
-            "Past weeks were forecast from the data up to them, with nothing changed. The totals are of the first four "
-            "weeks ahead. A horizon that is not listed has no track record."
+            "Past weeks were forecast as a backtest would, from the data up to them and with no change of measures. "
+            "The totals are of the first four weeks ahead. A horizon that is not listed has no track record."
         )
+    )
+    yield Paragraph(
+        say(
+            "This may flatter the forecast. Unless the source keeps its versions, those data were revised ones, and "
+            "sircast's settings were chosen on European and American data that may include these weeks."
+        ),
+        "note",
     )
     yield Items(list(verdicts(record)))
     yield by_horizon(record, horizons)

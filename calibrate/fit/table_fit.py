@@ -71,7 +71,7 @@ def fit_table(
     terms = posterior.log_terms(points, expected)
     stored = _inference_data(sampler.ensembles, draws, terms, np.concatenate(replicates), predictive)
     labels = (STAGE, observations.window, posterior.model.name)
-    rows = [Estimate(*labels, "least_squares", *row) for row in _least_squares_rows(posterior, squares, rng)]
+    rows = [Estimate(*labels, "least_squares", *row) for row in _least_squares_rows(posterior, squares)]
     rows += [Estimate(*labels, "posterior", name, *interval(v[np.isfinite(v)])) for name, v in draws.items()]
     tables = {
         "predictive": predictive,
@@ -122,9 +122,7 @@ def _quantities(posterior: TablePosterior, points: np.ndarray) -> dict[str, np.n
     return values | {name: v for name, v in found.items() if name not in values and np.isfinite(v).mean() > 0.99}
 
 
-def _least_squares_rows(
-    posterior: TablePosterior, squares: Optimum, rng: np.random.Generator
-) -> list[tuple[str, *tuple[float, ...]]]:
+def _least_squares_rows(posterior: TablePosterior, squares: Optimum) -> list[tuple[str, *tuple[float, ...]]]:
     """Intervals by the delta method, for errors of equal variance; none where the optimum is flat or on a bound."""
     count, size = squares.jacobian.shape
     _, strengths, directions = np.linalg.svd(squares.jacobian, full_matrices=False)

@@ -1,1 +1,1 @@
-"""From the fits to scenarios: cases, deaths and intensive care, and the scores of forecasts."""
+"""What every forecast goes through, whoever makes it: its weeks, its checks and its scenarios."""

@@ -1,5 +1,6 @@
-"""Turns expected daily counts into what a source will report in each week."""
+"""The weeks of a forecast, and what a source will report in each of them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -10,9 +11,35 @@ import pandas as pd
 from ...data.series import Series
 from ...data.targets import Target
 
+# Weeks are numbered from this Tuesday, so that one which ends on Saturday and one which ends on Sunday are the same.
+_WEEK_ZERO = date(2000, 1, 4)
 _PATTERN_DAYS = 42
 # Cases a weekday is credited with beforehand, so that a handful of cases makes no pattern.
 _PATTERN_PRIOR = 10.0
+
+
+def week_number(day: date) -> int:
+    return (day - _WEEK_ZERO).days // 7
+
+
+def week_numbers(days: np.ndarray) -> np.ndarray:
+    return (days.astype("datetime64[D]") - np.datetime64(_WEEK_ZERO)).astype(int) // 7
+
+
+def week_end(number: int, weekday: int) -> date:
+    return _WEEK_ZERO + timedelta(7 * number + (weekday - _WEEK_ZERO.weekday()) % 7)
+
+
+def season_start(day: date, first_week: int) -> int:
+    """The number of the first week of the season that holds this day's week. Seasons begin in an ISO week."""
+    starts = (week_number(date.fromisocalendar(year, first_week, 7)) for year in range(day.year + 1, day.year - 2, -1))
+    return next(start for start in starts if start <= week_number(day))
+
+
+def open_weeks(series: Series, until: date) -> list[date]:
+    """The last days of the weeks from the first that is not wholly reported to that of `until`."""
+    (first,) = ends_from(series.last_day + timedelta(1), series.week_ends_on, 1)
+    return ends_from(first, series.week_ends_on, max(week_number(until) - week_number(first) + 1, 1))
 
 
 def week_ends(series: Series, weeks: int) -> list[date]:
@@ -45,10 +72,13 @@ def reporting_calendar(series: Series, target: Target, ends: Sequence[date], day
     weights = np.zeros((len(known) - stop + days, len(ends)))
     for offset, row in enumerate(weights):
         day = first + timedelta(offset)
-        # What has not been reported comes with the next report. An incomplete day is made up on its own date.
-        due = day if series.last_day < day <= series.reported_until else max(day, series.as_of + timedelta(1))
+        # What has not been reported comes with the next report. An incomplete day is made up on its own date, and so
+        # is a late week in a table of weeks.
+        keeps_its_date = series.last_day < day <= series.reported_until or series.own_week_end is not None
+        due = day if keeps_its_date else max(day, series.as_of + timedelta(1))
         due += timedelta(int(np.argmax(np.roll(reports_on, -due.weekday()))))
-        if 0 <= (week := -((ends[0] - due).days // 7)) < len(ends):
+        week = math.ceil((due - ends[0]).days / 7)
+        if 0 <= week < len(ends):
             row[week] = factors[day.weekday()]
     already = series.dates > pd.Timestamp(ends[0] - timedelta(7))
     reported = np.zeros(len(ends))
@@ -72,3 +102,9 @@ def reported_weeks(series: Series) -> pd.DataFrame:
         for target in series.disease.targets
     }
     return pd.DataFrame(columns).loc[: pd.Timestamp(series.as_of)].reset_index()
+
+
+def past_backlog(series: Series, target: Target, end: date) -> float:
+    """The old backlog among what has been reported of the week to `end`."""
+    is_inside = (series.dates > pd.Timestamp(end - timedelta(7))) & (series.dates <= pd.Timestamp(end))
+    return float(series.backlog_of(target)[is_inside].sum())

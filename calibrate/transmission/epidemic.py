@@ -17,7 +17,8 @@ from ..clock import Clock
 from ..settings import ModelSettings
 
 _VARYING = "transmission_rate"
-_STABLE_RATE = 2.5  # a step, of the 2.79 that the classical Runge-Kutta method bears
+# The classical Runge-Kutta method is stable while a rate times the step stays below 2.79. This leaves a margin.
+_STABLE_RATE = 2.5
 
 
 class Epidemic:

@@ -11,6 +11,7 @@ from ..disease import Disease
 from ..errors import InputError, suggest
 from ..targets import Declaration
 from ..toml_files import read_toml, validated
+from .layout import Layout
 
 Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _SHIPPED = Path(__file__).parent
@@ -28,6 +29,8 @@ class Hub(Declaration):
     name: str
     origin_weekday: Weekday
     known_days_before: int = Field(default=0, ge=0, le=6)  # the last day of data, before the origin
+    # From a week's end to its publication. A backtest uses it for a source that has neither versions nor a delay.
+    publication_delay: int = Field(default=0, ge=0, le=60)
     horizons: tuple[int, ...] = Field(min_length=1)
     horizon_0_ends: int = Field(ge=-70, le=70)  # days from the origin
     origin_column: str = "origin_date"
@@ -66,8 +69,19 @@ class Hub(Declaration):
 
     def code_of(self, label: str) -> str:
         """A place's code at the hub. The United States as a whole is `US` at any."""
-        country = pycountry.countries.get(alpha_3=label) if self.places == "two_letter" or label == "USA" else None
-        return country.alpha_2 if country else label
+        return two_letter_code(label) if self.places == "two_letter" or label == "USA" else label
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(
+            "model-output", {name: "forecast_date" if name == self.origin_column else name for name in self.columns}
+        )
+
+
+def two_letter_code(label: str) -> str:
+    """Of a country. Any other place keeps its label."""
+    country = pycountry.countries.get(alpha_3=label)
+    return country.alpha_2 if country else label
 
 
 def load_hub(hub: str) -> Hub:

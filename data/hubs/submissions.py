@@ -15,10 +15,11 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from ..disease import Disease
 from ..errors import InputError
-from ..storage.csv_text import to_csv
+from ..futures import KEEP
 from ..targets import Declaration
 from ..toml_files import read_text
 from .hub import Hub, Peaks, load_hub
+from .layout import quantile_rows
 
 _METHODS = (
     "Boosted trees over a robust regression, trained on all places and seasons, with a nowcast from past revisions."
@@ -79,16 +80,15 @@ class Submitter:
     settings: HubSettings
     hub: Hub
     disease: Disease
+    forecaster: str = "default"
 
     @classmethod
-    def of(cls, settings: HubSettings, disease: Disease) -> "Submitter | None":
+    def of(cls, settings: HubSettings, disease: Disease, forecaster: str = "default") -> "Submitter | None":
         """Whatever is wrong with the settings is raised here, before any work."""
         if settings.name is None:
             return None
-        submitter = cls(settings, hub := load_hub(settings.name), disease)
+        submitter = cls(settings, hub := load_hub(settings.name), disease, forecaster)
         hub.target_of(disease)
-        if not disease.seasonal:
-            raise InputError(f"--hub is for seasonal diseases. For '{disease.name}', use backtest --export.")
         for key, name in (("team", settings.team), ("model", settings.model)):
             if not re.fullmatch(f"[{hub.name_letters}]{{1,{hub.longest_name}}}", name):
                 raise InputError(
@@ -154,21 +154,15 @@ class Submitter:
 
     def weekly_rows(self, forecasts: pd.DataFrame) -> pd.DataFrame:
         """From the rows of `forecast.csv` for the hub's own dates and horizons."""
-        rows = forecasts.assign(target=self.hub.target_of(self.disease), output_type="quantile")
-        rows = rows.assign(output_type_id=rows["quantile"].map("{:g}".format)).astype({"forecast_date": "str"})
+        is_wanted = (forecasts["scenario"] == KEEP) & (forecasts["target"] == self.disease.leading.name)
+        rows = quantile_rows(forecasts.loc[is_wanted]).astype({"forecast_date": "str"})
+        rows["target"] = self.hub.target_of(self.disease)
         medians = rows[rows["quantile"] == 0.5].assign(output_type="median", output_type_id=None)
         return pd.concat([rows, medians]) if self.hub.has_median else rows
 
     def files(self, rows: pd.DataFrame) -> Iterator[tuple[str, bytes]]:
         """A file for each origin, and the one about the model, by their paths."""
-        rows = rows.astype({"horizon": "Int64"})
-        codes = {label: self.hub.code_of(label) for label in rows["location"].unique()}
-        rows = rows.assign(location=rows["location"].map(codes)).rename(
-            columns={"forecast_date": self.hub.origin_column}
-        )
-        for origin, table in rows.groupby(self.hub.origin_column):
-            path = f"model-output/{self.model_id}/{origin}-{self.model_id}.csv"
-            yield path, to_csv(table.reindex(columns=list(self.hub.columns))).encode()
+        yield from self.hub.layout.files(rows, self.model_id, self.hub.code_of)
         # JSON's values are YAML's too.
         lines = [
             f"{key}: {json.dumps(value, ensure_ascii=False, default=str)}\n" for key, value in self._metadata().items()
@@ -193,13 +187,17 @@ class Submitter:
             "ensemble_of_hub_models": False,
             "website_url": "https://example.org/replace",
         }
+        if self.forecaster not in ("default", "learned"):
+            ours["methods"] = ours["methods_long"] = f"The forecaster '{self.forecaster}', run by sircast."
         return {key: ours.get(key, "") for key in self.hub.metadata} | self.settings.metadata
 
     def faults(self, content: bytes) -> list[str]:
         """What the user's tasks.json does not list, of a file of forecasts."""
+        if not self._tasks:
+            return []
         rows = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
         found = []
-        for (target, kind), own in rows.groupby(["target", "output_type"]) if self._tasks else ():
+        for (target, kind), own in rows.groupby(["target", "output_type"]):
             tasks = [
                 task for task in self._tasks if target in task.task_ids["target"].values and kind in task.output_type
             ]

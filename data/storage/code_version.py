@@ -8,7 +8,7 @@ from pathlib import Path
 
 PACKAGES = ("calibrate", "data", "flows", "ingest", "models", "reports")
 # Those whose releases can change a number.
-_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "lmfit", "emcee")
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "lmfit", "emcee", "lightgbm")
 
 
 @cache

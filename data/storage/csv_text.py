@@ -34,9 +34,19 @@ def to_csv(table: pd.DataFrame) -> str:
 
 def read_csv(path: Path | TextIO) -> pd.DataFrame:
     """Dates stay ISO text, and names stay text even where they look like numbers or like `NA`."""
-    text = dict.fromkeys(("location", "scenario", "model", "note", "output_type_id"), "str")
+    text = dict.fromkeys(("location", "scenario", "model", "note", "output_type_id", "forecaster"), "str")
     table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text, encoding="utf-8", low_memory=False)
     for name in table.select_dtypes(include=["object", "str"]):
         guarded = {cell: unguarded(cell) for cell in table[name].dropna().unique() if unguarded(cell) != cell}
         table[name] = table[name].replace(guarded) if guarded else table[name]
+    return table
+
+
+def with_dates(table: pd.DataFrame) -> pd.DataFrame:
+    """With each column that holds nothing but dates, as text or as objects, made one of datetimes."""
+    table = table.copy()
+    for name in table.select_dtypes(include=["object", "str"]).columns.difference(["location", "scenario", "note"]):
+        cells = table[name].dropna().unique()
+        if len(cells) and all(re.fullmatch(r"\d{4}-\d\d-\d\d", str(cell)) for cell in cells):
+            table[name] = pd.to_datetime(table[name])
     return table

@@ -42,6 +42,7 @@ class Manifest(TypedDict, total=False):
     converged: bool
     # Of a run.
     last_report: str
+    forecasters: list[Stored]  # of a backtest too: each one's name and constants
     scenarios: dict[str, str]  # the stem of each one's reports
     fingerprint: str
     # Of a fit.

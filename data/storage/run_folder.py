@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..disease import DISEASE_FILE, Disease, load_disease
-from ..errors import InputError
+from ..errors import InputError, suggest
 from ..notices import Notice
 from ..results import (
     FITTED_MODEL,
@@ -26,11 +26,12 @@ from ..results import (
     estimates_table,
 )
 from ..series import Series
-from .csv_text import read_csv, to_csv
+from .csv_text import read_csv, to_csv, with_dates
 from .home import write_whole
 from .manifest import Manifest
 from .posterior_file import write_posterior
 from .series_files import read_series, write_series
+from .table_names import TABLE_NAMES
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -49,16 +50,27 @@ class Run:
         """`run`, `fit`, `backtest`, `household_run` or `household_sweep`."""
         return self.manifest.get("kind", "run")
 
-    def table(self, name: str) -> pd.DataFrame:
-        """The file `name.csv`; no rows if the run has none."""
+    def table(self, name: str, *, dates: bool = False) -> pd.DataFrame:
+        """The file `name.csv`; no rows if only other runs have it. Dates are ISO text, unless `dates` is true."""
         if f"{name}.csv" not in self.manifest["files"]:
-            return pd.DataFrame()
+            if name in TABLE_NAMES:
+                return pd.DataFrame()
+            present = [file.removesuffix(".csv") for file in self.manifest["files"] if file.endswith(".csv")]
+            raise InputError(f"No folder of sircast's has a table '{name}'. {suggest(name, present)}")
         try:
-            return read_csv(self.folder / f"{name}.csv")
+            table = read_csv(self.folder / f"{name}.csv")
+            return with_dates(table) if dates else table
         except (OSError, ValueError) as error:
             raise InputError(
                 f"{self.folder} has lost or damaged its {name}.csv ({error}). Run the study again."
             ) from None
+
+    def read(self, name: str) -> bytes:
+        """One of the files that the manifest lists."""
+        try:
+            return (self.folder / name).read_bytes()
+        except OSError as error:
+            raise InputError(f"{self.folder} has lost its {name} ({error.strerror}). Run the study again.") from None
 
     def posterior(self, stage: str) -> InferenceData:
         """ArviZ's InferenceData."""
@@ -75,11 +87,20 @@ class Run:
         rows = self.table("estimates").query("stage == @name").itertuples(index=False)
         stored = f"posteriors/{name}.nc" in self.manifest["files"]
         result = StageResult(
-            name, tuple(Estimate(*row) for row in rows), posterior=self.posterior(name) if stored else None
+            name,
+            tuple(Estimate(*row) for row in rows),
+            posterior=self.posterior(name) if stored else None,
+            converged=self._has_converged(name),
         )
         if stored and name in ("history", "recent") and result.fitted_model is None:
             result.posterior.posterior.attrs[FITTED_MODEL] = self._model_of_release_1(name).as_text()
         return result
+
+    def _has_converged(self, stage: str) -> bool:
+        """A run names each stage that has not. Any other folder holds one fit."""
+        if self.kind != "run":
+            return self.manifest.get("converged", True)
+        return not any(one.key == "unconverged" and one.values.get("stage") == stage for one in self.notices)
 
     def _model_of_release_1(self, stage: str) -> FittedModel:
         """Release 1 kept a fit's model beside its posterior, and the model's values in the study."""
@@ -150,8 +171,8 @@ def write_results(folder: Path, manifest: Manifest, series: Series | None, resul
     for result in results:
         for name, table in result.tables.items():
             parts.setdefault(name, []).append(table)
-        for name, text in result.files.items():
-            (folder / name).write_bytes(text.encode())
+        for name, content in result.files.items():
+            (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
         if result.posterior is not None:
             (folder / "posteriors").mkdir(exist_ok=True)
             write_posterior(folder / "posteriors" / f"{result.stage}.nc", result.posterior)

@@ -1,20 +1,19 @@
 """Scores a file of anyone's forecasts against a source."""
 
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 import pandas as pd
 
-from ...calibrate.forecasting import scoring
-from ...calibrate.forecasting.references import reference_forecasts
-from ...data.errors import InputError
+from ...calibrate.evaluation import scoring
+from ...calibrate.evaluation.references import reference_forecasts
+from ...calibrate.summaries.weekly_tables import FORECAST_COLUMNS, Horizons
+from ...data.errors import InputError, NothingToForecast
 from ...data.hubs.hub import Hub, load_hub
-from ...data.series import Series, day_of
+from ...data.series import day_of
 from ...data.storage.manifest import Stored
-from ...ingest.cleaning.series import clean
+from ...ingest.archive import SourceArchive
 from ...ingest.forecast_files import disease_of, read_forecasts
 from ...ingest.loading import fetch_inputs, open_source
 from ...ingest.places import is_called
@@ -44,6 +43,7 @@ def score_file(
     labels = {text: place.label for text in named for place in source.sheet.places if is_called(place, text)}
     if labels and not options.country:
         source = replace(source, options=options.model_copy(update={"country": tuple(labels)}))
+    source = replace(source, assumed_delay=hub.publication_delay if hub else 0)
     rows["location"] = rows["location"].replace(labels)
     places = readable(list(source.series().values()))
     observed = pd.concat(map(scoring.observed_weeks, places))
@@ -54,9 +54,9 @@ def score_file(
         theirs["location"] = theirs["location"].replace(labels)
         compared = scoring.with_reference(scores, scoring.score(theirs, observed) if "quantile" in theirs else theirs)
     else:
-        compared = scoring.compare(
-            rows, pd.concat([rows.iloc[:0].assign(scenario=""), *_references(scores, places, hub)]), observed, bool(hub)
-        )
+        # A team's forecast of a week that is in was made in real time, and so is scored.
+        revisable = set(rows["location"]) if hub else ()
+        compared = scoring.compare(rows, _references(scores, source.archive(places), hub), observed, revisable)
     if compared.empty:
         raise InputError(f"{path} and its reference have no target in common.")
     if hub:
@@ -64,14 +64,21 @@ def score_file(
     return compared.assign(scenario="keep"), len(rows.drop_duplicates(scoring.KEYS))
 
 
-def _references(scores: pd.DataFrame, places: list[Series], hub: Hub | None) -> Iterator[pd.DataFrame]:
-    """The built-in rules, from what was known before each forecast."""
-    by_label = {series.location.label: series for series in places}
+def _references(scores: pd.DataFrame, archive: SourceArchive, hub: Hub | None) -> pd.DataFrame:
+    """The simple rules, from what was known before each forecast."""
+    tables = []
+    without_data = 0
     for _, own in scores.groupby(["location", "forecast_date"]):
         weeks = own.drop_duplicates("horizon").sort_values("horizon")
         day = day_of(own["forecast_date"].iloc[0])
         known = hub.known_on(day) if hub else day - timedelta(1)
-        with suppress(InputError):
-            cut = replace(clean(by_label[own["location"].iloc[0]].published, known), as_of=known)
-            table = reference_forecasts(cut, [day_of(end) for end in weeks["target_end_date"]], day)
-            yield table.assign(horizon=table["horizon"].map(dict(enumerate(weeks["horizon"], 1))))
+        horizons = Horizons(day, [day_of(end) for end in weeks["target_end_date"]], weeks["horizon"].tolist())
+        try:
+            series = archive.series(own["location"].iloc[0], known)
+        except NothingToForecast:
+            without_data += 1
+        else:
+            tables.append(reference_forecasts(replace(series, as_of=known), horizons))
+    if without_data:
+        terminal.warn(f"For {without_data:,} forecast(s) the source has no earlier report, and so no reference.")
+    return pd.concat(tables) if tables else pd.DataFrame(columns=[*FORECAST_COLUMNS, "phase", "was_reported"])

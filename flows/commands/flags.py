@@ -24,6 +24,12 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Work on an existing Dask cluster, such as tcp://127.0.0.1:8786.")
 ]
 
+_FORECASTERS = "default (the disease's), transmission, learned, naive, damped, module:object, or a blend such as A+B"
+Forecaster = Annotated[str | None, typer.Option(metavar="NAME", help=f"{_FORECASTERS}.")]
+Forecasters = Annotated[
+    list[str] | None, typer.Option("--forecaster", metavar="NAME", help=f"{_FORECASTERS}; may repeat.")
+]
+
 Hub = Annotated[
     str | None, typer.Option(metavar="NAME", help="Use the dates and the layout of respicast, flusight or a file.")
 ]
@@ -45,6 +51,7 @@ _DATA: dict[str, tuple[type, str, str]] = {
     ),
     "population": (float, "N", "In place of the source's own."),
     "as_of": (str, "DATE", "The last day of data that may be used, as YYYY-MM-DD."),
+    "publication_delay": (int, "DAYS", "From a row's date to its publication, where the source has no versions."),
     "where": (list[str], "COLUMN=VALUE", "Keep only the rows that match; may repeat."),
 }
 _HINTS: dict[str, tuple[type, str, str]] = {

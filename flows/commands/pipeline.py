@@ -9,6 +9,7 @@ from ..failures import exit_status
 from .flags import (
     Assignments,
     Flags,
+    Forecaster,
     Hub,
     HubTasks,
     Language,
@@ -16,6 +17,7 @@ from .flags import (
     Scheduler,
     Seed,
     StudyFile,
+    Workers,
     given,
     model_table,
     with_data_flags,
@@ -34,6 +36,8 @@ def run(
     scheduler: Scheduler = None,
     hub: Hub = None,
     hub_tasks: HubTasks = None,
+    forecaster: Forecaster = None,
+    workers: Workers = None,
 ) -> None:
     """Run the whole pipeline, from the data to the reports.
 
@@ -47,9 +51,9 @@ def run(
     from ..running.launch import launch
     from ..study import load_study
 
-    flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed)
+    flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed, forecaster=forecaster)
     chosen = load_study(study, flags | given(hub=given(name=hub, tasks=hub_tasks)))
-    if failures := announce(chosen, launch(chosen, out, scheduler), out):
+    if failures := announce(chosen, launch(chosen, out, workers, scheduler), out):
         raise typer.Exit(min(map(exit_status, failures)))
 
 
@@ -69,6 +73,7 @@ def serve(
         int | None, typer.Option(min=1, metavar="N", help="Delete all but each place's newest N runs.")
     ] = None,
     hub: Hub = None,
+    forecaster: Forecaster = None,
 ) -> None:
     """Refresh on a schedule, and run again when the data or the study have changed.
 
@@ -84,6 +89,7 @@ def serve(
     from ..serving import schedule
 
     flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed, hub=given(name=hub))
+    flags |= given(forecaster=forecaster)
     if cron is not None:
         schedule.serve(study, flags, out, keep, cron, port)
     elif failure := schedule.update_once(study, flags, out, keep):

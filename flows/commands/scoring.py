@@ -10,6 +10,7 @@ import typer
 from .flags import (
     Assignments,
     Flags,
+    Forecasters,
     Hub,
     HubTasks,
     Language,
@@ -51,6 +52,7 @@ def backtest(
     ] = False,
     hub: Hub = None,
     hub_tasks: HubTasks = None,
+    forecasters: Forecasters = None,
 ) -> None:
     """Forecast every Monday of a range, or every date of a hub, from the data before it, and score the forecasts.
 
@@ -65,7 +67,9 @@ def backtest(
 
     if unknown := set(export or ()) - LAYOUTS.keys():
         raise InputError(f"--export takes hub or hubverse, not '{min(unknown)}'.")
-    flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed)
+    flags = given(
+        data=data, model=model_table(model, assignments), language=language, seed=seed, forecaster=forecasters
+    )
     settings = given(weeks=weeks, every=every, actual_stringency=actual_stringency or None)
     chosen = load_study(study, flags | given(backtest=settings, hub=given(name=hub, tasks=hub_tasks)))
     work = partial(run_backtest, chosen, first.date(), last.date(), out, export or (), workers, scheduler)
@@ -95,12 +99,14 @@ def score(
 
     Example: sircast score runs/backtest/forecast.csv --source example
     """
-    from ...calibrate.forecasting.scoring import summarise
+    from ...calibrate.evaluation.scoring import summarise
     from .. import terminal
     from ..backtesting.scoring_files import score_file
 
     with terminal.working("Scoring"):
         scores, total = score_file(forecasts, model, data, hub, reference, reference_model)
-    rest = "; the rest have no observed week, or no reference" if len(scores) < total else ""
-    terminal.say(f"Scored {len(scores):,}{(f' of {total:,}' if rest else '')} targets{rest}.")
+    if len(scores) < total:
+        terminal.say(f"Scored {len(scores):,} of {total:,} targets; the rest have no observed week, or no reference.")
+    else:
+        terminal.say(f"Scored {total:,} targets.")
     terminal.show(scores if each else summarise(scores))

@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ...calibrate import project
-from ...calibrate.forecasting.forecast import GUIDANCE_FILE, has_stringency
-from ...calibrate.learning.lessons import Guidance
-from ...calibrate.seasons.season_forecast import stored_scenarios
+import pandas as pd
+
+from ...calibrate.forecasting.scenario_effects import has_stringency
 from ...calibrate.settings import Scenario
+from ...calibrate.summaries.from_folder import has_transmission, stored_prediction
+from ...calibrate.summaries.stage import summarised
+from ...calibrate.summaries.weekly_tables import DIRECTION
 from ...data.errors import InputError
 from ...data.results import StageResult
 from ...data.storage.run_folder import Run, check_target, read_run
@@ -17,9 +19,18 @@ from ..manifest import of_results
 from ..output import content_of, publish
 from ..runtime.stages import Stages
 from ..study import Study, stored_study
+from .place_stages import request_of
 
 # What an earlier forecast said, which is said again if it still holds.
-_OF_THE_FORECAST = ("no_deaths", "no_intensive_care", "not_forecast", "beyond_full_mobility")
+_OF_THE_FORECAST = (
+    "no_deaths",
+    "no_intensive_care",
+    "not_forecast",
+    "not_offered",
+    "beyond_full_mobility",
+    "scenario_left_out",
+    "assumed_scenarios",
+)
 # Tables that a new forecast may not have, and that must not outlive the old one.
 _OUTDATED = ("intensive_care.csv", "overflow.csv")
 
@@ -52,8 +63,14 @@ def forecast(
             f"{run.folder} was fitted without stringency data, so it cannot say what a change of stringency does. "
             "Run it again with --stringency, or give the scenario `contacts`."
         )
+    if any(one.changes_stringency for one in added) and not has_transmission(run):
+        raise InputError(
+            f"The forecaster of {run.folder} cannot say what a change of stringency does. Give the scenario `contacts`."
+        )
     stages = Stages()
-    result = stages.run("forecast", "Projecting the scenarios", lambda: _project(run, study))
+    result = stages.run(
+        "forecast", "Projecting the scenarios", lambda: _project(run, study, [one.name for one in added])
+    )
     notices = [notice for notice in run.notices if notice.key not in _OF_THE_FORECAST]
     manifest = (
         run.manifest
@@ -72,21 +89,14 @@ def forecast(
     return stages.run("reports", "Writing the reports", lambda: publish(target, content))
 
 
-def _project(run: Run, study: Study) -> StageResult:
+def _project(run: Run, study: Study, added: Sequence[str]) -> StageResult:
     series = run.series()
-    if series.disease.seasonal:
-        return stored_scenarios(series, run.table("draws"), run.table("season"), study.scenarios)
-    # Release 1 learned nothing from other places.
-    has_guidance = GUIDANCE_FILE in run.manifest["files"]
-    guidance = Guidance.model_validate_json((run.folder / GUIDANCE_FILE).read_bytes()) if has_guidance else None
-    fits = run.stage("recent"), run.stage("history")
-    return project(
-        series,
-        *fits,
-        study.scenarios,
-        None,
-        study.forecast,
-        study.seed,
-        guidance=guidance,
-        intensive_care=study.intensive_care,
-    )
+    request = request_of(study, series)
+    result = summarised(stored_prediction(run, series, request, study.forecast, added), request)
+    if has_transmission(run):
+        return result
+    # The stored draws begin with the first week of the forecast, and the direction may rest on the week before.
+    old = run.table("scenario_totals")
+    new = result.tables["scenario_totals"]
+    totals = pd.concat([old.loc[old["quantity"].isin(DIRECTION)], new.loc[~new["quantity"].isin(DIRECTION)]])
+    return replace(result, tables={**result.tables, "scenario_totals": totals})

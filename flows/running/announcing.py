@@ -5,16 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...data.hubs.submissions import Submitter
+from ...calibrate.summaries.stage import SUBMISSION_ROWS
 from ...data.notices import notice
 from ...data.storage.csv_text import read_csv
-from ...data.storage.home import write_whole
 from ...data.storage.run_folder import Run
 from ...reports.writing import headline, runs_in, write_overview
 from .. import terminal
+from ..output import publish_beside_runs
 from ..study import Study
-from .pipeline import Outcomes, failures_of
-from .place_stages import SUBMISSION_ROWS
+from .pipeline import Outcomes, failures_of, hub_of
 
 
 def announce_run(run: Run, place: str = "", scenarios: Sequence[str] = ()) -> None:
@@ -48,13 +47,11 @@ def gather(study: Study, outcomes: Outcomes, out: Path | None) -> Path | None:
     folder = out or Path("runs")
     if len(outcomes) < 2 or not runs:
         return None
-    if hub := Submitter.of(study.hub, study.data.declared_disease()):
+    if hub := hub_of(study):
         everywhere = runs_in(folder).values()
         rows = [
             read_csv(run.folder / SUBMISSION_ROWS) for run in everywhere if SUBMISSION_ROWS in run.manifest["files"]
         ]
         newest = max(table["forecast_date"].max() for table in rows)
-        for name, content in hub.files(pd.concat(table[table["forecast_date"] == newest] for table in rows)):
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            write_whole(folder / name, content)
+        publish_beside_runs(folder, hub.files(pd.concat(table[table["forecast_date"] == newest] for table in rows)))
     return write_overview(folder, study.language)

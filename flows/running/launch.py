@@ -1,58 +1,59 @@
-"""Starts the pipeline for a command. Prefect takes seconds to start, so the work begins without waiting for it."""
+"""Starts the pipeline for a command. While Prefect starts, local files are read and their faults are named."""
 
-from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
 from ...calibrate.clock import Clock
 from ...calibrate.transmission.epidemic import Epidemic
 from ...calibrate.transmission.periods import history_period
-from ...data.hubs.submissions import Submitter
+from ...data.results import arviz
 from ...data.series import Series
 from ...data.storage.run_folder import check_target
 from ...ingest.sources import resolve
 from ...models.compartment.values import set_up
+from ...reports.design.drawing import warm_up_charts
+from ..forecasters import only_forecaster
 from ..runtime import workers
+from ..runtime.optional_flow import as_flow
 from ..runtime.stages import Stages
 from ..study import Study
-from .pipeline import Job, Outcomes, folders_for, read_data, start_run
+from .pipeline import Outcomes, RunJob, hub_of
 
 
-def read_early(study: Study, stages: Stages) -> Job | None:
+def read_early(study: Study, stages: Stages) -> RunJob | None:
     """Raises the faults of a model or a local file now. A download is left to the flow, which can try it again."""
     set_up(study.model.name, Clock(date.min).undated(study.model.set))
-    Submitter.of(study.hub, disease := study.data.declared_disease())
+    hub_of(study)
+    only_forecaster(study)
     if any(resolve(text).url for text in (study.data.source, study.data.stringency) if text):
         return None
-    job = read_data(study, stages)
-    first, *others = job.places.values()
+    job = RunJob.read(study, stages)
+    first, *others = job.data.places.values()
     if not others and not isinstance(first, Series):
         raise first
-    if not others and isinstance(first, Series) and not disease.seasonal:
+    if not others and isinstance(first, Series) and first.disease.is_calibrated:
         history_period(first, study.history)
         Epidemic(study.model, first)
     return job
 
 
-def launch(study: Study, out: Path | None, scheduler: str | None) -> Outcomes:
-    workers.check_flags(None, scheduler)
-
-    def started(job: Job) -> Callable[[], Outcomes]:
-        return start_run(job, folders_for(list(job.places), out), scheduler)
-
-    with Stages() as stages:
+def launch(study: Study, out: Path | None, cores: int | None, scheduler: str | None) -> Outcomes:
+    workers.check_flags(cores, scheduler)
+    with Stages(cores) as stages:
         job = read_early(study, stages)
-        if job is None and out and len(study.data.country) < 2 and not study.data.wants_all_places:
+        has_one_place = len(job.data.places) == 1 if job else len(study.data.country) < 2
+        if out and has_one_place and (job or not study.data.wants_all_places):
             check_target(out)
-        finish = job and started(job)
-        # Only now, since importing Prefect takes seconds in which the stages can run.
-        from ..public_flows import leave_findings
-        from ..runtime.orchestration import sircast_flow
+        # Only now, since importing Prefect takes seconds that a refusal should not wait for.
+        from ..public_flows import run_study
 
-        @sircast_flow("sircast-run")
-        def recorded(study: Study, out: Path | None) -> Outcomes:
-            outcomes = (finish or started(read_data(study, stages)))()
-            leave_findings(outcomes)
-            return outcomes
+        if job and has_one_place:
+            _warm_up(job)
+        return as_flow("sircast-run", study, lambda: run_study(study, out, stages, cores, scheduler, job))
 
-        return recorded(study, out)
+
+def _warm_up(job: RunJob) -> None:
+    """Loads what the stages will need, in the seconds that Prefect's server still takes."""
+    warm_up_charts()
+    if job.study.data.declared_disease().is_calibrated:
+        arviz()

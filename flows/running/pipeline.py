@@ -1,76 +1,54 @@
-"""The pipeline, from a source to a run folder for each place."""
+"""The pipeline, from a source to a run folder for each place. Inside a flow, each place is a Prefect task."""
 
 import gc
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...calibrate.settings import IntensiveCareSettings
+from ...calibrate.forecasters.interface import Forecaster, reads_other_places
 from ...data.errors import InputError, NothingToForecast
 from ...data.hubs.submissions import Submitter
-from ...data.notices import notice
 from ...data.series import Location, Series
-from ...data.storage.manifest import Manifest
 from ...data.storage.run_folder import Run, check_target, file_stems
-from ...ingest.loading import OpenSource, fetch_inputs, open_source
+from ...ingest.archive import SourceArchive
 from .. import terminal
-from ..manifest import describe_run, of_results
+from ..forecasters import only_forecaster, trained_by_day
 from ..output import Content, content_of, publish, write
+from ..reading import Data, read_data
 from ..runtime import workers
 from ..runtime.packed_model import PackedModel
 from ..runtime.stages import Stages
+from ..runtime.tasks import run_as_task
 from ..study import Study
-from .knowledge import Knowledge, Learned
-from .place_stages import start_stages, submission_files
+from .place_stages import Place, TrainedByDay, run_stages
+from .run_manifest import describe_run
 
 # For each place: its run, `None` if nothing had to be done, or why it failed.
 Outcomes = dict[Location, Run | Exception | None]
+_TASK = "place"
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
-    """A study whose data have been read."""
+class RunJob:
+    """A study whose forecaster has been found and whose data have been read."""
 
     study: Study
-    source: OpenSource
-    places: Mapping[Location, Series | InputError]
-    stages: Stages
+    forecaster: Forecaster
+    data: Data
 
-    @property
-    def hub(self) -> Submitter | None:
-        return Submitter.of(self.study.hub, self.study.data.declared_disease())
+    @classmethod
+    def read(cls, study: Study, stages: Stages) -> "RunJob":
+        forecaster = only_forecaster(study)
+        return cls(study, forecaster, read_data(study, stages))
 
-
-def read_data(study: Study, stages: Stages) -> Job:
-    inputs = stages.run(
-        "download", "Fetching the data", lambda: fetch_inputs(study.data, terminal.show_bytes), retries=1
-    )
-    source = open_source(inputs, study.data)
-    places = stages.run("series", "Cleaning the series", source.series)
-    terminal.tell_reading(places)
-    return Job(study, source, places, stages)
+    def place(self, series: Series, archive: SourceArchive) -> Place:
+        about = describe_run(self.study, series, self.forecaster)
+        return Place(self.study, series, archive, self.forecaster.name, hub_of(self.study), about)
 
 
-def start_run(job: Job, folders: Mapping[Location, Path], scheduler: str | None = None) -> Callable[[], Outcomes]:
-    """Gives the function that finishes the run. One place's stages start at once, side by side on threads."""
-    if len(job.places) > 1 or scheduler:
-        return partial(_run_on_workers, job, folders, scheduler)
-    ((place, series),) = job.places.items()
-    if isinstance(series, InputError):
-        raise series
-    if place not in folders:
-        return lambda: {place: None}
-    check_target(folders[place])
-    learned = job.stages.start("learning", "Learning from all places", lambda: Knowledge(job.source).for_run(series))
-    start_stages(job.study, series, learned, job.hub, job.stages)
-
-    def finish() -> Outcomes:
-        content = _content(job.study, series, describe_run(job.study, series), job.hub, job.stages)
-        return {place: job.stages.run("reports", "Writing the reports", lambda: publish(folders[place], content))}
-
-    return finish
+def hub_of(study: Study) -> Submitter | None:
+    return Submitter.of(study.hub, study.data.declared_disease(), study.forecasters[0])
 
 
 def folders_for(places: Sequence[Location], out: Path | None) -> dict[Location, Path]:
@@ -81,68 +59,101 @@ def folders_for(places: Sequence[Location], out: Path | None) -> dict[Location, 
     return {place: (out or Path("runs")) / stems[place.label] for place in places}
 
 
-def _content(study: Study, series: Series, about: Manifest, hub: Submitter | None, stages: Stages) -> Content:
-    results = stages.results()
-    files, notices = submission_files(hub, results)
-    if study.intensive_care.runs != IntensiveCareSettings().runs:
-        notices.append(notice("unused_key", name="intensive_care.runs"))
-    manifest = about | of_results([*series.notices, *notices], results) | {"seconds": dict(stages.seconds)}
-    return Content(manifest, series, results, files=files)
-
-
-@dataclass(frozen=True, eq=False)
-class _Parcel:
-    """All that a worker needs for one place. It need not share this machine's disks."""
-
-    study: Study
-    model: PackedModel
-    hub: Submitter | None
-    series: Series
-    learned: Learned
-    about: Manifest
-
-    def run(self) -> Content | Exception:
-        gc.collect()  # the place before, whose tables refer to each other
-        try:
-            with (
-                self.model.unpacked() as model,
-                tempfile.TemporaryDirectory() as folder,
-                Stages(threads=0, quiet=True) as stages,
-            ):
-                study = self.study.model_copy(update={"model": model})
-                start_stages(study, self.series, lambda: self.learned, self.hub, stages)
-                return content_of(write(Path(folder), _content(study, self.series, self.about, self.hub, stages)))
-        except Exception as error:  # one place that fails must not stop the others
-            return error
-
-
-def _run_on_workers(job: Job, folders: Mapping[Location, Path], scheduler: str | None) -> Outcomes:
-    """Each place is run whole by one worker, and stored here as it arrives."""
-    outcomes: Outcomes = {place: found if isinstance(found, Exception) else None for place, found in job.places.items()}
-    wanted = [series for place, series in job.places.items() if isinstance(series, Series) and place in folders]
-    knowledge = Knowledge(job.source)
-    model = PackedModel(job.study.model)
-    hub = job.hub
-
-    def parcels() -> list[_Parcel]:
-        return [
-            _Parcel(job.study, model, hub, own, knowledge.for_run(own), describe_run(job.study, own)) for own in wanted
-        ]
-
-    def work_off(waiting: list[_Parcel]) -> None:
-        with workers.pool(min(workers.cores(), len(waiting)), scheduler, processes=True) as mapped:
-            for done, (parcel, content) in enumerate(mapped(_Parcel.run, waiting), 1):
-                place = parcel.series.location
-                outcomes[place] = content if isinstance(content, Exception) else _stored(folders[place], content)
-                terminal.show_count(done, len(waiting))
-                terminal.say(f"{place.name} ({done} of {len(waiting)})", "Place", "bold")
-
-    if wanted:
-        packed = job.stages.run("learning", "Learning from all places", parcels)
-        job.stages.run("places", "Running the places", lambda: work_off(packed))
+def run_places(
+    job: RunJob,
+    folders: Mapping[Location, Path],
+    stages: Stages,
+    cores: int | None = None,
+    scheduler: str | None = None,
+) -> Outcomes:
+    """Those that have a folder. The failure of the only place is raised."""
+    outcomes: Outcomes = {}
+    places = []
+    archive = job.data.archive()
+    for location, found in job.data.places.items():
+        outcomes[location] = found if isinstance(found, InputError) else None
+        if isinstance(found, Series) and location in folders:
+            places.append(job.place(found, archive))
+    if places and len(outcomes) == 1 and not scheduler:
+        (place,) = places
+        out = folders[place.series.location]
+        outcomes[place.series.location] = run_as_task(
+            _TASK, lambda: run_here(place, job.forecaster, out, stages, cores)
+        )
+    elif places:
+        outcomes |= _run_on_workers(places, job.forecaster, folders, stages, cores, scheduler)
     for outcome in outcomes.values():
         if len(outcomes) == 1 and isinstance(outcome, Exception):
             raise outcome
+    return outcomes
+
+
+def run_here(place: Place, forecaster: Forecaster, out: Path, stages: Stages, cores: int | None = None) -> Run:
+    """Its stages run side by side, on threads."""
+    check_target(out)
+    trained = stages.start(
+        "learning",
+        "Learning from all places",
+        lambda: trained_by_day(forecaster, place.archive, place.training_days(), cores),
+    )
+    content = run_stages(place, trained, stages)
+    return stages.run("reports", "Writing the reports", lambda: publish(out, content))
+
+
+@dataclass(frozen=True, eq=False)
+class _PackedPlace:
+    """All that a worker needs for one place. It need not share this machine's disks."""
+
+    place: Place
+    model: PackedModel
+    trained: TrainedByDay
+
+    def run(self) -> Content:
+        gc.collect()  # the place before, whose tables refer to each other
+        with (
+            self.model.unpacked() as model,
+            tempfile.TemporaryDirectory() as folder,
+            Stages(threads=0, quiet=True) as stages,
+        ):
+            place = replace(self.place, study=self.place.study.model_copy(update={"model": model}))
+            return content_of(write(Path(folder), run_stages(place, lambda: self.trained, stages)))
+
+
+def _run_on_workers(
+    places: Sequence[Place],
+    forecaster: Forecaster,
+    folders: Mapping[Location, Path],
+    stages: Stages,
+    cores: int | None,
+    scheduler: str | None,
+) -> Outcomes:
+    """Each place is run whole by one worker, and stored here as it arrives. One that fails does not stop the others."""
+    model = PackedModel(places[0].study.model)
+    outcomes: Outcomes = {}
+
+    def pack() -> list[_PackedPlace]:
+        days = [day for place in places for day in place.training_days()]
+        trained = trained_by_day(forecaster, places[0].archive, days, cores)
+        return [
+            _PackedPlace(
+                replace(place, archive=place.archive.for_worker([place.label], reads_other_places(forecaster))),
+                model,
+                {day: trained[day] for day in place.training_days()},
+            )
+            for place in places
+        ]
+
+    def work_off(waiting: list[_PackedPlace]) -> None:
+        count = min(cores or workers.cores(), len(waiting))
+        with workers.pool(count, scheduler, processes=True, task=_TASK, keep_errors=True) as mapped:
+            for done, (packed, content) in enumerate(mapped(_PackedPlace.run, waiting), 1):
+                location = packed.place.series.location
+                outcomes[location] = content if isinstance(content, Exception) else _stored(folders[location], content)
+                terminal.show_count(done, len(waiting))
+                terminal.say(f"{location.name} ({done} of {len(waiting)})", "Place", "bold")
+
+    packed = stages.run("learning", "Learning from all places", pack)
+    stages.run("places", "Running the places", lambda: work_off(packed))
     return outcomes
 
 

@@ -1,117 +1,137 @@
 """The stages that turn one place's clean series into the content of its run folder."""
 
 import io
-from collections.abc import Callable, Sequence
-from datetime import timedelta
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
 
-from ...calibrate import calibrate_household, estimate_early_growth, fit_history, fit_recent, project
-from ...calibrate.forecasting.backtesting import Forecaster, track_record
-from ...calibrate.forecasting.weeks import week_ends
+from ...calibrate import calibrate_household, estimate_early_growth, fit_history, fit_recent
+from ...calibrate.evaluation.track_record import QUICK_DRAWS, track_record, training_days
+from ...calibrate.forecasters.interface import Setup, Trained, set_up
+from ...calibrate.forecasting.scenario_effects import has_stringency
 from ...calibrate.growth.renewal import estimate_renewal
-from ...calibrate.seasons.season_forecast import SeasonForecaster, project_season, season_track_record
-from ...calibrate.seasons.submission import submission_rows
+from ...calibrate.settings import IntensiveCareSettings
+from ...calibrate.summaries.stage import SUBMISSION_ROWS, Request, forecast_stage
 from ...data.hubs.submissions import Submitter
+from ...data.known import Known
 from ...data.notices import Notice, notice
 from ...data.results import StageResult
 from ...data.series import Series
-from ...data.storage.csv_text import read_csv, to_csv
-from ...ingest.cleaning.series import earlier_cuts
+from ...data.storage.csv_text import read_csv
+from ...data.storage.manifest import Manifest
+from ...ingest.archive import SourceArchive
+from ..manifest import of_results
+from ..output import Content
 from ..runtime.stages import Stages
 from ..study import Study
-from .knowledge import Learned, track_record_weeks
 
-# The place's rows for a hub. A folder of several places puts them together.
-SUBMISSION_ROWS = "submission.csv"
+TrainedByDay = Mapping[date, Trained]
 
 
-def start_stages(
-    study: Study, series: Series, learned: Callable[[], Learned], hub: Submitter | None, stages: Stages
-) -> None:
-    """A stage that needs another's result calls it, and so waits for it. `learned` may have to be waited for too."""
-    if series.disease.seasonal:
-        stages.start("forecast", "Projecting the season", lambda: _project_season(study, series, learned(), hub))
-        stages.start("track_record", "Scoring past forecasts", lambda: _season_record(study, series, learned()))
-        return
-    model = study.model
-    sampler = study.sampler
-    seed = study.seed
-    history = stages.start(
-        "history", "Fitting the history", lambda: fit_history(series, model, study.history, sampler, seed)
-    )
-    recent = stages.start(
-        "recent", "Fitting the recent weeks", lambda: fit_recent(series, model, study.recent, sampler, seed)
-    )
+@dataclass(frozen=True, eq=False)
+class Place:
+    """All that the stages of one place start from, but the trained forecaster."""
+
+    study: Study
+    series: Series
+    archive: SourceArchive
+    forecaster_name: str
+    hub: Submitter | None
+    about: Manifest
+
+    @property
+    def label(self) -> str:
+        return self.series.location.label
+
+    def known(self) -> Known:
+        return self.archive.known_with(self.series)
+
+    def training_days(self) -> set[date]:
+        """Of the forecast and of its track record."""
+        return {self.series.as_of, *training_days(self.series).values()}
+
+
+def run_stages(place: Place, trained: Callable[[], TrainedByDay], stages: Stages) -> Content:
+    """`trained` may have to be waited for."""
+    study = place.study
+    series = place.series
+    history = recent = None
+    if series.disease.is_calibrated:
+        history = stages.start(
+            "history",
+            "Fitting the history",
+            lambda: fit_history(series, study.model, study.history, study.sampler, study.seed),
+        )
+        recent = stages.start("recent", "Fitting the recent weeks", lambda: recent_fit(place))
+        stages.start(
+            "early_growth",
+            "Estimating early growth",
+            lambda: estimate_early_growth(series, study.early_growth, study.sampler, study.seed),
+        )
+    stages.start("track_record", "Scoring past forecasts", lambda: _track_record(place, trained()), [trained])
+    if history:
+        stages.start("household", "Calibrating the households", lambda: _households(study, history()), [history])
     stages.start(
-        "early_growth",
-        "Estimating early growth",
-        lambda: estimate_early_growth(series, study.early_growth, sampler, seed),
+        "forecast",
+        "Projecting the scenarios",
+        lambda: forecast_of(place, trained()[series.as_of], recent() if recent else None),
+        [trained, recent] if recent else [trained],
     )
-    stages.start("track_record", "Scoring past forecasts", lambda: _track_record(study, series, learned()))
-    stages.start("household", "Calibrating the households", lambda: _calibrate_household(study, history()))
-    stages.start(
-        "forecast", "Projecting the scenarios", lambda: _project(study, series, recent(), history(), learned())
-    )
-    stages.start("renewal", "Checking by the renewal method", lambda: estimate_renewal(series))
+    if history:
+        stages.start("renewal", "Checking by the renewal method", lambda: estimate_renewal(series))
+    return content_of_results(place, stages.results(), stages.seconds)
 
 
-def _calibrate_household(study: Study, history: StageResult) -> StageResult:
+def recent_fit(place: Place) -> StageResult:
+    study = place.study
+    return fit_recent(place.series, study.model, study.recent, study.sampler, study.seed)
+
+
+def request_of(study: Study, series: Series, hub: Submitter | None = None) -> Request:
+    """Where the index is missing, the history fit says that its scenarios are left out."""
+    lacks_the_index = series.disease.stringency and series.disease.is_calibrated and not has_stringency(series)
+    scenarios = [one for one in study.scenarios if not (lacks_the_index and one.changes_stringency)]
+    return Request(study.forecast.weeks, scenarios, study.intensive_care, study.seed, hub)
+
+
+def forecast_of(place: Place, trained: Trained, recent: StageResult | None) -> StageResult:
+    study = place.study
+    # A fit carries its model.
+    ready = set_up(trained, Setup(None if recent else study.model, study.recent, study.forecast, recent))
+    request = request_of(study, place.series, place.hub)
+    return forecast_stage(place.forecaster_name, ready, place.known(), place.label, request)
+
+
+def _track_record(place: Place, trained: TrainedByDay) -> StageResult:
+    study = place.study
+    setup = Setup(study.model, study.recent, study.forecast, quick_draws=QUICK_DRAWS)
+    by_day = {day: set_up(trained[trained_on], setup) for day, trained_on in training_days(place.series).items()}
+    return track_record(place.forecaster_name, by_day, place.known(), place.label, study.forecast.weeks, study.seed)
+
+
+def _households(study: Study, history: StageResult) -> StageResult:
     target = study.household.r0
-    r0, window = (history.draws(target), history.rows[0].window) if isinstance(target, str) else (target, "")
-    return calibrate_household(r0, study.household, study.seed, window)
+    if isinstance(target, str):
+        return calibrate_household(history.draws(target), study.household, study.seed, history.rows[0].window)
+    return calibrate_household(target, study.household, study.seed)
 
 
-def _project(study: Study, series: Series, recent: StageResult, history: StageResult, learned: Learned) -> StageResult:
-    guidance = learned.lessons[series.as_of].guidance(series)
-    return project(
-        series,
-        recent,
-        history,
-        study.scenarios,
-        None,
-        study.forecast,
-        study.seed,
-        guidance=guidance,
-        intensive_care=study.intensive_care,
-    )
+def content_of_results(place: Place, results: Sequence[StageResult], seconds: Mapping[str, float]) -> Content:
+    files, notices = _submission(place.hub, results)
+    if place.study.intensive_care.runs != IntensiveCareSettings().runs:
+        notices.append(notice("unused_key", name="intensive_care.runs"))
+    manifest = place.about | of_results([*place.series.notices, *notices], results) | {"seconds": dict(seconds)}
+    return Content(manifest, place.series, results, files=files)
 
 
-def _track_record(study: Study, series: Series, learned: Learned) -> StageResult:
-    cuts = [(cut, learned.lessons[cut.as_of]) for cut in earlier_cuts(series, track_record_weeks(series))]
-    return track_record(series, cuts, Forecaster(study.model, study.recent, study.forecast, study.seed))
-
-
-def _season_forecaster(study: Study, series: Series, learned: Learned) -> SeasonForecaster:
-    return SeasonForecaster(
-        learned.places, series.disease, series.as_of, learned.season_lessons[series.as_of], study.seed
-    )
-
-
-def _project_season(study: Study, series: Series, learned: Learned, hub: Submitter | None) -> StageResult:
-    forecaster = _season_forecaster(study, series, learned)
-    season = forecaster.season(series, week_ends(series, study.forecast.weeks)[-1] + timedelta(weeks=4))
-    result = project_season(series, season, forecaster.lessons, study.scenarios, study.forecast)
-    if hub is None:
-        return result
-    rows = submission_rows(
-        hub, series, season, hub.hub.origin_from(series.as_of + timedelta(hub.hub.known_days_before))
-    )
-    return StageResult(result.stage, tables=result.tables, files={**result.files, SUBMISSION_ROWS: to_csv(rows)})
-
-
-def _season_record(study: Study, series: Series, learned: Learned) -> StageResult:
-    cuts = earlier_cuts(series, track_record_weeks(series))
-    return season_track_record(series, ((cut, _season_forecaster(study, cut, learned)) for cut in cuts))
-
-
-def submission_files(
-    hub: Submitter | None, results: Sequence[StageResult]
-) -> tuple[list[tuple[str, bytes]], list[Notice]]:
+def _submission(hub: Submitter | None, results: Sequence[StageResult]) -> tuple[list[tuple[str, bytes]], list[Notice]]:
     """The files for the hub, and what its tasks.json would not accept of them."""
-    texts = [result.files[SUBMISSION_ROWS] for result in results if SUBMISSION_ROWS in result.files]
+    texts = [str(result.files[SUBMISSION_ROWS]) for result in results if SUBMISSION_ROWS in result.files]
     if hub is None or not texts:
         return [], []
     files = list(hub.files(read_csv(io.StringIO(texts[0]))))
     faults = [fault for name, content in files if name.endswith(".csv") for fault in hub.faults(content)]
-    return files, [notice("not_in_tasks", name=fault) for fault in faults] + (
-        [notice("hub_contacts")] if hub.lacks_contacts else []
-    )
+    notices = [notice("not_in_tasks", name=fault) for fault in faults]
+    if hub.lacks_contacts:
+        notices.append(notice("hub_contacts"))
+    return files, notices

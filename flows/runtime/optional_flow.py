@@ -1,4 +1,4 @@
-"""Records a job as a flow where the user has a Prefect server, and otherwise spares them Prefect's start."""
+"""Runs a command's job as a flow: always, or only where the user has a Prefect server, to spare them its start."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -11,10 +11,8 @@ from .prefect_server import users_server
 Result = TypeVar("Result")
 
 
-def recorded_if_served(name: str, settings: BaseModel, work: Callable[[], Result]) -> Result:
+def as_flow(name: str, settings: BaseModel, work: Callable[[], Result]) -> Result:
     """A result that is a table is left as the artifact `scores`."""
-    if not users_server():
-        return work()
     from .orchestration import leave_table, sircast_flow
 
     @sircast_flow(name)
@@ -25,3 +23,7 @@ def recorded_if_served(name: str, settings: BaseModel, work: Callable[[], Result
         return result
 
     return recorded(settings.model_dump(mode="json", by_alias=True))
+
+
+def recorded_if_served(name: str, settings: BaseModel, work: Callable[[], Result]) -> Result:
+    return as_flow(name, settings, work) if users_server() else work()

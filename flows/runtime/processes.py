@@ -5,15 +5,14 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
 from .. import terminal
 from . import COLLECTING_THRESHOLD
 
-Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MOST_ATTEMPTS = 3
 
@@ -32,33 +31,49 @@ def _prepare_worker() -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def in_processes(
-    count: int, function: Callable[[Item], Result], items: Sequence[Item]
-) -> Generator[tuple[Item, Result]]:
-    """Each item with its result, as they finish."""
-    waiting = list(range(len(items)))[::-1]
-    attempts = [0] * len(items)
-    while waiting:
-        others = set(multiprocessing.active_children())
-        executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare_worker)
-        sent: dict[Future[Result], int] = {}
-        try:
-            while waiting or sent:
-                # One more than there are workers, so that none is idle while a result is stored.
-                while waiting and len(sent) <= count:
-                    sent[executor.submit(function, items[waiting[-1]])] = waiting[-1]
-                    waiting.pop()
-                for future in wait(sent, return_when=FIRST_COMPLETED).done:
-                    result = future.result()
-                    yield items[sent.pop(future)], result
-        except BrokenProcessPool:
-            for index in sent.values():
-                attempts[index] += 1
-            if max(attempts) >= _MOST_ATTEMPTS or not sent:
-                raise ChildProcessError("Workers keep being killed. Do they lack memory? Try --workers 1.") from None
-            terminal.warn("A worker was killed. Its part is done again.")
-            waiting += sent.values()
-        finally:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
-            executor.shutdown(cancel_futures=True)
+class Processes:
+    """`call` may be used from as many threads as there are `slots`. Closing drops whatever has not finished."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._lock = threading.Lock()
+        self._others = set(multiprocessing.active_children())
+        self._executor: ProcessPoolExecutor | None = self._started()
+
+    def slots(self) -> int:
+        return self._count
+
+    def call(self, work: Callable[[], Result]) -> Result:
+        for _ in range(_MOST_ATTEMPTS):
+            executor = None
+            try:
+                with self._lock:
+                    if (executor := self._executor) is None:
+                        raise CancelledError
+                    future = executor.submit(work)
+                return future.result()
+            except BrokenProcessPool:
+                self._replace(executor)
+        raise ChildProcessError("Workers keep being killed. Do they lack memory? Try --workers 1.")
+
+    def close(self) -> None:
+        with self._lock:
+            self._stop()
+
+    def _started(self) -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"), _prepare_worker)
+
+    def _replace(self, broken: ProcessPoolExecutor | None) -> None:
+        """Of the threads that lost their work, only the first does it."""
+        with self._lock:
+            if broken is not None and self._executor is broken:
+                terminal.warn("A worker was killed. Its part is done again.")
+                self._stop()
+                self._executor = self._started()
+
+    def _stop(self) -> None:
+        for worker in set(multiprocessing.active_children()) - self._others:
+            worker.terminate()
+        if self._executor:
+            self._executor.shutdown(cancel_futures=True)
+        self._executor = None

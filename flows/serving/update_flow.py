@@ -11,10 +11,10 @@ from ...data.storage.manifest import Stored
 from ...data.storage.run_folder import Run
 from ...ingest.fetching.refresh import refresh_sources
 from .. import terminal
-from ..manifest import fingerprint
 from ..public_flows import leave_findings
 from ..running.announcing import announce
-from ..running.pipeline import folders_for, read_data, start_run
+from ..running.pipeline import RunJob, folders_for, run_places
+from ..running.run_manifest import fingerprint
 from ..runtime.orchestration import sircast_flow
 from ..runtime.stages import Stages
 from ..study import Study, load_study
@@ -68,16 +68,16 @@ def _update(study: Study, out: Path, status: Status) -> list[Exception]:
         except DownloadError as error:
             terminal.warn(error)  # the last good vintage is used, if there is one
             status.failure = str(error)
-        job = read_data(study, stages)
-        homes = folders_for(list(job.places), out)
+        job = RunJob.read(study, stages)
+        homes = folders_for(list(job.data.places), out)
         changed = {}
-        for place, series in job.places.items():
+        for place, series in job.data.places.items():
             previous = latest_run(homes[place])
             if isinstance(series, Series) and not (
-                previous and previous.manifest["fingerprint"] == fingerprint(study, series)
+                previous and previous.manifest["fingerprint"] == fingerprint(study, series, job.forecaster)
             ):
                 changed[place] = next_folder(homes[place])
-        outcomes = start_run(job, changed)()
+        outcomes = run_places(job, changed, stages)
     for outcome in outcomes.values():
         if isinstance(outcome, Run):
             point_latest(outcome.folder)
@@ -90,6 +90,6 @@ def _update(study: Study, out: Path, status: Status) -> list[Exception]:
             status.places[place.name] = before.get(place.name, PlaceStatus()).model_copy(
                 update={"failure": str(outcome)}
             )
-        elif isinstance(series := job.places[place], Series) and not isinstance(outcome, Exception):
+        elif isinstance(series := job.data.places[place], Series) and not isinstance(outcome, Exception):
             status.places[place.name] = PlaceStatus(last_success=status.last_attempt, data_to=series.reported_until)
     return failures

@@ -132,9 +132,9 @@ def _missing_days(reports: np.ndarray, blank: np.ndarray, habits: Habits) -> np.
 
 
 def _within_periods(reports: np.ndarray, period_days: np.ndarray) -> np.ndarray:
+    days = np.flatnonzero(np.isfinite(reports))
     within = np.zeros(len(reports), dtype=bool)
-    for day in np.flatnonzero(np.isfinite(reports)).tolist():
-        within[max(day - period_days[day] + 1, 0) : day + 1] = True
+    within[_covered_days(np.maximum(days - period_days[days] + 1, 0), days)] = True
     return within
 
 

@@ -13,15 +13,12 @@ from ...data.series import Series, day_of
 from ...data.targets import Target
 from .counts import Cleaned
 
-# A silence that is worth a warning, and the longest that a forecast bridges.
-_PAUSE_DAYS, _LONGEST_BRIDGE_DAYS = 14, 28
-# The same for a seasonal disease, whose weeks come late, and which many places do not report in summer.
-_SEASONAL_PAUSE_DAYS, _SEASONAL_BRIDGE_DAYS = 28, 366
+_OLD_STRINGENCY_DAYS = 14
 
 
 def forecast_start(disease: Disease, last_report: date, as_of: date | None) -> date:
     """The day after which a forecast starts: `as_of`, unless reports ended long before it."""
-    longest = _SEASONAL_BRIDGE_DAYS if disease.seasonal else _LONGEST_BRIDGE_DAYS
+    longest = disease.surveillance.bridged_days
     return as_of if as_of and (as_of - last_report).days <= longest else last_report
 
 
@@ -32,14 +29,14 @@ def cleaning_notices(
     disease = series.disease
     rows = series.published.table
     silence = ((as_of or day_of(rows[disease.leading.column].last_valid_index())) - last_report).days
-    if silence > (_SEASONAL_PAUSE_DAYS if disease.seasonal else _PAUSE_DAYS):
+    if silence > disease.surveillance.pause_days:
         yield notice("stopped", last=last_report, days=silence)
     if as_of and forecast_start(disease, last_report, as_of) != as_of:
         yield notice("as_of_moved", as_of=as_of, last=last_report)
     if last_report > series.last_day:
         yield notice("incomplete", days=(last_report - series.last_day).days, last=series.last_day)
     stringency = rows["stringency"].dropna().loc[: series.dates[-1]]
-    if len(stringency) and (series.dates[-1] - stringency.index[-1]).days > _PAUSE_DAYS:
+    if len(stringency) and (series.dates[-1] - stringency.index[-1]).days > _OLD_STRINGENCY_DAYS:
         yield notice("old_stringency", last=day_of(stringency.index[-1]), value=float(stringency.iloc[-1]))
     is_outside = (days < series.dates[0]) | (days > pd.Timestamp(last_report))
     for target in disease.targets:

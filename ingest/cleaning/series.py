@@ -1,16 +1,14 @@
 """From reports to a clean daily series of every target, with the removed compartment R(t) and its logarithm."""
 
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from ...data.changes import Change, Kind, tabulate
 from ...data.errors import InputError, NothingToForecast
-from ...data.series import Outside, Reported, Series, day_of, series_columns, total_column
+from ...data.series import Outside, Reported, Series, backlog_column, day_of, series_columns, total_column
 from ...data.targets import Target
 from .counts import Cleaned, Habits, clean_counts, clean_rates
 from .incomplete import incomplete_days
@@ -61,18 +59,6 @@ def clean(reported: Reported, as_of: date | None = None, illness_days: int | Non
     return replace(series, as_of=forecast_start(disease, last_report, as_of), notices=notices)
 
 
-def earlier_cuts(series: Series, weeks: Iterable[int]) -> list[Series]:
-    """The series as it stood so many weeks before, for as far back as it has reports."""
-    cuts = []
-    for back in weeks:
-        as_of = series.as_of - timedelta(weeks=back)
-        with suppress(InputError):
-            cut = clean(series.published, as_of, series.illness_days)
-            if cut.as_of == as_of:
-                cuts.append(cut)
-    return cuts
-
-
 def _published_by_day(
     known: Reported, reported: Reported, as_of: date | None
 ) -> tuple[pd.DatetimeIndex, dict[str, np.ndarray]]:
@@ -102,7 +88,7 @@ def _published_by_day(
 def _own_week_end(known: Reported, days: pd.DatetimeIndex, leading: np.ndarray) -> int | None:
     """The weekday of all reports, where a seasonal disease or a rate comes in a table of weeks."""
     reported = np.flatnonzero(np.isfinite(leading))
-    keeps_weeks = known.disease.seasonal or known.disease.leading.kind == "rate"
+    keeps_weeks = known.disease.surveillance.keeps_own_weeks or known.disease.leading.kind == "rate"
     if not keeps_weeks or known.period == "month" or (np.diff(reported) % 7).any():
         return None
     return day_of(days[reported[0]]).weekday()
@@ -183,9 +169,14 @@ def _within(change: Change, span: slice) -> Change:
 
 
 def _stringency(known: Reported, days: pd.DatetimeIndex) -> tuple[np.ndarray, Change]:
-    published = known.table["stringency"].dropna()
-    values = published.reindex(days, method="ffill").to_numpy(dtype=float)
-    return values, Change(Kind.CARRIED, np.flatnonzero(np.isfinite(values) & ~days.isin(published.index)))
+    """Each day's last published value, and the days to which it had to be carried."""
+    column = known.table["stringency"].to_numpy(dtype=float)
+    published_days = known.table.index.to_numpy()[np.isfinite(column)].astype("datetime64[D]")
+    wanted_days = days.to_numpy().astype("datetime64[D]")
+    count_so_far = np.searchsorted(published_days, wanted_days, side="right")
+    values = np.append(np.nan, column[np.isfinite(column)])[count_so_far]
+    has_its_own = count_so_far > np.searchsorted(published_days, wanted_days, side="left")
+    return values, Change(Kind.CARRIED, np.flatnonzero(np.isfinite(values) & ~has_its_own))
 
 
 def _totals(known: Reported, daily: np.ndarray, illness_days: int) -> dict[str, np.ndarray]:
@@ -214,6 +205,8 @@ def _reports_table(
     first = known.disease.targets[:2]
     further = known.disease.targets[2:]
     backlog = {"backlog": cleaned[known.disease.leading.name].backlog}
-    return pd.DataFrame(
-        believed(first) | backlog | as_published(first) | believed(further) | as_published(further), days
-    )
+    columns = believed(first) | backlog | as_published(first) | believed(further) | as_published(further)
+    for target in known.disease.targets[1:]:
+        if cleaned[target.name].backlog.any():
+            columns[backlog_column(known.disease, target)] = cleaned[target.name].backlog
+    return pd.DataFrame(np.column_stack(list(columns.values())), days, list(columns))

@@ -22,31 +22,38 @@ class Earlier:
     # Each place's tables, the newest first, with the day on which each was fetched.
     recent: dict[Location, list[tuple[date, pd.DataFrame]]] = field(default_factory=dict)
     dropped: dict[Location, list[tuple[date, pd.DataFrame]]] = field(default_factory=dict)
+    hashes: tuple[str, ...] = ()  # of all those vintages
+    unreadable: frozenset[str] = frozenset()  # the hashes of the vintages that could not be read
 
 
 def earlier_vintages(vintage: Vintage | None, options: DataOptions) -> Earlier:
-    if vintage is None or not options.declared_disease().seasonal:
+    if vintage is None or not options.declared_disease().surveillance.is_intermittent:
         return Earlier()
     store = VintageStore()
     fetched = date.fromisoformat(vintage.fetched[:10])
     before = [old for old in store.available(vintage.origin) if old.fetched < vintage.fetched]
     # A vintage from after the day that was asked for stands in for one that is missing, and has no true date.
     recent = [] if options.as_of and options.as_of < fetched else before[::-1][:_REVISED_VINTAGES]
-    return Earlier(
-        fetched, _tables(store, recent, options), _tables(store, store.holding_dropped_rows(vintage), options)
-    )
+    unreadable: set[str] = set()
+    revised = _tables(store, recent, options, unreadable)
+    with_old_rows = store.holding_dropped_rows(vintage)
+    dropped = _tables(store, with_old_rows, options, unreadable)
+    hashes = tuple(old.sha256 for old in (*recent, *with_old_rows))
+    return Earlier(fetched, revised, dropped, hashes, frozenset(unreadable))
 
 
 def _tables(
-    store: VintageStore, vintages: list[Vintage], options: DataOptions
+    store: VintageStore, vintages: list[Vintage], options: DataOptions, unreadable: set[str]
 ) -> dict[Location, list[tuple[date, pd.DataFrame]]]:
+    """A vintage that is damaged, or that lacks this disease, is added to `unreadable`."""
     found: dict[Location, list[tuple[date, pd.DataFrame]]] = {}
     for old in vintages:
         try:
             sheet = open_sheet(store.path(old), old.origin, options)
             places = [one for one in sheet.read(sheet.places) if isinstance(one, Reported)]
         except InputError:
-            continue  # it may lack this disease
+            unreadable.add(old.sha256)
+            continue
         for place in places:
             found.setdefault(place.location, []).append((date.fromisoformat(old.fetched[:10]), place.table))
     return found
@@ -55,6 +62,8 @@ def _tables(
 def with_earlier_vintages(reported: Reported, earlier: Earlier) -> Reported:
     table = reported.table
     notices = reported.notices
+    if earlier.unreadable:
+        notices = (*notices, notice("unread_vintages", count=len(earlier.unreadable)))
     for _, older in earlier.dropped.get(reported.location, []):
         table = pd.concat([older.loc[older.index < table.index[0]], table])
     if len(table) > len(reported.table):
@@ -63,7 +72,8 @@ def with_earlier_vintages(reported: Reported, earlier: Earlier) -> Reported:
     if reported.versions is not None or not recent:
         return replace(reported, table=table, notices=notices)
     *later, (_, oldest) = [(earlier.fetched, table), *recent]
-    # When the oldest vintage's rows were first published is not known, so they count from their own dates.
+    # When the oldest vintage's rows were first published is not known, so they bear their own dates, and the
+    # source's delay of publication applies to them.
     first = pd.concat([table.loc[table.index < oldest.index[0]], oldest]).reset_index()
     versions = [first.assign(as_of=first["date"])]
     versions += [own.reset_index().assign(as_of=pd.Timestamp(str(day))) for day, own in reversed(later)]

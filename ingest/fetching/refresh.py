@@ -77,7 +77,7 @@ def refresh(
     options: DataOptions, force: bool = False, patience: Patience | None = None, progress: Progress = lambda *_: None
 ) -> Refreshed:
     """Whatever goes wrong, the store stays as it was. `force` accepts a valid table that has shrunk or lost columns."""
-    source = resolve(options.source, options.declared_disease().seasonal)
+    source = resolve(options.source, options.declared_disease().surveillance.example)
     vintages = VintageStore()
     previous = None
     try:

@@ -38,6 +38,7 @@ class Columns:
     period: Period | None = None  # where a publisher's rows are known to cover one
     published: bool = True
     as_of: int | None = None  # the day on which each row's version was published
+    publication_delay: int = 0  # the days that the publisher takes to bring out a row
     is_line_list: bool = False  # each row is one of the leading target
 
 
@@ -217,7 +218,7 @@ class Sheet:
             raise InputError(f"{self.table.name} has no row with a date for {place.name}.")
         numbers, notices = self._numbers(cells.loc[dated.dates.index])
         if not self.columns.published:
-            if not self.options.declared_disease().seasonal:
+            if not self.options.declared_disease().surveillance.is_intermittent:
                 refuse_strays(dated.dates, self.table.name)
             if dated.meaning == "day":
                 counted = [self.table.header[at] for at in self.columns.measures.values()][:1]
@@ -296,6 +297,7 @@ class Sheet:
         counts = {target.name: reader.read(latest, target) for target in disease.targets}
         columns = {target.column: counts[target.name].reports for target in disease.targets}
         table = pd.DataFrame(columns | {"stringency": reader.stringency(latest)})
+        delay = self.options.publication_delay
         sizes = latest.get("population", pd.Series(dtype=float))
         return Reported(
             place,
@@ -308,4 +310,5 @@ class Sheet:
             rows.period,
             frozenset(name for name, own in counts.items() if own.from_total),
             is_event_date(self._date_heading),
+            self.columns.publication_delay if delay is None else delay,
         )

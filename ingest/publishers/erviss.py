@@ -8,6 +8,7 @@ from .columns import indicator_of
 
 PUBLISHER = "ERVISS"
 CREDIT = "European Respiratory Virus Surveillance Summary (ERVISS), ECDC and WHO Regional Office for Europe, EUPL-1.2."
+PUBLICATION_DELAY = 5  # days: a week ends on Sunday, and comes out on Friday
 # These give their rates per 100 consultations. RespiCast multiplies them by 1,000, and so does sircast.
 _PER_HUNDRED = ("Cyprus", "Luxembourg", "Malta")
 
@@ -23,5 +24,6 @@ def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sh
     is_per_hundred = rows[country].isin(_PER_HUNDRED) & rows[indicator].str.endswith("consultationrate")
     scaled = is_per_hundred & rows[value].str.fullmatch(r"[\d.]+")
     rows.loc[scaled, value] = (rows.loc[scaled, value].astype(float) * 1000).round(6).astype(str)
-    columns = Columns((week,), {options.declared_disease().leading.column: value}, country, as_of=table.find("as_of"))
+    measures = {options.declared_disease().leading.column: value}
+    columns = Columns((week,), measures, country, as_of=table.find("as_of"), publication_delay=PUBLICATION_DELAY)
     return Sheet(HeldTable(table, table.header, rows), columns, options, PUBLISHER, CREDIT)

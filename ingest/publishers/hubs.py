@@ -11,9 +11,11 @@ from ..places import locate
 from ..tables.filtering import keep_rows
 from ..tables.table import HeldTable, Table
 from .columns import indicator_of, positions
+from .erviss import PUBLICATION_DELAY as _ERVISS_DELAY
 
 _RESPICAST = "RespiCast's target data, from ERVISS (ECDC and WHO Regional Office for Europe) and WHO FluID."
 _FLUSIGHT = "National Healthcare Safety Network, US Centers for Disease Control and Prevention, by way of FluSight."
+_FLUSIGHT_DELAY = 4  # days: a week ends on Saturday, and comes out on Wednesday
 
 
 def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sheet | None:
@@ -39,7 +41,14 @@ def _respicast(table: Table, options: DataOptions) -> Sheet:
     measures = positions(table, {options.declared_disease().leading.column: "value"})
     code = table.find("location")
     versions = table.find("as_of")
-    columns = Columns((table.named("truth_date"),), measures, code=code, period="week", as_of=versions)
+    columns = Columns(
+        (table.named("truth_date"),),
+        measures,
+        code=code,
+        period="week",
+        as_of=versions,
+        publication_delay=_ERVISS_DELAY,
+    )
     return Sheet(_of_the_disease(table, options), columns, options, "RespiCast", _RESPICAST, place_of=_european_place)
 
 
@@ -57,7 +66,7 @@ def _flusight(table: Table, options: DataOptions) -> Sheet | None:
         # Until July 2025 the hub dated a version by its last week, four days before it was published.
         dated = pd.to_datetime(rows[versions], errors="coerce", format="ISO8601")
         is_early = dated.dt.day_of_week == 5
-        rows.loc[is_early, versions] = (dated[is_early] + pd.Timedelta(days=4)).dt.strftime("%Y-%m-%d")
+        rows.loc[is_early, versions] = (dated[is_early] + pd.Timedelta(days=_FLUSIGHT_DELAY)).dt.strftime("%Y-%m-%d")
     columns = Columns(
         (day,),
         {leading.column: value},
@@ -65,6 +74,7 @@ def _flusight(table: Table, options: DataOptions) -> Sheet | None:
         table.find("location"),
         period="week",
         as_of=versions,
+        publication_delay=_FLUSIGHT_DELAY,
     )
     held = HeldTable(table, table.header, rows)
     return Sheet(

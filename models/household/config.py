@@ -47,10 +47,12 @@ class _Section(BaseModel):
     @classmethod
     def _known_keys(cls, given: object) -> object:
         known = [*cls.model_fields, *(_THESIS_KEYS[name] for name in cls.model_fields if name in _THESIS_KEYS)]
-        for key in given if isinstance(given, dict) else ():
+        if not isinstance(given, dict):
+            return given
+        for key in given:
             if key not in known:
                 raise ValueError(f"there is no key '{key}'. {suggest(str(key), known)}")
-            if isinstance(given, dict) and _PROGRAM_KEYS.get(key) in given:
+            if _PROGRAM_KEYS.get(key) in given:
                 raise ValueError(f"'{key}' and '{_PROGRAM_KEYS[key]}' are one key. Give only one of them")
         return given
 

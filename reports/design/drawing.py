@@ -111,3 +111,8 @@ def _drawn(spec: str) -> str:
 
 def to_svg(chart: Chart, width: int) -> str:
     return _drawn(json.dumps(complete(chart, width)))
+
+
+def warm_up_charts() -> None:
+    """The first chart takes a second more than the others, to start the engine that draws them."""
+    _drawn('{"mark": "point"}')

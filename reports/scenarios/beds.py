@@ -36,13 +36,15 @@ def _against_the_past(outlook: Outlook, row: Row) -> str:
         n=outlook.length,
     )
     if row["chance_highest"] >= 0.05:
-        text += " " + say("If it comes, it is most likely around {day}.", day=short_day(row["first_day"]))
+        text += " " + say("If it comes, it is as likely before {day} as after.", day=short_day(row["first_day"]))
     return text
 
 
 def _against_capacity(outlook: Outlook, row: Row) -> Iterator[str]:
     """Only where the user gave one."""
-    for overflow in outlook.rows("overflow", scenario=row["scenario"]) if pd.notna(row["capacity"]) else ():
+    if pd.isna(row["capacity"]):
+        return
+    for overflow in outlook.rows("overflow", scenario=row["scenario"]):
         text = say(
             "The chance that the capacity of {beds} overflows within {n} weeks is {chance}.",
             beds=fixed(row["capacity"]),
@@ -51,7 +53,7 @@ def _against_capacity(outlook: Outlook, row: Row) -> Iterator[str]:
         )
         is_likely_enough = overflow["chance"] >= 0.05
         when = (
-            [say("If it comes, it is most likely around {day}.", day=short_day(overflow["first_day"]))]
+            [say("If it comes, it is as likely before {day} as after.", day=short_day(overflow["first_day"]))]
             if is_likely_enough
             else []
         )
@@ -144,6 +146,6 @@ def section(outlook: Outlook, scenarios: Sequence[str]) -> Iterator[Block]:
                 say("Scenario"),
                 say("In four weeks"),
                 say("In {n} weeks", n=outlook.length),
-                say("Most likely around"),
+                say("Middle estimate of the day"),
             ]
             yield Table(header, rows, caption=say("The chance of passing the highest level so far."))

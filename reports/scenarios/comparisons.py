@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ...data.futures import KEEP
 from ...data.targets import Target
 from ..design.content import Block, Heading, Link, Paragraph, Table
 from ..design.language import Wording, language
 from ..design.phrases import Row, capitalised, chance, day, decimal, fixed, percent, span
 from .findings import against
-from .outlook import KEEP, Outlook
+from .outlook import Outlook
 
 say = Wording("findings")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.targets import Target
 from ..design.content import Fact, Facts, Paragraph, Table, Warnings
 from ..design.language import Wording, language
@@ -19,7 +20,7 @@ from ..design.phrases import (
     span,
     worded,
 )
-from .outlook import FORECAST_WEEKS, KEEP, Outlook
+from .outlook import Outlook
 
 say = Wording("findings")
 
@@ -68,15 +69,15 @@ def direction(probability: float | None) -> str:
 
 
 def expectation(outlook: Outlook, scenario: str) -> str:
-    """The direction, and the most likely value of the fourth week."""
+    """The direction, and the middle estimate of the fourth week."""
     target = outlook.leading
     week = outlook.week(scenario, target, FORECAST_WEEKS)
     values = {"target": capitalised(target.label_in(language())), "direction": direction(outlook.chance_rising)}
     number = " ".join(filter(None, [amount(week["value"], target), target.unit_in(language())]))
     values |= {"day": day(week["date"]), "number": number}
     if outlook.looks_back:
-        return say("{target} were {direction}. The most likely figure for the week to {day} was {number}.", **values)
-    return say("{target} are {direction}. The most likely figure for the week to {day} is {number}.", **values)
+        return say("{target} were {direction}. The middle estimate for the week to {day} was {number}.", **values)
+    return say("{target} are {direction}. The middle estimate for the week to {day} is {number}.", **values)
 
 
 def against(ratio: float) -> str:
@@ -154,7 +155,12 @@ def weeks_table(outlook: Outlook, scenario: str, target: Target, horizons: tuple
                 track_record(outlook, scenario, target, horizon),
             ]
         )
-    header = [say("Day") if target.is_level else say("Week to"), say("Most likely"), say("50% range"), say("95% range")]
+    header = [
+        say("Day") if target.is_level else say("Week to"),
+        say("Middle estimate"),
+        say("50% range"),
+        say("95% range"),
+    ]
     caption = [
         say(
             "{target}. The track record says how often past 95% ranges held the outcome.",

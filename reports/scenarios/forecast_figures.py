@@ -5,6 +5,7 @@ from itertools import cycle
 
 import pandas as pd
 
+from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.targets import Target
 from ..design import charts
 from ..design.charts import BLUE, DASHES, GREY, INK, ORANGE
@@ -12,7 +13,7 @@ from ..design.content import Chart, Figure, Key
 from ..design.language import Wording
 from ..design.phrases import count, day, range_labels
 from .findings import between
-from .outlook import FORECAST_WEEKS, KEEP, Outlook
+from .outlook import Outlook
 
 say = Wording("forecast_figures")
 

@@ -4,19 +4,22 @@ from functools import cached_property
 
 import pandas as pd
 
+from ...data.futures import KEEP
 from ...data.storage.manifest import Stored
 from ...data.storage.run_folder import Run
 from ...data.targets import Target
 from ..design.language import language
 from ..design.phrases import Row, place
 
-KEEP = "keep"
-FORECAST_WEEKS = 4  # beyond which the level is open, and only scenarios are compared
 _PAST_WEEKS = 16
 # With fewer cases in four weeks, the fitted growth is mostly its prior.
 _FEWEST_CASES = 20
 _FEWEST_FOR_A_RECORD = 5
 _BANDS = {0.025: "lower", 0.25: "inner_lower", 0.5: "value", 0.75: "inner_upper", 0.975: "upper"}
+
+
+def _names(forecaster: Stored) -> list[str]:
+    return [name for member in forecaster.get("members", ()) for name in _names(member)] or [forecaster["name"]]
 
 
 class Outlook:
@@ -87,6 +90,18 @@ class Outlook:
         """How the past forecasts of this horizon did, if there are enough of them."""
         rows = [row for row in self.rows("track_record", target=target.name) if str(row["horizon"]) == str(horizon)]
         return rows[0] if rows and rows[0]["forecasts"] >= _FEWEST_FOR_A_RECORD else None
+
+    @property
+    def has_fits(self) -> bool:
+        return "estimates.csv" in self.run.manifest["files"]
+
+    @property
+    def methods(self) -> list[str]:
+        """The forecaster's name, or those of a blend's members that had a part. Older folders tell by their files."""
+        learned = ["learned"] if len(self.table("learning")) else []
+        if "forecasters" in self.run.manifest:
+            return [name for name in _names(self.run.manifest["forecasters"][0]) if name != "learned" or learned]
+        return ["transmission", *learned] if self.has_fits else learned
 
     @property
     def looks_back(self) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...data.errors import InputError
+from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.storage.run_folder import Run
 from ..design import charts
 from ..design.content import Block, Figure, Heading, Items, Link, Page, Paragraph, Table, Warnings
@@ -26,7 +27,7 @@ from ..design.phrases import (
 )
 from . import findings
 from .evidence.fits import posterior
-from .outlook import FORECAST_WEEKS, KEEP, Outlook
+from .outlook import Outlook
 
 say = Wording("overview")
 _WIDEST = 2  # a weekly change beyond +200% is drawn at the edge
@@ -41,15 +42,20 @@ class _Place:
     @classmethod
     def of(cls, path: str, run: Run) -> "_Place":
         outlook = Outlook(run)
-        ends = ["value", "lower", "upper"]
-        growth = None
-        if outlook.chance_rising is not None and not outlook.disease.seasonal:
-            growth = (7 * pd.Series(row_at(posterior(run, "recent"), "growth_rate"))[ends].astype(float)).map(
-                math.expm1
-            )
-        elif outlook.chance_rising is not None and (before := outlook.table("nowcast")["value"].iloc[-1]) > 0:
-            growth = pd.Series(outlook.week(KEEP, outlook.leading, 1))[ends].astype(float) / before - 1
+        growth = None if outlook.chance_rising is None else _weekly_change(outlook)
         return cls(outlook, Link(outlook.place, f"{path}/index.html"), growth)
+
+
+def _weekly_change(outlook: Outlook) -> pd.Series | None:
+    """From the forecast's draws. An older folder has only its fit, or its nowcast."""
+    ends = ["value", "lower", "upper"]
+    if change := outlook.total(KEEP, outlook.leading, "weekly_change"):
+        return pd.Series(change)[ends].astype(float)
+    if outlook.has_fits:
+        rate = pd.Series(row_at(posterior(outlook.run, "recent"), "growth_rate"))[ends].astype(float)
+        return (7 * rate).map(math.expm1)
+    before = outlook.table("nowcast")["value"].iloc[-1]
+    return pd.Series(outlook.week(KEEP, outlook.leading, 1))[ends].astype(float) / before - 1 if before > 0 else None
 
 
 def _signed(change: float) -> str:
@@ -96,7 +102,9 @@ def _figure(places: list[_Place]) -> Figure:
     x = charts.numbers(style="+.0%", domain=ends, clamp=True, nice=True)
     y = {"type": "nominal", "title": None, "sort": None, "axis": {"labelLimit": 130, "labelOverlap": False}}
     chart = charts.chart(say("Change in cases from one week to the next"), layers, x, y, 30 + 24 * len(table))
-    return Figure([chart], say("The fitted growth on each place's last day of data, with its 95% interval."))
+    return Figure(
+        [chart], say("The change that is forecast from each place's last week to the next, with its 95% range.")
+    )
 
 
 def _warnings(places: list[_Place]) -> list[str]:

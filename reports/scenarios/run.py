@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.storage.run_folder import Run
 from .. import provenance, scores
 from ..design.content import Block, Heading, Items, Link, Page, Paragraph, Table
@@ -9,7 +10,7 @@ from ..design.language import Wording
 from ..design.phrases import capitalised, day
 from . import assumptions, beds, comparisons, findings, forecast_figures, season
 from .evidence import calibration, early_growth, fits, reproduction
-from .outlook import FORECAST_WEEKS, KEEP, Outlook
+from .outlook import Outlook
 
 say = Wording("run")
 
@@ -65,7 +66,7 @@ def _report(outlook: Outlook, scenario: str, shared: list[Block]) -> Page:
         findings.weeks_table(outlook, scenario, outlook.leading),
     ]
     blocks = [*_other_counts(outlook, scenario), *beds.section(outlook, [scenario]), *_further_ahead(outlook, scenario)]
-    if not outlook.disease.seasonal:
+    if outlook.has_fits and "value" in outlook.table("scenario_paths"):
         blocks += reproduction.ahead(outlook, scenario)
     links = [
         Link(say("All scenarios"), "index.html"),
@@ -94,13 +95,12 @@ def _side_by_side(outlook: Outlook, links: dict[str, Link]) -> Iterator[Block]:
 
 def _behind_the_forecast(outlook: Outlook) -> Iterator[Block]:
     run = outlook.run
-    if outlook.disease.seasonal:
-        yield from season.section(outlook)
+    yield from season.section(outlook)
     yield from scores.track_record(
         run, sorted({*range(1, FORECAST_WEEKS + 1), *(h for h in _LONGER_HORIZONS if h <= outlook.length)})
     )
-    if not outlook.disease.seasonal:
-        yield from comparisons.effect_of_stringency(outlook)
+    yield from comparisons.effect_of_stringency(outlook)
+    if outlook.has_fits:
         yield from (*fits.fits(run), *reproduction.behind(outlook), *early_growth.section(run))
         yield from (*fits.parameters(run), *fits.convergence(run), *calibration.section(run))
     yield from provenance.cleaning(run)
@@ -143,7 +143,7 @@ def headline(run: Run, scenarios: Sequence[str] = ()) -> list[str]:
     """The finding in a few lines, for a terminal: that of `keep`, and of these scenarios."""
     outlook = Outlook(run)
     lines = [paragraph.text for paragraph in findings.looking_back(outlook)]
-    lines += [] if outlook.disease.seasonal else [fits.summary(run)]
+    lines += [fits.summary(run)] if outlook.has_fits else []
     for name in dict.fromkeys([KEEP, *scenarios]):
         lines.append(f"{comparisons.title(outlook, name)}. {findings.expectation(outlook, name)}")
         lines += [

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ...data.futures import KEEP
 from ..design import charts
 from ..design.charts import BLUE, GREY, INK
 from ..design.content import Block, Figure, Heading, Key, Paragraph, Table
 from ..design.language import Wording, written
 from ..design.phrases import Row, amount, capitalised, day, range_labels, short_day, span
-from .outlook import KEEP, Outlook
+from .outlook import Outlook
 
 say = Wording("season")
 
@@ -34,7 +35,7 @@ def _peak(outlook: Outlook, season: Row) -> str:
             "Its peak was in the week to {day}, at {value}.", day=day(season["week_value"]), value=heights["value"]
         )
     return say(
-        "Its peak is most likely in the week to {day} (95% range: {days}), at {value} ({lower} to {upper}).",
+        "The middle estimate of its peak is the week to {day} (95% range: {days}), at {value} ({lower} to {upper}).",
         day=day(season["week_value"]),
         days=span(short_day(season["week_lower"]), short_day(season["week_upper"])),
         **heights,
@@ -98,7 +99,7 @@ def section(outlook: Outlook) -> Iterator[Block]:
             ]
             for week in outlook.rows("nowcast")[-8:]
         ]
-        header = [say("Week to"), say("Reported"), say("Most likely in the end"), say("95% range")]
+        header = [say("Week to"), say("Reported"), say("Middle estimate in the end"), say("95% range")]
         yield Table(
             header,
             rows,

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import gamma
 from sircast.calibrate import fit_recent, project
-from sircast.calibrate.learning.lessons import Lessons, _Trained
+from sircast.calibrate.forecasters.learned.daily import Lessons, _Trained
 from sircast.calibrate.settings import ForecastSettings, IntensiveCareSettings, Scenario
 from sircast.ingest.cleaning.series import clean
 from support.files import reported

@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate import calibrate_household, fit_recent, project
-from sircast.calibrate.forecasting.transmission_paths import Chance, run_forward
+from sircast.calibrate.forecasters.transmission.paths import Chance, run_forward
 from sircast.calibrate.forecasting.weeks import reporting_calendar, week_ends
 from sircast.calibrate.settings import ForecastSettings, HouseholdSettings, ModelSettings, Scenario
+from sircast.calibrate.transmission.current_state import quick_present
 from sircast.calibrate.transmission.epidemic import Epidemic
-from sircast.calibrate.transmission.present import quick_present
 from sircast.models.household import Households
 from support.files import series_of
 

@@ -6,10 +6,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from sircast.calibrate.learning import cache, lessons
-from sircast.calibrate.learning.features import OFFSET
-from sircast.calibrate.learning.panel import panel_of
-from sircast.calibrate.learning.stringency_effect import Evidence, effect_draws, regress
+from sircast.calibrate.forecasters import cache
+from sircast.calibrate.forecasters.daily_panel import panel_of
+from sircast.calibrate.forecasters.learned import daily as lessons
+from sircast.calibrate.forecasters.learned.daily_features import OFFSET
+from sircast.calibrate.forecasters.transmission.stringency_effect import Evidence, effect_draws, regress
 from sircast.ingest.cleaning.series import clean
 from support.worlds import reacting_world
 

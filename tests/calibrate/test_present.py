@@ -6,7 +6,7 @@ import pytest
 from sircast.calibrate import fit_recent, project
 from sircast.calibrate.least_squares import FitFailed
 from sircast.calibrate.settings import ForecastSettings, ModelSettings
-from sircast.calibrate.transmission.present import epidemic_of, present_of, quick_present
+from sircast.calibrate.transmission.current_state import epidemic_of, present_of, quick_present
 from sircast.data import InputError, read_run
 from support.files import ROOT, series_of
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sircast.calibrate.forecasting.futures import quantile_table
-from sircast.calibrate.forecasting.references import reference_forecasts
-from sircast.calibrate.forecasting.scoring import observed_weeks, score, summarise, with_reference
+from sircast.calibrate.evaluation.scoring import observed_weeks, score, summarise, with_reference
+from sircast.calibrate.forecasters.simple_rules import reference_forecasts
 from sircast.calibrate.forecasting.weeks import week_ends
 from sircast.calibrate.growth.renewal import estimate_renewal
+from sircast.calibrate.summaries.weekly_tables import quantile_table
 from sircast.data.results import QUANTILES
 from support.files import series_of
 

@@ -70,7 +70,7 @@ def test_changed_code_does_not_resume(backtest, monkeypatch):
 
 
 def test_a_bug_is_not_taken_for_a_fault_in_the_input(backtest, monkeypatch):
-    monkeypatch.setattr("sircast.calibrate.forecasting.backtesting.simulate_futures", lambda *_: int("bug"))
+    monkeypatch.setattr("sircast.calibrate.evaluation.backtest.simulate_futures", lambda *_: int("bug"))
     with pytest.raises(ValueError, match="bug"):
         backtest(pd.read_csv(EXAMPLE))
 

@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from sircast.calibrate.seasons.weekly_panel import versions_of, weekly_panel
+from sircast.calibrate.forecasters.learned.weekly_panel import versions_of, weekly_panel
 from sircast.data import read_run
 from sircast.data.disease import load_disease
 from sircast.data.hubs.submissions import HubSettings, Submitter

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from sircast.calibrate.seasons.simulated_winters import simulate_winters
+from sircast.calibrate.forecasters.learned.simulated_winters import simulate_winters
 from sircast.data.series import Location, Reported
 
 GENERATION_DAYS, REPORT_DELAY = 6.5, 9

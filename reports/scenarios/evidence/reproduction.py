@@ -49,6 +49,13 @@ def ahead(outlook: Outlook, scenario: str) -> Iterator[Block]:
             number=with_interval(row_at(posterior(run, "recent"), "effective_reproduction_number")),
         )
     )
+    if len(outlook.methods) > 1:
+        yield Paragraph(
+            say(
+                "This number and its chart are the transmission model's alone. The forecast and the chance of a rise "
+                "blend that model with another forecaster, and so may point another way."
+            )
+        )
     layers = [
         charts.band(recent, "date", "lower", "upper"),
         charts.line(recent, "date", "value"),

@@ -1,0 +1,28 @@
+"""Calibrated epidemic models and scenario forecasts from reported cases."""
+
+from typing import TYPE_CHECKING
+
+import lazy_loader
+
+if TYPE_CHECKING:
+    from .calibrate.forecasters.blend import Blend
+    from .data.futures import Futures
+    from .data.known import Known
+    from .flows.fitting.job import fit
+    from .flows.python.backtesting import backtest, score
+    from .flows.python.forecasting import forecast
+
+__all__ = ["Blend", "Futures", "Known", "backtest", "fit", "forecast", "score"]
+# Imported on first use, so that the command line starts at once.
+__getattr__, __dir__, _ = lazy_loader.attach(
+    __name__,
+    submodules=["calibrate", "data", "flows", "ingest", "models", "reports"],
+    submod_attrs={
+        "calibrate.forecasters.blend": ["Blend"],
+        "data.futures": ["Futures"],
+        "data.known": ["Known"],
+        "flows.fitting.job": ["fit"],
+        "flows.python.backtesting": ["backtest", "score"],
+        "flows.python.forecasting": ["forecast"],
+    },
+)

@@ -1,0 +1,43 @@
+"""Scores forecasts of a season's peak."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from ...data.series import Series
+from ..forecasting.weeks import week_number
+from ..summaries.season import PEAK_WEEKS, seasons_of, start_of, whole_seasons
+
+
+def _day(cell: object) -> date:
+    return date.fromisoformat(str(cell)[:10])
+
+
+def score_peaks(series: Series, forecasts: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `Season.peak_row` with a `forecast_date`, beside what came. A season that is not over is left out."""
+    seasons = whole_seasons(seasons_of(series))
+    rows = []
+    for row in forecasts.dropna(subset="usual_week").to_dict("records"):
+        start = start_of(series, _day(row["forecast_date"]))
+        if start not in seasons or week_number(series.as_of) < start + PEAK_WEEKS:
+            continue
+        week = start + int(np.nanargmax(seasons[start]))
+        height = seasons[start].max()
+        middle, lower, upper, usual = (
+            week_number(_day(row[name])) for name in ("week_value", "week_lower", "week_upper", "usual_week")
+        )
+        rows.append(
+            {
+                "location": series.location.label,
+                "forecast_date": row["forecast_date"],
+                "before_peak": week_number(_day(row["forecast_date"])) <= week,
+                "week_error": abs(middle - week),
+                "usual_week_error": abs(usual - week),
+                "height_error": abs(np.log((row["height_value"] + 1) / (height + 1))),
+                "usual_height_error": abs(np.log((row["usual_height"] + 1) / (height + 1))),
+                "week_covered_95": lower <= week <= upper,
+                "height_covered_95": row["height_lower"] <= height <= row["height_upper"],
+            }
+        )
+    return pd.DataFrame(rows)

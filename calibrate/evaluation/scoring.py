@@ -1,0 +1,123 @@
+"""Scores quantile forecasts against the weekly sums as reported, by the European Forecast Hub's rules."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from ...data.futures import FORECAST_WEEKS
+from ...data.series import Series
+from .references import DAMPED, NAIVE
+
+KEYS = ["location", "target", "forecast_date", "horizon", "target_end_date"]
+MEASURES = ["wis", "wis_log", "dispersion", "overprediction", "underprediction", "covered_50", "covered_95", "bias"]
+ALL = "all"
+
+
+def observed_weeks(series: Series) -> pd.DataFrame:
+    """`target_end_date, target, observed, location`, for the weeks whose outcome is known."""
+    weeks = {target.name: series.weekly(target).dropna() for target in series.targets}
+    long = pd.concat(weeks, names=["target", "target_end_date"]).rename("observed").reset_index()
+    return long[["target_end_date", "target", "observed"]].assign(location=series.location.label)
+
+
+def _pinball(levels: pd.Series, values: pd.Series, observed: pd.Series) -> pd.Series:
+    return 2 * ((observed <= values).astype(float) - levels) * (values - observed)
+
+
+def score(forecasts: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
+    """A row for each forecast whose week has been observed. Its quantiles must include the median.
+
+    The weighted interval score is the mean quantile loss. Its dispersion is the score had the median come true, and the
+    rest is over- or underprediction. Bias runs from -1 (all quantiles too low) to 1 (all too high).
+    """
+    dated = forecasts.astype({"forecast_date": "datetime64[s]", "target_end_date": "datetime64[s]"})
+    rows = dated.merge(
+        observed.astype({"target_end_date": "datetime64[s]"}), on=["location", "target", "target_end_date"]
+    )
+    levels = rows["quantile"].round(6)
+    values = rows["value"].astype(float)
+    truth = rows["observed"]
+    groups = rows.groupby(KEYS).ngroup()
+
+    def at(level: float) -> pd.Series:
+        return values.where(levels == level).groupby(groups).transform("max")
+
+    median = at(0.5)
+    rows["wis"] = _pinball(levels, values, truth)
+    rows["dispersion"] = _pinball(levels, values, median)
+    rows["wis_log"] = _pinball(levels, *(column.clip(lower=0).transform(np.log1p) for column in (values, truth)))
+    miss = (rows["wis"] - rows["dispersion"]).groupby(groups).transform("mean").clip(lower=0)
+    rows["overprediction"] = miss * (truth < median)
+    rows["underprediction"] = miss * (truth > median)
+    for name, (lower, upper) in (("covered_50", (at(0.25), at(0.75))), ("covered_95", (at(0.025), at(0.975)))):
+        rows[name] = truth.between(lower, upper).astype(float).where(lower.notna() & upper.notna())
+    below = levels.where(values <= truth, 0).groupby(groups).transform("max")
+    above = levels.where(values >= truth, 1).groupby(groups).transform("min")
+    rows["bias"] = (1 - 2 * below) * (truth < median) + (1 - 2 * above) * (truth > median)
+    rows["error_log"] = np.abs(np.log1p(truth.clip(lower=0)) - np.log1p(median.clip(lower=0)))
+    rows["width_95"] = (1 + at(0.975)) / (1 + at(0.025))
+    return rows.groupby(KEYS)[["observed", *MEASURES, "error_log", "width_95"]].mean().reset_index()
+
+
+def compare(
+    forecasts: pd.DataFrame, references: pd.DataFrame, observed: pd.DataFrame, revisable: Collection[str] = ()
+) -> pd.DataFrame:
+    """Scores beside those of the simple rules, with the `phase` in which each forecast was made.
+
+    A week that had been reported would be scored against itself, and is left out, but in the `revisable` places.
+    """
+    unseen = references.loc[~references["was_reported"].astype(bool)]
+    naive, damped = (score(unseen.loc[unseen["scenario"] == rule], observed) for rule in (NAIVE, DAMPED))
+    scores = with_reference(score(forecasts, observed), naive, revisable)
+    scores = scores.merge(damped[[*KEYS, "wis_log"]].rename(columns={"wis_log": "damped_wis_log"}), "left", KEYS)
+    phases = references[["location", "forecast_date", "phase"]].drop_duplicates()
+    return scores.merge(phases.astype({"forecast_date": "datetime64[s]"}), "left", ["location", "forecast_date"])
+
+
+def with_reference(scores: pd.DataFrame, reference: pd.DataFrame, kept_places: Collection[str] = ()) -> pd.DataFrame:
+    """The targets that both have scored, and all of `kept_places`, with the reference's scores beside ours."""
+    keys = ["location", "target", "horizon", "target_end_date"]
+    theirs = reference.astype({"target_end_date": "datetime64[s]"}).drop_duplicates(keys, keep="last")
+    both = scores.merge(theirs.set_index(keys)[["wis", "wis_log"]].add_prefix("reference_").reset_index(), "left", keys)
+    both = both.loc[both["reference_wis"].notna() | both["location"].isin(list(kept_places))].reset_index(drop=True)
+    return both[[*KEYS, "observed", *MEASURES, "reference_wis", "reference_wis_log", "error_log", "width_95"]]
+
+
+def _first_weeks(scores: pd.DataFrame) -> pd.DataFrame:
+    return scores.loc[scores["horizon"] <= max(FORECAST_WEEKS, scores["horizon"].min())]
+
+
+def summarise(scores: pd.DataFrame) -> pd.DataFrame:
+    """Means for each target: over the first four weeks, by horizon, and by location."""
+    first_weeks = _first_weeks(scores).assign(horizon=ALL)
+    views = [first_weeks.assign(group=ALL), scores.assign(group=ALL)]
+    if scores["location"].nunique() > 1:
+        views.append(first_weeks.assign(group=first_weeks["location"]))
+    parts = [_means(view, ["target", "group", "horizon"]).astype({"horizon": "str"}) for view in views]
+    summary = pd.concat(parts).rename(columns={"group": "location"})
+    return summary.sort_values("target", kind="stable").reset_index(drop=True)
+
+
+def summarise_phases(scores: pd.DataFrame) -> pd.DataFrame:
+    """Means over the first four weeks, for the forecasts made in a rise, in a fall and in between."""
+    return _means(_first_weeks(scores), ["target", "phase"])
+
+
+def _means(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Relative skill is a location's summed score over the reference's, and then the geometric mean over locations."""
+    means = scores.groupby(keys)[MEASURES].mean()
+    means.insert(0, "forecasts", scores.groupby(keys).size())
+    compared = scores.dropna(subset="reference_wis")
+    sums = compared.groupby([*keys, "location"])[["wis", "wis_log", "reference_wis", "reference_wis_log"]].sum()
+    for name in ("wis", "wis_log"):
+        # Where either is perfect, as on a run of zeros, there is no ratio.
+        ratios = (sums[name] / sums[f"reference_{name}"]).where((sums[name] > 0) & (sums[f"reference_{name}"] > 0))
+        means[f"relative_{name}"] = np.exp(ratios.transform(np.log).groupby(keys).mean())
+    medians = scores.groupby(keys)[["error_log", "width_95"]].median()
+    means["typical_error"] = np.expm1(medians["error_log"])
+    means["width_95"] = medians["width_95"]
+    if "damped_wis_log" in scores:
+        both = scores.dropna(subset="damped_wis_log").groupby(keys)[["wis_log", "damped_wis_log"]].mean()
+        means["relative_damped_log"] = both["wis_log"] / both["damped_wis_log"]
+    return means.reset_index()

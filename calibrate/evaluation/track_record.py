@@ -1,0 +1,56 @@
+"""A run's track record: a backtest of its own place, on days of the past year."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+
+from ...data.known import Known
+from ...data.notices import notice
+from ...data.results import StageResult
+from ...data.series import Series, day_of
+from ..forecasters.interface import Trained
+from .backtest import Question, past_forecasts, together
+from .references import NAIVE
+from .scoring import compare, observed_weeks, summarise
+
+STAGE = "track_record"
+# How many weeks back the forecasts are made: each of the last sixteen, and then some for long horizons.
+_WEEKS_BACK = (*range(1, 17), 22, 28, 34, 40, 46, 52)
+# Where summers are skipped, they reach into last winter, whatever the time of year.
+_WEEKS_BACK_BY_SEASON = (*range(1, 9), 12, 16, *range(44, 56))
+# Forecasts from further back share what was trained for the oldest, which saves training and leaks nothing.
+_OWN_TRAINING_WEEKS = 16
+_FEWEST_DAYS = 27  # after the series' first; before four weeks are in, no run would have been made
+QUICK_DRAWS = 500
+
+
+def training_days(series: Series) -> dict[date, date]:
+    """For each day of the record, the day on which its forecaster is trained."""
+    weeks_back = _WEEKS_BACK_BY_SEASON if series.disease.surveillance.is_intermittent else _WEEKS_BACK
+    earliest = day_of(series.dates[0]) + timedelta(_FEWEST_DAYS)
+    days = {weeks: day for weeks in weeks_back if (day := series.as_of - timedelta(weeks=weeks)) >= earliest}
+    return {day: day if weeks <= _OWN_TRAINING_WEEKS else min(days.values()) for weeks, day in days.items()}
+
+
+def track_record(
+    name: str, trained: Mapping[date, Trained], known: Known, place: str, weeks: int, seed: int
+) -> StageResult:
+    """`trained` is by each day of the record. No forecast looks further ahead than `weeks`, or than today."""
+    tables = together(
+        past_forecasts(
+            {name: own},
+            known.earlier(day),
+            place,
+            Question(day + timedelta(1), min((known.as_of - day).days // 7, weeks), seed, with_peak=False),
+        )
+        for day, own in trained.items()
+    )
+    notices = []
+    if "fallbacks" in tables:
+        fallbacks = tables["fallbacks"]
+        is_replaced = fallbacks["replacement"] == NAIVE
+        counts = {"fallbacks": len(set(fallbacks["forecast_date"][is_replaced])), "not_made": int((~is_replaced).sum())}
+        notices = [notice(key, count=count) for key, count in counts.items() if count]
+    if not {"forecast", "references"} <= tables.keys():
+        return StageResult(STAGE, notices=tuple(notices))
+    scores = compare(tables["forecast"], tables["references"], observed_weeks(known.places[place]))
+    return StageResult(STAGE, tables={STAGE: summarise(scores)} if len(scores) else {}, notices=tuple(notices))

@@ -1,0 +1,73 @@
+"""What a forecaster is. Any object with these members is backtested, blended and reported like sircast's own.
+
+A forecaster is trained on a `Known`, and then asked about one place of that day or of a later one. Three further
+members are optional, and the functions below give their defaults.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, is_dataclass
+from datetime import date
+from typing import Protocol
+
+from ...data.futures import Futures
+from ...data.known import Known
+from ...data.results import StageResult
+from ..settings import ForecastSettings, ModelSettings, RecentSettings, Scenario
+
+
+class Trained(Protocol):
+    def predict(
+        self, known: Known, place: str, ends: Sequence[date], scenarios: Sequence[Scenario], seed: int
+    ) -> Futures:
+        """Draws for the weeks to `ends`, which run on from the first week that is not wholly reported.
+
+        `keep` must be among them. A scenario that is left out is derived from `keep`. Raises InputError where no
+        forecast can be made.
+        """
+        ...
+
+
+class Forecaster(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def train(self, known: Known) -> Trained: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What a study tells the transmission model. None of it bears on training."""
+
+    model: ModelSettings | None = None
+    recent: RecentSettings = field(default_factory=RecentSettings)
+    forecast: ForecastSettings = field(default_factory=ForecastSettings)
+    recent_fit: StageResult | None = None  # a sampled fit of today's series
+    quick_draws: int = 2000  # without one, so many are drawn from the least-squares covariance
+
+
+def set_up(trained: Trained, setup: Setup) -> Trained:
+    """Calls `with_setup`, where there is one."""
+    method = getattr(trained, "with_setup", None)
+    return method(setup) if method else trained
+
+
+def reads_other_places(forecaster: Forecaster) -> bool:
+    """Whether `predict` may look at other places than its own, so that a worker must be sent them all."""
+    return getattr(forecaster, "reads_other_places", True)
+
+
+def members_of(forecaster: Forecaster) -> list[Forecaster]:
+    """The forecaster itself, or all that a blend is made of."""
+    members = getattr(forecaster, "members", None)
+    return [leaf for member in members for leaf in members_of(member)] if members else [forecaster]
+
+
+def description(forecaster: Forecaster) -> dict[str, object]:
+    """Its name, its record of `constants` and its members, for a manifest."""
+    described: dict[str, object] = {"name": forecaster.name}
+    constants = getattr(forecaster, "constants", None)
+    if is_dataclass(constants) and not isinstance(constants, type):
+        described["constants"] = asdict(constants)
+    if members := getattr(forecaster, "members", None):
+        described["members"] = [description(member) for member in members]
+    return described

@@ -1,0 +1,1 @@
+"""The forecasters that learn from the past of every place in a source."""

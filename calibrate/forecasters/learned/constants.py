@@ -1,0 +1,96 @@
+"""The constants of the two learners. `benchmarks/ablation.py` shows what the tuned ones are worth."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    ridge: float  # the penalty on the squared coefficients
+    trees: int  # that correct the median
+    huber_threshold: float  # an error beyond this counts by its size, and not by its square
+    leaves: int = 15
+    fewest_in_leaf: int = 100
+    learning_rate: float = 0.08
+    # The trees of the spread are fewer and smaller, since the size of an error is the noisier outcome.
+    spread_trees: int = 40
+    spread_leaves: int = 8
+    spread_learning_rate: float = 0.12
+
+
+@dataclass(frozen=True)
+class DailyConstants:
+    training_interval_days: int = 56  # eight weeks add little to two years of examples
+    example_days: int = 730  # older epidemics were of other variants, and were tested for differently
+    stride_days: int = 5  # between a place's examples, so that they turn through the week
+    most_samples: int = 16_000  # a limit of time
+    fewest_places: int = 5  # with fewer, the learner would learn their quirks
+    fewest_weeks: int = 300  # of examples; with so many, the learner's reliability is a half
+    fewest_a_week: float = 2.0  # a place with less, over four weeks, gives no example
+    horizon_power: float = 0.8  # the typical size of a change grows with the horizon by this power; tuned
+    # How much the weekly growth usually jumps, on the log scale. It is the prior of a series' roughness.
+    usual_roughness: float = 0.3
+    # A rough series says less of how an epidemic moves: an example's weight is 1 / (roughness + this); tuned.
+    weight_offset: float = 0.1
+    # At this roughness, a trend counts half as much as in a smooth series; tuned.
+    half_roughness: float = 0.15
+    longest_lead_days: int = 21  # by which a level's last report may be newer than the leading target's
+    longest_lag_days: int = 3  # by which it may be older
+    counts: Hyperparameters = Hyperparameters(ridge=3.0, trees=80, huber_threshold=0.2)
+    # Few places report levels, so they get fewer trees, and their errors are taken on held-out quarters.
+    levels: Hyperparameters = Hyperparameters(ridge=1.0, trees=20, huber_threshold=0.1)
+    level_folds: int = 3
+    draws: int = 2000
+    left_out: tuple[str, ...] = ()  # features whose names hold one of these words
+
+
+@dataclass(frozen=True)
+class SeasonalConstants:
+    training_interval_days: int = 28  # a season changes fast
+    # Weeks after the last report. Those between the far ones are interpolated, and later ones are taken as the last.
+    near_weeks: tuple[int, ...] = (1, 2, 3, 4, 5, 6)
+    far_weeks: tuple[int, ...] = (8, 11, 15, 20, 26, 34, 43, 52)
+    near: Hyperparameters = Hyperparameters(ridge=0.1, trees=120, huber_threshold=0.03)
+    far: Hyperparameters = Hyperparameters(ridge=0.1, trees=50, huber_threshold=0.03)
+    most_samples: int = 8000  # a limit of time
+    far_share: float = 0.3  # of those, for the far weeks
+    folds: int = 3  # of whole seasons
+    spreading_weeks: int = 8  # the size of a change grows with the root of the horizon, up to this one
+
+    # Values are divided by a high week of their place, and their fourth root is taken, as in Ray et al. (2025).
+    power: float = 0.25
+    floor: float = 0.01  # added before the root is taken
+    scale_quantile: float = 0.95
+    scale_weeks: int = 156  # the reports that the scale is taken from
+    least_scale: float = 0.2  # as a share of the highest of those
+    # A place's first so many reports share the scale of the last of them, since a few summer weeks give none.
+    first_scale_weeks: int = 52
+
+    earlier_seasons: int = 8  # whose median is a feature
+    typical_root: float = 0.7  # a quarter of a high week, from which the level is counted
+    usual_roughness: float = 0.05  # of the weekly step of the root: the prior of a series' roughness
+    half_roughness: float = 0.04  # at which a trend counts half as much as in a smooth series; tuned
+    peak_week: int = 25  # of the season, at which the yearly curve peaks: late January
+    leads: tuple[int, ...] = (0, 0, 0, 1, 1, 2, 3, 5)  # weeks that the other places are ahead, drawn for each example
+    # Errors are counted in people, so an example's weight is its root plus 0.1, up to 1.2, to this power; tuned.
+    weight_power: float = 2.0
+
+    simulated_places: int = 6  # whose winters stand as a prior
+    simulated_weeks: int = 520
+    simulated_weight: float = 0.5  # of such an example, against a real one; tuned
+
+    widening: float = 1.15  # errors that are learned from a few seasons understate those of the next; tuned
+    short_history_weeks: int = 78  # with fewer, they are mostly those of simulated winters,
+    short_history_widening: float = 1.35  # and understate them more; tuned
+
+    # A value is corrected for so many weeks after it first appears, from the revisions of so many weeks before.
+    open_weeks: int = 3
+    revision_weeks: int = 40
+    settled_days: int = 56  # a later rewriting of the whole history is no revision
+    prompt_days: int = 21  # a first version that came later than this says nothing of how new weeks are revised
+    largest_revision: float = 0.5  # on the log scale; one four times as large is a change of unit or of method
+    pooling_revisions: int = 8  # with so many, a place's own count as much as those of all places
+    fewest_revisions: int = 10  # of all places, for any correction
+
+    longest_silence_weeks: int = 53
+    draws: int = 2000
+    left_out: tuple[str, ...] = ()  # features whose names hold one of these words

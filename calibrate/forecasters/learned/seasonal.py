@@ -1,0 +1,186 @@
+"""The learner of seasons: how every place's weeks went on, in every season, from a week like the newest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+
+from ....data.errors import NothingToForecast
+from ....data.futures import KEEP, Futures, Training
+from ....data.known import Known
+from ....data.notices import Notice
+from ....data.series import Series
+from ...forecasting.draws import paths_through
+from ...forecasting.weeks import week_end, week_number
+from ...randomness import stream
+from ...settings import Scenario
+from ..cache import remembered, training_day
+from .constants import SeasonalConstants
+from .regression import Examples, QuantileModel, fit_quantile_model, joined
+from .seasonal_features import ScaledWeeks, weeks_into_season
+from .simulated_winters import simulate_winters
+from .unreadable import unreadable_notices
+from .weekly_panel import PANEL_WEEKS, PlaceWeeks, WeeklyPanel, weekly_panel, weeks_of
+
+_REVISION_FREEDOM = 4  # of the Student t of a revision, whose variance is then 2
+_FEWEST_AHEAD = 3  # other places that must have reported a week for it to count as seen
+
+
+@dataclass(frozen=True)
+class SeasonalLearner:
+    constants: SeasonalConstants = field(default_factory=SeasonalConstants)
+    name: str = "learned"
+
+    def train(self, known: Known) -> "TrainedSeasonalLearner":
+        constants = self.constants
+        known = known.earlier(training_day(known.as_of, constants.training_interval_days))
+        places, notices = _every_place(known, constants)
+        panel = weekly_panel(places, week_number(known.as_of), constants)
+        first_week = known.disease.season_starts
+        key = panel.digest(), first_week, constants
+        near, far = remembered("seasonal", key, lambda: _fit(panel, first_week, constants))
+        training = Training(len(panel.values), int(np.isfinite(panel.values).sum()), known.as_of)
+        return TrainedSeasonalLearner(constants, near, far, training, notices)
+
+
+def _every_place(known: Known, constants: SeasonalConstants) -> tuple[tuple[PlaceWeeks, ...], tuple[Notice, ...]]:
+    """Kept, since the forecasts of all places on a day start from the same weeks."""
+
+    def read() -> tuple[tuple[PlaceWeeks, ...], tuple[Notice, ...]]:
+        places = weeks_of(known.places.values(), np.datetime64(known.as_of), constants)
+        return tuple(places), unreadable_notices(known)
+
+    return remembered("weeks", (known.digest, constants), read)
+
+
+@lru_cache(maxsize=32)
+def _scaled_panel(
+    places: tuple[PlaceWeeks, ...], last: int, first_week: int, constants: SeasonalConstants
+) -> tuple[WeeklyPanel, ScaledWeeks]:
+    panel = weekly_panel(places, last, constants)
+    return panel, ScaledWeeks(panel.values, last, first_week, constants)
+
+
+def _horizon_scales(ahead: np.ndarray, constants: SeasonalConstants) -> np.ndarray:
+    return np.sqrt(np.minimum(ahead, constants.spreading_weeks))
+
+
+def _fit(panel: WeeklyPanel, first_week: int, constants: SeasonalConstants) -> tuple[QuantileModel, QuantileModel]:
+    """The models of the near weeks and of the far ones."""
+    rng = np.random.default_rng(stream(0, "seasons"))
+    in_season = weeks_into_season(np.arange(panel.last - constants.simulated_weeks + 1, panel.last + 1), first_week)
+    simulated = simulate_winters(in_season, constants.simulated_places, rng)
+    sources = [ScaledWeeks(simulated, panel.last, first_week, constants, is_real=False)]
+    if len(panel.values):
+        sources.append(ScaledWeeks(panel.values, panel.last, first_week, constants))
+
+    def examples(horizons: tuple[int, ...], share: float) -> Examples:
+        return joined([_examples(source, np.array(horizons), share, rng) for source in sources])
+
+    near = fit_quantile_model(examples(constants.near_weeks, 1.0), constants.near)
+    return near, fit_quantile_model(examples(constants.far_weeks, constants.far_share), constants.far)
+
+
+def _examples(source: ScaledWeeks, horizons: np.ndarray, share: float, rng: np.random.Generator) -> Examples:
+    """One for each horizon of a share of the reported weeks, where its outcome is known."""
+    constants = source.constants
+    places, weeks = np.nonzero(np.isfinite(source.values))
+    is_chosen = rng.random(len(places)) < share * min(constants.most_samples / len(places), 1)
+    places = np.tile(places[is_chosen], len(horizons))
+    weeks = np.tile(weeks[is_chosen], len(horizons))
+    steps = np.arange(len(horizons)).repeat(is_chosen.sum())
+    outcomes = np.pad(source.values, ((0, 0), (0, horizons[-1])), constant_values=np.nan)[
+        places, weeks + horizons[steps]
+    ]
+    places, weeks, steps, outcomes = (column[np.isfinite(outcomes)] for column in (places, weeks, steps, outcomes))
+
+    ahead = horizons[steps]
+    scales = source.scales[places, weeks]
+    now = source.roots(source.values[places, weeks], scales)
+    changes = (source.roots(outcomes, scales) - now) / _horizon_scales(ahead, constants)
+    weights = (now + 0.1).clip(0, 1.2) ** constants.weight_power
+    if not source.is_real:
+        weights *= constants.simulated_weight
+    seasons = (weeks + source.last - source.values.shape[1] - source.first_week) // 52
+    features = source.features(places, weeks, ahead, rng.choice(constants.leads, len(places)))
+    return Examples(features, steps, changes, weights, seasons % constants.folds)
+
+
+@dataclass(frozen=True, eq=False)
+class TrainedSeasonalLearner:
+    constants: SeasonalConstants
+    near: QuantileModel
+    far: QuantileModel
+    training: Training
+    notices: tuple[Notice, ...] = ()
+
+    def predict(
+        self, known: Known, place: str, ends: Sequence[date], scenarios: Sequence[Scenario], seed: int
+    ) -> Futures:
+        """Of the leading target, with the revisions of its newest weeks."""
+        series = known.places[place]
+        panel, scaled = self._panel_with(series, known)
+        row = panel.labels.index(place)
+        newest = int(np.flatnonzero(np.isfinite(panel.values[row]))[-1])
+        if PANEL_WEEKS - newest > self.constants.longest_silence_weeks:
+            raise NothingToForecast(f"{series.location.name} has reported nothing for a year.")
+        first_number = panel.last - PANEL_WEEKS + 1
+        ahead = np.array([week_number(end) for end in ends]) - first_number - newest
+
+        revising, moving = map(np.random.default_rng, stream(seed, "season", place).spawn(2))
+        surprises = revising.standard_t(_REVISION_FREEDOM, self.constants.draws).clip(-6, 6) / np.sqrt(2)
+        revised = {
+            week_end(first_number + week, series.week_ends_on): panel.values[row, week]
+            * np.exp(panel.log_sd[row, week] * surprises)
+            for week in np.flatnonzero((panel.log_sd[row] > 0) & np.isfinite(panel.values[row])).tolist()
+        }
+        roots = paths_through(self._quantiles(scaled, row, newest, int(ahead[-1])), self.constants.draws, moving)
+        draws = scaled.from_roots(roots[:, ahead - 1], scaled.scales[row, newest])
+        # A newest week that turns out higher lifts the weeks after it too.
+        draws *= np.exp(panel.log_sd[row, newest] * surprises)[:, None]
+        leading = series.disease.leading
+        if leading.is_whole:
+            draws = np.minimum(draws, series.population or np.inf)
+        kept = {KEEP: {leading.name: draws}}
+        return Futures(ends, kept, revised, training={leading.name: self.training}, notices=self.notices)
+
+    def _panel_with(self, series: Series, known: Known) -> tuple[WeeklyPanel, ScaledWeeks]:
+        places, _ = _every_place(known, self.constants)
+        if series.location.label not in [place.label for place in places]:
+            # An aggregate is not learned from, but can be forecast.
+            own = weeks_of([series], np.datetime64(known.as_of), self.constants)
+            if not own:
+                raise NothingToForecast(f"{series.location.name} has no whole week of reports by {series.as_of}.")
+            places = (*places, *own)
+        return _scaled_panel(places, week_number(known.as_of), known.disease.season_starts, self.constants)
+
+    def _quantiles(self, scaled: ScaledWeeks, row: int, newest: int, count: int) -> np.ndarray:
+        """(week, level): the roots of the `count` weeks after the place's newest."""
+        constants = self.constants
+        lead = min(_lead_of_others(scaled.values, newest), max(constants.leads))
+        horizons = np.array([*constants.near_weeks, *constants.far_weeks])
+        same = np.ones(len(horizons), dtype=int)
+        features = scaled.features(row * same, newest * same, horizons, lead * same)
+        is_near = horizons <= constants.near_weeks[-1]
+        parts = [
+            model.quantiles(features.rows(is_own), np.arange(is_own.sum()))
+            for model, is_own in ((self.near, is_near), (self.far, ~is_near))
+        ]
+        changes = np.vstack(parts) * _horizon_scales(horizons, constants)[:, None]
+
+        weeks_a_place = self.training.weeks / max(self.training.places, 1)
+        is_short = min(np.isfinite(scaled.values[row]).sum(), weeks_a_place) < constants.short_history_weeks
+        median = changes[:, [changes.shape[1] // 2]]
+        changes = median + (constants.short_history_widening if is_short else constants.widening) * (changes - median)
+        each_week = np.column_stack([np.interp(np.arange(1, count + 1), horizons, level) for level in changes.T])
+        return scaled.roots(scaled.values[row, newest], scaled.scales[row, newest]) + each_week
+
+
+def _lead_of_others(values: np.ndarray, newest: int) -> int:
+    """How many weeks after a place's newest the other places have reported."""
+    if len(values) <= _FEWEST_AHEAD:
+        return 0
+    reporting = np.isfinite(values[:, newest:]).sum(axis=0)
+    return int(np.flatnonzero(reporting >= min(_FEWEST_AHEAD, reporting[0]))[-1])

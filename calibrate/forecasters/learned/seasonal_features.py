@@ -1,0 +1,158 @@
+"""What the seasonal learner is told: a place's recent course, the other places', and those of earlier seasons.
+
+Values are put on one scale, as *roots*. Every feature of an example uses the scales that were known in its own week.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property, lru_cache
+
+import numpy as np
+import pandas as pd
+
+from ...forecasting.weeks import season_start, week_end
+from .constants import SeasonalConstants
+from .regression import Features
+
+_WEEKS_AHEAD = 110  # beyond the last, for which the calendar and the earlier seasons are laid out
+_WEEKS_A_YEAR = 52.18
+_SUNDAY = 6
+
+
+@lru_cache(maxsize=4096)
+def _calendar_of(number: int, first_week: int) -> tuple[int, float]:
+    """A week's place in its season, and its distance in weeks from the Christmas holidays."""
+    end = week_end(number, _SUNDAY)
+    christmas = date(end.year if end.month >= 7 else end.year - 1, 12, 29)
+    return number - season_start(end, first_week), (end - christmas).days / 7
+
+
+def weeks_into_season(numbers: np.ndarray, first_week: int) -> np.ndarray:
+    return np.array([_calendar_of(number, first_week)[0] for number in numbers.tolist()])
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledWeeks:
+    """Places' weekly values. Arrays run over (place, week), and their last week is number `last`."""
+
+    values: np.ndarray
+    last: int
+    first_week: int  # of a season, as an ISO week
+    constants: SeasonalConstants
+    is_real: bool = True
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        """A high week of each place, going by its reports up to each week."""
+        constants = self.constants
+        scales = np.empty(self.values.shape)
+        for place, row in enumerate(self.values):
+            is_known = np.isfinite(row)
+            window = pd.Series(row[is_known]).rolling(constants.scale_weeks, min_periods=1)
+            high = window.quantile(constants.scale_quantile).to_numpy()
+            by_report = np.maximum(high, constants.least_scale * window.max().to_numpy()).clip(1e-6)
+            first = min(constants.first_scale_weeks, len(by_report))
+            scales[place] = by_report[np.cumsum(is_known).clip(first) - 1]
+        return scales
+
+    def roots(self, values: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        return (values / scales + self.constants.floor) ** self.constants.power
+
+    def from_roots(self, roots: np.ndarray, scale: float) -> np.ndarray:
+        return np.maximum(roots.clip(0) ** (1 / self.constants.power) - self.constants.floor, 0) * scale
+
+    @cached_property
+    def _calendar(self) -> tuple[np.ndarray, np.ndarray]:
+        """`_calendar_of` each week, and of those ahead."""
+        numbers = range(self.last - self.values.shape[1] + 1, self.last + _WEEKS_AHEAD + 1)
+        in_season, from_christmas = np.array([_calendar_of(number, self.first_week) for number in numbers]).T
+        return in_season, from_christmas
+
+    @cached_property
+    def _usual(self) -> np.ndarray:
+        """The median of the same week in earlier seasons, for each week and those ahead."""
+        lags = [round(_WEEKS_A_YEAR * years) for years in range(1, self.constants.earlier_seasons + 1)]
+        padded = np.pad(self.values, ((0, 0), (lags[-1], _WEEKS_AHEAD)), constant_values=np.nan)
+        return _median(np.array([padded[:, lags[-1] - lag : padded.shape[1] - lag] for lag in lags]))
+
+    @cached_property
+    def _season_so_far(self) -> tuple[np.ndarray, np.ndarray]:
+        """The season's sum and its highest value up to each week."""
+        starts = np.flatnonzero(self._calendar[0][: self.values.shape[1]] == 0)
+        seasons = np.split(np.nan_to_num(self.values), starts, axis=1)
+        total = np.hstack([np.cumsum(season, axis=1) for season in seasons])
+        highest = np.hstack([np.maximum.accumulate(season, axis=1) for season in seasons])
+        return total, highest
+
+    def _common_change(self, values: np.ndarray, weeks: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """The places' median change in the root from `start` to `stop`, on the scales of `weeks`."""
+        width = values.shape[1]
+        spans = np.ravel_multi_index((weeks, start, stop), (width, width, width), mode="clip")
+        distinct, positions = np.unique(spans, return_inverse=True)
+        weeks, start, stop = np.unravel_index(distinct, (width, width, width))
+        scales = self.scales[:, weeks]
+        return _median(self.roots(values[:, stop], scales) - self.roots(values[:, start], scales))[positions]
+
+    def features(self, places: np.ndarray, weeks: np.ndarray, ahead: np.ndarray, lead: np.ndarray) -> Features:
+        """For the change from `weeks` to so many `ahead`, when the other places have reported `lead` weeks more."""
+        constants = self.constants
+        scales = self.scales[places, weeks]
+        then = weeks + ahead
+
+        recent = self.roots(np.array([self.values[places, (weeks - back).clip(0)] for back in range(9)]), scales)
+        now = recent[0]
+        steps = -np.diff(recent, axis=0)
+        jumps = np.nansum(np.abs(np.diff(steps, axis=0)), axis=0)
+        roughness = (jumps + constants.usual_roughness) / (np.isfinite(steps[1:]).sum(axis=0) + 1)
+        smoothness = constants.half_roughness / (roughness + constants.half_roughness) - 0.5  # near 0 on average
+        level = now - constants.typical_root
+        own = {f"step_{back}": steps[back] for back in range(4)}
+        own["six_weeks"] = now - recent[6]
+        own |= {f"smooth_step_{back}": steps[back] * smoothness for back in range(3)}
+        own |= {f"level_times_step_{back}": steps[back] * level for back in range(2)}
+        own |= {"level": level / 2, "level_squared": level.clip(0) ** 2}
+
+        seen = np.minimum(lead, ahead)
+        others = {
+            f"others_step_{back}": self._common_change(self.values, weeks, weeks - back - 1, weeks - back)
+            for back in range(3)
+        }
+        newest_step = self._common_change(self.values, weeks, weeks + (seen - 1).clip(0), weeks + seen)
+        others["others_step_times_level"] = others["others_step_0"] * level
+        others["others_meanwhile"] = self._common_change(self.values, weeks, weeks, weeks + seen)
+        others["others_newest_step"] = np.where(ahead > seen, newest_step, 0)
+        others["others_level"] = (now - _median(self.roots(self.values, self.scales))[weeks]) / 2
+
+        usual_before, usual_now, usual_then = (
+            self.roots(self._usual[places, week], scales) for week in ((weeks - 1).clip(0), weeks, then)
+        )
+        earlier_seasons = {
+            "usual_change": usual_then - usual_now,
+            "usual_step": usual_now - usual_before,
+            "usual_change_everywhere": self._common_change(self._usual, weeks, weeks, then),
+            "usual_over_now": (usual_then - now) / 2,
+        }
+
+        in_season, from_christmas = self._calendar
+        yearly_curve = np.cos(2 * np.pi * (in_season - constants.peak_week) / 52)
+        calendar = {"calendar_curve": (yearly_curve[then] - yearly_curve[weeks]) / 8}
+        total, highest = (so_far[places, weeks] for so_far in self._season_so_far)
+        for_trees = {
+            "calendar_week": in_season[weeks],
+            "christmas_now": from_christmas[weeks],
+            "christmas_then": from_christmas[then],
+            "so_far_total": total / scales,
+            "so_far_highest": self.roots(highest, scales) - now,
+            "roughness": roughness,
+            "others_lead": seen,
+            "is_real": np.full(len(now), self.is_real),
+        }
+        return Features.of(own | others | earlier_seasons | calendar, for_trees, constants.left_out)
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """Along the first axis, of what is known. NumPy's own is slow, and warns where nothing is."""
+    ordered = np.sort(values, axis=0)
+    known = np.isfinite(values).sum(axis=0, keepdims=True)
+    below, above = (np.take_along_axis(ordered, middle, 0) for middle in ((known - 1).clip(0) // 2, known // 2))
+    return (below + above)[0] / 2

@@ -1,0 +1,1 @@
+"""The forecaster that runs a fitted transmission model forward."""

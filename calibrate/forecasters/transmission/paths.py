@@ -1,0 +1,159 @@
+"""Runs the fitted model forward, with transmission that wanders, answers to the level, and follows the year.
+
+    ln R(t) = trend(t) + slow(t) + policy(t) + ln(S(t) / S(0))
+
+`trend` starts at today's value and dies away within weeks. `slow` stands for variants, habits and measures: it is
+pulled up while the epidemic is below its usual level for the time of year, and down while it is above. Those who were
+infected become susceptible again. So no future burns out for good.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ....data.series import Series
+from ....models.compartment.model import Model
+from ...forecasting.draws import autoregression
+from ...least_squares import FitFailed
+from ...settings import ForecastSettings
+from ...transmission.current_state import CurrentState
+from .constants import TransmissionConstants
+from .daylight import seasonality
+
+
+@dataclass(frozen=True, eq=False)
+class Innovations:
+    """The random draws, which all scenarios share."""
+
+    trend: np.ndarray  # (day, draw)
+    slow_steps: np.ndarray  # (week, draw)
+    log_usual: np.ndarray  # (week, draw): of the usual weekly count
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    daily: np.ndarray  # (draw, day): the expected count of the leading target
+    reproduction_numbers: np.ndarray  # (draw, day)
+
+
+def draw_innovations(
+    series: Series,
+    state: CurrentState,
+    weeks: int,
+    settings: ForecastSettings,
+    constants: TransmissionConstants,
+    seed: np.random.SeedSequence,
+) -> Innovations:
+    """The first weeks' draws are the same however many follow."""
+    fast, slow = map(np.random.default_rng, seed.spawn(2))
+    days = 7 * weeks
+    kept = np.exp(-1 / settings.reversion_days)
+    freedom = constants.trend_freedom
+    steps = settings.volatility * np.sqrt(1 - 2 / freedom) * fast.standard_t(freedom, (days, len(state)))
+    steps[0] += kept * np.log(state.effective_reproduction_number)
+    variance = settings.volatility**2 * np.cumsum(kept ** (2 * np.arange(days)))
+    trend = autoregression(steps, kept) - constants.centring * variance[:, None]
+    log_usual = log_usual_level(series, weeks)[:, None] + slow.normal(0, constants.usual_level_sd, len(state))
+    return Innovations(trend, slow.normal(0, constants.slow_step, (weeks, len(state))), log_usual)
+
+
+def _yearly_swing(series: Series) -> float:
+    """Negative in the south, and 0 in the tropics."""
+    return series.disease.long_range.yearly_swing * seasonality(series.location)
+
+
+def _early_rise(series: Series) -> float:
+    long_range = series.disease.long_range
+    if long_range.emerged is None:
+        return 0.0
+    years = (series.last_day - long_range.emerged).days / 365
+    return long_range.early_rise * float(np.clip(1 - years / long_range.early_years, 0, 1))
+
+
+def log_usual_level(series: Series, weeks: int) -> np.ndarray:
+    """Of the last year's mean weekly count, moved to each coming week's time of year and to the disease's age."""
+    past = series.current_cases[-364:]
+    days_past_the_peak = series.last_day.timetuple().tm_yday - series.disease.long_range.peak_day
+
+    def swing(days_ahead: np.ndarray) -> np.ndarray:
+        return _yearly_swing(series) * np.cos(2 * np.pi * (days_past_the_peak + days_ahead) / 365)
+
+    season = swing(7 * np.arange(weeks)) - swing(np.arange(1 - len(past), 1)).mean()
+    return np.log1p(7 * past.mean()) + _early_rise(series) + season
+
+
+def long_range_table(series: Series) -> pd.DataFrame:
+    """The usual weekly level today, and the two terms of its logarithm that are the disease's own."""
+    usual = float(np.expm1(log_usual_level(series, 1)[0]))
+    return pd.DataFrame([{"usual": usual, "yearly_swing": _yearly_swing(series), "early_rise": _early_rise(series)}])
+
+
+def run_forward(
+    series: Series,
+    current: CurrentState,
+    innovations: Innovations,
+    policy: np.ndarray,
+    campaign: tuple[int, float] | None,
+    constants: TransmissionConstants,
+) -> Paths:
+    """`policy` (day, draw or 1) is added to log transmission. A campaign of vaccination has a first day and a rate."""
+    epidemic = current.epidemic
+    fraction = current.reporting_fraction
+    state = current.state.T / fraction
+    first_share = np.maximum(epidemic.susceptible_share(state), constants.fewest_susceptible)
+    waning = _Waning(epidemic.model, series.disease.immunity_days)
+    slow = np.zeros(len(current))
+
+    days = len(innovations.trend)
+    starts = set(range(0, days, 7))
+    if campaign and campaign[0] < days:
+        starts.add(campaign[0])
+    starts = sorted(starts)
+    daily = np.empty_like(innovations.trend)
+    reproduction_numbers = np.empty_like(innovations.trend)
+    for start, stop in zip(starts, [*starts[1:], days], strict=True):
+        if campaign and start == campaign[0]:
+            epidemic = epidemic.vaccinating(campaign[1])
+            state = np.pad(state, ((0, 1), (0, 0)))
+        if start % 7 == 0 and start:
+            week = start // 7
+            last_week = daily[start - 7 : start].sum(axis=0)
+            pull = constants.slow_pull * (innovations.log_usual[week] - np.log1p(last_week))
+            slow = constants.slow_persistence * slow + pull + innovations.slow_steps[week]
+            waning.pass_a_week(state, last_week / fraction)
+        log_number = innovations.trend[start:stop] + slow + policy[start:stop]
+        r0 = np.exp(np.minimum(log_number, np.log(constants.highest_reproduction_number))) / first_share
+        r0 = np.minimum(r0, epidemic.highest_stable_r0(state, constants.finer_steps))
+        solved = epidemic.advance(state, r0, len(series.table) + start, constants.finer_steps, susceptible=True)
+        state = solved.state
+        daily[start:stop] = solved.observed * fraction
+        reproduction_numbers[start:stop] = r0 * solved.susceptible
+    if not np.isfinite(daily).all():
+        raise FitFailed(f"The projection for {series.location.name} left the range of the model.")
+    return Paths(daily.T.clip(0), reproduction_numbers.T)
+
+
+class _Waning:
+    """Makes those who are infected after the forecast date susceptible again, unless the model does that itself.
+
+    Earlier immunity is left to the fit: its pool of susceptible people already holds whoever has lost theirs.
+    """
+
+    def __init__(self, model: Model, immunity_days: float | None) -> None:
+        immune = [name for name in model.living if name not in (*model.susceptible, *model.infected)]
+        has_own_waning = any(flow.source in immune and flow.target in model.susceptible for flow in model.transitions)
+        self._weekly_share = -np.expm1(-7 / immunity_days) if immunity_days and not has_own_waning else 0.0
+        self._immune = [model.compartments.index(name) for name in immune]
+        self._susceptible = [model.compartments.index(name) for name in model.susceptible]
+        self._infected_since: np.ndarray | float = 0.0
+
+    def pass_a_week(self, state: np.ndarray, infections: np.ndarray) -> None:
+        """Moves people in `state`, in place."""
+        self._infected_since = self._infected_since + infections
+        available = state[self._immune].sum(axis=0).clip(0)
+        moved = np.minimum(self._weekly_share * self._infected_since, available)
+        state[self._immune] *= 1 - moved / np.maximum(available, 1e-9)
+        shares = state[self._susceptible].clip(1e-9)
+        state[self._susceptible] += moved * shares / shares.sum(axis=0)
+        self._infected_since = self._infected_since - moved

@@ -1,0 +1,93 @@
+"""The one call behind every forecast: of a run, of a backtest and of a track record."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from ...data.errors import NothingToForecast
+from ...data.futures import KEEP, Futures
+from ...data.known import Known
+from ...data.notices import notice
+from ...data.series import Series
+from ..forecasters.interface import Trained
+from ..settings import Scenario
+from .checks import checked
+from .scenario_effects import under_scenario
+from .weeks import open_weeks, week_end, week_number, week_numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A place's futures beside its reports, so that any week can be asked for."""
+
+    series: Series
+    futures: Futures
+
+    @property
+    def draw_count(self) -> int:
+        return len(self.futures.kept[self.series.disease.leading.name])
+
+    def draws(self, ends: Sequence[date], target: str | None = None, scenario: str = KEEP) -> np.ndarray:
+        """(draw, end), by default of the leading target. A reported week stands as it is, or as it may be revised.
+
+        A past week without a report is NaN.
+        """
+        series = self.series
+        own = series.disease.target(target) if target else series.disease.leading
+        numbers = np.array([week_number(end) for end in ends])
+        columns = numbers - week_number(self.futures.week_ends[0])
+        draws = self.futures.weekly[scenario][own.name][:, columns.clip(0)]
+        if (columns < 0).any():
+            weeks = series.weeks(own.name)
+            reported = dict(zip(week_numbers(weeks.index.to_numpy()).tolist(), weeks.tolist(), strict=True))
+            revised = self.futures.revised if own == series.disease.leading else {}
+            for at in np.flatnonzero(columns < 0).tolist():
+                number = int(numbers[at])
+                draws[:, at] = revised.get(week_end(number, series.week_ends_on), reported.get(number, np.nan))
+        return draws.round() if own.is_whole else draws
+
+    def filled_draws(self, ends: Sequence[date], target: str | None = None, scenario: str = KEEP) -> np.ndarray:
+        """As `draws`, but a week that was skipped takes the draws of the next that was not."""
+        draws = self.draws(ends, target, scenario)
+        for at in np.flatnonzero(np.isnan(draws[0])).tolist():
+            later = range(week_number(ends[at]), week_number(self.futures.week_ends[0]) + 1)
+            following = self.draws([week_end(number, self.series.week_ends_on) for number in later], target, scenario)
+            draws[:, at] = following[:, np.argmax(np.isfinite(following[0]))]
+        return draws
+
+
+def predict(
+    name: str, trained: Trained, known: Known, place: str, until: date, scenarios: Sequence[Scenario], seed: int
+) -> Prediction:
+    """Up to the week of `until`. Raises InputError where the forecaster can say nothing of the leading target."""
+    series = known.places[place]
+    ends = open_weeks(series, until)
+    others = [scenario for scenario in scenarios if scenario.name != KEEP]
+    futures = checked(trained.predict(known, place, ends, others, seed), name, series, ends)
+    if series.disease.leading.name not in futures.kept:
+        raise NothingToForecast(
+            f"The forecaster '{name}' has no forecast of {series.disease.leading.label_in()} for "
+            f"{series.location.name}. A learner needs five places with six years of reports between them, and every "
+            "forecaster needs this place's last weeks."
+        )
+    return Prediction(series, futures)
+
+
+def with_scenarios(prediction: Prediction, scenarios: Sequence[Scenario], season_total: float | None) -> Prediction:
+    """With `keep` and these scenarios, in order. Those that the forecaster lacks are derived, or named as left out."""
+    futures = prediction.futures
+    weekly = {KEEP: futures.kept}
+    notices = list(futures.notices)
+    for scenario in scenarios:
+        if scenario.name in futures.weekly:
+            weekly[scenario.name] = futures.weekly[scenario.name]
+        elif scenario.changes_stringency:
+            notices.append(notice("scenario_left_out", scenario=scenario.name))
+        else:
+            derived = under_scenario(prediction.series, futures.kept, futures.week_ends, scenario, season_total)
+            weekly[scenario.name] = derived
+            if season_total is None and notice("assumed_scenarios") not in notices:
+                notices.append(notice("assumed_scenarios"))
+    return replace(prediction, futures=replace(futures, weekly=weekly, notices=tuple(notices)))

@@ -1,0 +1,83 @@
+"""What a scenario does to the draws of a forecaster that has no scenarios of its own.
+
+Each draw of `keep` implies a reproduction number for every week. A scenario multiplies that by its factor on contacts,
+and by its share of susceptible people over that of `keep`: the vaccinated leave it, and those spared infection stay.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from ...data.futures import SEASON_ATTACK_RATE
+from ...data.series import Series
+from ...data.targets import Target
+from ..settings import Scenario
+
+_SUSCEPTIBLE_SHARE = 0.7  # before a season; an assumption
+_LARGEST_FACTOR = 50.0
+_LEAST_FACTOR_ON_TRANSMISSION = 0.01
+
+
+def has_stringency(series: Series) -> bool:
+    return series.disease.stringency and bool(np.isfinite(series.column("stringency")[-1]))
+
+
+def stringency_path(scenario: Scenario, series: Series, days: int) -> np.ndarray:
+    """For each day after the series' end. Nothing changes before the forecast date."""
+    last = series.column("stringency")[-1]
+    start = series.as_of + timedelta(1)
+    path = np.full(days, last)
+    opening: list[tuple[date, float]] = [] if scenario.stringency is None else [(start, scenario.stringency)]
+    for day, level in opening + sorted(scenario.steps.items()):
+        path[(max(day, start) - series.last_day).days - 1 :] = max(level, last) if scenario.at_least else level
+    return path
+
+
+def under_scenario(
+    series: Series, kept: Mapping[str, np.ndarray], ends: Sequence[date], scenario: Scenario, season_total: float | None
+) -> dict[str, np.ndarray]:
+    """By target, as `kept` is. Without the total of a typical season, the susceptible are taken not to run out."""
+    leading = series.disease.leading
+    factors = _factors(series, kept[leading.name], ends, scenario, season_total)
+    return {
+        name: draws * (factors if name == leading.name else _delayed(factors, series.disease.target(name)))
+        for name, draws in kept.items()
+    }
+
+
+def _factors(
+    series: Series, kept: np.ndarray, ends: Sequence[date], scenario: Scenario, season_total: float | None
+) -> np.ndarray:
+    """(draw, week): the leading target under the scenario, over that of `keep`."""
+    disease = series.disease
+    generations = 7 / disease.generation_time.mean
+    still_immune = np.exp(-7 / disease.immunity_days) if disease.immunity_days else 1.0
+    # As a share of those who were susceptible.
+    infected_a_case = 0.0 if season_total is None else SEASON_ATTACK_RATE / max(season_total, 1e-9) / _SUSCEPTIBLE_SHARE
+
+    log_factor = np.zeros(len(kept))
+    spared = np.zeros(len(kept))
+    vaccinated = 0.0
+    factors = np.empty_like(kept)
+    for week, end in enumerate(ends):
+        infection_days = [end - timedelta(round(disease.leading.delay.mean) + back) for back in range(7)]
+        contacts = np.mean([scenario.contacts_on(day) if day > series.as_of else 1 for day in infection_days])
+        campaign_days = sum(day > series.as_of for day in infection_days)
+        vaccinated = min(still_immune * vaccinated + (scenario.vaccination_rate or 0) * campaign_days, 1)
+        on_transmission = np.maximum(contacts * (1 - vaccinated) * np.exp(spared), _LEAST_FACTOR_ON_TRANSMISSION)
+        growth = generations * np.log(on_transmission)
+        # The week's count lies halfway through its growth.
+        factors[:, week] = np.minimum(np.exp(log_factor + growth / 2), _LARGEST_FACTOR)
+        log_factor = np.minimum(log_factor + growth, np.log(_LARGEST_FACTOR))
+        spared = still_immune * spared + infected_a_case * kept[:, week] * (1 - factors[:, week])
+    return factors
+
+
+def _delayed(factors: np.ndarray, target: Target) -> np.ndarray:
+    """The leading target's factors, as they reach a target that follows it."""
+    lag_weeks = (target.delay.mean + (target.stay.mean / 2 if target.stay else 0)) / 7
+    weeks = np.arange(-1, factors.shape[1])
+    logs = np.pad(np.log(factors.clip(1e-300)), ((0, 0), (1, 0)))
+    return np.exp(make_interp_spline(weeks, logs, k=1, axis=1)((weeks[1:] - lag_weeks).clip(-1)))

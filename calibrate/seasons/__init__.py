@@ -1,1 +1,0 @@
-"""Forecasts of diseases that come back each winter: nowcasts, the coming weeks, and the season's peak."""

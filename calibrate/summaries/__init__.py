@@ -1,0 +1,1 @@
+"""From joint draws to the tables of a run and the rows of a submission."""

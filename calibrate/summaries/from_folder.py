@@ -1,0 +1,98 @@
+"""A run's forecast again, from its folder alone, so that scenarios can be added to it. `keep` stays as it was."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import InputError
+from ...data.futures import KEEP, Futures
+from ...data.known import known_of
+from ...data.series import Series
+from ...data.storage.run_folder import Run
+from ..forecasters.blend import moved_to
+from ..forecasters.interface import Setup
+from ..forecasters.transmission.forecaster import EVIDENCE_FILE, TrainedTransmission
+from ..forecasters.transmission.stringency_effect import StringencyEvidence
+from ..forecasting.draws import sorted_draws
+from ..forecasting.prediction import Prediction, predict, with_scenarios
+from ..forecasting.weeks import open_weeks
+from ..settings import ForecastSettings
+from .stage import Request
+from .stored_draws import DRAWS_FILE, weekly_of
+
+Weekly = dict[str, dict[str, np.ndarray]]
+
+
+def has_transmission(run: Run) -> bool:
+    """Whether its forecast can be made again from its stored fit."""
+    files = run.manifest["files"]
+    return "posteriors/recent.nc" in files and (EVIDENCE_FILE in files or "forecasters" not in run.manifest)
+
+
+def stored_prediction(
+    run: Run, series: Series, request: Request, settings: ForecastSettings, replaced: Sequence[str]
+) -> Prediction:
+    """With the scenarios of the request. Those that are `replaced` are not taken from the folder."""
+    ends = request.horizons(series).ends
+    if has_transmission(run):
+        prediction = _from_the_fit(run, series, request, settings)
+    else:
+        weekly = {name: own for name, own in _stored_draws(run, series).items() if name == KEEP or name not in replaced}
+        prediction = Prediction(series, _padded(weekly, open_weeks(series, ends[-1])))
+    season = run.table("season")
+    return with_scenarios(
+        prediction, request.scenarios, float(season["typical_total"].iloc[0]) if len(season) else None
+    )
+
+
+def _from_the_fit(run: Run, series: Series, request: Request, settings: ForecastSettings) -> Prediction:
+    """The transmission model's scenarios, moved as its `keep` must be to give the stored one."""
+    has_evidence = EVIDENCE_FILE in run.manifest["files"]
+    evidence = StringencyEvidence.model_validate_json(run.read(EVIDENCE_FILE)) if has_evidence else None
+    trained = TrainedTransmission(setup=Setup(forecast=settings, recent_fit=run.stage("recent")), evidence=evidence)
+    ends = request.horizons(series).ends
+    label = series.location.label
+    prediction = predict("transmission", trained, known_of(series), label, ends[-1], request.scenarios, request.seed)
+    if not has_evidence:
+        return prediction  # a folder of release 1, whose forecast is renewed
+    if DRAWS_FILE in run.manifest["files"]:
+        stored = _stored_draws(run, series)[KEEP]
+    else:
+        stored = _from_quantiles(run.table("forecast"), prediction.draw_count)
+    wanted = {
+        name: np.sort(np.hstack([draws[:, : -len(ends)], stored[name]]), axis=0)
+        for name, draws in prediction.futures.kept.items()
+        if name in stored
+    }
+    return replace(prediction, futures=moved_to(prediction.futures, wanted))
+
+
+def _stored_draws(run: Run, series: Series) -> Weekly:
+    if DRAWS_FILE in run.manifest["files"]:
+        return weekly_of(run.read(DRAWS_FILE))
+    draws = run.table("draws")  # of a season of release 2, from the week before the first
+    if draws.empty:
+        raise InputError(f"{run.folder} holds neither a fit nor draws. Run the study again.")
+    return {KEEP: {series.disease.leading.name: draws.to_numpy(dtype=float)[:, 1:]}}
+
+
+def _from_quantiles(forecast: pd.DataFrame, count: int) -> dict[str, np.ndarray]:
+    """A run of release 2 stored no draws. They are laid out on the log scale, on which the tails are straight."""
+    kept = forecast.loc[forecast["scenario"] == KEEP]
+    quantiles = kept.pivot(index=["target", "horizon"], columns="quantile", values="value")
+    return {
+        str(target): np.expm1(sorted_draws(np.log1p(rows.to_numpy(dtype=float)), count)).clip(0)
+        for target, rows in quantiles.groupby("target")
+    }
+
+
+def _padded(weekly: Mapping[str, Mapping[str, np.ndarray]], ends: Sequence[date]) -> Futures:
+    """Weeks that were open before the forecast's first are not stored. No scenario reaches them, and none is shown."""
+
+    def padded(draws: np.ndarray) -> np.ndarray:
+        return np.pad(draws, ((0, 0), (len(ends) - draws.shape[1], 0)))
+
+    return Futures(ends, {name: {target: padded(own[target]) for target in own} for name, own in weekly.items()})

@@ -1,0 +1,39 @@
+"""The transmission model's forecast from a fit that is at hand."""
+
+from collections.abc import Sequence
+
+from ...data.known import known_of
+from ...data.results import StageResult
+from ...data.series import Series
+from ..forecasters.interface import Setup
+from ..forecasters.transmission.forecaster import TrainedTransmission
+from ..forecasters.transmission.stringency_effect import StringencyEvidence
+from ..forecasting.scenario_effects import has_stringency
+from ..settings import DEFAULT_SEED, ForecastSettings, IntensiveCareSettings, ModelSettings, Scenario, scenarios_of
+from .stage import Request, forecast_stage
+
+
+def project(
+    series: Series,
+    recent: StageResult,
+    history: StageResult | None = None,
+    scenarios: Sequence[Scenario] | None = None,
+    model: ModelSettings | None = None,
+    settings: ForecastSettings | None = None,
+    seed: int = DEFAULT_SEED,
+    *,
+    guidance: StringencyEvidence | None = None,
+    intensive_care: IntensiveCareSettings | None = None,
+) -> StageResult:
+    """`keep` always comes first. The scenarios are by default the disease's, and the model is that of `recent`.
+
+    Nothing is read from `history`, but without it the scenarios that change stringency are left out, as they are where
+    the series has none. Without `guidance` from other places, the effect of stringency is this series' own.
+    """
+    settings = settings or ForecastSettings()
+    wanted = scenarios_of(series.disease) if scenarios is None else scenarios
+    if history is None or not has_stringency(series):
+        wanted = [scenario for scenario in wanted if not scenario.changes_stringency]
+    trained = TrainedTransmission(setup=Setup(model, forecast=settings, recent_fit=recent), evidence=guidance)
+    request = Request(settings.weeks, wanted, intensive_care or IntensiveCareSettings(), seed)
+    return forecast_stage("transmission", trained, known_of(series), series.location.label, request)

@@ -1,0 +1,112 @@
+"""The forecast stage of a run: one prediction, and every table that follows from its draws."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+import pandas as pd
+
+from ...data.hubs.submissions import Submitter
+from ...data.known import Known
+from ...data.notices import Notice, notice
+from ...data.results import StageResult, bands
+from ...data.series import Series
+from ...data.storage.csv_text import to_csv
+from ..forecasters.interface import Trained
+from ..forecasting.prediction import Prediction, predict, with_scenarios
+from ..forecasting.scenario_effects import has_stringency, stringency_path
+from ..forecasting.weeks import reported_weeks, week_ends
+from ..settings import DEFAULT_SEED, NO_CHANGE, IntensiveCareSettings, Scenario
+from .beds import bed_tables
+from .season import Season, season_end
+from .stored_draws import DRAWS_FILE, draws_table, to_parquet
+from .submission import last_week_for, submission_rows
+from .weekly_tables import Horizons, forecast_table, ratios_table, totals_table
+
+STAGE = "forecast"
+# The place's rows for a hub. A folder of several places puts them together.
+SUBMISSION_ROWS = "submission.csv"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a run asks of its forecast."""
+
+    weeks: int
+    scenarios: Sequence[Scenario] = ()
+    intensive_care: IntensiveCareSettings = field(default_factory=IntensiveCareSettings)
+    seed: int = DEFAULT_SEED
+    hub: Submitter | None = None
+
+    def horizons(self, series: Series) -> Horizons:
+        return Horizons.counted(series.as_of + timedelta(1), week_ends(series, self.weeks))
+
+
+def forecast_stage(name: str, trained: Trained, known: Known, place: str, request: Request) -> StageResult:
+    series = known.places[place]
+    horizons = request.horizons(series)
+    hub = request.hub
+    origin = hub.hub.origin_from(series.as_of + timedelta(hub.hub.known_days_before)) if hub else None
+    end_of_season = season_end(series, horizons.forecast_date)
+    needed = [horizons.ends[-1], end_of_season, hub and origin and last_week_for(hub, origin)]
+    until = max(day for day in needed if isinstance(day, date))
+
+    prediction = predict(name, trained, known, place, until, request.scenarios, request.seed)
+    season = Season(prediction, horizons.forecast_date) if end_of_season else None
+    result = summarised(with_scenarios(prediction, request.scenarios, season and season.typical_total), request)
+    tables = {**result.tables, **(season.tables(horizons.ends) if season else {})}
+    files = dict(result.files)
+    if hub and origin:
+        files[SUBMISSION_ROWS] = to_csv(submission_rows(hub, prediction, origin))
+    return StageResult(STAGE, tables=tables, notices=result.notices, files=files)
+
+
+def summarised(prediction: Prediction, request: Request) -> StageResult:
+    """The tables that depend on the scenarios."""
+    series = prediction.series
+    futures = prediction.futures
+    horizons = request.horizons(series)
+    tables = {
+        **futures.tables,
+        "forecast": forecast_table(prediction, horizons),
+        "scenario_totals": totals_table(prediction, horizons.ends),
+        "reported_weeks": reported_weeks(series),
+        **bed_tables(prediction, horizons.ends, request.intensive_care, request.seed),
+    }
+    if len(futures.weekly) > 1:
+        tables["scenario_ratios"] = ratios_table(prediction, horizons)
+    if futures.reproduction_numbers or has_stringency(series):
+        tables["scenario_paths"] = pd.concat(_paths(prediction, request.scenarios, horizons.ends[-1]))
+    if futures.training:
+        rows = [(name, own.places, own.weeks, own.through, own.weight) for name, own in futures.training.items()]
+        tables["learning"] = pd.DataFrame(rows, columns=["target", "places", "weeks", "through", "weight"])
+    files = {**futures.files, DRAWS_FILE: to_parquet(draws_table(prediction, horizons.ends))}
+    notices = [*_distinct(futures.notices), *_not_forecast(prediction)]
+    return StageResult(STAGE, tables=tables, notices=tuple(notices), files=files)
+
+
+def _paths(prediction: Prediction, scenarios: Sequence[Scenario], last: date) -> Iterator[pd.DataFrame]:
+    """Each day's stringency, and the effective reproduction number where the forecaster gives one."""
+    series = prediction.series
+    dates = pd.date_range(series.last_day + timedelta(1), last)
+    by_name = {scenario.name: scenario for scenario in (NO_CHANGE, *scenarios)}
+    for name in prediction.futures.weekly:
+        numbers = prediction.futures.reproduction_numbers.get(name)
+        columns = {} if numbers is None else bands(numbers[:, : len(dates)])
+        stringency = stringency_path(by_name[name], series, len(dates))
+        yield pd.DataFrame({"scenario": name, "date": dates, "stringency": stringency, **columns})
+
+
+def _distinct(notices: Sequence[Notice]) -> list[Notice]:
+    return [one for at, one in enumerate(notices) if one not in notices[:at]]
+
+
+def _not_forecast(prediction: Prediction) -> Iterator[Notice]:
+    """Most sources have no beds, so their absence is worth a note only where there once were some."""
+    series = prediction.series
+    for target in series.disease.targets:
+        if target.name in prediction.futures.kept or (target.is_level and target not in series.targets):
+            continue
+        reports = series.reports_of(target)
+        is_reported = len(reports) and reports.index[-1] > pd.Timestamp(series.last_day - timedelta(weeks=4))
+        yield notice("not_offered" if is_reported else "not_forecast", target=target.label_in())

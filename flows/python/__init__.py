@@ -1,0 +1,1 @@
+"""What `import sircast` offers: the commands as functions, which need no folder and no server."""

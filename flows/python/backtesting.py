@@ -1,0 +1,93 @@
+"""`sircast.backtest` and `sircast.score`."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from ...calibrate.evaluation.scoring import summarise
+from ...data.storage.csv_text import with_dates
+from ...ingest.frames import stored_frame
+from ..backtesting.job import backtest_tables
+from ..backtesting.scoring_files import score_file
+from ..study import Study
+from .forecasting import Forecast
+from .keywords import Source, as_list, day_from, names_of, study_of
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest:
+    """The tables of a backtest's folder, with real dates."""
+
+    summary: pd.DataFrame
+    phases: pd.DataFrame
+    scores: pd.DataFrame
+    quantiles: pd.DataFrame  # the rows of `forecast.csv`
+    fallbacks: pd.DataFrame
+
+    def __repr__(self) -> str:
+        if self.summary.empty:
+            return "No forecast week has been observed yet, so nothing is scored."
+        overall = self.summary.query("location == 'all' and horizon == 'all'")
+        shown = overall.filter(["forecaster", "target", "forecasts", "relative_wis", "covered_50", "covered_95"])
+        return f"{shown.to_string(index=False, float_format='{:.2f}'.format)}\nFallbacks: {len(self.fallbacks):,}"
+
+
+def backtest(
+    data: Source | None,
+    first: date | str,
+    last: date | str,
+    *,
+    forecaster: object = None,
+    weeks: int | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    study: Study | str | Path | None = None,
+    **flags: object,
+) -> Backtest:
+    """Forecast from each date of a range, by one forecaster or a list of them, and score the forecasts.
+
+    The further keywords are the flags of `sircast backtest`. It works in this process unless `workers` is given.
+    """
+    given = as_list(forecaster)
+    with ExitStack() as stack:
+        if data is not None:
+            flags["source"] = stack.enter_context(stored_frame(data))
+        settings = {} if weeks is None else {"backtest": {"weeks": weeks}}
+        chosen = study_of(study, flags | {"forecaster": names_of(given)}, settings)
+        days = day_from(first, "first"), day_from(last, "last")
+        cores = workers if workers or scheduler else 1
+        folder = None if out is None else Path(out)
+        tables = backtest_tables(chosen, *days, folder, (), cores, scheduler, given, quiet=True)
+    names = ("summary", "phases", "scores", "forecast", "fallbacks")
+    return Backtest(*(_tidy(tables, name) for name in names))
+
+
+def _tidy(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
+    return with_dates(tables.get(name, pd.DataFrame())).reset_index(drop=True)
+
+
+def score(
+    forecasts: Source | Forecast,
+    data: Source,
+    *,
+    each: bool = False,
+    model: str | None = None,
+    reference: Source | None = None,
+    reference_model: str | None = None,
+    hub: str | None = None,
+    **flags: object,
+) -> pd.DataFrame:
+    """Score quantile forecasts against a DataFrame or a source, as `sircast score` does."""
+    with ExitStack() as stack:
+        rows = forecasts.quantiles if isinstance(forecasts, Forecast) else forecasts
+        path = Path(stack.enter_context(stored_frame(rows)))
+        theirs = None if reference is None else Path(stack.enter_context(stored_frame(reference)))
+        flags["source"] = stack.enter_context(stored_frame(data))
+        options = study_of(None, flags).data.model_dump(include=set(flags))
+        scores, _ = score_file(path, model, options, hub, theirs, reference_model)
+    return scores if each else summarise(scores)

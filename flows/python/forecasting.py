@@ -1,0 +1,113 @@
+"""`sircast.forecast`: one place's forecast, with the numbers of `sircast run` and without its slower stages."""
+
+import io
+import tempfile
+import weakref
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from ...calibrate.forecasters.choosing import uses_transmission
+from ...calibrate.forecasters.interface import Forecaster
+from ...calibrate.summaries.stored_draws import DRAWS_FILE
+from ...data.errors import InputError
+from ...data.futures import KEEP
+from ...data.results import StageResult
+from ...data.storage.csv_text import with_dates
+from ...data.storage.run_folder import Run
+from ...ingest.frames import stored_frame
+from ...reports.plots import Plot, forecast_plot
+from ..forecasters import only_forecaster, trained_on
+from ..output import write
+from ..reading import read_data
+from ..running.pipeline import RunJob, run_here
+from ..running.place_stages import Place, content_of_results, forecast_of, recent_fit
+from ..runtime.stages import Stages
+from ..study import Study
+from .keywords import Source, as_list, names_of, study_of
+
+
+class Forecast:
+    """One place's forecast under each scenario."""
+
+    def __init__(self, place: Place, forecaster: Forecaster, result: StageResult, others: list[StageResult]) -> None:
+        self._place = place
+        self._forecaster = forecaster
+        self._result = result
+        self._content = content_of_results(place, [*others, result], {})
+
+    @cached_property
+    def quantiles(self) -> pd.DataFrame:
+        """The rows of `forecast.csv`, with real dates."""
+        return with_dates(self._result.tables["forecast"])
+
+    @cached_property
+    def draws(self) -> pd.DataFrame:
+        """The rows of `draws.parquet`. A draw's number names the same future in every scenario, target and week."""
+        content = self._result.files[DRAWS_FILE]
+        assert isinstance(content, bytes)
+        return pd.read_parquet(io.BytesIO(content))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those that a report would open with."""
+        return self._content.manifest["warnings"]
+
+    def plot(self, target: str | None = None, scenario: str = KEEP) -> Plot:
+        """The report's fan chart, by default of the leading target."""
+        with self._as_a_run() as run:
+            return forecast_plot(run, target, scenario)
+
+    def save(self, folder: str | Path) -> Run:
+        """As the run folder of `sircast run`. Its other fits, its track record and its reports are made now."""
+        with Stages(quiet=True) as stages:
+            return run_here(self._place, self._forecaster, Path(folder), stages)
+
+    @contextmanager
+    def _as_a_run(self) -> Iterator[Run]:
+        with tempfile.TemporaryDirectory() as folder:
+            yield write(Path(folder), self._content, draw=False)
+
+    def __repr__(self) -> str:
+        series = self._place.series
+        shown = self.quantiles.query("scenario == @KEEP and horizon <= 4 and quantile in (0.025, 0.5, 0.975)")
+        table = shown.pivot(index=["target", "target_end_date"], columns="quantile", values="value")
+        heading = f"{series.location.name}, as of {series.as_of}, by '{self._forecaster.name}', if nothing changes:"
+        return "\n".join([heading, table.to_string(), *(f"Warning: {text}" for text in self.warnings)])
+
+
+def forecast(
+    data: Source | None = None,
+    *,
+    forecaster: object = None,
+    weeks: int | None = None,
+    study: Study | str | Path | None = None,
+    **flags: object,
+) -> Forecast:
+    """Forecast one place from a DataFrame or a source. The further keywords are the flags of `sircast run`."""
+    given = as_list(forecaster)
+    with ExitStack() as stack:
+        if data is not None:
+            flags["source"] = stack.enter_context(stored_frame(data))
+        tables = {} if weeks is None else {"forecast": {"weeks": weeks}}
+        chosen = study_of(study, flags | {"forecaster": names_of(given)}, tables)
+        found = _forecast(chosen, only_forecaster(chosen, given))
+        # Saving may still read the DataFrame's other places.
+        weakref.finalize(found, stack.pop_all().close)
+    return found
+
+
+def _forecast(study: Study, forecaster: Forecaster) -> Forecast:
+    data = read_data(study, Stages(quiet=True))
+    series, *others = data.places.values()
+    if others:
+        raise InputError("sircast.forecast takes one place at a time. Give `country`, or use `sircast run`.")
+    if isinstance(series, InputError):
+        raise series
+    place = RunJob(study, forecaster, data).place(series, data.archive())
+    trained = trained_on(forecaster, place.known())
+    recent = recent_fit(place) if series.disease.is_calibrated and uses_transmission(forecaster) else None
+    return Forecast(place, forecaster, forecast_of(place, trained, recent), [recent] if recent else [])

@@ -1,0 +1,64 @@
+"""Turns a function's keywords, which are the commands' flags, into a study."""
+
+from collections.abc import Mapping
+from datetime import date, datetime
+from pathlib import Path
+
+import pandas as pd
+
+from ...data.errors import InputError, suggest
+from ...data.storage.manifest import Stored
+from ...data.toml_files import merged
+from ...ingest.options import DataOptions
+from ..study import Study, load_study
+
+Source = pd.DataFrame | str | Path
+# By keyword, the table of the study that holds it, and its key there.
+_STUDY_KEYS = {
+    "model": ("model", "name"),
+    "set": ("model", "set"),
+    "hub": ("hub", "name"),
+    "hub_tasks": ("hub", "tasks"),
+    "every": ("backtest", "every"),
+    "actual_stringency": ("backtest", "actual_stringency"),
+    **{name: ("data", name) for name in DataOptions.model_fields},
+}
+_TOP_KEYS = ("seed", "language", "scenarios", "forecaster")
+
+
+def study_of(study: Study | str | Path | None, keywords: Mapping[str, object], tables: Stored | None = None) -> Study:
+    """The keywords and further `tables`, over a study or its file."""
+    changes: Stored = tables or {}
+    for name, value in keywords.items():
+        if name not in (*_STUDY_KEYS, *_TOP_KEYS):
+            raise InputError(f"There is no keyword '{name}'. {suggest(name, [*_STUDY_KEYS, *_TOP_KEYS])}")
+        if value is None:
+            continue
+        value = str(value) if isinstance(value, Path) else value
+        table, key = _STUDY_KEYS.get(name, (None, name))
+        (changes.setdefault(table, {}) if table else changes)[key] = day_from(value, name) if name == "as_of" else value
+    if isinstance(study, Study):
+        given = study.model_dump(mode="json", by_alias=True, exclude_unset=True)
+        return load_study(None, merged(given, changes))
+    return load_study(study, changes)
+
+
+def day_from(value: object, keyword: str) -> date:
+    if isinstance(value, date):
+        return value.date() if isinstance(value, datetime) else value
+    try:
+        return date.fromisoformat(str(value))
+    except ValueError:
+        raise InputError(f"{keyword}={value!r} is not a date. Write it as YYYY-MM-DD.") from None
+
+
+def as_list(forecaster: object) -> list[object]:
+    """None, one forecaster or several."""
+    if forecaster is None:
+        return []
+    return list(forecaster) if isinstance(forecaster, list | tuple) else [forecaster]
+
+
+def names_of(forecasters: list[object]) -> list[str] | None:
+    """As a study records them."""
+    return [one if isinstance(one, str) else str(getattr(one, "name", one)) for one in forecasters] or None

@@ -1,0 +1,47 @@
+"""A source's rows, from which any place's clean series is made as it stood on any day."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+
+from ..data.disease import Disease
+from ..data.errors import InputError
+from ..data.known import Known
+from ..data.series import Reported, Series
+from .cleaning.series import clean
+
+# By label: each place's rows, or what is wrong with them.
+Rows = Mapping[str, Reported | InputError]
+
+
+@dataclass(frozen=True, eq=False)
+class SourceArchive:
+    disease: Disease
+    digest: str
+    chosen: Mapping[str, Reported]  # the places that were asked for, aggregates among them
+    every_place: Callable[[], Rows]  # reads the whole source, which a forecast from a stored learner is spared
+    illness_days: int | None = None
+
+    def labels(self) -> Sequence[str]:
+        return sorted(self.every_place())
+
+    def series(self, label: str, day: date) -> Series:
+        found = self.chosen[label] if label in self.chosen else self.every_place()[label]
+        if isinstance(found, InputError):
+            raise found
+        return clean(found, day, self.illness_days)
+
+    def known_on(self, day: date) -> Known:
+        return Known(self, day)
+
+    def known_with(self, series: Series) -> Known:
+        """On the day of a series that has been cleaned already."""
+        return Known(self, series.as_of, [series])
+
+    def for_worker(self, labels: Sequence[str], with_other_places: bool) -> "SourceArchive":
+        """One that needs no file, and so can be sent to another process or machine."""
+        chosen = {label: self.chosen[label] for label in labels if label in self.chosen}
+        if with_other_places:
+            return replace(self, chosen=chosen, every_place=partial(dict, self.every_place()))
+        return replace(self, chosen=chosen, every_place=partial(dict, chosen), digest=f"{self.digest}-part")

@@ -1,0 +1,63 @@
+"""A report's chart on its own, for a notebook or a file."""
+
+import base64
+from dataclasses import dataclass, replace
+from html import escape
+from pathlib import Path
+
+import vl_convert
+
+from ..data.errors import InputError, suggest
+from ..data.storage.run_folder import Run
+from .design import drawing
+from .design.language import speaking
+from .scenarios import forecast_figures
+from .scenarios.outlook import Outlook
+
+_WIDTH = 680
+_HEIGHT = 320
+
+
+@dataclass(frozen=True, repr=False)
+class Plot:
+    """It shows itself in a notebook."""
+
+    title: str
+    caption: str
+    svg: str
+
+    def save(self, path: str | Path) -> None:
+        """As SVG, PNG or PDF, by the ending of its name."""
+        formats = {
+            ".svg": str.encode,
+            ".png": lambda svg: vl_convert.svg_to_png(svg, scale=2),
+            ".pdf": vl_convert.svg_to_pdf,
+        }
+        ending = Path(path).suffix.lower()
+        if ending not in formats:
+            raise InputError(f"{path}: a plot is saved as .svg, .png or .pdf.")
+        Path(path).write_bytes(formats[ending](self.svg))
+
+    def __repr__(self) -> str:
+        return f"<sircast Plot: {self.title}; see save()>"
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+    def _repr_html_(self) -> str:
+        source = f"data:image/svg+xml;base64,{base64.b64encode(self.svg.encode()).decode()}"
+        return f'<img alt="{escape(self.title)}" src="{source}"><p>{escape(self.caption)}</p>'
+
+
+def forecast_plot(run: Run, target: str | None, scenario: str) -> Plot:
+    with speaking(run.manifest["language"]):
+        outlook = Outlook(run)
+        targets = {own.name: own for own in outlook.targets}
+        for name, known in ((target or outlook.leading.name, targets), (scenario, outlook.scenarios)):
+            if name not in known:
+                raise InputError(f"This forecast has no '{name}'. {suggest(name, known)}")
+        figure = forecast_figures.fan(outlook, scenario, targets[target or outlook.leading.name], _HEIGHT)
+        (chart,) = filter(None, figure.charts)
+        title = f"{outlook.place}: {chart.title}"
+        titled = replace(chart, spec=chart.spec | {"title": title, "background": "white"})
+        return Plot(title, figure.caption, drawing.to_svg(titled, _WIDTH))
