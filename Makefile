@@ -1,17 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
-# One more than two cores, since some tests wait for a server or a schedule.
+# One more than two cores, since the slow tests wait for a server or a schedule.
 WORKERS ?= 3
 
-.PHONY: run test quick lowest lint docs benchmark constraints
+.PHONY: run test slow quick lowest lint docs benchmark constraints
 
 # The main job, offline, on the simulated example.
 run: $(READY)
 	$(BIN)/sircast run --source example --out runs/example
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
+
+# What waits for a server, a cluster or a clock, follows the manual's walkthroughs, or fits real countries.
+slow: $(READY)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal -m slow
 
 # What needs no sampler, server or browser.
 QUICK = tests/data tests/test_layout.py tests/release/test_interface.py tests/models/compartment/test_analysis.py \

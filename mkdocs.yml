@@ -49,6 +49,7 @@ nav:
       - data.md
       - study.md
       - forecasts.md
+      - forecasters.md
       - reports.md
       - models.md
       - calibration.md

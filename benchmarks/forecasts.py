@@ -5,42 +5,38 @@
 """
 
 import sys
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from sircast.calibrate import fit_recent, project
-from sircast.calibrate.evaluation.backtest import Forecaster
-from sircast.calibrate.evaluation.scoring import KEYS, observed_weeks, score
-from sircast.calibrate.forecasters.learned.daily import Lessons
-from sircast.data import Series
-from sircast.flows import Study
-from sircast.ingest.cleaning.series import clean
-from sircast.ingest.loading import fetch_inputs, read_series
-from sircast.ingest.options import DataOptions
+import sircast
+from sircast.calibrate.evaluation.scoring import KEYS
 
-SUNDAYS = [day.date() for day in pd.date_range("2021-03-07", "2022-03-06", freq="7D")]
-STUDY = Study()
+MONDAYS = pd.date_range("2021-03-08", "2022-03-07", freq="7D")
+COUNTS = ["new_cases", "new_deaths"]
 
 
-def quickly(series: Series) -> pd.DataFrame:
-    """From the place's own data alone."""
-    return Forecaster(STUDY.model, STUDY.recent, STUDY.forecast, STUDY.seed)(series, Lessons(series.as_of), 4)
-
-
-def cuts(places: list[Series], every: int) -> Iterator[Series]:
-    """Every so many Sundays, staggered from place to place."""
-    for index, series in enumerate(places):
-        for sunday in SUNDAYS[index % every :: every]:
-            if (cut := clean(series.published, sunday)).as_of == sunday:
-                yield cut
-
-
-def changed(series: Series, change: Callable[[pd.DataFrame], pd.DataFrame]) -> Series:
-    table = series.published.table.copy()
-    table[["new_cases", "new_deaths"]] = change(table[["new_cases", "new_deaths"]])
-    return clean(replace(series.published, table=table))
+def compare_with_emcee(table: pd.DataFrame) -> None:
+    """On every 13th Monday, staggered from place to place. The transmission model is alone, so that a gap shows."""
+    quick = []
+    sampled = []
+    for index, (_, rows) in enumerate(table.groupby("iso_code")):
+        mondays = MONDAYS[index % 13 :: 13]
+        quick.append(sircast.backtest(rows, mondays[0], mondays[-1], every=13, forecaster="transmission").quantiles)
+        for sunday in mondays - pd.Timedelta(days=1):
+            found = sircast.forecast(rows, as_of=sunday, weeks=4, scenarios=[], forecaster="transmission")
+            sampled.append(found.quantiles)
+    both = pd.concat(quick).merge(pd.concat(sampled), on=[*KEYS, "scenario", "quantile"], suffixes=("_quick", "_emcee"))
+    shown = both.query("quantile in (0.025, 0.5, 0.975)")
+    gaps = np.abs(np.log1p(shown["value_quick"]) - np.log1p(shown["value_emcee"])).groupby(shown["quantile"]).median()
+    quick_score, sampled_score = (
+        sircast.score(both[[*KEYS, "quantile"]].assign(value=both[column]), table, each=True)
+        .groupby("target")["wis_log"]
+        .sum()
+        for column in ("value_quick", "value_emcee")
+    )
+    print(f"{len(sampled)} forecasts. Median relative gap to emcee, by quantile: {gaps.round(3).to_dict()}")
+    print(f"Score on the log scale, relative to emcee: {(quick_score / sampled_score).round(3).to_dict()}")
 
 
 def on_wednesdays(counts: pd.DataFrame) -> pd.DataFrame:
@@ -54,25 +50,18 @@ def a_handful(counts: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(kept, counts.index, counts.columns)
 
 
+def coverage(table: pd.DataFrame, change: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
+    places = (rows.set_index("date") for _, rows in table.groupby("iso_code"))
+    thinned = pd.concat(rows.assign(**change(rows[COUNTS])) for rows in places)
+    scores = sircast.backtest(thinned, MONDAYS[0], MONDAYS[-1], every=4, country="all").scores
+    return scores.groupby("target")[["covered_50", "covered_95"]].mean().round(2)
+
+
 def main(source: str) -> None:
-    options = DataOptions(source=source, country=("all",))
-    places = [series for series in read_series(fetch_inputs(options), options).values() if isinstance(series, Series)]
-    observed = pd.concat(map(observed_weeks, places))
-    sample = list(cuts(places, 13))
-    quick = pd.concat(map(quickly, sample))
-    full = pd.concat(project(cut, fit_recent(cut)).tables["forecast"].query("horizon <= 4") for cut in sample)
-    both = quick.merge(full, on=[*KEYS, "quantile"]).query("quantile in (0.025, 0.5, 0.975)")
-    apart = np.abs(np.log1p(both["value_x"]) - np.log1p(both["value_y"])).groupby(both["quantile"]).median()
-    ratio = (
-        score(quick, observed).groupby("target")["wis_log"].sum()
-        / score(full, observed).groupby("target")["wis_log"].sum()
-    )
-    print(f"{len(sample)} forecasts. Median relative gap to emcee, by quantile: {apart.round(3).to_dict()}")
-    print(f"Score on the log scale, relative to emcee: {ratio.round(3).to_dict()}")
+    table = pd.read_csv(source, parse_dates=["date"]).drop(columns=["total_cases", "total_deaths"], errors="ignore")
+    compare_with_emcee(table)
     for name, change in (("One report a week", on_wednesdays), ("A handful of cases", a_handful)):
-        thinned = [changed(series, change) for series in places]
-        scores = score(pd.concat(map(quickly, cuts(thinned, 4))), pd.concat(map(observed_weeks, thinned)))
-        print(name, scores.groupby("target")[["covered_50", "covered_95"]].mean().round(2), sep="\n")
+        print(name, coverage(table, change), sep="\n")
 
 
 if __name__ == "__main__":

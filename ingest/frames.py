@@ -38,7 +38,7 @@ def _with_plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def _unambiguous(value: float) -> str:
+def _unambiguous(value: object) -> str:
     """In a file, 1.234 might mean over a thousand. A fourth decimal settles that it does not."""
     text = f"{value:.15g}"
     return f"{text}0" if len(text.partition(".")[2]) == 3 and "e" not in text else text

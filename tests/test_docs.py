@@ -51,7 +51,14 @@ def publishers(server, monkeypatch):
     server.serve = lambda request: reply(request, 200, tables[request.path[1:]].to_csv(index=False).encode())
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if indented_commands(page)])
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] if page in WALKTHROUGHS else [])
+        for page in PAGES
+        if indented_commands(page)
+    ],
+)
 def test_a_pages_commands_work_in_their_order(page, cli, clone, publishers, request):
     for command in indented_commands(page):
         if command.startswith("sircast run"):
@@ -98,14 +105,16 @@ def test_the_documented_model_file_is_a_model(tmp_path):
 @pytest.mark.parametrize(
     ("page", "block", "printed"),
     [
-        ("python.md", 0, "1.8145"),
-        ("python.md", 1, "stringency_effect"),
-        ("python.md", 2, "height"),
+        ("python.md", 0, "relative_wis"),
+        ("python.md", 1, "1.8145"),
+        ("python.md", 2, "stringency_effect"),
+        ("python.md", 3, "height"),
         ("household.md", 0, "2.409"),
     ],
 )
 def test_the_documented_python_runs(capsys, clone, page, block, printed):
-    exec(blocks(page, "python")[block], {})
+    with pd.option_context("display.max_columns", None):
+        exec(blocks(page, "python")[block], {})
     assert printed in capsys.readouterr().out
 
 

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -75,3 +76,16 @@ def test_a_command_imports_only_what_it_needs(arguments, spared):
         .split()
     )
     assert "typer" in modules and not spared & set(modules)
+
+
+def test_no_folder_has_more_than_twelve_modules():
+    counts = Counter(path.parent for folder in ALLOWED for path in (ROOT / folder).rglob("[!_]*.py"))
+    assert len(counts) > 20 and {folder: count for folder, count in counts.items() if count > 12} == {}
+
+
+def test_few_lines_ask_whether_a_disease_is_seasonal():
+    trees = [
+        ast.parse(path.read_text(encoding="utf-8")) for folder in ALLOWED for path in (ROOT / folder).rglob("*.py")
+    ]
+    reads = [node for tree in trees for node in ast.walk(tree) if getattr(node, "attr", "") == "seasonal"]
+    assert 0 < len(reads) <= 8

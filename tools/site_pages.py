@@ -60,7 +60,7 @@ def _commands_page() -> str:
 
 def _interface_page() -> str:
     parts = ["# Python interface", "The public names, from the source. [Python](python.md) shows them in use."]
-    for package in (f"sircast.{name}" for name in PACKAGES):
+    for package in ("sircast", *(f"sircast.{name}" for name in PACKAGES)):
         module = import_module(package)
         parts += [f"## {package}", module.__doc__, *(f"::: {package}.{name}" for name in module.__all__)]
     return "\n\n".join(parts)

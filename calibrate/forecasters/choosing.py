@@ -6,6 +6,7 @@ import importlib.util
 import inspect
 import re
 import sys
+from copy import copy
 from pathlib import Path
 from types import ModuleType
 from typing import cast
@@ -29,8 +30,9 @@ _WEIGHTED = re.compile(r"(?:(\d*\.?\d+)\s*\*\s*)?(.*)", re.S)
 def forecaster_of(given: object, disease: Disease) -> Forecaster:
     """From its name, or from a user's object or class."""
     if isinstance(given, Blend):
-        first, second = (forecaster_of(member, disease) for member in given.given)
-        return _named_as(Blend(first, second, given.constants.weight, fading=given.constants.fading), given.name)
+        blend = copy(given)
+        blend.given = (forecaster_of(given.given[0], disease), forecaster_of(given.given[1], disease))
+        return blend
     if not isinstance(given, str):
         return _users_own(given, repr(given))
     terms = [_term(text.strip(), given) for text in given.split("+")]
@@ -40,11 +42,6 @@ def forecaster_of(given: object, disease: Disease) -> Forecaster:
         total += weight
         forecaster = Blend(forecaster, _named(name, disease), weight / total)
     return forecaster
-
-
-def _named_as(blend: Blend, name: str) -> Blend:
-    blend.name = name
-    return blend
 
 
 def _term(text: str, whole: str) -> tuple[float, str]:

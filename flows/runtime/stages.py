@@ -49,9 +49,11 @@ class Stages:
                 earlier()
             return self._timed(name, work)
 
+        result: Callable[[], Result]
         if self._threads:
             self._pool = self._pool or ThreadPool(self._threads)
-            result = self._pool.apply_async(copy_context().run, (in_its_turn,)).get
+            context = copy_context()  # it holds the flow that is running
+            result = self._pool.apply_async(lambda: context.run(in_its_turn)).get
         else:
             result = cache(in_its_turn)
         self._started.append((name, label, result))

@@ -5,13 +5,20 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate import calibrate_household, fit_recent, project
-from sircast.calibrate.forecasters.transmission.paths import Chance, run_forward
+from sircast.calibrate.forecasters.transmission.constants import TransmissionConstants
+from sircast.calibrate.forecasters.transmission.daylight import seasonality
+from sircast.calibrate.forecasters.transmission.paths import Innovations, log_usual_level, run_forward
 from sircast.calibrate.forecasting.weeks import reporting_calendar, week_ends
+from sircast.calibrate.least_squares import FitFailed
 from sircast.calibrate.settings import ForecastSettings, HouseholdSettings, ModelSettings, Scenario
-from sircast.calibrate.transmission.current_state import quick_present
+from sircast.calibrate.transmission.current_state import quick_state
 from sircast.calibrate.transmission.epidemic import Epidemic
+from sircast.data.series import Location
 from sircast.models.household import Households
 from support.files import series_of
+from support.forecasts import forecast_of, medians
+
+NO_LONGER_NEW = "2023-01-02"  # a Monday on which COVID-19 is no longer expected to have more cases ahead than behind
 
 
 def weeks(result):
@@ -46,7 +53,7 @@ def test_scenarios_are_identical_until_they_diverge_and_keep_needs_no_history(ex
 
 
 def test_a_steady_epidemic_is_forecast_to_stay_so_with_its_fatality_ratio():
-    series = series_of([1000] * 97, deaths=20, population=1e9)  # to a Saturday
+    series = series_of([1000] * 97, deaths=20, population=1e9, first=NO_LONGER_NEW)  # to a Saturday
     table = weeks(project(series, fit_recent(series), settings=ForecastSettings(weeks=4))).loc["keep"]
     assert table[0.5].tolist() == pytest.approx([7000] * 4 + [140] * 4, rel=0.03)
     assert (np.diff((table[0.975] - table[0.025])["cases"]) > 0).all()
@@ -66,29 +73,29 @@ def test_a_change_of_policy_waits_for_the_reports_and_then_wears_off(example, ex
 def test_an_epidemic_that_has_ebbed_can_return():
     days = np.arange(230)
     series = series_of(np.round(20 + 3000 / np.cosh((days - 120) / 22) ** 2), population=4e6)
-    table = weeks(project(series, fit_recent(series))).loc[("keep", "cases")]
+    table = weeks(forecast_of(series, weeks=26)).loc[("keep", "cases")]
     assert table.loc[26, 0.5] > table.loc[1, 0.5] and table.loc[26, 0.975] > 7 * 3000 > 500 > table.loc[26, 0.025]
 
 
 def test_few_deaths_get_a_small_forecast_with_a_range():
     series = series_of([20] * 97, deaths=[1] * 5 + [0] * 92)
-    week = weeks(project(series, fit_recent(series), settings=ForecastSettings(weeks=4))).loc[("keep", "deaths", 4)]
+    week = weeks(forecast_of(series)).loc[("keep", "deaths", 4)]
     assert week[0.5] == 0 < week[0.99] < 20
 
 
 def test_the_weekday_pattern_of_deaths_does_not_move_their_forecast():
-    deaths, medians = [0, 90, 110, 100, 100, 90, 10] * 15, []
+    deaths, found = [0, 90, 110, 100, 100, 90, 10] * 15, []
     for days in (97, 99):  # to a Saturday, and to a Monday
         series = series_of([3000] * days, deaths=deaths[:days], population=4e7)
-        table = project(series, fit_recent(series), settings=ForecastSettings(weeks=4)).tables["forecast"]
+        table = forecast_of(series).tables["forecast"]
         week = table[(table["target"] == "deaths") & (table["target_end_date"].astype(str) == "2021-04-24")]
-        medians.append(week.set_index("quantile")["value"][0.5])
-    assert medians == pytest.approx([500, 500], rel=0.06)
+        found.append(week.set_index("quantile")["value"][0.5])
+    assert found == pytest.approx([500, 500], rel=0.06)
 
 
 def test_an_epidemic_that_is_over_is_forecast_in_whole_counts_with_zero():
     series = series_of([5] * 30 + [1] * 9 + ([0] * 8 + [1]) * 2 + [0] * 60)
-    result = project(series, fit_recent(series))
+    result = forecast_of(series, weeks=26)
     assert weeks(result).loc[("keep", "cases", 1), 0.5] == 0
     assert [(notice.key, notice.values["target"]) for notice in result.notices] == [("not_forecast", "deaths")]
 
@@ -98,7 +105,7 @@ def test_an_epidemic_that_is_over_is_forecast_in_whole_counts_with_zero():
 )
 def test_horizon_one_is_the_week_that_holds_the_day_after_as_of(days, end, already):
     series = series_of([100] * days)
-    first = project(series, fit_recent(series)).tables["forecast"].iloc[0]
+    first = forecast_of(series, weeks=26).tables["forecast"].iloc[0]
     assert (first["forecast_date"], str(first["target_end_date"])) == (series.as_of + pd.Timedelta(days=1), end)
     calendar = calendar_of(series, 2, 14)
     assert calendar.reported.tolist() == [100 * already, 0] and calendar.weights.sum(axis=0) == pytest.approx(
@@ -163,9 +170,55 @@ def test_a_campaign_starts_on_its_date_and_takes_its_share_of_the_population_eac
 
 def test_a_burst_of_transmission_among_few_susceptible_does_not_blow_up():
     series = series_of([1000] * 97, population=1e6)
-    present = quick_present(series, draws=50)
+    present = quick_state(series, draws=50)
     state = np.tile([6e3, 2e3, 4e4, 5.2e4], (len(present), 1))
-    chance = Chance(np.full((28, len(present)), 3.0), *np.zeros((2, 4, len(present))))
-    path = run_forward(series, replace(present, state=state), chance, np.zeros((28, 1)), None)
+    chance = Innovations(np.full((28, len(present)), 3.0), *np.zeros((2, 4, len(present))))
+    path = run_forward(series, replace(present, state=state), chance, np.zeros((28, 1)), None, TransmissionConstants())
     # All who were susceptible or exposed become cases, and some of the immune, once they have lost their immunity.
     assert (path.daily.sum(axis=1) > 7e3).all() and (path.daily.sum(axis=1) < 2e4).all()
+
+
+def test_the_usual_level_does_not_depend_on_how_the_file_begins():
+    plain, led_in = series_of([1000] * 100, first="2021-01-11"), series_of([10] * 7 + [1000] * 100)
+    usual = [np.expm1(log_usual_level(series, 1)[0]) for series in (plain, led_in)]
+    # The mean of the days is 6% lower, and 15 months after it emerged the disease keeps half of its early rise.
+    assert usual == pytest.approx([7001 * np.exp(1.8 * (1 - 454 / 365 / 2.5))] * np.array([1, 100_070 / 107_000]), 0.01)
+
+
+@pytest.mark.parametrize(("code", "expected"), [("HRV", 1), ("KEN", 0), ("NZL", -(39.5 - 15) / 30), (None, 0)])
+def test_the_year_counts_in_full_far_from_the_equator_and_turns_over_in_the_south(code, expected):
+    assert seasonality(Location("Somewhere", code)) == pytest.approx(expected, abs=0.03)
+
+
+def test_a_steady_epidemic_is_drawn_up_before_winter_and_down_after_it():
+    def three_months_on(first):
+        series = series_of([1000] * 370, first=first, population=1e9)
+        croatia = Location("Croatia", "HRV")
+        return medians(
+            forecast_of(
+                replace(series, location=croatia, published=replace(series.published, location=croatia)), weeks=13
+            ),
+            "cases",
+        )[-1]
+
+    assert three_months_on("2023-08-28") > 1.3 * 7000 > 7000 > 1.1 * three_months_on("2023-02-27")
+
+
+def test_a_model_with_waning_of_its_own_gets_no_more():
+    def forecast(model, immunity_days):
+        series = series_of([1000] * 70, population=3e6)
+        disease = series.disease.model_copy(update={"immunity_days": immunity_days})
+        series = replace(series, published=replace(series.published, disease=disease))
+        return medians(
+            forecast_of(series, weeks=13, setup={"model": ModelSettings(name=model), "quick_draws": 200}), "cases"
+        )[-1]
+
+    assert forecast("sirs", 20) == forecast("sirs", None) and forecast("sir", 20) > forecast("sir", None)
+
+
+def test_a_projection_that_leaves_the_models_range_is_a_failed_fit():
+    series = series_of([1000] * 97)
+    state = quick_state(series, draws=50)
+    innovations = Innovations(np.full((7, len(state)), np.nan), *np.zeros((2, 1, len(state))))
+    with pytest.raises(FitFailed, match="left the range"):
+        run_forward(series, state, innovations, np.zeros((7, 1)), None, TransmissionConstants())

@@ -1,17 +1,20 @@
 """What is learned from all places: the next weeks, and the effect of stringency."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate.forecasters import cache
-from sircast.calibrate.forecasters.daily_panel import panel_of
-from sircast.calibrate.forecasters.learned import daily as lessons
-from sircast.calibrate.forecasters.learned.daily_features import OFFSET
-from sircast.calibrate.forecasters.transmission.stringency_effect import Evidence, effect_draws, regress
+from sircast.calibrate.forecasters.daily_panel import daily_panel
+from sircast.calibrate.forecasters.learned.constants import SeasonalConstants
+from sircast.calibrate.forecasters.learned.daily import DailyLearner
+from sircast.calibrate.forecasters.learned.seasonal_features import ScaledWeeks
+from sircast.calibrate.forecasters.transmission.stringency_effect import Evidence, effect_draws, own_evidence, regress
+from sircast.data import InputError
 from sircast.ingest.cleaning.series import clean
+from support.forecasts import archive_of, forecast_from
 from support.worlds import reacting_world
 
 THROUGH, END = date(2021, 1, 31), date(2021, 6, 1)
@@ -22,9 +25,13 @@ def world():
     return reacting_world(0.6, places=12)
 
 
+def panel_of(places):
+    return daily_panel([clean(place, END) for place in places], places[0].disease, END)
+
+
 @pytest.mark.parametrize("effect", [0, 0.8])
 def test_the_effect_of_stringency_is_recovered_although_governments_react(effect):
-    found = regress(panel_of(reacting_world(effect, places=150), END)).evidence
+    found = regress(panel_of(reacting_world(effect, places=150))).evidence
     assert found.value == pytest.approx(effect, abs=0.15) and found.error < 0.08
     lower, upper = np.quantile(effect_draws(found, Evidence(), 1000)[0], [0.025, 0.975])
     assert (lower == 0 and upper < 0.15) if effect == 0 else lower > 0.5
@@ -34,34 +41,57 @@ def test_without_evidence_the_prior_allows_for_no_effect():
     assert (effect_draws(Evidence(), Evidence(), 1000)[1] == 0).mean() == pytest.approx(0.2, abs=0.01)
 
 
+def test_a_places_own_evidence_tells_its_effect_from_that_of_the_others():
+    regression = regress(panel_of(reacting_world(0.3, places=40)))
+    own = [own_evidence(regression, panel_of([place])) for place in reacting_world(1.2, places=25, seed=1)]
+    assert np.median([evidence.value for evidence in own]) == pytest.approx(1.2, abs=0.3)
+
+
 def test_the_learner_beats_no_change_on_later_dates_and_other_places(world):
-    learned, ours, naive = lessons.learn(world, THROUGH), [], []
-    for place in reacting_world(0.6, places=8, seed=1):
-        weekly = np.log(place.table["new_cases"].rolling(7).sum() + OFFSET)
-        for day in pd.date_range(THROUGH, periods=5, freq="21D"):
-            advice = learned.guidance(clean(place, day.date())).advice["cases"]
-            truth = weekly[day + pd.Timedelta(days=14)]
-            ours.append(abs(advice.quantiles[1][11] - truth))
+    trained, ours, naive = DailyLearner().train(archive_of(world).known_on(THROUGH)), [], []
+    others = archive_of(reacting_world(0.6, places=8, seed=1))
+    for label, place in others.chosen.items():
+        weekly = np.log(place.table["new_cases"].rolling(7).sum() + 3)
+        for day in pd.date_range(THROUGH + timedelta(6), periods=5, freq="21D"):
+            ends = [day.date() + timedelta(days) for days in (7, 14)]
+            futures = trained.predict(others.known_on(day.date()), label, ends, (), 0)
+            truth = weekly[pd.Timestamp(ends[1])]
+            ours.append(abs(np.log(np.median(futures.kept["cases"][:, 1]) + 3) - truth))
             naive.append(abs(weekly[day] - truth))
-    assert advice.places == 12 and np.mean(ours) < 0.9 * np.mean(naive)
+    assert futures.training["cases"].places == 12 and np.mean(ours) < 0.9 * np.mean(naive)
 
 
-def test_no_later_data_of_any_place_reach_the_lessons(world, home):
-    series = clean(world[0], THROUGH)
-    before = lessons.learn(world, THROUGH).guidance(series)
-    for path in (home / "learned").iterdir():
-        path.unlink()
-    changed = [
-        replace(own, table=own.table.mask(own.table.apply(lambda c: c.index.date > THROUGH), 1)) for own in world
-    ]
-    assert lessons.learn(changed[::-1], THROUGH).guidance(series) == before and before.advice
+def test_a_few_places_teach_nothing_and_the_learner_alone_says_so(world):
+    known = archive_of(world[:2]).known_on(THROUGH)
+    assert DailyLearner().train(known).models == {}
+    with pytest.raises(InputError, match="needs five places"):
+        forecast_from(known, "Land 00", "learned")
+    assert (
+        forecast_from(known, "Land 00", "default")
+        .tables["forecast"]
+        .equals(forecast_from(known, "Land 00").tables["forecast"])
+    )
 
 
-def test_a_few_places_teach_nothing(world):
-    assert lessons.learn(world[:2], THROUGH).guidance(clean(world[0], THROUGH)).advice == {}
+def test_a_place_that_cannot_be_read_is_named(world):
+    archive = archive_of(world)
+    rows = {**archive.chosen, "Faulty": InputError("line 7: '3O' is not a number.")}
+    known = replace(archive, digest="with a fault", every_place=lambda: rows).known_on(THROUGH)
+    (warning,) = (notice for notice in forecast_from(known, "Land 00", "learned").notices if notice.is_warning)
+    assert "has not learned from: 1 (Faulty)" in str(warning)
 
 
-def test_lessons_are_kept_by_their_data_and_their_code(home, monkeypatch):
-    assert [cache.remembered(key, lambda n=n: n) for n, key in enumerate("aab")] == [0, 0, 2]
+def test_a_seasonal_example_is_told_nothing_of_its_later_weeks():
+    values = np.random.default_rng(0).lognormal(4, 1, (5, 200))
+    higher_later = values * np.where(np.arange(200) > 120, 10, 1)
+    example = np.array([2]), np.array([120]), np.array([3]), np.array([0])
+    before, after = (
+        ScaledWeeks(own, 1300, 31, SeasonalConstants()).features(*example) for own in (values, higher_later)
+    )
+    assert len(before.names) > 25 and np.array_equal(before.values, after.values, equal_nan=True)
+
+
+def test_what_is_learned_is_kept_by_its_data_and_its_code(home, monkeypatch):
+    assert [cache.remembered("test", key, lambda n=n: n) for n, key in enumerate("aab")] == [0, 0, 2]
     monkeypatch.setattr(cache, "code_digest", lambda *_: "other")
-    assert cache.remembered("a", lambda: "anew") == "anew"
+    assert cache.remembered("test", "a", lambda: "anew") == "anew"

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sircast.calibrate.evaluation.references import phase_of, reference_forecasts
 from sircast.calibrate.evaluation.scoring import observed_weeks, score, summarise, with_reference
-from sircast.calibrate.forecasters.simple_rules import reference_forecasts
 from sircast.calibrate.forecasting.weeks import week_ends
 from sircast.calibrate.growth.renewal import estimate_renewal
-from sircast.calibrate.summaries.weekly_tables import quantile_table
+from sircast.calibrate.summaries.weekly_tables import Horizons, quantile_table
 from sircast.data.results import QUANTILES
 from support.files import series_of
 
@@ -16,7 +16,9 @@ VALUES = np.round(stats.norm(1000, 200).ppf(QUANTILES))
 
 
 def scored(truth, location="A", values=VALUES):
-    forecast = quantile_table(location, "keep", "cases", date(2021, 3, 8), [date(2021, 3, 13)], values[None])
+    forecast = quantile_table(
+        location, Horizons.counted(date(2021, 3, 8), [date(2021, 3, 13)]), {("keep", "cases"): values[None]}
+    )
     return score(
         forecast,
         pd.DataFrame(
@@ -76,8 +78,13 @@ def test_a_week_of_filler_zeros_is_not_scored():
     assert "2021-02-06" not in set(observed["target_end_date"].astype(str)) and (observed["observed"] > 0).all()
 
 
+def references(series, weeks=4):
+    table = reference_forecasts(series, Horizons.counted(series.as_of + timedelta(1), week_ends(series, weeks)))
+    return table[~table["was_reported"]]
+
+
 def rule(series, name, weeks=4):
-    table = reference_forecasts(series, week_ends(series, weeks), series.as_of + timedelta(1))
+    table = references(series, weeks)
     return table[table["scenario"] == name].pivot(index="horizon", columns="quantile", values="value")
 
 
@@ -119,6 +126,11 @@ def test_the_renewal_method_recovers_a_step_in_the_reproduction_number():
 def test_a_correction_in_the_newest_week_is_no_level_for_the_simple_rules():
     weekly = np.array([0, 0, 1, 0, 0, 0, 0] * 9)[:-4]
     series = series_of(7000 * weekly, deaths=np.append(70 * weekly[:-1], -40))
-    table = reference_forecasts(series, week_ends(series, 4), series.as_of + timedelta(1))
+    table = references(series)
     assert table["value"].notna().all()
     assert (table.query("target == 'deaths' and horizon == 2 and quantile == 0.5")["value"] > 30).all()
+
+
+@pytest.mark.parametrize(("weekly", "phase"), [(1.2, "rising"), (1.05, "steady"), (0.95, "steady"), (0.8, "falling")])
+def test_the_phase_is_that_of_the_last_week_against_the_one_before(weekly, phase):
+    assert phase_of(series_of(np.round(1000 * weekly ** (np.arange(40) / 7)))) == phase

@@ -90,6 +90,7 @@ def test_a_series_that_cannot_be_fitted_says_what_is_needed(series, words):
         *((f"assembled/*{kind}*", "HRV") for kind in ("jhu", "who-daily", "who-weekly")),
     ],
 )
+@pytest.mark.slow
 def test_real_countries_converge_and_the_fit_follows_every_wave(pattern, country):
     series = load_series(real(pattern), country)
     history = fit_history(series)

@@ -1,12 +1,15 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
+import sircast
 from sircast.calibrate import fit_recent, project
 from sircast.calibrate.least_squares import FitFailed
 from sircast.calibrate.transmission.transmission_model import TransmissionModel
 from sircast.ingest import load_series
 from support.files import EXAMPLE, real
+from support.runs import text_of
 from support.worlds import as_table, reacting_world
 
 RANGE = ("--from", "2020-10-01", "--to", "2020-10-20")
@@ -53,13 +56,18 @@ def test_neither_another_places_later_data_nor_the_range_changes_a_forecast(back
     assert not backtest(table[table["location"] == "Land 00"], *last, out="own")[0].equals(alone)
 
 
-def test_long_horizons_and_the_actual_stringency_are_scored_against_the_damped_rule(backtest):
+def test_long_horizons_and_the_actual_stringency_are_scored_against_the_damped_rule(backtest, tmp_path):
     span = ("--from", "2020-10-26", "--to", "2020-10-26", "--weeks", 13, "--actual-stringency")
     forecasts, result = backtest(pd.read_csv(EXAMPLE), *span)
     medians = forecasts.query("target == 'cases' and quantile == 0.5").set_index(["scenario", "horizon"])["value"]
     assert medians["actual", 1] == medians["keep", 1] and medians["actual", 9] < medians["keep", 9]
     week = result.table.query("target == 'cases' and horizon == '13'")
-    assert week["scenario"].tolist() == ["keep", "actual"] and (week["relative_damped_log"] > 0).all()
+    assert week["scenario"].tolist() == ["keep", "actual"]
+    scores = pd.read_csv(tmp_path / "out" / "scores.csv").query("target == 'cases' and horizon == 13")
+    assert week["relative_damped_log"].tolist() == pytest.approx(
+        (scores["wis_log"] / scores["damped_wis_log"]).tolist()
+    )
+    assert scores["damped_wis_log"].nunique() == 1 < scores["wis_log"].nunique()
 
 
 def test_changed_code_does_not_resume(backtest, monkeypatch):
@@ -70,17 +78,19 @@ def test_changed_code_does_not_resume(backtest, monkeypatch):
 
 
 def test_a_bug_is_not_taken_for_a_fault_in_the_input(backtest, monkeypatch):
-    monkeypatch.setattr("sircast.calibrate.evaluation.backtest.simulate_futures", lambda *_: int("bug"))
+    monkeypatch.setattr("sircast.calibrate.forecasters.transmission.forecaster.run_forward", lambda *_: int("bug"))
     with pytest.raises(ValueError, match="bug"):
         backtest(pd.read_csv(EXAMPLE))
 
 
 def test_it_gives_the_forecast_of_a_run_as_of_the_sunday_before(backtest):
-    quick = backtest(pd.read_csv(EXAMPLE))[0].query("forecast_date == '2020-10-12' and 0.1 <= quantile <= 0.9")
+    quick = backtest(pd.read_csv(EXAMPLE))[0].query("forecast_date == '2020-10-12' and 0.025 <= quantile <= 0.975")
     series = load_series("example", as_of="2020-10-11")
-    full = project(series, fit_recent(series)).tables["forecast"].query("horizon <= 4 and 0.1 <= quantile <= 0.9")
+    full = project(series, fit_recent(series)).tables["forecast"].query("horizon <= 4 and 0.025 <= quantile <= 0.975")
     assert quick["target_end_date"].tolist() == full["target_end_date"].astype(str).tolist()
-    assert quick["value"].to_numpy() == pytest.approx(full["value"].to_numpy(), rel=0.1, abs=2)
+    is_inner = full["quantile"].between(0.1, 0.9).to_numpy()
+    assert quick["value"].to_numpy()[is_inner] == pytest.approx(full["value"].to_numpy()[is_inner], rel=0.1, abs=2)
+    assert quick["value"].to_numpy() == pytest.approx(full["value"].to_numpy(), rel=0.2, abs=2)
 
 
 def test_each_monday_reads_the_vintage_of_its_time(backtest, cli, home, tmp_path):
@@ -95,7 +105,7 @@ def test_each_monday_reads_the_vintage_of_its_time(backtest, cli, home, tmp_path
 
 
 def test_it_resumes_and_does_not_take_another_backtests_parts(backtest, tmp_path, monkeypatch):
-    monkeypatch.setattr("sircast.flows.backtesting.job._DATES_A_PART", 2)
+    monkeypatch.setattr("sircast.flows.backtesting.planning._FEWEST_FORECASTS_A_PART", 2)
     table, span = pd.read_csv(EXAMPLE), RANGE
     whole, _ = backtest(table, *span)
     min((tmp_path / "out" / "parts").iterdir(), key=lambda path: path.stat().st_size).unlink()
@@ -215,3 +225,50 @@ def test_scoring_the_hubs_ensemble_reproduces_its_scores(cli):
     assert len(theirs) == 424 and ours.loc[theirs.index, columns].to_numpy() == pytest.approx(
         theirs[columns].to_numpy(), abs=6e-5
     )
+
+
+def test_a_count_that_was_not_forecast_is_counted_as_a_fallback(backtest, tmp_path):
+    table = pd.read_csv(EXAMPLE)
+    forecasts, result = backtest(table.assign(new_deaths=table["new_deaths"].where(table["date"] < "2020-08-01")))
+    fallbacks = pd.read_csv(tmp_path / "out" / "fallbacks.csv")
+    assert fallbacks[["target", "replacement"]].to_numpy().tolist() == [["deaths", "naive"]] * 3
+    assert "stands in for 3 single" in result.err and set(forecasts["target"]) == {"cases", "deaths"}
+
+
+def test_several_forecasters_are_compared_and_the_naive_one_is_its_own_reference(backtest, tmp_path):
+    forecasts, result = backtest(pd.read_csv(EXAMPLE), *RANGE, "--forecaster", "naive", "--forecaster", "damped")
+    overall = result.table.query("horizon == 'all'").set_index(["forecaster", "target"])
+    assert set(forecasts["forecaster"]) == {"naive", "damped"}
+    assert overall.loc["naive", "relative_wis"].tolist() == pytest.approx([1, 1])
+    assert overall.loc["damped", "relative_damped_log"].tolist() == pytest.approx([1, 1])
+    phases = pd.read_csv(tmp_path / "out" / "phases.csv").query("forecaster == 'naive' and target == 'cases'")
+    assert phases.set_index("phase")["forecasts"].to_dict() == {"rising": 12}
+    text = text_of(tmp_path / "out" / "index.html")
+    assert "The forecasters are compared here" in text and "In a rise and in a fall" in text
+
+
+def test_each_monday_reads_the_stringency_of_its_time(cli, home, tmp_path):
+    table = pd.read_csv(EXAMPLE)
+    table.drop(columns="stringency").to_csv(tmp_path / "cases.csv", index=False)
+    policy = tmp_path / "policy.csv"
+    table[["date"]].assign(stringency=0.25).to_csv(policy, index=False)
+    sources = ("--source", tmp_path / "cases.csv", "--stringency", policy)
+    assert cli("refresh", *sources).status == 0
+    index = json.loads((path := home / "vintages" / "index.json").read_text())
+    for vintage in index["vintages"]:
+        vintage["fetched"] = "2020-10-11T20:00:00+00:00"
+    path.write_text(json.dumps(index))
+    table[["date"]].assign(stringency=0.75).to_csv(policy, index=False)
+
+    class Stringency:
+        name = "stringency"
+
+        def train(self, known):
+            return self
+
+        def predict(self, known, place, ends, scenarios, seed):
+            index = known.places[place].column("stringency")[-1]
+            return sircast.Futures(ends, {"keep": {"cases": np.full((100, len(ends)), 100 * index)}})
+
+    found = sircast.backtest(tmp_path / "cases.csv", *RANGE[1::2], stringency=policy, forecaster=Stringency())
+    assert found.quantiles.query("target == 'cases'").groupby("forecast_date")["value"].max().tolist() == [75, 25, 25]

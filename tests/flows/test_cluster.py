@@ -6,22 +6,25 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partialmethod
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from distributed import Client
+from sircast.data import InputError
 from sircast.flows import load_study
 from sircast.flows.household.sweep_file import load_sweep
 from sircast.flows.household.sweep_jobs import read_journal
 from sircast.flows.household.sweep_stages import simulate_plan
 from sircast.flows.household.sweep_tables import Plan
-from sircast.flows.running.pipeline import folders_for, read_data, start_run
+from sircast.flows.running.pipeline import RunJob, folders_for, run_places
 from sircast.flows.runtime import workers
 from sircast.flows.runtime.stages import Stages
 from sircast.models.compartment import load_model
 from support.commands import COMMAND, wait_until
 from support.files import EXAMPLE, ROOT
+from support.forecasts import OWN_FORECASTER
 
 DASK = str(Path(sys.executable).with_name("dask"))
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -49,6 +52,7 @@ def cluster(tmp_path_factory):
         yield address, processes
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_a_killed_worker_and_gives_the_results_of_threads(cluster, tmp_path):
     (address, processes), out, config = cluster, tmp_path / "out", ROOT / "examples" / "household" / "base.json"
     grid = "p1 = { from = 0, to = 0.3, step = 0.03 }\np2 = { from = 0, to = 1, step = 0.1 }"
@@ -81,6 +85,7 @@ def own_files(tmp_path, monkeypatch):
     return {"data": {"source": "data.csv", "country": ["all"]}, "model": {"name": "own.toml"}}
 
 
+@pytest.mark.slow
 def test_a_backtest_is_the_same_on_a_cluster(cluster, own_files, cli):
     flags = (
         "--source",
@@ -94,27 +99,47 @@ def test_a_backtest_is_the_same_on_a_cluster(cluster, own_files, cli):
         "--to",
         "2020-04-20",
     )
+    Path("mine.py").write_text(OWN_FORECASTER)
+    flags += ("--forecaster", "default", "--forecaster", "mine:Trend")
     assert cli("backtest", *flags, "--out", "there", "--scheduler", cluster[0]).status == 0
     assert cli("backtest", *flags, "--out", "here", "--workers", 1).status == 0
     assert Path("there/forecast.csv").read_bytes() == Path("here/forecast.csv").read_bytes()
     assert pd.read_csv("there/fallbacks.csv").empty and pd.read_csv("there/forecast.csv")["location"].nunique() == 2
 
 
+@pytest.mark.slow
 def test_places_run_on_a_cluster_come_back_whole_and_one_may_fail(cluster, own_files):
     small = own_files | {"sampler": {"max_steps": 20}, "scenarios": [], "forecast": {"weeks": 4}}
     with Stages() as stages:
-        job = read_data(load_study(None, small), stages)
-        there, failure = start_run(job, folders_for(list(job.places), Path("there")), cluster[0])().values()
-        place, series = next(iter(job.places.items()))
-        (here,) = start_run(replace(job, places={place: series}), {place: Path("here")})().values()
+        job = RunJob.read(load_study(None, small), stages)
+        there, failure = run_places(
+            job, folders_for(list(job.data.places), Path("there")), stages, None, cluster[0]
+        ).values()
+        place, series = next(iter(job.data.places.items()))
+        (here,) = run_places(
+            replace(job, data=replace(job.data, places={place: series})), {place: Path("here")}, stages
+        ).values()
     assert "too thin" in str(failure) and not Path("there/Thin").exists()
     assert there.manifest | {"seconds": 0} == here.manifest | {"seconds": 0}
     for name in (name for name in here.manifest["files"] if name.endswith((".csv", ".html"))):
         assert (there.folder / name).read_bytes() == (here.folder / name).read_bytes(), name
 
 
+@pytest.mark.slow
+def test_a_worker_with_other_code_is_refused(cluster, monkeypatch):
+    workers.check_flags(None, cluster[0])
+    monkeypatch.setattr(Client, "run", partialmethod(run_with_other_code, Client.run))
+    with pytest.raises(InputError, match="has other code"):
+        workers.check_flags(None, cluster[0])
+
+
+def run_with_other_code(client, run, function, *arguments, **options):
+    answers = run(client, function, *arguments, **options)
+    return {worker: answer if arguments else answer[::-1] for worker, answer in answers.items()}
+
+
 def test_a_scheduler_that_does_not_answer_is_named(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("sircast.flows.runtime.cluster._CONNECT_SECONDS", 0.3)
     sweep = ("household", "sweep", ROOT / "examples" / "household" / "quick" / "base.toml", "--out", tmp_path / "out")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

@@ -124,6 +124,7 @@ def test_what_is_missing_is_named(cli, home, tmp_path):
     cli("fit", *FLAGS[:2], *FLAGS[4:], "--out", tmp_path / "a").refused("--observe NAME=COLUMN")
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_a_checkpoint_from_which_the_fit_goes_on_without_prefect(cli, home, tmp_path):
     flags = [*map(str, ("fit", "--model", "sir", *FLAGS, "--free", "recovery_rate"))]
     # The fit is held at its first step until the signal comes.
@@ -169,7 +170,7 @@ def test_forecast_adds_scenarios_to_the_stored_fit(cli, example_run, tmp_path):
     (folder / "notes.txt").write_text("mine")
     scenarios = ["open=0", "later=2021-05-16:0", "jabs=0,vaccination_rate:0.02"]
     result = cli("forecast", folder, *(part for text in scenarios for part in ("--scenario", text)))
-    assert result.status == 0 and result.out.count("The most likely figure") == 4 and "jabs" in result.out, result.err
+    assert result.status == 0 and result.out.count("The middle estimate") == 4 and "jabs" in result.out, result.err
     before, run = read_run(example_run[0]), read_run(folder)
     medians, old = (
         own.table("forecast").query("target == 'cases' and quantile == 0.5").pivot_table("value", "horizon", "scenario")

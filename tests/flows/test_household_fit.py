@@ -55,6 +55,7 @@ def test_the_inversion_gives_the_exact_posterior_of_a_linear_simulator():
     assert np.cov(members.T) == pytest.approx(covariance, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_known_value_is_recovered_and_an_interrupted_fit_goes_on_to_the_same_result(
     study, cli, tmp_path, monkeypatch
 ):

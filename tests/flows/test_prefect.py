@@ -49,6 +49,7 @@ def prefect(*arguments):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_a_team_deploys_the_flows_and_its_closed_server_holds_their_findings_but_no_secret(team, server, home):
     def found(path, body=None):
         return ask(team.address, team.login, path, body).json()
@@ -71,7 +72,7 @@ def test_a_team_deploys_the_flows_and_its_closed_server_holds_their_findings_but
     prefect("worker", "start", "--pool", "sircast", "--run-once")
     assert [own["state_type"] for own in found("flow_runs/filter")] == ["COMPLETED"]
     artifacts = {own["key"]: own["data"] for own in found("artifacts/filter")}
-    assert "most likely figure" in artifacts["sircast-headline"] and "covered_95" in artifacts["sircast-scores"]
+    assert "middle estimate" in artifacts["sircast-headline"] and "covered_95" in artifacts["sircast-scores"]
     assert read_run(out).manifest["location"] == "HRV"
 
     # From Python, with a secret in the address, and a download that fails in passing.

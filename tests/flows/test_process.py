@@ -12,6 +12,7 @@ ASCII = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
 
 
 @pytest.mark.skipif(not str(ROOT).isascii(), reason="an ASCII locale cannot find an editable install at this path")
+@pytest.mark.slow
 def test_croatian_letters_in_paths_survive_an_ascii_locale(tmp_path):
     model = tmp_path / "svoj č.toml"
     model.write_text(

@@ -15,8 +15,9 @@ from sircast.calibrate import project
 from sircast.data import read_run
 from sircast.data.storage.csv_text import to_csv
 from sircast.reports.design.phrases import count
-from support.commands import COMMAND
+from support.commands import COMMAND, wait_until
 from support.files import EXAMPLE, real
+from support.prefect_api import ask
 from support.runs import run_here
 
 HEADERS = {
@@ -83,7 +84,7 @@ def test_reports_are_redrawn_from_the_folder_alone(example_run, cli, tmp_path):
     assert pdf_text(folder / "lift.pdf") == pdf_text(example_run[0] / "lift.pdf")
 
 
-def test_several_places_a_study_file_odd_names_and_an_unconverged_fit(tmp_path, cli, recorded):
+def test_several_places_a_study_file_odd_names_and_an_unconverged_fit(tmp_path, cli, recorded, prefect_server):
     name, scenario = '=<b>Č</b> #panic("x") ../a', "</script><i>#x ../ž"
     table = pd.read_csv(EXAMPLE).head(70)
     places = [
@@ -101,12 +102,29 @@ def test_several_places_a_study_file_odd_names_and_an_unconverged_fit(tmp_path, 
     assert list(read_run(tmp_path / "out" / "SVN").manifest["scenarios"]) == ["keep"]
     run = read_run(tmp_path / "out" / "b-Č-b-panic-x-a")
     stem = run.manifest["scenarios"][scenario]
+    assert not run.stage("history").converged and run.stage("household").converged
     assert not run.manifest["converged"] and set(run.table("forecast")["location"]) == {name}
     first_page = " ".join(PdfReader(run.folder / f"{stem}.pdf").pages[0].extract_text().split())
     assert name in first_page and scenario in first_page and "did not converge" in first_page
     for page in ("index.html", f"{stem}.html"):
         html = (run.folder / page).read_text(encoding="utf-8")
         assert "&lt;b&gt;Č" in html and "<b>Č" not in html and "<i>#x" not in html
+    wait_until(lambda: task_states(prefect_server, "place") == ["COMPLETED", "COMPLETED", "FAILED"], 60)
+
+
+def task_states(server, name):
+    """Of the tasks of that name in the newest flow."""
+    newest = ask(server.address, server.login, "flow_runs/filter", {"sort": "START_TIME_DESC", "limit": 1}).json()[0]
+    tasks = ask(
+        server.address, server.login, "task_runs/filter", {"flow_runs": {"id": {"any_": [newest["id"]]}}}
+    ).json()
+    return sorted(task["state_type"] for task in tasks if task["name"].startswith(f"{name}-"))
+
+
+def test_each_part_of_a_backtest_is_a_task(tmp_path, cli, recorded, prefect_server):
+    span = ("--from", "2020-06-01", "--to", "2020-10-20", "--forecaster", "naive", "--workers", 1)
+    assert cli("backtest", "--source", "example", *span, "--out", tmp_path / "out").status == 0
+    wait_until(lambda: task_states(prefect_server, "part") == ["COMPLETED"] * 2, 60)
 
 
 @pytest.mark.parametrize(
@@ -139,6 +157,7 @@ def test_no_network_is_one_message_and_leaves_no_folder(tmp_path, cli, recorded,
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_leaves_no_folder(tmp_path, recorded):
     with subprocess.Popen(
         [COMMAND, "run", "--source", "example", "--out", "x"], cwd=tmp_path, stderr=subprocess.PIPE, text=True
@@ -149,11 +168,12 @@ def test_an_interrupted_run_leaves_no_folder(tmp_path, recorded):
     assert process.returncode == 130 and not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_main_job_on_the_real_file_looks_back_and_starts_from_the_beds_occupied(tmp_path):
     (run,) = run_here(tmp_path / "croatia", data={"source": str(real("owid/*_HRV.csv"))}, scenarios=[])
     assert run.manifest["converged"] and "The data end on 2021-04-24" in run.manifest["warnings"][0]
     text = pdf_text(run.folder / "keep.pdf")
-    assert "Our World in Data" in text and text.index("This report looks back") < text.index("most likely figure")
+    assert "Our World in Data" in text and text.index("This report looks back") < text.index("middle estimate")
     outlook = run.table("bed_outlook").set_index("target").loc["hospital_beds"]
     first = run.table("beds").query("target == 'hospital_beds'").iloc[0]
     assert outlook["basis"] == "reported" and first["value"] == pytest.approx(outlook["today"], rel=0.15)

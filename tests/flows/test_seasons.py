@@ -8,10 +8,16 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from sircast.calibrate.forecasters.learned.weekly_panel import versions_of, weekly_panel
+import sircast
+from sircast.calibrate.forecasters.choosing import forecaster_of
+from sircast.calibrate.forecasters.learned.constants import SeasonalConstants
+from sircast.calibrate.forecasters.learned.weekly_panel import weekly_panel, weeks_of
+from sircast.calibrate.forecasting.weeks import week_number
 from sircast.data import read_run
 from sircast.data.disease import load_disease
 from sircast.data.hubs.submissions import HubSettings, Submitter
+from sircast.flows import load_study
+from sircast.flows.running.run_manifest import fingerprint
 from sircast.ingest import load_series
 from support.files import real
 from support.runs import text_of
@@ -46,11 +52,13 @@ def read(path):
 def test_the_newest_week_is_raised_by_what_past_revisions_added(tmp_path):
     table = winters(STATES, first_share=0.85)
     table.to_csv(tmp_path / "data.csv", index=False)
-    places = [versions_of(load_series(tmp_path / "data.csv", code, disease="influenza").published) for code in STATES]
-    panel = weekly_panel(places, load_disease("influenza"), date(2025, 1, 15))
+    day, constants = date(2025, 1, 15), SeasonalConstants()
+    series = [load_series(tmp_path / "data.csv", code, disease="influenza", as_of=day) for code in STATES]
+    places = weeks_of(series, np.datetime64(day), constants)
+    panel, reported = weekly_panel(places, week_number(day), constants), np.array([own.reported for own in places])
     final = table[table["date"] == "2025-01-11"].groupby("location")["value"].max().to_numpy()
-    newest = np.flatnonzero(np.isfinite(panel.reported[0]))[-1]
-    assert panel.reported[:, newest] == pytest.approx(0.85 * final, abs=1)
+    newest = np.flatnonzero(np.isfinite(reported[0]))[-1]
+    assert reported[:, newest] == pytest.approx(0.85 * final, abs=1)
     assert panel.values[:, newest] == pytest.approx(final, rel=0.03)
 
 
@@ -88,11 +96,8 @@ def test_respicast_bridges_a_late_place_and_scores_as_the_backtest_did(backtest,
 @pytest.mark.parametrize("hub", HUBS)
 def test_a_submission_holds_only_what_the_hubs_tasks_list_and_all_that_they_require(backtest, hub):
     path = real(f"../{hub}/tasks.json")
-    rows = pd.read_csv(backtest(hub), dtype=str, keep_default_na=False)
-    assert list(rows) == list(pd.read_csv(real(f"../{hub}/submission_sample.csv"), nrows=1)) or set(rows) == {
-        *json.loads(path.read_text())["rounds"][0]["model_tasks"][0]["task_ids"],
-        *("output_type", "output_type_id", "value"),
-    }
+    rows = pd.read_csv(backtest(hub, None, "out", "--forecaster", "damped"), dtype=str, keep_default_na=False)
+    assert sorted(rows) == sorted(pd.read_csv(real(f"../{hub}/submission_sample.csv"), nrows=1))
     tasks = [task for own in json.loads(path.read_text())["rounds"] for task in own["model_tasks"]]
 
     def listed(entry, *kinds):
@@ -171,3 +176,41 @@ def test_a_disease_that_a_hub_does_not_take_is_refused(cli, tmp_path, flags, wor
     cli(
         "backtest", "--source", "example", *flags, "--from", "2021-01-01", "--to", "2021-01-31", "--out", tmp_path / "x"
     ).refused(words)
+
+
+def test_without_versions_a_hubs_first_horizon_is_forecast_and_not_known(cli, tmp_path):
+    flags = ("--source", "example", "--disease", "ili", "--hub", "respicast", "--forecaster", "damped")
+    span = ("--from", "2025-01-08", "--to", "2025-01-08", "--workers", 1)
+    assert cli("backtest", *flags, *span, "--out", tmp_path / "late").status == 0
+    scores = pd.read_csv(tmp_path / "late" / "scores.csv")
+    assert scores["horizon"].tolist() == [1, 2, 3, 4] and (scores["dispersion"] > 0).all()
+    # Where the week was known at once, it is not scored against itself.
+    assert cli("backtest", *flags, *span, "--publication-delay", 0, "--out", tmp_path / "known").status == 0
+    assert pd.read_csv(tmp_path / "known" / "scores.csv")["horizon"].tolist() == [2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("as_of", "last"), [("2025-01-15", "2025-01-05"), ("2025-01-17", "2025-01-12"), (None, "2025-01-19")]
+)
+def test_erviss_publishes_a_week_on_the_friday_after_it(as_of, last):
+    about = {"survtype": "primary care syndromic", "countryname": "Croatia", "indicator": "ILIconsultationrate"}
+    weeks = pd.date_range(end="2025-01-19", periods=20, freq="7D").strftime("%G-W%V")
+    rates = pd.DataFrame(about | {"yearweek": weeks, "age": "total", "value": np.arange(20) + 5.5})
+    series = load_series(rates, disease="ili", as_of=as_of)
+    assert (str(series.last_day), str(series.as_of)) == (last, as_of or "2025-01-24")
+
+
+def test_a_scenario_that_the_forecaster_cannot_make_is_named():
+    scenarios = [{"name": "closed", "stringency": 0.9, "contacts": 0.5}]
+    found = sircast.forecast("example", disease="ili", forecaster="naive", scenarios=scenarios)
+    assert set(found.quantiles["scenario"]) == {"keep"} and "'closed' is left out" in found.warnings[-1]
+
+
+def test_a_schedule_notices_other_places_only_where_the_forecast_reads_them():
+    def fingerprints(forecaster):
+        table, study = winters(STATES), load_study(None, {"data": {"disease": "influenza"}})
+        changed = table.assign(value=table["value"] + (table["location"] == "06"))
+        each = (load_series(rows, "01", disease="influenza") for rows in (table, changed))
+        return {fingerprint(study, series, forecaster_of(forecaster, series.disease)) for series in each}
+
+    assert len(fingerprints("default")) == 2 and len(fingerprints("naive")) == 1

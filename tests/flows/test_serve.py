@@ -37,6 +37,7 @@ def dated(folder):
     return sorted(path.name for path in folder.glob("20*"))
 
 
+@pytest.mark.slow
 def test_a_real_schedule_fires_and_a_restart_picks_up(tmp_path, server, study, home, cli):
     out, log = tmp_path / "out", tmp_path / "log"
     server.body = data(60)
@@ -96,6 +97,7 @@ def test_a_changed_study_runs_again_on_the_last_vintage_and_a_failure_leaves_lat
     assert "which cannot be" in (out / "status.json").read_text()
 
 
+@pytest.mark.slow
 def test_sigterm_drops_a_run_that_is_under_way(tmp_path, recorded):
     command = [COMMAND, "serve", "--source", "example", "--cron", "0 0 1 1 *", "--out", tmp_path]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:

@@ -6,7 +6,12 @@ from functools import partial
 from operator import call
 
 import pytest
-from sircast.flows.runtime.processes import in_processes
+from sircast.flows.runtime import workers
+
+
+def in_processes(count, function, items, **options):
+    with workers.pool(count, processes=True, **options) as mapped:
+        return list(mapped(function, items))
 
 
 def test_the_part_of_a_killed_worker_is_done_again(tmp_path, capsys):
@@ -20,3 +25,11 @@ def test_the_part_of_a_killed_worker_is_done_again(tmp_path, capsys):
 def test_a_part_that_kills_every_worker_ends_with_a_message():
     with pytest.raises(ChildProcessError, match="keep being killed"):
         list(in_processes(2, signal.raise_signal, [signal.SIGKILL]))
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_an_error_ends_the_work_unless_it_is_to_be_kept(count):
+    found = dict(in_processes(count, int, ["1", "x", "3"], keep_errors=True))
+    assert (found["1"], found["3"], type(found["x"])) == (1, 3, ValueError)
+    with pytest.raises(ValueError, match="'x'"):
+        in_processes(count, int, ["1", "x"])

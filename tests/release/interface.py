@@ -17,23 +17,30 @@ from sircast.flows import Study
 from sircast.flows.cli import app
 from sircast.flows.household.fit_study import HouseholdStudy
 from sircast.flows.household.sweep_file import SweepFile
+from sircast.flows.python.backtesting import Backtest
+from sircast.flows.python.forecasting import Forecast
 from sircast.flows.simulating.study import Experiment
 from sircast.models.compartment import catalogue, load_model
 from sircast.models.compartment.language.model_file import Entries
 from sircast.models.household import HouseholdConfig
+from sircast.reports.plots import Plot
 
 PINNED = Path(__file__).with_suffix(".json")
-PACKAGES = ("calibrate", "data", "flows", "ingest", "models", "models.compartment", "models.household", "reports")
+PACKAGES = ("", "calibrate", "data", "flows", "ingest", "models", "models.compartment", "models.household", "reports")
 # sircast makes these itself, so only the members that the manual names are public.
 RETURNED = {
     "Fit": ["estimates", "predictive", "posterior", "comparison", "converged", "verdicts", "notes", "save"],
     "Run": ["folder", "kind", "manifest", "notices", "table", "posterior", "series", "stage"],
-    "Series": ["location", "population", "as_of", "last_day", "notices", "to_frame"],
+    "Series": ["location", "population", "as_of", "last_day", "notices", "to_frame", "weeks"],
     "StageResult": ["estimates", "tables", "notices", "posterior", "converged", "draws"],
     "Trajectory": ["table", "peaks", "stops", "method", "steps"],
     "HouseholdRun": ["daily", "stopping_condition", "original_output"],
     "HouseholdConfig": ["population", "to_json"],
     "Study": [],
+    "Forecast": ["quantiles", "draws", "warnings", "plot", "save"],
+    "Backtest": ["summary", "phases", "scores", "quantiles", "fallbacks"],
+    "Plot": ["svg", "save"],
+    "Known": ["earlier"],
 }
 
 
@@ -95,9 +102,11 @@ def interface():
     for model in map(load_model, catalogue()):
         found += [f"catalogue {model.name} {name}" for name in (*model.families, *model.settings)]
     for package in PACKAGES:
-        module = importlib.import_module(f"sircast.{package}")
+        module = importlib.import_module(f"sircast.{package}".rstrip("."))
         for name in module.__all__:
-            found += python(getattr(module, name), f"sircast.{package}.{name}")
+            found += python(getattr(module, name), f"{module.__name__}.{name}")
+    for kind in (Forecast, Backtest, Plot):
+        found += python(kind, f"returned {kind.__name__}")
     return sorted(set(found))
 
 

@@ -10,7 +10,7 @@ import pytest
 from sircast.data import read_run
 from sircast.data.disease import load_disease
 from sircast.data.hubs.hub import load_hub
-from sircast.flows import load_study
+from sircast.flows import forecast, load_study
 from sircast.flows.household.fit_study import load_household_study
 from sircast.models.compartment import analyse
 from support.files import EXAMPLE
@@ -115,3 +115,15 @@ def test_a_newer_format_is_refused_and_left_as_it_is(stored, home, cli, monkeypa
     path.write_text(newer, encoding="utf-8")
     cli(*command).refused("Upgrade")
     assert path.read_text(encoding="utf-8") == newer
+
+
+def test_adding_a_scenario_to_a_run_of_release_2_keeps_its_forecast(tmp_path):
+    before = read_run(RELEASE_2 / "run")
+    after = forecast(shutil.copytree(before.folder, tmp_path / "run"), [{"name": "a", "contacts": 2}])
+    old, new = (run.table("forecast").query("scenario == 'keep' and 0.1 <= quantile <= 0.9") for run in (before, after))
+    assert new["value"].to_numpy() == pytest.approx(old["value"].to_numpy(), rel=0.03, abs=1)
+
+
+def test_the_capacity_that_older_runs_stored_for_none_is_still_none():
+    assert read_run(VERSION_1 / "run").manifest["study"]["intensive_care"]["beds_per_million"] == 200
+    assert load_study(VERSION_1 / "run" / "manifest.json").intensive_care.beds_per_million is None

@@ -38,7 +38,9 @@ def test_the_check_sees_a_break(old, new, fault):
 
 def test_the_manual_names_all_that_is_public_in_python():
     page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    names = [name for package in PACKAGES for name in __import__(f"sircast.{package}", fromlist=["_"]).__all__]
+    names = [
+        name for package in PACKAGES for name in __import__(f"sircast.{package}".rstrip("."), fromlist=["_"]).__all__
+    ]
     assert [name for name in names if not re.search(rf"\b{name}\b", page)] == []
 
 
@@ -55,5 +57,7 @@ def test_a_wheel_would_hold_every_package_and_every_file():
         (folders[name], pattern) for name in folders for pattern in ("*.py", *setup["package-data"].get(name, ()))
     ]
     shipped = {path for folder, pattern in patterns for path in folder.glob(pattern)}
-    there = [path for name in setup["package-dir"].values() for path in (ROOT / name).rglob("*") if path.is_file()]
+    there = [
+        path for name in {*setup["package-dir"].values()} - {"."} for path in (ROOT / name).rglob("*") if path.is_file()
+    ]
     assert [path for path in there if path not in shipped and "__pycache__" not in path.parts] == []

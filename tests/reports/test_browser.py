@@ -107,7 +107,7 @@ def test_the_opening_is_one_screen_and_needs_no_javascript(visit):
     with visit("keep", java_script_enabled=False) as page:
         box = page.locator(".opening").bounding_box()
         assert box["y"] + box["height"] <= 900
-        expect(page.locator(".lead")).to_contain_text("The most likely figure")
+        expect(page.locator(".lead")).to_contain_text("The middle estimate")
         assert page.locator(".chart > svg").count() == page.locator(".chart").count() > 10
         assert page.locator(".chart > svg").first.bounding_box()["width"] > 500 and page.locator("button").count() == 0
         assert page.evaluate(CLIPPED) == []

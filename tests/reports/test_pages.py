@@ -51,7 +51,7 @@ def test_the_figures_in_the_text_are_those_of_the_tables(example_run, page):
     lower, middle, upper = map(rounded, week.set_index("quantile")["value"][[0.025, 0.5, 0.975]])
     ratio = run.table("scenario_totals").query("scenario == 'strict' and quantity == 'ratio_8_weeks'").iloc[0]
     inner = map(rounded, week.set_index("quantile")["value"][[0.25, 0.75]])
-    assert f"The most likely figure for the week to 22 May 2021 is {middle}." in text
+    assert f"The middle estimate for the week to 22 May 2021 is {middle}." in text
     assert "one in two that it is between {} and {}, and 19 in 20 that it is between".format(*inner) in text
     assert f"between {lower} and {upper}." in text and f" {lower} to {upper} " in text
     assert f"about {round(20 * (1 - ratio['value'])) * 5}% fewer cases against" in text
@@ -71,7 +71,7 @@ def test_a_chart_s_download_holds_the_forecast_unrounded(example_run):
 def test_the_first_page_of_the_pdf_stands_alone(example_run):
     first, second = pdf_pages(example_run[0] / "lift.pdf")[:2]
     needed = ["Simulated Croatia", "data to 24 April 2021", "These data are simulated", "to 0.00 on 25 April 2021"]
-    needed += ["most likely figure", "Chance of a rise", "cases against", "the level is open", "Projection"]
+    needed += ["middle estimate", "Chance of a rise", "cases against", "the level is open", "Projection"]
     assert [words for words in needed if words not in first] == []
     assert second.startswith("Deaths") and not re.search(r"held \d", first) and "can have none" in first
     assert "% of " in pdf_pages(example_run[0] / "keep.pdf")[0]

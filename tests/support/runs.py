@@ -2,6 +2,7 @@
 
 import html
 import json
+import math
 import re
 import shutil
 
@@ -10,7 +11,7 @@ from sircast.data import read_run
 from sircast.data.storage.csv_text import to_csv
 from sircast.data.storage.run_folder import file_stems
 from sircast.flows import load_study
-from sircast.flows.running.pipeline import folders_for, read_data, start_run
+from sircast.flows.running.pipeline import RunJob, folders_for, run_places
 from sircast.flows.runtime.stages import Stages
 
 ODD_PLACE = '=<b>Čađavica</b> #panic("x") ../a'
@@ -20,8 +21,8 @@ ODD_SCENARIO = "=1+1 </script><i>*ž*</i> $x$ \\ ../{b}"
 def run_here(out, **tables):
     """The pipeline in this process, without the seconds that Prefect takes to start. Gives each place's outcome."""
     with Stages() as stages:
-        job = read_data(load_study(None, tables), stages)
-        return list(start_run(job, folders_for(list(job.places), out))().values())
+        job = RunJob.read(load_study(None, tables), stages)
+        return list(run_places(job, folders_for(list(job.data.places), out), stages).values())
 
 
 def copy_of(source, folder, manifest=None, **edits):
@@ -68,6 +69,8 @@ def growing_at(rate, name):
 
     def totals(table):
         table.loc[table["quantity"] == "chance_rising", "value"] = float(rate > 0)
+        weekly = [math.expm1(7 * (rate + shift)) for shift in (0, -0.01, 0.01)]
+        table.loc[table["quantity"] == "weekly_change", ["value", "lower", "upper"]] = weekly
         return table
 
     def manifest(content):

@@ -1,8 +1,11 @@
 """Many simulated places at once, whose truth is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from sircast.calibrate.forecasters.learned.simulated_winters import simulate_winters
+from sircast.data.disease import load_disease
 from sircast.data.series import Location, Reported
 
 GENERATION_DAYS, REPORT_DELAY = 6.5, 9
@@ -55,3 +58,26 @@ def winters(codes, last="2025-01-18", years=4, first_share=1.0, seed=1):
         for lag, share in ((4, first_share), (11, 1))
     ]
     return pd.concat(rows, ignore_index=True).astype({"value": int})
+
+
+def with_beds(places, seed=0):
+    """A twentieth of the cases are admitted, and stay ten days on average."""
+    rng = np.random.default_rng(seed)
+    still_there = np.exp(-np.arange(60) / 10)
+
+    def beds(place):
+        admitted = rng.binomial(place.table["new_cases"].to_numpy(dtype=int), 0.05)
+        return np.convolve(admitted, still_there)[: len(admitted)].round()
+
+    return [replace(place, table=place.table.assign(hospital_beds=beds(place))) for place in places]
+
+
+def as_places(table, disease="influenza"):
+    """Weekly rows with versions, as `winters` gives them."""
+    declared = load_disease(disease)
+    places = []
+    for code, rows in table.rename(columns={"value": declared.leading.column}).groupby("location"):
+        versions = rows.drop(columns="location").assign(stringency=np.nan).astype({declared.leading.column: float})
+        latest = versions.sort_values("as_of").groupby("date").last().drop(columns="as_of")
+        places.append(Reported(Location(code), latest, 1e8, disease=declared, versions=versions, period="week"))
+    return places

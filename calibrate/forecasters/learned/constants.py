@@ -39,6 +39,7 @@ class DailyConstants:
     # Few places report levels, so they get fewer trees, and their errors are taken on held-out quarters.
     levels: Hyperparameters = Hyperparameters(ridge=1.0, trees=20, huber_threshold=0.1)
     level_folds: int = 3
+    count_widening: float = 1.05  # a count's errors are those of its own examples, and understate new ones; tuned
     draws: int = 2000
     left_out: tuple[str, ...] = ()  # features whose names hold one of these words
 

@@ -149,7 +149,10 @@ class TrainedDailyLearner:
         """(week, level), on the log scale. After the fourth week the median stays, and the range widens by chance."""
         features = daily_features(today, target, self.constants).rows(np.zeros(FORECAST_WEEKS, dtype=int))
         changes = _horizon_scales(self.constants)[:, None] * model.quantiles(features, np.arange(FORECAST_WEEKS))
-        median = changes[-1, changes.shape[1] // 2]
+        medians = changes[:, [changes.shape[1] // 2]]
+        if not target.is_level:
+            changes = medians + self.constants.count_widening * (changes - medians)
+        median = medians[-1]
         widening = np.sqrt(np.arange(FORECAST_WEEKS + 1, weeks + 1) / FORECAST_WEEKS)
         return today.log_size(target) + np.vstack([changes, median + np.outer(widening, changes[-1] - median)])
 

@@ -6,7 +6,7 @@ import pytest
 from sircast.calibrate import fit_recent, project
 from sircast.calibrate.least_squares import FitFailed
 from sircast.calibrate.settings import ForecastSettings, ModelSettings
-from sircast.calibrate.transmission.current_state import epidemic_of, present_of, quick_present
+from sircast.calibrate.transmission.current_state import epidemic_of, quick_state, sampled_state
 from sircast.data import InputError, read_run
 from support.files import ROOT, series_of
 
@@ -38,19 +38,19 @@ def test_another_model_than_the_fitted_one_is_refused(growing):
 
 def test_a_folder_of_release_1_gives_its_model():
     run = read_run(ROOT / "tests" / "release" / "version_1" / "run")
-    present = present_of(run.series(), run.stage("recent"))
+    present = sampled_state(run.series(), run.stage("recent"))
     assert present.epidemic.model.text == (run.folder / "model.toml").read_text()
     assert 0 < present.reporting_fraction.min() < present.reporting_fraction.max() < 1
 
 
 def test_the_quick_draws_are_close_to_the_sampled_ones(growing):
     series, recent = growing
-    quick, sampled = quick_present(series, SLOW), present_of(series, recent)
+    quick, sampled = quick_state(series, SLOW), sampled_state(series, recent)
     assert np.median(quick.effective_reproduction_number) == pytest.approx(1 + 0.03 / 0.1, rel=0.03)
-    assert quick.growth_rate.std() == pytest.approx(sampled.growth_rate.std(), rel=0.4)
+    assert quick.growth_rate.std() == pytest.approx(sampled.growth_rate.std(), rel=0.25)
 
 
 def test_an_optimiser_that_gives_up_is_a_failed_fit(example, monkeypatch):
     monkeypatch.setattr(lmfit.Minimizer, "set_max_nfev", lambda self, *_: setattr(self, "max_nfev", 1))
     with pytest.raises(FitFailed, match="did not succeed"):
-        quick_present(example)
+        quick_state(example)

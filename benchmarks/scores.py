@@ -1,0 +1,169 @@
+"""The scores of docs/forecasts.md, against the stored baseline. The exit status is 1 if one has got worse.
+
+    python benchmarks/scores.py SET SOURCE [SCORES] [--folder FOLDER] [--store]
+
+SCORES holds the scores of a hub's ensemble, and gives the dates and the truth. In FOLDER the backtest is kept, and a
+finished one is used again. --store makes these figures the baseline.
+"""
+
+import argparse
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sircast.calibrate.evaluation.scoring import score
+from sircast.data import read_run
+from sircast.data.hubs.hub import load_hub
+from sircast.flows import load_study
+from sircast.flows.backtesting.job import run_backtest
+
+BASELINE = Path(__file__).with_name("baseline.csv")
+SCORE_TOLERANCE = 0.015
+COVERAGE_TOLERANCE = 0.02  # of its distance from the right share
+TUNED = ["BEL", "CHE", "CZE", "DNK", "ESP", "FRA", "GRC", "HRV", "IRL", "ITA", "LTU", "LVA", "NLD", "POL", "ROU", "SVN"]
+OTHERS = [
+    "AUT",
+    "BGR",
+    "CYP",
+    "DEU",
+    "EST",
+    "FIN",
+    "GBR",
+    "HUN",
+    "ISL",
+    "LIE",
+    "LUX",
+    "MLT",
+    "NOR",
+    "PRT",
+    "SVK",
+    "SWE",
+]
+DATES = ["forecast_date", "target_end_date"]
+Figure = tuple[str, str, str, float]  # the target, the group of forecasts, the measure and its value
+
+
+@dataclass(frozen=True)
+class Set:
+    disease: str
+    first: str
+    last: str
+    places: list[str] = field(default_factory=lambda: ["all"])
+    hub: str | None = None
+    settings: dict[str, int] = field(default_factory=dict)
+    history_from: str | None = None  # older weeks are taken out of the source
+
+
+SETS = {
+    "covid19": Set("covid19", "2021-03-08", "2022-03-07", TUNED),
+    "later": Set("covid19", "2022-03-14", "2023-02-06", OTHERS, settings={"every": 4}),
+    "long": Set("covid19", "2020-06-08", "2021-10-04", TUNED, settings={"every": 6, "weeks": 26}),
+    "respicast": Set("ili", "2023-12-20", "2025-08-27", hub="respicast"),
+    "flusight": Set("influenza", "2023-10-14", "2025-05-31", hub="flusight"),
+    "short_respicast": Set("ili", "2024-10-23", "2025-08-27", hub="respicast", history_from="2023-10-01"),
+    "short_flusight": Set("influenza", "2024-11-23", "2025-05-31", hub="flusight", history_from="2024-05-01"),
+}
+
+
+def backtest(chosen: Set, source: str, out: Path, scratch: Path) -> None:
+    if chosen.history_from:
+        rows = pd.read_csv(source, dtype=str, keep_default_na=False)
+        source = str(scratch / "short.csv")
+        rows[rows["date"] >= chosen.history_from].to_csv(source, index=False)
+    data = {"source": source, "country": chosen.places, "disease": chosen.disease}
+    study = load_study(None, {"data": data, "hub": {"name": chosen.hub}, "backtest": chosen.settings})
+    started = time.perf_counter()
+    run_backtest(study, date.fromisoformat(chosen.first), date.fromisoformat(chosen.last), out)
+    print(f"The backtest took {time.perf_counter() - started:.0f} s.")
+
+
+def over_ensemble(rows: pd.DataFrame, measure: str) -> float:
+    """Each place's summed score over the ensemble's, and then the geometric mean over places."""
+    sums = rows.groupby("location")[[measure, f"{measure}_ensemble"]].sum()
+    return float(np.exp(np.log(sums[measure] / sums[f"{measure}_ensemble"]).mean()))
+
+
+def against_the_hub(chosen: Set, ours: pd.DataFrame, path: str) -> Iterator[Figure]:
+    theirs = pd.read_csv(path, dtype={"location": str}, keep_default_na=False, na_values=[""])
+    theirs = theirs.rename(columns={"iso_code": "location", "origin_date": "forecast_date"})
+    theirs = theirs[theirs["model"].str.contains("ensemble", case=False) & (theirs["forecast_date"] >= chosen.first)]
+    theirs = theirs.astype(dict.fromkeys(DATES, "datetime64[s]"))
+    if chosen.hub:
+        hub = load_hub(chosen.hub)
+        ours["location"] = ours["location"].map({label: hub.code_of(label) for label in ours["location"].unique()})
+        theirs["target"] = ours["target"].iloc[0]
+    truth = theirs[["location", "target", "target_end_date", "observed"]].drop_duplicates()
+    both = score(ours, truth).merge(theirs, on=["location", "target", *DATES], suffixes=("", "_ensemble"))
+    print(f"{len(both):,} of the ensemble's {len(theirs):,} targets have a score.")
+    for target, rows in both.groupby("target"):
+        yield from ((target, "hub", name, rows[name].mean()) for name in ("covered_50", "covered_95"))
+        yield target, "hub", "over_ensemble_log", over_ensemble(rows, "wis_log")
+        yield target, "hub", "last_width_95", rows.loc[rows["horizon"] == rows["horizon"].max(), "width_95"].median()
+        groups = {"hub": rows, "Croatia": rows[rows["location"].isin(["HRV", "HR"])]}
+        if chosen.hub and not chosen.history_from:
+            first_years = (rows["forecast_date"] - pd.Timedelta(days=243)).dt.year
+            groups |= {f"season {year}": own for year, own in rows.groupby(first_years)}
+        for group, own in groups.items():
+            if len(own) and not (chosen.history_from and group == "Croatia"):
+                yield target, group, "over_ensemble", over_ensemble(own, "wis")
+
+
+def figures(name: str, out: Path, scores: str | None) -> Iterator[Figure]:
+    run = read_run(out)
+    chosen = SETS[name]
+    if scores:
+        yield from against_the_hub(chosen, run.table("forecast"), scores)
+    summary = run.table("summary").astype({"horizon": str}).query("location == 'all'")
+    if name == "long":
+        for row in summary.query("horizon in ('8', '13', '26') and target in ('cases', 'deaths')").to_dict("records"):
+            for measure in ("relative_damped_log", "covered_50", "covered_95", "width_95"):
+                yield row["target"], f"week {row['horizon']}", measure, row[measure]
+    elif not chosen.hub:
+        for row in pd.concat([summary.query("horizon == 'all'").assign(phase="all"), run.table("phases")]).itertuples():
+            for measure in ("relative_wis", "covered_50", "covered_95"):
+                yield row.target, row.phase, measure, getattr(row, measure)
+    elif not chosen.history_from:
+        for row in run.table("phases").itertuples():
+            yield from ((row.target, row.phase, key, getattr(row, key)) for key in ("relative_wis", "covered_95"))
+        peaks = run.table("peak_scores").query("before_peak").mean(numeric_only=True).drop("before_peak")
+        yield from ((summary["target"].iloc[0], "peak", str(measure), value) for measure, value in peaks.items())
+
+
+def has_got_worse(row: pd.Series) -> bool:
+    if row["measure"].startswith("covered_"):
+        right = int(row["measure"][-2:]) / 100
+        return abs(row["value"] - right) - abs(row["baseline"] - right) > COVERAGE_TOLERANCE
+    return row["measure"].startswith(("over_", "relative_")) and row["value"] - row["baseline"] > SCORE_TOLERANCE
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("set", choices=SETS)
+    parser.add_argument("source")
+    parser.add_argument("scores", nargs="?")
+    parser.add_argument("--folder", type=Path)
+    parser.add_argument("--store", action="store_true")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        out = given.folder or Path(scratch) / "backtest"
+        if not (out / "summary.csv").exists():
+            backtest(SETS[given.set], given.source, out, Path(scratch))
+        found = pd.DataFrame(figures(given.set, out, given.scores), columns=["target", "group", "measure", "value"])
+    found.insert(0, "set", given.set)
+    stored = pd.read_csv(BASELINE)
+    if given.store:
+        pd.concat([stored[stored["set"] != given.set], found]).round(4).to_csv(BASELINE, index=False)
+    both = found.merge(stored.rename(columns={"value": "baseline"}), "left")
+    is_worse = both.apply(has_got_worse, axis=1)
+    print(both.assign(verdict=np.where(is_worse, "WORSE", "")).round(3).to_string(index=False))
+    sys.exit(int(is_worse.any()))
+
+
+if __name__ == "__main__":
+    main()
