@@ -40,6 +40,7 @@ from sircast.ingest.archive import SourceArchive
 
 WHOLE = "whole"
 SEED = 2020
+WEIGHT = 0.6  # of the learner, as in COVID-19's file
 COVID = load_disease()
 # Variants of one place and day share its fit, and the draws of any member that they leave as it is.
 FITS: dict[tuple[str, date], CurrentState] = {}
@@ -96,28 +97,26 @@ def covid_variants() -> dict[str, Forecaster]:
     usual = DailyConstants()
 
     def with_blend(**changes: object) -> Blend:
-        blend = Blend(model, learner, 0.68)
+        blend = Blend(model, learner, WEIGHT)
         blend.constants = replace(blend.constants, **changes)
         return blend
 
     def with_model(**changes: object) -> Blend:
-        return Blend(Model(TransmissionConstants(**changes)), learner, 0.68)
+        return Blend(Model(TransmissionConstants(**changes)), learner, WEIGHT)
 
     def with_disease(**changes: object) -> Blend:
-        return Blend(Model(disease=changes), learner, 0.68)
+        return Blend(Model(disease=changes), learner, WEIGHT)
 
     def with_learner(**changes: object) -> Blend:
-        return Blend(model, DailyLearner(DailyConstants(**changes)), 0.68)
+        return Blend(model, DailyLearner(DailyConstants(**changes)), WEIGHT)
 
     return {
-        WHOLE: Blend(model, learner, 0.68),
+        WHOLE: Blend(model, learner, WEIGHT),
         "the learner": model,
         "the transmission model": learner,
         "blend: unequal weights": Blend(model, learner, 0.5),
         "blend: the learner's pull after week 4": with_blend(fading=0),
-        "blend: carrying over to followers": with_blend(carries_over=False),
-        "learner: widening": with_learner(count_widening=1),
-        "model: the trend's reversion": Blend(Model(settings=ForecastSettings(reversion_days=1e3)), learner, 0.68),
+        "model: the trend's reversion": Blend(Model(settings=ForecastSettings(reversion_days=1e3)), learner, WEIGHT),
         "model: heavy tails": with_model(trend_freedom=1e3),
         "model: centring": with_model(centring=0),
         "model: the slow pull": with_model(slow_pull=0),
@@ -133,16 +132,11 @@ def covid_variants() -> dict[str, Forecaster]:
         "followers: report noise": with_model(count=FollowerNoise(0.042, 1e-3), level=FollowerNoise(0.02, 1e-3)),
         "followers: doubt of a count's ratio": with_model(ratio_sd=0),
         "followers: a level's trend": with_model(trend_kept=0),
-        "followers: doubt of that trend": with_model(trend_sd=0),
         "followers: turnover": with_model(turnover=0),
-        "followers: a place's own stay": with_model(delay_factors=(1.0,), stay_factors=(1.0,)),
         "learner: trees": with_learner(counts=replace(usual.counts, trees=0), levels=replace(usual.levels, trees=0)),
-        "learner: weights by roughness": with_learner(weight_offset=1e6),
-        "learner: the horizon's scale": with_learner(horizon_power=0),
         "learner: trends by smoothness": with_learner(left_out=("smooth_",)),
         "learner: the last days": with_learner(left_out=("last_days",)),
         "learner: the standing": with_learner(left_out=("standing",)),
-        "learner: stringency": with_learner(left_out=("stringency",)),
         "learner: the other targets": with_learner(left_out=("leading", "ratio_", "still_to", "other_level")),
     }
 
@@ -153,7 +147,6 @@ def seasonal_variants() -> dict[str, Forecaster]:
         WHOLE: {},
         "trees": {"near": replace(usual.near, trees=0)},
         "simulated winters": {"simulated_weight": 1e-6},
-        "weights by level": {"weight_power": 0},
         "widening": {"widening": 1, "short_history_widening": 1},
         "the nowcast": {"fewest_revisions": 10**9},
         "the other places": {"left_out": ("others",)},
@@ -219,6 +212,7 @@ def compared(scores: pd.DataFrame, whole: pd.DataFrame) -> dict[str, float]:
         row[f"{target} in 95"] = near["covered_95"].mean()
         if len(far := rows[rows["horizon"] >= 8]):
             row[f"{target} far log"] = far["wis_log"].sum() / far["wis_log_whole"].sum()
+            row[f"{target} far in 95"] = far["covered_95"].mean()
     return row
 
 

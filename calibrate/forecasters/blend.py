@@ -13,7 +13,6 @@ from ...data.notices import notice
 from ...data.targets import Target
 from ..forecasting.checks import checked
 from ..forecasting.draws import even_levels, quantiles_of, ranks_of
-from ..forecasting.scenario_effects import delayed_factors
 from ..settings import Scenario
 from .daily_panel import OFFSET
 from .interface import Forecaster, Setup, Trained, reads_other_places, set_up
@@ -22,8 +21,8 @@ from .interface import Forecaster, Setup, Trained, reads_other_places, set_up
 @dataclass(frozen=True)
 class BlendConstants:
     weight: float  # of the second member
-    fading: float = 0.85  # the share of its pull that a member keeps each week once it claims no more skill; tuned
-    carries_over: bool = True  # whether the leading target's move reaches those that follow it, before their own
+    # The share of its pull that a member keeps each week once it claims no more skill. It only smooths the step.
+    fading: float = 0.5
 
 
 class Blend:
@@ -79,7 +78,6 @@ class TrainedBlend:
         skilful_weeks = sum(other.skilful_until is None or end - timedelta(6) <= other.skilful_until for end in ends)
         training = {name: replace(own, weight=own.weight * (1 - weight)) for name, own in base.training.items()}
         notices = [*base.notices, *other.notices]
-        leading = series.disease.leading.name
         blended = {}
         for name, draws in base.kept.items():
             target = series.disease.target(name)
@@ -91,9 +89,6 @@ class TrainedBlend:
             if name in other.training:
                 own_weight *= other.training[name].reliability
                 training[name] = replace(other.training[name], weight=other.training[name].weight * own_weight)
-            if self.constants.carries_over and leading in blended:
-                moves = _factors(base.kept[leading], blended[leading])
-                draws = draws * delayed_factors(moves, target) ** target.elasticity
             blended[name] = self._averaged(draws, other.kept[name][:, :skilful_weeks], own_weight, target)
         return replace(
             moved_to(base, blended),
@@ -124,30 +119,17 @@ def _resampled(revised: Mapping[date, np.ndarray], count: int) -> dict[date, np.
     return {end: np.resize(draws, count) for end, draws in revised.items()}
 
 
-def _in_place_of(draws: np.ndarray, in_order: np.ndarray) -> np.ndarray:
-    """Each draw replaced by the value of the same rank."""
-    return np.take_along_axis(in_order, ranks_of(draws), axis=0)
-
-
-def _offset(draws: np.ndarray) -> float:
-    """Half a case keeps a draw of none from making a factor run away."""
-    return 0.5 if (draws % 1 == 0).all() else 1e-9
-
-
-def _factors(draws: np.ndarray, in_order: np.ndarray) -> np.ndarray:
-    return (_in_place_of(draws, in_order) + _offset(draws)) / (draws + _offset(draws))
-
-
 def moved_to(futures: Futures, wanted: Mapping[str, np.ndarray]) -> Futures:
     """With these values for `keep`, by target and in rising order. Each scenario's draw moves as its `keep` does."""
     weekly = {scenario: dict(targets) for scenario, targets in futures.weekly.items()}
     for name, in_order in wanted.items():
         before = futures.kept[name]
-        after = _in_place_of(before, in_order)
+        after = np.take_along_axis(in_order, ranks_of(before), axis=0)
         weekly[KEEP][name] = after
+        # Half a case keeps a draw of none from making the factor run away.
+        offset = 0.5 if (before % 1 == 0).all() else 1e-9
         for scenario in weekly.keys() - {KEEP}:
             own = weekly[scenario][name]
-            offset = _offset(before)
             moved = (own + offset) * (after + offset) / (before + offset) - offset
             weekly[scenario][name] = np.where(own == before, after, moved.clip(0))
     return replace(futures, weekly=weekly)

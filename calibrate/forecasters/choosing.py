@@ -22,7 +22,7 @@ from .transmission.forecaster import Transmission
 
 DEFAULT = "default"
 # For a disease whose file names none.
-_WITHOUT_SEASONS = "0.32*transmission + 0.68*learned"
+_WITHOUT_SEASONS = "0.4*transmission + 0.6*learned"
 _WITH_SEASONS = "learned"
 _WEIGHTED = re.compile(r"(?:(\d*\.?\d+)\s*\*\s*)?(.*)", re.S)
 

@@ -42,7 +42,7 @@ def under_scenario(
     leading = series.disease.leading
     factors = _factors(series, kept[leading.name], ends, scenario, season_total)
     return {
-        name: draws * (factors if name == leading.name else delayed_factors(factors, series.disease.target(name)))
+        name: draws * (factors if name == leading.name else _delayed(factors, series.disease.target(name)))
         for name, draws in kept.items()
     }
 
@@ -75,7 +75,7 @@ def _factors(
     return factors
 
 
-def delayed_factors(factors: np.ndarray, target: Target) -> np.ndarray:
+def _delayed(factors: np.ndarray, target: Target) -> np.ndarray:
     """The leading target's factors, as they reach a target that follows it."""
     lag_weeks = (target.delay.mean + (target.stay.mean / 2 if target.stay else 0)) / 7
     weeks = np.arange(-1, factors.shape[1])

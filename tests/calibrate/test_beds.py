@@ -79,7 +79,7 @@ def test_the_learner_forecasts_beds_from_their_own_last_report(lead):
 
     class Doubling:
         def quantiles(self, features, horizons):
-            return np.log(2) * (horizons[:, None] + 1) ** 0.2 + np.linspace(-0.02, 0.02, 23)
+            return np.log(2) * (horizons[:, None] + 1) + np.linspace(-0.02, 0.02, 23)
 
     learner = TrainedDailyLearner(
         DailyConstants(), {"hospital_beds": TargetModel(Doubling(), Training(30, 999, series.as_of))}

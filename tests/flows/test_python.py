@@ -21,7 +21,9 @@ def test_a_dataframe_gives_the_commands_numbers_its_draws_and_a_plot(example_run
     found, run = sircast.forecast(FRAME), read_run(example_run[0])
     pd.testing.assert_frame_equal(found.quantiles, run.table("forecast", dates=True), check_dtype=False)
     assert found.quantiles["target_end_date"].min() == pd.Timestamp("2021-05-01")
-    draws = found.draws.query("scenario == 'lift' and target == 'deaths' and target_end_date == '2021-05-22'")
+    draws = found.draws[found.draws["target_end_date"] == "2021-05-22"].query(
+        "scenario == 'lift' and target == 'deaths'"
+    )
     week = found.quantiles.query("scenario == 'lift' and target == 'deaths' and horizon == 4 and quantile == 0.5")
     assert list(draws) == ["scenario", "target", "part", "target_end_date", "draw", "value"] and len(draws) >= 500
     assert draws["value"].quantile(0.5, interpolation="lower") == week["value"].item()
@@ -119,7 +121,7 @@ def test_a_study_finds_the_forecaster_beside_it_and_a_disease_names_its_own(tmp_
     (tmp_path / "mine.py").write_text(OWN_FORECASTER)
     (tmp_path / "study.toml").write_text('forecaster = "mine:Trend"\n[data]\nsource = "example"')
     assert "by 'trend'" in repr(sircast.forecast(study=tmp_path / "study.toml"))
-    text = load_series("example").disease.text.replace("0.32*transmission + 0.68*learned", "damped")
+    text = load_series("example").disease.text.replace("0.4*transmission + 0.6*learned", "damped")
     (tmp_path / "own.toml").write_text(text, encoding="utf-8")
     assert "by 'damped'" in repr(sircast.forecast(FRAME, disease=tmp_path / "own.toml"))
 

@@ -26,11 +26,8 @@ class DailyConstants:
     fewest_places: int = 5  # with fewer, the learner would learn their quirks
     fewest_weeks: int = 300  # of examples; with so many, the learner's reliability is a half
     fewest_a_week: float = 2.0  # a place with less, over four weeks, gives no example
-    horizon_power: float = 0.8  # the typical size of a change grows with the horizon by this power; tuned
     # How much the weekly growth usually jumps, on the log scale. It is the prior of a series' roughness.
     usual_roughness: float = 0.3
-    # A rough series says less of how an epidemic moves: an example's weight is 1 / (roughness + this); tuned.
-    weight_offset: float = 0.1
     # At this roughness, a trend counts half as much as in a smooth series; tuned.
     half_roughness: float = 0.15
     longest_lead_days: int = 21  # by which a level's last report may be newer than the leading target's
@@ -39,7 +36,6 @@ class DailyConstants:
     # Few places report levels, so they get fewer trees, and their errors are taken on held-out quarters.
     levels: Hyperparameters = Hyperparameters(ridge=1.0, trees=20, huber_threshold=0.1)
     level_folds: int = 3
-    count_widening: float = 1.05  # a count's errors are those of its own examples, and understate new ones; tuned
     draws: int = 2000
     left_out: tuple[str, ...] = ()  # features whose names hold one of these words
 
@@ -72,14 +68,12 @@ class SeasonalConstants:
     half_roughness: float = 0.04  # at which a trend counts half as much as in a smooth series; tuned
     peak_week: int = 25  # of the season, at which the yearly curve peaks: late January
     leads: tuple[int, ...] = (0, 0, 0, 1, 1, 2, 3, 5)  # weeks that the other places are ahead, drawn for each example
-    # Errors are counted in people, so an example's weight is its root plus 0.1, up to 1.2, to this power; tuned.
-    weight_power: float = 2.0
 
     simulated_places: int = 6  # whose winters stand as a prior
     simulated_weeks: int = 520
     simulated_weight: float = 0.5  # of such an example, against a real one; tuned
 
-    widening: float = 1.15  # errors that are learned from a few seasons understate those of the next; tuned
+    widening: float = 1.05  # errors that are learned from a few seasons understate those of the next; tuned
     short_history_weeks: int = 78  # with fewer, they are mostly those of simulated winters,
     short_history_widening: float = 1.35  # and understate them more; tuned
 

@@ -20,7 +20,7 @@ from ...settings import Scenario
 from ..cache import remembered, training_day
 from ..daily_panel import OFFSET, PANEL_DAYS, DailyPanel, Samples, daily_panel
 from .constants import DailyConstants
-from .daily_features import daily_features, roughness_of
+from .daily_features import daily_features
 from .regression import Examples, QuantileModel, fit_quantile_model
 from .unreadable import unreadable_notices
 
@@ -50,10 +50,6 @@ class DailyLearner:
         return TrainedDailyLearner(self.constants, models, unreadable_notices(known))
 
 
-def _horizon_scales(constants: DailyConstants) -> np.ndarray:
-    return np.arange(1, FORECAST_WEEKS + 1) ** constants.horizon_power
-
-
 def _fit_targets(panel: DailyPanel, constants: DailyConstants) -> dict[str, TargetModel]:
     days = np.arange(PANEL_DAYS - 8, PANEL_DAYS - constants.example_days, -constants.stride_days)
     places, positions = np.nonzero(panel.is_report[:, days])
@@ -81,19 +77,16 @@ def _fit_target(samples: Samples, target: Target, constants: DailyConstants) -> 
 
 def _examples(samples: Samples, target: Target, constants: DailyConstants) -> Examples:
     """One for each sample and horizon whose outcome is known."""
-    changes = [
-        (samples.log_size(target, back=-7 * week) - samples.log_size(target)) / scale
-        for week, scale in enumerate(_horizon_scales(constants), 1)
-    ]
-    weights = 1 / (roughness_of(samples, target, constants) + constants.weight_offset)
+    now = samples.log_size(target)
+    changes = [samples.log_size(target, back=-7 * week) - now for week in range(1, FORECAST_WEEKS + 1)]
     quarters = samples.days // 91
     folds = quarters % (constants.level_folds if target.is_level else 1)
-    rows = np.tile(np.arange(len(weights)), FORECAST_WEEKS)
+    rows = np.tile(np.arange(len(now)), FORECAST_WEEKS)
     examples = Examples(
         daily_features(samples, target, constants).rows(rows),
-        np.arange(FORECAST_WEEKS).repeat(len(weights)),
+        np.arange(FORECAST_WEEKS).repeat(len(now)),
         np.concatenate(changes),
-        weights[rows] / weights.mean(),
+        np.ones(len(rows)),
         folds[rows],
     )
     return examples.only(np.isfinite(examples.changes))
@@ -148,11 +141,8 @@ class TrainedDailyLearner:
     def _quantiles(self, model: QuantileModel, today: Samples, target: Target, weeks: int) -> np.ndarray:
         """(week, level), on the log scale. After the fourth week the median stays, and the range widens by chance."""
         features = daily_features(today, target, self.constants).rows(np.zeros(FORECAST_WEEKS, dtype=int))
-        changes = _horizon_scales(self.constants)[:, None] * model.quantiles(features, np.arange(FORECAST_WEEKS))
-        medians = changes[:, [changes.shape[1] // 2]]
-        if not target.is_level:
-            changes = medians + self.constants.count_widening * (changes - medians)
-        median = medians[-1]
+        changes = model.quantiles(features, np.arange(FORECAST_WEEKS))
+        median = changes[-1, changes.shape[1] // 2]
         widening = np.sqrt(np.arange(FORECAST_WEEKS + 1, weeks + 1) / FORECAST_WEEKS)
         return today.log_size(target) + np.vstack([changes, median + np.outer(widening, changes[-1] - median)])
 

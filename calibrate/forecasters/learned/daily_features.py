@@ -25,7 +25,7 @@ def daily_features(samples: Samples, target: Target, constants: DailyConstants) 
             if other.is_level and other != target:
                 trends |= {f"other_level_{other.name}_{back}": samples.growth(other, back) for back in (0, 7)}
 
-    roughness = roughness_of(samples, target, constants)
+    roughness = _roughness(samples, target, constants)
     smoothness = constants.half_roughness / (roughness + constants.half_roughness) - 0.4  # near 0 on average
     smooth_trends = {f"smooth_{name}": trend * smoothness for name, trend in trends.items()}
 
@@ -37,17 +37,15 @@ def daily_features(samples: Samples, target: Target, constants: DailyConstants) 
         "standing_under_highest": (now - highest).clip(-6) / 6,
         "standing_per_head": (now - log_population - 3).clip(-6) / 6,
     }
-    policy = {f"stringency_change_{days}": samples.stringency() - samples.stringency(days) for days in (14, 28, 56)}
     for_trees = {
         "size": now,
         "roughness": roughness,
         "standing_quarter_per_head": samples.log_size(target, 0, 91, whole=False) - log_population,
-        "stringency": samples.stringency(),
     }
-    return Features.of(trends | smooth_trends | standing | policy, for_trees, constants.left_out)
+    return Features.of(trends | smooth_trends | standing, for_trees, constants.left_out)
 
 
-def roughness_of(samples: Samples, target: Target, constants: DailyConstants) -> np.ndarray:
+def _roughness(samples: Samples, target: Target, constants: DailyConstants) -> np.ndarray:
     """The mean jump of the weekly growth over six weeks, with one usual jump added."""
     jumps = np.abs(np.diff([samples.growth(target, 7 * weeks) for weeks in range(7)], axis=0))
     return (np.nansum(jumps, axis=0) + constants.usual_roughness) / (np.isfinite(jumps).sum(axis=0) + 1)

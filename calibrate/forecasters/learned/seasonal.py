@@ -100,9 +100,7 @@ def _examples(source: ScaledWeeks, horizons: np.ndarray, share: float, rng: np.r
     scales = source.scales[places, weeks]
     now = source.roots(source.values[places, weeks], scales)
     changes = (source.roots(outcomes, scales) - now) / _horizon_scales(ahead, constants)
-    weights = (now + 0.1).clip(0, 1.2) ** constants.weight_power
-    if not source.is_real:
-        weights *= constants.simulated_weight
+    weights = np.full(len(now), 1.0 if source.is_real else constants.simulated_weight)
     seasons = (weeks + source.last - source.values.shape[1] - source.first_week) // 52
     features = source.features(places, weeks, ahead, rng.choice(constants.leads, len(places)))
     return Examples(features, steps, changes, weights, seasons % constants.folds)

@@ -49,17 +49,8 @@ class TransmissionConstants:
     ratio_prior: tuple[float, float] = (0.5, 25)  # half a count among 25 cases
     ratio_sd: float = 0.15  # of its log, beyond chance; tuned
 
-    # A level's ratio goes on with a share of its trend over the last days, give or take so much a day, and that fades.
+    # A level's ratio goes on with a share of its trend over the last days, and that fades.
     trend_kept: float = 0.9  # tuned
-    trend_sd: float = 0.008  # tuned
     trend_days: int = 28
     largest_trend: float = 0.04  # a day
     turnover: float = 0.3  # a level of N moves each day by this times the root of N, as people come and go; tuned
-    # A place's own delay and stay are chosen among these multiples of the disease's, on so many days of its past.
-    delay_factors: tuple[float, ...] = (0.3, 1.0, 2.0)
-    stay_factors: tuple[float, ...] = (0.6, 0.8, 1.0, 1.3, 1.7)
-    factor_log_sd: tuple[float, float] = (1.0, 0.5)  # the prior of each, for the delay and for the stay
-    fitted_days: int = 240
-    fewest_fitted_days: int = 28
-    independent_days: int = 14  # weekly changes overlap, so this many count as one observation
-    slope_limits: tuple[float, float] = (0.3, 1.2)  # of a level's change against that of the cases

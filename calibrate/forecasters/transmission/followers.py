@@ -1,14 +1,12 @@
 """Targets that follow the leading one, such as deaths and occupied beds: delayed cases times a ratio that drifts."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.signal import fftconvolve
 
 from ....data.series import Series, day_of
-from ....data.targets import Duration, Target
+from ....data.targets import Target
 from ...forecasting.draws import autoregression
 from ..daily_panel import OFFSET
 from .constants import TransmissionConstants
@@ -61,7 +59,7 @@ class _Start:
     exposure_then: np.ndarray | float  # at which the ratio held
     first_free_day: int  # on which it begins to drift
     drift_step: float
-    trend: np.ndarray | float = 0.0  # a day, of its log
+    trend: float = 0.0  # a day, of its log
 
 
 def fit_follower(
@@ -69,7 +67,10 @@ def fit_follower(
 ) -> Follower:
     """The ratio along each draw of `keep` (draw, day). Other scenarios share it, so the target scales with theirs."""
     rng, drifting = map(np.random.default_rng, seed.spawn(2))
-    start = (_start_of_level if target.is_level else _start_of_count)(series, target, kept, constants, rng)
+    if target.is_level:
+        start = _start_of_level(series, target, kept, constants)
+    else:
+        start = _start_of_count(series, target, kept, constants, rng)
     growth = (start.kept_exposure + 1) / (np.reshape(start.exposure_then, (-1, 1)) + 1)
     elasticity = rng.normal(target.elasticity, constants.elasticity_sd, (len(kept), 1))
     response = np.clip(growth ** (elasticity - 1), *constants.elasticity_limits)
@@ -86,7 +87,7 @@ def _start_of_count(
     """The ratio is that of the last weeks. Whole weeks weigh alike, so weekdays do not matter."""
     counts = series.column(target.column) - series.backlog_of(target)
     known_days = int(np.flatnonzero(np.isfinite(counts))[-1]) + 1
-    exposure = Exposure(series.current_cases, _kernel(target, constants), len(counts) - known_days)
+    exposure = Exposure(series.current_cases, _kernel(target, constants.kernel_days), len(counts) - known_days)
     is_known = np.isfinite(counts[:known_days])
     counts = np.nan_to_num(counts[:known_days])
     exposed = exposure.so_far()[:known_days]
@@ -106,25 +107,23 @@ def _start_of_count(
     return _Start(exposure, exposure.ahead(kept), ratio, typical_exposure, 0, constants.count.drift_step)
 
 
-def _start_of_level(
-    series: Series, target: Target, kept: np.ndarray, constants: TransmissionConstants, rng: np.random.Generator
-) -> _Start:
+def _start_of_level(series: Series, target: Target, kept: np.ndarray, constants: TransmissionConstants) -> _Start:
     """The ratio is that of the last report."""
     past = series.current_cases
     reports = series.reports_of(target)
     levels = reports.reindex(pd.date_range(series.dates[0], max(series.dates[-1], reports.index[-1]))).to_numpy()
     known_days = int(np.flatnonzero(np.isfinite(levels))[-1]) + 1
     newest = levels[known_days - 1]
-    kernel = _fitted_kernel(target, past, levels[: len(past)], constants)
-    exposure = Exposure(past, kernel, max(len(past) - known_days + 1, 0))
+    exposure = Exposure(past, _kernel(target, constants.kernel_days), max(len(past) - known_days + 1, 0))
     kept_exposure = exposure.ahead(kept)
     report_day = known_days - 1 - len(past) + exposure.lead_days
     # A little is added to both, so that an empty ward can fill again.
     exposure_then = kept_exposure[:, report_day] + 0.1
     ratio = (newest + 0.3) / exposure_then
     drift_step = float(np.hypot(constants.level.drift_step, constants.turnover / np.sqrt(newest + OFFSET)))
-    past_trend = _trend_of_ratio(target, levels[:known_days], exposure.so_far()[:known_days], constants)
-    trend = rng.normal(constants.trend_kept * past_trend, constants.trend_sd, len(kept))
+    trend = constants.trend_kept * _trend_of_ratio(
+        target, levels[:known_days], exposure.so_far()[:known_days], constants
+    )
     return _Start(exposure, kept_exposure, ratio, exposure_then, report_day + 1, drift_step, trend)
 
 
@@ -140,40 +139,9 @@ def _trend_of_ratio(
     return float(np.clip(slope, -constants.largest_trend, constants.largest_trend))
 
 
-def _kernel(target: Target, constants: TransmissionConstants, delay: float = 1.0, stay: float = 1.0) -> np.ndarray:
-    """What one case adds on each day after its report, with the delay and the stay multiplied. It sums to 1."""
-
-    def scaled(duration: Duration, factor: float) -> Duration:
-        return Duration.model_construct(mean=duration.mean * factor, sd=duration.sd * factor)
-
-    days = constants.kernel_days
-    kernel = scaled(target.delay, delay).shares(days)
+def _kernel(target: Target, days: int) -> np.ndarray:
+    """What one case adds on each day after its report. It sums to 1."""
+    kernel = target.delay.shares(days)
     if target.stay:
-        kernel = np.convolve(kernel, scaled(target.stay, stay).still_lasting(days))[:days]
+        kernel = np.convolve(kernel, target.stay.still_lasting(days))[:days]
     return kernel / kernel.sum()
-
-
-def _fitted_kernel(
-    target: Target, past: np.ndarray, levels: np.ndarray, constants: TransmissionConstants
-) -> np.ndarray:
-    """The posterior mean over several delays and stays, by how well each gives the level's weekly changes."""
-    log_levels = np.log(levels[-constants.fitted_days :] + OFFSET)
-    changes = log_levels[7:] - log_levels[:-7]
-    is_known = np.isfinite(changes)
-    if is_known.sum() < constants.fewest_fitted_days:
-        return _kernel(target, constants)
-    changes = changes[is_known]
-
-    factors = list(product(constants.delay_factors, constants.stay_factors))
-    kernels = np.array([_kernel(target, constants, *pair) for pair in factors])
-    exposures = fftconvolve(past[None], kernels, axes=1)[:, : len(past)].clip(0)
-    log_exposures = np.log(exposures + 1)[:, -constants.fitted_days :]
-    expected = (log_exposures[:, 7:] - log_exposures[:, :-7])[:, is_known]
-    slopes = (expected @ changes / ((expected**2).sum(axis=1) + 1e-9)).clip(*constants.slope_limits)
-    mean_errors = np.abs(changes - slopes[:, None] * expected).mean(axis=1) + 1e-6
-
-    log_likelihood = -len(changes) / constants.independent_days * np.log(mean_errors)  # of Laplace errors
-    log_prior = -0.5 * ((np.log(factors) / constants.factor_log_sd) ** 2).sum(axis=1)
-    log_weights = log_likelihood + log_prior
-    weights = np.exp(log_weights - log_weights.max())
-    return weights @ kernels / weights.sum()
