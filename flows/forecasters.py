@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
@@ -18,13 +19,20 @@ from ..ingest.archive import SourceArchive
 from .runtime import workers
 from .study import Study
 
+_A_USERS = re.compile(r"[^\s+*][^+*]*:\w+")  # module:object, alone or in a blend
+
 
 def forecasters_of(study: Study, given: Sequence[object] = ()) -> dict[str, Forecaster]:
     """By the names that they have in tables. `given` are names or objects, in place of the study's."""
+    disease = study.data.declared_disease()
+
+    def own_name(term: re.Match[str]) -> str:
+        return forecaster_of(term[0], disease).name
+
     found = {}
     for one in given or study.forecasters:
-        forecaster = forecaster_of(one, study.data.declared_disease())
-        name = one if isinstance(one, str) and ":" not in one else forecaster.name
+        forecaster = forecaster_of(one, disease)
+        name = _A_USERS.sub(own_name, one) if isinstance(one, str) else forecaster.name
         if name in found:
             raise InputError(f"Two forecasters have the name '{name}'. Give each once, or another name.")
         found[name] = forecaster

@@ -21,8 +21,9 @@ from .interface import Forecaster, Setup, Trained, reads_other_places, set_up
 @dataclass(frozen=True)
 class BlendConstants:
     weight: float  # of the second member
-    # The share of its pull that a member keeps each week once it claims no more skill. It only smooths the step.
-    fading: float = 0.5
+    # The share of its pull that a member keeps each week once it claims no more skill. It is tuned for coverage: with
+    # less, the ranges of weeks 8 and 13 are too wide.
+    fading: float = 0.88
 
 
 class Blend:

@@ -17,7 +17,7 @@ LEAD_DAYS = 7
 
 
 @dataclass(frozen=True, eq=False)
-class Period:
+class FittedWeeks:
     """Whole weeks that end on a reported day. They have no weekday pattern, for daily and weekly sources alike."""
 
     first: date
@@ -37,7 +37,7 @@ class Period:
         return f"{self.first}/{self.last}"
 
 
-def _period(series: Series, start: int, stop: int, with_stringency: bool) -> Period:
+def _period(series: Series, start: int, stop: int, with_stringency: bool) -> FittedWeeks:
     start += (stop - start) % 7
     known = series.column("stringency")[:stop]
     stringency = None
@@ -45,7 +45,9 @@ def _period(series: Series, start: int, stop: int, with_stringency: bool) -> Per
         # Before the index begins, its first value is the best guess.
         first = int(np.argmax(np.isfinite(known)))
         stringency = known[np.maximum(np.arange(start - LEAD_DAYS, stop), first)]
-    return Period(day_of(series.dates[start]), series.current_cases[start:stop].reshape(-1, 7).sum(axis=1), stringency)
+    return FittedWeeks(
+        day_of(series.dates[start]), series.current_cases[start:stop].reshape(-1, 7).sum(axis=1), stringency
+    )
 
 
 def _sustained_start(series: Series) -> int:
@@ -74,7 +76,7 @@ def _sustained_start(series: Series) -> int:
     return start
 
 
-def history_period(series: Series, settings: HistorySettings) -> Period:
+def history_period(series: Series, settings: HistorySettings) -> FittedWeeks:
     start = (settings.start - day_of(series.dates[0])).days if settings.start else _sustained_start(series)
     reports = np.flatnonzero(np.isfinite(series.leading_reports))
     # After a long silence, the cap falls inside a report that has been spread.
@@ -87,7 +89,7 @@ def history_period(series: Series, settings: HistorySettings) -> Period:
     return _period(series, start, stop, with_stringency=True)
 
 
-def recent_period(series: Series, days: int) -> Period:
+def recent_period(series: Series, days: int) -> FittedWeeks:
     """Stringency is left to the drift here, so that the forecast of `keep` needs no history fit."""
     stop = len(series.table)
     if stop < 7 * MIN_WEEKS:

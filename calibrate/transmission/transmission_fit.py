@@ -16,7 +16,7 @@ from ..randomness import stream
 from ..sampling.sampler import DRAWS, Chains, Watch, sample_straightened
 from ..settings import DEFAULT_SEED, HistorySettings, ModelSettings, RecentSettings, SamplerSettings, model_of
 from .epidemic import Epidemic
-from .periods import LEAD_DAYS, Period, history_period, recent_period
+from .periods import LEAD_DAYS, FittedWeeks, history_period, recent_period
 from .transmission_model import Priors, TransmissionModel
 
 Quantities = Callable[[TransmissionModel, np.ndarray], dict[str, np.ndarray]]
@@ -60,7 +60,7 @@ def recent_model(series: Series, model: ModelSettings | None, settings: RecentSe
     return TransmissionModel(_epidemic(series, model, period), period, settings, priors)
 
 
-def _epidemic(series: Series, model: ModelSettings | None, period: Period) -> Epidemic:
+def _epidemic(series: Series, model: ModelSettings | None, period: FittedWeeks) -> Epidemic:
     epidemic = Epidemic(model or model_of(series.disease), series)
     if period.weekly_cases.sum() > 0.95 * epidemic.population:
         raise InputError(
@@ -175,7 +175,7 @@ def fit_stage(
     return StageResult(stage, tuple(rows), staged, tuple(notices), posterior, chains.converged, files), chains, optimum
 
 
-def _of_stringency(period: Period) -> list[Notice]:
+def _of_stringency(period: FittedWeeks) -> list[Notice]:
     if period.stringency is None:
         return [notice("no_stringency")]
     return [notice("flat_stringency")] if np.ptp(period.stringency) < 0.1 else []

@@ -22,7 +22,7 @@ from ..fit.settings import Free, NoiseKind
 from ..least_squares import FitFailed
 from ..settings import DriftSettings
 from .epidemic import Epidemic
-from .periods import LEAD_DAYS, Period
+from .periods import LEAD_DAYS, FittedWeeks
 
 _EFFECT_GRID = np.linspace(0, 1, 65)
 _SEED_SPREAD = 2.0
@@ -95,7 +95,7 @@ class TransmissionModel(Posterior):
     noises = (_NOISE,)
     has_many_coordinates = True
 
-    def __init__(self, epidemic: Epidemic, period: Period, settings: DriftSettings, priors: Priors) -> None:
+    def __init__(self, epidemic: Epidemic, period: FittedWeeks, settings: DriftSettings, priors: Priors) -> None:
         self.epidemic = epidemic
         self.period = period
         self.settings = settings

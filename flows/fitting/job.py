@@ -37,7 +37,7 @@ from ..study import Study, load_study
 from .result import Fit
 
 _CHECKPOINT_DAYS = 30
-Job = Callable[[Watch], StageResult]
+Fitter = Callable[[Watch], StageResult]
 
 
 def fit(
@@ -154,7 +154,7 @@ def _series(study: Study, frame: pd.DataFrame | None) -> Series:
     return series
 
 
-def _job(study: Study, data: Observations | Series) -> Job:
+def _job(study: Study, data: Observations | Series) -> Fitter:
     if isinstance(data, Series):
         return partial(examine_history, history_model(data, study.model, study.history), study.sampler, study.seed)
     return partial(

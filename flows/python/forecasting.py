@@ -108,6 +108,6 @@ def _forecast(study: Study, forecaster: Forecaster) -> Forecast:
     if isinstance(series, InputError):
         raise series
     place = RunJob(study, forecaster, data).place(series, data.archive())
-    trained = trained_on(forecaster, place.known())
+    trained = trained_on(forecaster, place.archive.known_on(series.as_of))
     recent = recent_fit(place) if series.disease.is_calibrated and uses_transmission(forecaster) else None
     return Forecast(place, forecaster, forecast_of(place, trained, recent), [recent] if recent else [])

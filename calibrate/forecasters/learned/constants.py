@@ -75,7 +75,7 @@ class SeasonalConstants:
 
     widening: float = 1.05  # errors that are learned from a few seasons understate those of the next; tuned
     short_history_weeks: int = 78  # with fewer, they are mostly those of simulated winters,
-    short_history_widening: float = 1.35  # and understate them more; tuned
+    short_history_widening: float = 1.25  # and understate them more; tuned
 
     # A value is corrected for so many weeks after it first appears, from the revisions of so many weeks before.
     open_weeks: int = 3
