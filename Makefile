@@ -13,7 +13,7 @@ run: $(READY)
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
 
-# What waits for a server, a cluster or a clock, follows the manual's walkthroughs, or fits real countries.
+# What needs a server, a cluster, a browser or a clock, or makes whole fits of the manual's examples and real countries.
 slow: $(READY)
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal -m slow
 

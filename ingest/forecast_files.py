@@ -11,9 +11,9 @@ from ..data.series import SATURDAY
 from ..data.storage.csv_text import unguarded
 from .options import DataOptions, remedy
 from .places import country_code
-from .tables.dates import read_dates
-from .tables.headings import meaning
-from .tables.numerals import read_numbers
+from .tables.cells.dates import read_dates
+from .tables.cells.headings import meaning
+from .tables.cells.numerals import read_numbers
 from .tables.opening import open_table
 from .tables.table import Table
 

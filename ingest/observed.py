@@ -22,12 +22,12 @@ from .meaning.totals import carried_over_restarts, without_marks, without_slips
 from .options import DataOptions, remedy
 from .places import choose, known_population
 from .publishers import own_file
-from .tables.dates import readings
+from .tables.cells.dates import readings
+from .tables.cells.headings import is_total_label, words
+from .tables.cells.numerals import is_number
+from .tables.cells.periods import numbered
 from .tables.filtering import where
-from .tables.headings import is_total_label, words
-from .tables.numerals import is_number
 from .tables.opening import open_table
-from .tables.periods import numbered
 from .tables.table import SmallTable, Table
 
 # Headings of plain times, with the days in their unit. None stands for the model's own unit.

@@ -12,7 +12,7 @@ import pycountry
 
 from ..data.errors import InputError
 from ..data.series import Location
-from .tables.headings import fold
+from .tables.cells.headings import fold
 
 CROATIA = Location("Croatia", "HRV")
 # Names and codes that publishers use and ISO 3166 does not. XKX is the customary stand-in for Kosovo.

@@ -34,8 +34,13 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The schedule's tests take minutes each. Left to the end, they would keep the other workers idle."""
+    """A test that needs a Prefect server or a browser is slow by nature."""
+    for item in items:
+        if "prefect_server" in item.fixturenames or item.path.name == "test_browser.py":
+            item.add_marker(pytest.mark.slow)
+    # The schedule's tests take minutes each. Left to the end, they would keep the other workers idle.
     items.sort(key=lambda item: item.path.name != "test_serve.py")
 
 

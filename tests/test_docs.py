@@ -107,7 +107,7 @@ def test_the_documented_model_file_is_a_model(tmp_path):
     [
         ("python.md", 0, "relative_wis"),
         ("python.md", 1, "1.8145"),
-        ("python.md", 2, "stringency_effect"),
+        pytest.param("python.md", 2, "stringency_effect", marks=pytest.mark.slow),
         ("python.md", 3, "height"),
         ("household.md", 0, "2.409"),
     ],

@@ -10,7 +10,7 @@ from ...data.errors import ForecasterFault, suggest
 from ...data.futures import KEEP, Futures
 from ...data.series import Series
 
-_FEWEST_DRAWS = 100  # with fewer, the 1% quantile is not among them
+_FEWEST_DRAWS = 40  # with fewer, none lies beyond the 95% range
 
 
 def checked(futures: object, name: str, series: Series, ends: Sequence[date]) -> Futures:

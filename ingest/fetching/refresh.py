@@ -18,7 +18,7 @@ from ..places import CROATIA, is_called
 from ..publishers.erviss import PUBLISHER as ERVISS
 from ..publishers.own_file import PUBLISHER as OWN_FILE
 from ..sources import ADDRESSES, Source, now, open_sheet, resolve
-from ..tables.dates import readings
+from ..tables.cells.dates import readings
 from ..tables.opening import open_table
 from .download import MissingError, Patience, Progress, Received, download, store
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ..options import CountKind, remedy
-from ..tables.headings import is_prevalence, is_rate, stated_counts, summed_days
+from ..tables.cells.headings import is_prevalence, is_rate, stated_counts, summed_days
 from .totals import without_slips
 
 # Enough rows for a column that never falls to be a running total and not a rising wave.

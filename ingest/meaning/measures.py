@@ -10,7 +10,7 @@ from ...data.errors import InputError
 from ...data.notices import Notice, notice
 from ...data.targets import Target
 from ..options import CountKind, DataOptions
-from ..tables.headings import fold
+from ..tables.cells.headings import fold
 from .count_kinds import Shape, UnclearColumn, every_seventh, kind_of
 from .totals import Counts, carried_over_restarts, counts_of, without_marks, without_slips
 

@@ -12,8 +12,8 @@ import pandas as pd
 from ...data.errors import InputError
 from ...data.notices import Notice, notice
 from ..options import remedy
-from ..tables.headings import fold, is_total_label, meaning
-from ..tables.numerals import is_number
+from ..tables.cells.headings import fold, is_total_label, meaning
+from ..tables.cells.numerals import is_number
 from ..tables.table import quoted
 
 _WHOLE = re.compile(r"all|all(ages?|sexes|groups|regions|areas)|both(sexes)?|overall|national|combined|persons|svi|oba")

@@ -12,9 +12,9 @@ import pandas as pd
 from ...data.errors import InputError
 from ...data.series import Period, day_of
 from ..options import DateMeaning
-from ..tables.dates import read_dates, readings
-from ..tables.headings import words
-from ..tables.periods import numbered, numbering_of, period_end
+from ..tables.cells.dates import read_dates, readings
+from ..tables.cells.headings import words
+from ..tables.cells.periods import numbered, numbering_of, period_end
 
 # A row so many days from all the others is looked at. Beyond the second figure it is refused without further evidence.
 _APART_DAYS, _FAR_APART_DAYS = 14, 366

@@ -12,9 +12,9 @@ from ...data.notices import Notice, notice
 from ...data.series import Location, Period, Reported, day_of
 from ..options import DataOptions
 from ..places import locate
-from ..tables.headings import fold, is_event_date, is_total_label, meaning
+from ..tables.cells.headings import fold, is_event_date, is_total_label, meaning
+from ..tables.cells.numerals import is_number, read_numbers, suppressed_count
 from ..tables.large_table import uneven_row
-from ..tables.numerals import is_number, read_numbers, suppressed_count
 from ..tables.table import Table
 from ..tables.text_layout import is_remark, second_heading
 from .measures import MeasureReader

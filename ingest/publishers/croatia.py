@@ -6,8 +6,8 @@ from ...data.series import Location
 from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions
 from ..places import CROATIA
-from ..tables.dates import readings
-from ..tables.headings import fold
+from ..tables.cells.dates import readings
+from ..tables.cells.headings import fold
 from ..tables.table import HeldTable, Table
 from .columns import positions, refuse_other_measures
 from .wide import numbers_in

@@ -5,7 +5,7 @@ import pandas as pd
 from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions
 from ..places import coded
-from ..tables.dates import readings
+from ..tables.cells.dates import readings
 from ..tables.table import HeldTable, Table
 from .columns import refuse_other_measures
 from .wide import by_day

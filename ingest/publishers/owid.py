@@ -4,7 +4,7 @@ from ...data.disease import load_disease
 from ...data.errors import InputError
 from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions
-from ..tables.headings import fold, is_rate, meaning, words
+from ..tables.cells.headings import fold, is_rate, meaning, words
 from ..tables.table import Table
 from .columns import positions
 

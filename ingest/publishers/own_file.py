@@ -10,9 +10,9 @@ from ..meaning.row_dates import looks_dated
 from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions, remedy
 from ..places import country_code, is_called, locate, locator
-from ..tables.dates import readings
-from ..tables.headings import fold, is_rate, meaning, summed_days, without_span, words
-from ..tables.numerals import is_number, tidy
+from ..tables.cells.dates import readings
+from ..tables.cells.headings import fold, is_rate, meaning, summed_days, without_span, words
+from ..tables.cells.numerals import is_number, tidy
 from ..tables.table import Table, quoted
 from .line_list import is_line_list, is_serial_number
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ..meaning.sheet import Columns, Sheet
 from ..options import DataOptions
-from ..tables.dates import readings
+from ..tables.cells.dates import readings
 from ..tables.table import HeldTable, Table
 from .wide import by_day
 

@@ -4,9 +4,9 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ..options import DataOptions
-from ..tables.dates import read_dates
+from ..tables.cells.dates import read_dates
+from ..tables.cells.numerals import read_numbers
 from ..tables.large_table import uneven_row
-from ..tables.numerals import read_numbers
 from ..tables.table import Table
 
 

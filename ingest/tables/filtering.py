@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from ...data.errors import InputError
 from ...data.notices import notice
-from .headings import fold
+from .cells.headings import fold
 from .table import HeldTable, Table, quoted
 
 

@@ -21,7 +21,7 @@ from ...data.errors import InputError
 from ...data.storage.home import home_folder
 from ..options import remedy
 from .archive import MAX_BYTES, too_large, unpacked
-from .dates import readings
+from .cells.dates import readings
 from .table import Table, no_rows
 from .text_layout import TextLayout, clean_cell
 

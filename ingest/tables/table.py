@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ...data.notices import Notice
-from .headings import fold
+from .cells.headings import fold
 from .text_layout import clean_cell
 
 

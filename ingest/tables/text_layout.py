@@ -13,9 +13,9 @@ import charset_normalizer
 
 from ...data.errors import InputError
 from ..options import remedy
-from .dates import readings
-from .headings import fold, meaning
-from .numerals import is_number, tidy
+from .cells.dates import readings
+from .cells.headings import fold, meaning
+from .cells.numerals import is_number, tidy
 
 HEADER_SEARCH_ROWS = 200
 NAMED = 100  # the score of a row that holds the headings which the user named

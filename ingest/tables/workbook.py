@@ -10,8 +10,8 @@ import openpyxl
 
 from ...data.errors import InputError
 from ..options import remedy
-from .headings import fold
-from .numerals import is_number
+from .cells.headings import fold
+from .cells.numerals import is_number
 from .table import SmallTable
 from .text_layout import HEADER_SEARCH_ROWS, NAMED, clean_cell, find_header, no_header, refuse_data_above
 

@@ -37,6 +37,7 @@ def test_the_posterior_holds_the_values_that_made_the_example(example_fits):
     assert history.converged
 
 
+@pytest.mark.slow
 def test_cases_cannot_tell_the_reporting_fraction_so_it_follows_its_prior():
     series = series_of(np.round(200 * np.exp(0.02 * np.arange(70))), population=1e8)
     for prior in (0.1, 0.7):

@@ -89,6 +89,7 @@ def test_a_team_deploys_the_flows_and_its_closed_server_holds_their_findings_but
     assert [path for path in stored if b"HUSH" in path.read_bytes()] == [] and not Path("other.db").exists()
 
 
+@pytest.mark.slow
 def test_a_server_of_the_users_that_does_not_answer_is_named(tmp_path, monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

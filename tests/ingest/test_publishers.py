@@ -165,6 +165,7 @@ def test_the_real_owid_file_gives_croatias_published_series():
         ("croatia/koronavirus*", "2021-04-24", 321_372),
     ],
 )
+@pytest.mark.slow
 def test_every_real_national_series_loads(pattern, day, total):
     assert load_series(real(pattern), as_of=day).table["total_cases"].iloc[-1] == pytest.approx(total)
 

@@ -222,7 +222,7 @@ def test_a_kill_at_each_step_of_storing_leaves_the_store_whole(stocked, home, re
     script = f"""
 import os, sys
 from sircast.ingest.options import DataOptions
-from sircast.ingest.refresh import refresh
+from sircast.ingest.fetching.refresh import refresh
 renames = []
 def watch(event, arguments):
     if event == "os.rename" and "vintages" in str(arguments[1]):

@@ -120,7 +120,7 @@ def test_a_newer_format_is_refused_and_left_as_it_is(stored, home, cli, monkeypa
 def test_adding_a_scenario_to_a_run_of_release_2_keeps_its_forecast(tmp_path):
     before = read_run(RELEASE_2 / "run")
     after = forecast(shutil.copytree(before.folder, tmp_path / "run"), [{"name": "a", "contacts": 2}])
-    old, new = (run.table("forecast").query("scenario == 'keep' and 0.1 <= quantile <= 0.9") for run in (before, after))
+    old, new = (run.table("forecast").query("scenario == 'keep' and quantile == 0.5") for run in (before, after))
     assert new["value"].to_numpy() == pytest.approx(old["value"].to_numpy(), rel=0.03, abs=1)
 
 

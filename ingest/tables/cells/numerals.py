@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ...data.errors import InputError
-from ..options import remedy
+from ....data.errors import InputError
+from ...options import remedy
 
 _BLANK = {
     "",

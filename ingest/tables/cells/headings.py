@@ -8,8 +8,8 @@ from fnmatch import translate
 from functools import cache, lru_cache
 from typing import Literal
 
-from ...data.disease import load_disease, shipped_diseases
-from ...data.targets import Target
+from ....data.disease import load_disease, shipped_diseases
+from ....data.targets import Target
 
 Stated = Literal["new", "daily", "weekly", "cumulative"]
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from functools import lru_cache
 
-from ...data.errors import InputError
-from ..options import remedy
+from ....data.errors import InputError
+from ...options import remedy
 from .headings import words
 
 _MONTHS = (

@@ -8,8 +8,8 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from ...data.errors import InputError
-from ..options import DateMeaning, remedy
+from ....data.errors import InputError
+from ...options import DateMeaning, remedy
 from .dates import month_number
 from .headings import fold, words
 
