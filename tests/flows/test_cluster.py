@@ -104,7 +104,8 @@ def test_a_backtest_is_the_same_on_a_cluster(cluster, own_files, cli):
     assert cli("backtest", *flags, "--out", "there", "--scheduler", cluster[0]).status == 0
     assert cli("backtest", *flags, "--out", "here", "--workers", 1).status == 0
     assert Path("there/forecast.csv").read_bytes() == Path("here/forecast.csv").read_bytes()
-    assert pd.read_csv("there/fallbacks.csv").empty and pd.read_csv("there/forecast.csv")["location"].nunique() == 2
+    assert set(pd.read_csv("there/fallbacks.csv")["forecaster"]) == {"trend"}  # which has no deaths
+    assert pd.read_csv("there/forecast.csv")["location"].nunique() == 2
 
 
 @pytest.mark.slow

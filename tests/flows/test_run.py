@@ -109,22 +109,24 @@ def test_several_places_a_study_file_odd_names_and_an_unconverged_fit(tmp_path, 
     for page in ("index.html", f"{stem}.html"):
         html = (run.folder / page).read_text(encoding="utf-8")
         assert "&lt;b&gt;Č" in html and "<b>Č" not in html and "<i>#x" not in html
-    wait_until(lambda: task_states(prefect_server, "place") == ["COMPLETED", "COMPLETED", "FAILED"], 60)
+    wait_until(
+        lambda: task_states(prefect_server, tmp_path / "data.csv", "place") == ["COMPLETED", "COMPLETED", "FAILED"], 60
+    )
 
 
-def task_states(server, name):
-    """Of the tasks of that name in the newest flow."""
-    newest = ask(server.address, server.login, "flow_runs/filter", {"sort": "START_TIME_DESC", "limit": 1}).json()[0]
-    tasks = ask(
-        server.address, server.login, "task_runs/filter", {"flow_runs": {"id": {"any_": [newest["id"]]}}}
-    ).json()
+def task_states(server, source, name):
+    """Of the tasks of that name in the flow that read this file. The tests' servers share one database."""
+    flows = ask(server.address, server.login, "flow_runs/filter", {"sort": "START_TIME_DESC"}).json()
+    ids = [flow["id"] for flow in flows if str(source) in json.dumps(flow["parameters"])]
+    tasks = ask(server.address, server.login, "task_runs/filter", {"flow_runs": {"id": {"any_": ids}}}).json()
     return sorted(task["state_type"] for task in tasks if task["name"].startswith(f"{name}-"))
 
 
 def test_each_part_of_a_backtest_is_a_task(tmp_path, cli, recorded, prefect_server):
     span = ("--from", "2020-06-01", "--to", "2020-10-20", "--forecaster", "naive", "--workers", 1)
-    assert cli("backtest", "--source", "example", *span, "--out", tmp_path / "out").status == 0
-    wait_until(lambda: task_states(prefect_server, "part") == ["COMPLETED"] * 2, 60)
+    source = shutil.copy(EXAMPLE, tmp_path / "data.csv")
+    assert cli("backtest", "--source", source, *span, "--out", tmp_path / "out").status == 0
+    wait_until(lambda: task_states(prefect_server, source, "part") == ["COMPLETED"] * 2, 60)
 
 
 @pytest.mark.parametrize(
