@@ -23,7 +23,7 @@ class BlendConstants:
     weight: float  # of the second member
     # The share of its pull that a member keeps each week once it claims no more skill. It is tuned for coverage: with
     # less, the ranges of weeks 8 and 13 are too wide.
-    fading: float = 0.88
+    fading: float = 0.9
 
 
 class Blend:

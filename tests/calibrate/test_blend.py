@@ -46,7 +46,7 @@ def test_two_log_normals_blend_to_the_log_normal_between_them_and_scenarios_keep
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_member_without_skill_beyond_some_weeks_fades_out(order):
     blend = Blend(*[LogNormal(1e4), LogNormal(4e4, skilful_days=14)][::order])
-    expected = 1e4 * 2 ** np.array([1, 1, 0.88, 0.88**2, 0.88**3])
+    expected = 1e4 * 2 ** np.array([1, 1, 0.9, 0.9**2, 0.9**3])
     assert medians(forecast_of(SERIES, blend, weeks=5), "cases") == pytest.approx(expected, rel=0.005)
 
 

@@ -33,9 +33,11 @@ class DailyConstants:
     longest_lead_days: int = 21  # by which a level's last report may be newer than the leading target's
     longest_lag_days: int = 3  # by which it may be older
     counts: Hyperparameters = Hyperparameters(ridge=3.0, trees=80, huber_threshold=0.2)
-    # Few places report levels, so they get fewer trees, and their errors are taken on held-out quarters.
+    # Few places report levels, so they get fewer trees.
     levels: Hyperparameters = Hyperparameters(ridge=1.0, trees=20, huber_threshold=0.1)
-    level_folds: int = 3
+    # A learner flatters itself on a level, or on fewer places than this. So it is then judged on held-out quarters.
+    many_places: int = 30
+    folds: int = 3
     draws: int = 2000
     left_out: tuple[str, ...] = ()  # features whose names hold one of these words
 

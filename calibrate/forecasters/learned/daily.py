@@ -80,7 +80,8 @@ def _examples(samples: Samples, target: Target, constants: DailyConstants) -> Ex
     now = samples.log_size(target)
     changes = [samples.log_size(target, back=-7 * week) - now for week in range(1, FORECAST_WEEKS + 1)]
     quarters = samples.days // 91
-    folds = quarters % (constants.level_folds if target.is_level else 1)
+    needs_held_out = target.is_level or len(np.unique(samples.places)) < constants.many_places
+    folds = quarters % (constants.folds if needs_held_out else 1)
     rows = np.tile(np.arange(len(now)), FORECAST_WEEKS)
     examples = Examples(
         daily_features(samples, target, constants).rows(rows),
