@@ -83,7 +83,7 @@ class TrainedBlend:
         for name, draws in base.kept.items():
             target = series.disease.target(name)
             if name not in other.kept or not skilful_weeks:
-                if other.kept:  # a learner that has nothing to learn from is no news of this forecast
+                if other.kept or other.training:  # a source too small to learn from is no news of this forecast
                     notices.append(notice("blend_alone", name=self.names[1 - at_base], target=target.label_in()))
                 continue
             own_weight = weight

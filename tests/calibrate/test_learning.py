@@ -95,3 +95,14 @@ def test_what_is_learned_is_kept_by_its_data_and_its_code(home, monkeypatch):
     assert [cache.remembered("test", key, lambda n=n: n) for n, key in enumerate("aab")] == [0, 0, 2]
     monkeypatch.setattr(cache, "code_digest", lambda *_: "other")
     assert cache.remembered("test", "a", lambda: "anew") == "anew"
+
+
+def test_a_blend_says_so_when_the_trained_learner_has_nothing_for_a_place(world):
+    first, *others = world
+    table = first.table.copy()
+    # Three weeks of silence, and then one report for them all.
+    table.loc["2021-01-10":"2021-01-31", ["new_cases", "new_deaths"]] = np.nan
+    table.loc["2021-01-31", ["new_cases", "new_deaths"]] = first.table.loc["2021-01-10":"2021-01-31"].sum()
+    known = archive_of([replace(first, table=table), *others]).known_on(THROUGH)
+    result = forecast_from(known, "Land 00", "default")
+    assert [notice.key for notice in result.notices] == ["blend_alone"] * 2 and "learning" not in result.tables

@@ -125,7 +125,7 @@ class TrainedDailyLearner:
             ends,
             {KEEP: kept},
             skilful_until=series.last_day + timedelta(weeks=FORECAST_WEEKS),
-            training={name: self.models[name].training for name in kept},
+            training={name: self.models[name].training for name in kept or self.models},
             notices=self.notices,
         )
 
