@@ -62,7 +62,10 @@ def _interface_page() -> str:
     parts = ["# Python interface", "The public names, from the source. [Python](python.md) shows them in use."]
     for package in ("sircast", *(f"sircast.{name}" for name in PACKAGES)):
         module = import_module(package)
-        parts += [f"## {package}", module.__doc__, *(f"::: {package}.{name}" for name in module.__all__)]
+        parts += [f"## {package}", module.__doc__]
+        for name in module.__all__:
+            # mkdocstrings does not find the root's own file, so those names are taken from where they are defined.
+            parts.append(f"::: {getattr(module, name).__module__ if package == 'sircast' else package}.{name}")
     return "\n\n".join(parts)
 
 
