@@ -1,6 +1,6 @@
 """Writes the reports of any folder of sircast's, and the overview of a folder of runs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,12 +12,13 @@ from . import backtest, fit
 from .design.content import Page
 from .design.language import speaking
 from .design.rendering import is_ours, to_files, to_html
+from .fit import notebook_html as notebook_html
 from .folders import history, places
 from .household import fit as household_fit
 from .household import run as household_run
 from .household import sweep as household_sweep
 from .outbreaks import nowcast_page
-from .scenarios.run import headline as headline
+from .scenarios.run import headline as run_headline
 from .scenarios.run import pages as run_pages
 
 _PAGES = {
@@ -51,6 +52,11 @@ def write_reports(run: Run, language: str | None = None) -> None:
         store_manifest(run.folder, run.manifest | {"files": sorted([*run.manifest["files"], *new])})
     for name, content in files.items():
         write_whole(run.folder / name, content)
+
+
+def headline(run: Run, scenarios: Sequence[str] = ()) -> list[str]:
+    """The findings in a few lines, for a terminal: those of `keep`, and of these scenarios."""
+    return nowcast_page.headline(run) if run.kind == "nowcast" else run_headline(run, scenarios)
 
 
 def runs_in(folder: Path) -> dict[str, Run]:
