@@ -26,7 +26,7 @@ class Kind(StrEnum):
     EXCLUDED = "excluded"  # a report of `amount` that the user has ruled out
     REDEFINED = "redefined"  # a step by the factor `amount`, which stayed
     CARRIED = "carried"  # the last stringency that was published
-    FILLED_IN = "filled_in"  # a whole's report, with `amount` added for parts that are late or doubtful
+    FILLED_IN = "filled_in"  # a whole's report, which is estimated to lack `amount` for late or doubtful parts
 
 
 _NOTES = {
@@ -42,7 +42,7 @@ _NOTES = {
     Kind.EXCLUDED: "excluded by the user",
     Kind.REDEFINED: "stepped by a factor of {:.2f}",
     Kind.CARRIED: "carried forward",
-    Kind.FILLED_IN: "changed by {:+.4g} for late or doubtful parts",
+    Kind.FILLED_IN: "estimated to change by {:+.4g} for late or doubtful parts",
 }
 
 

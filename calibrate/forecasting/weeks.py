@@ -85,7 +85,8 @@ def reporting_calendar(series: Series, target: Target, ends: Sequence[date], day
             row[week] = factors[day.weekday()]
     already = (series.dates > pd.Timestamp(ends[0] - timedelta(7))) & ~series.set_aside(target)
     reported = np.zeros(len(ends))
-    reported[0] = np.nansum(series.column(f"published_{target.name}")[already]) + series.to_come(target)[already].sum()
+    _, _, completed = series.on_days(series.dates.to_numpy(), target)
+    reported[0] = np.nansum(completed[already]) + series.to_come(target)[already].sum()
     return Calendar(weights, reported.round() if target.is_whole else reported)
 
 
@@ -99,11 +100,10 @@ def _weekday_factors(counts: np.ndarray, weekdays: np.ndarray) -> np.ndarray:
 
 def reported_weeks(series: Series) -> pd.DataFrame:
     """`date`, and for each target the total of each past whole week after corrections, or the level at its end."""
-    weeks = series.whole_reports.resample(pd.offsets.Week(weekday=series.week_ends_on))
-    columns = {
-        target.name: weeks[target.name].last() if target.is_level else weeks[target.name].sum(min_count=1)
-        for target in series.disease.targets
-    }
+    columns = {}
+    for target in series.disease.targets:
+        weeks = series.shown_reports(target).resample(pd.offsets.Week(weekday=series.week_ends_on))
+        columns[target.name] = weeks.last() if target.is_level else weeks.sum(min_count=1)
     return pd.DataFrame(columns).loc[: pd.Timestamp(series.as_of)].reset_index()
 
 

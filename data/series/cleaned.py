@@ -65,7 +65,8 @@ class Series:
     table: pd.DataFrame
     # On the same days. NAME: each of a target's reports that is believed, on its own day and after corrections, else
     # NaN. published_NAME: as the source has it. backlog: the part of a day's leading count that is an old backlog.
-    # backlog_NAME: the same for another count, where it has one.
+    # backlog_NAME: the same for another count, where it has one. filled_in_NAME: of a whole with late parts, what
+    # their estimate adds to the day's value in `table`. NaN where too few parts have reported.
     reports: pd.DataFrame
     published: Reported  # as it was known on the last day that may be used, and not cleaned
     source: Provenance | None = None
@@ -161,9 +162,36 @@ class Series:
         return np.isfinite(on_days(changed, np.ones(len(changed)), days))
 
     def filled_in(self, target: Target) -> pd.Series:
-        """By date, what was added to a whole's reports for its late or doubtful parts."""
+        """By date, what a whole's reports are estimated to lack for its late or doubtful parts."""
         days, amounts = self._changes_of(target, Kind.FILLED_IN)
         return pd.Series(amounts, pd.DatetimeIndex(days))
+
+    def as_published(self, target: Target) -> pd.Series:
+        """By date, exactly what the source reported, whether it is believed or not. NaN is no report."""
+        published = self.whole_reports[f"published_{target.name}"]
+        if filled_in_column(target) in self.reports:
+            return published
+        # Up to release 3, a folder's published columns held what was filled in.
+        return published - self.filled_in(target).reindex(published.index, fill_value=0.0)
+
+    def completed(self, target: Target) -> pd.Series:
+        """`as_published`, with the estimate for late or doubtful parts."""
+        published = self.as_published(target)
+        return published + self.filled_in(target).reindex(published.index, fill_value=0.0)
+
+    def shown_reports(self, target: Target) -> pd.Series:
+        """By date, the reports after the source's own corrections. No doubt and no estimate stands in for one."""
+        reports = self.whole_reports[target.name]
+        is_changed = reports.index.isin(self.days_changed(target, Kind.FILLED_IN, *_SET_ASIDE))
+        if (name := filled_in_column(target)) in self.reports:
+            is_changed |= self.whole_reports[name].isna() & self.whole_table[target.column].notna()
+        return reports.mask(is_changed, self.as_published(target))
+
+    def daily_values(self, target: Target) -> np.ndarray:
+        """For each of `dates`, the target's value with the estimate for late or doubtful parts."""
+        values = self.column(target.column)
+        name = filled_in_column(target)
+        return np.nan_to_num(values) + self.column(name) if name in self.reports else values
 
     @cached_property
     def _arrays(self) -> dict[tuple[bool, str], np.ndarray]:
@@ -181,7 +209,7 @@ class Series:
         return self._arrays[is_of_reports, name]
 
     def on_days(self, days: np.ndarray, target: Target) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A target's daily values, its believed reports and its published ones, over any days in a row."""
+        """A target's daily values, its believed reports and its `completed` ones, over any days in a row."""
         dates = self.dates.to_numpy()
         names = [(False, target.column), (True, target.name), (True, f"published_{target.name}")]
         columns = [self._column(*name) for name in names]
@@ -190,6 +218,10 @@ class Series:
             others = [(outside.reports if is_of_reports else outside.table)[name] for is_of_reports, name in names]
             columns = [np.append(own, other.to_numpy(dtype=float)) for own, other in zip(columns, others, strict=True)]
         daily, believed, published = (on_days(dates, values, days) for values in columns)
+        if (name := filled_in_column(target)) in self.reports:
+            dates = self.whole_reports.index.to_numpy()
+            daily = np.nan_to_num(daily) + on_days(dates, self.whole_reports[name].to_numpy(dtype=float), days)
+            published = on_days(dates, self.completed(target).to_numpy(dtype=float), days)
         return daily, believed, published
 
     def backlog_of(self, target: Target) -> np.ndarray:
@@ -225,7 +257,7 @@ class Series:
 
         In a table of weeks, those before a lasting step are brought in line with those after it.
         """
-        values = np.where(self.set_aside(target), np.nan, self.column(target.column) - self.backlog_of(target))
+        values = np.where(self.set_aside(target), np.nan, self.daily_values(target) - self.backlog_of(target))
         if self.nowcast is not None:
             values = (values + self.to_come(target)).clip(0)
         if self.own_week_end is not None and not target.is_level:
@@ -299,8 +331,8 @@ class Series:
     def weekly(self, target: Target) -> pd.Series:
         """What a forecast is scored against, by the last day of each whole week up to `as_of`. NaN is unknown.
 
-        It is the week's sum as published, or a level on that last day. A sum is unknown if the week has no report,
-        follows such a week and so holds its count, has a day that is missing or not believed, or is negative.
+        It is the sum of the week's `completed` reports, or a level on that last day. A sum is unknown if the week has
+        no report, follows such a week and so holds its count, has a missing or unbelieved day, or is negative.
         """
         first = self.dates[0] if self.outside is None else min(self.dates[0], self.outside.table.index[0])
         days = days_between(day_of(first), self.as_of)
@@ -326,11 +358,12 @@ class Series:
         return pd.DatetimeIndex(days.astype(self.dates.to_numpy().dtype), name="date")
 
     def daily_frame(self) -> pd.DataFrame:
-        """A row for each day. After `note` stand the further targets that the place reports."""
+        """A row for each day. After `note` stand the further targets that the place reports, and what is filled in."""
         columns = series_columns(self.disease)
         unreported = {target.column for target in self.disease.targets} - {target.column for target in self.targets}
         left_off = [column for column in columns[columns.index("note") :] if column in unreported]
-        return self.whole_table.drop(columns=left_off).reset_index()
+        filled_in = [name for name in map(filled_in_column, self.targets) if name in self.reports]
+        return self.whole_table.drop(columns=left_off).join(self.whole_reports[filled_in]).reset_index()
 
     def to_frame(self) -> pd.DataFrame:
         """The columns of `series.csv`: a row for each day, or for each week if the series has weeks of its own."""
@@ -348,9 +381,9 @@ class Series:
             return rows
         for target in self.targets:
             if not target.is_level:
-                reports = self.whole_reports[target.name]
-                is_set_aside = reports.index.isin(self.days_changed(target, *_SET_ASIDE))
-                rows[target.column] = np.where(is_set_aside, self.whole_reports[f"published_{target.name}"], reports)
+                rows[target.column] = self.shown_reports(target).to_numpy()
+                if (name := filled_in_column(target)) in rows:
+                    rows[name] = self.filled_in(target).reindex(rows["date"], fill_value=0.0).to_numpy()
         unused = [] if self.disease.stringency else ["stringency"]
         if not self.disease.leading.is_whole:
             unused += [total_column(self.disease), "removed", "log_removed"]
@@ -364,6 +397,10 @@ def total_column(disease: Disease) -> str:
 
 def backlog_column(disease: Disease, target: Target) -> str:
     return "backlog" if target.name == disease.leading.name else f"backlog_{target.name}"
+
+
+def filled_in_column(target: Target) -> str:
+    return f"filled_in_{target.name}"
 
 
 def series_columns(disease: Disease) -> list[str]:

@@ -11,6 +11,7 @@ import pandas as pd
 from ...data.changes import Change, Doubt, Kind, tabulate
 from ...data.errors import InputError, NothingToForecast
 from ...data.series import Outside, Reported, Series, backlog_column, day_of, series_columns, total_column
+from ...data.series.cleaned import filled_in_column
 from ...data.targets import Target
 from ..tables.cells.units import stated_unit
 from .counts import Cleaned, Habits, clean_counts, clean_rates
@@ -35,15 +36,18 @@ def clean(
 ) -> Series:
     """Cut at `as_of`, then clean. Cleaning moves counts back in time, so the other order would leak the future.
 
-    `elsewhere` is called only if the place's own past leaves a report in doubt. `corrections` are added to the
-    reports first, and count as published from there on.
+    `elsewhere` is called only if the place's own past leaves a report in doubt. `corrections` estimate what
+    the reports lack for late parts. They lie beside the reports, and are judged and fitted together with them.
     """
     known = reported if as_of is None else reported.known_on(as_of)
     disease = known.disease
     days, published = _published_by_day(known, reported, as_of)
-    filled_in = [] if corrections is None else _add(corrections, known, days, published)
+    completed, filled_in = _completed(corrections, known, days, published)
     own_week_end = _own_week_end(known, days, published[disease.leading.column])
-    cleaned = _clean_targets(known, days, published, own_week_end is not None)
+    cleaned = _clean_targets(known, days, completed, own_week_end is not None)
+    as_reported = (
+        cleaned if completed is published else _clean_targets(known, days, published, own_week_end is not None)
+    )
     last_report = day_of(days[_covered(cleaned[disease.leading.name]).stop - 1])
     newest_share = _newest_share(known, as_of) if known.adds_up or own_week_end is None else 1.0
     # Where versions show how the last days fill up, the nowcast completes them.
@@ -53,9 +57,9 @@ def clean(
     def growth_elsewhere(target: Target, end: date) -> float:
         return elsewhere().growth(known.location.label, target.name, end, as_of or date.max) if elsewhere else 0.0
 
-    cleaned, doubts = _without_doubtful_reports(known, days, published, cleaned, newest_share, growth_elsewhere)
+    cleaned, doubts = _without_doubtful_reports(known, days, completed, cleaned, newest_share, growth_elsewhere)
     trusted = slice(trusted.start, _last_report(cleaned[disease.leading.name]) + 1)
-    shown = _shown_days(known, cleaned)
+    shown = _shown_days(known, cleaned, as_reported)
     stringency, carried = _stringency(known, days)
 
     changes = [(name, change) for name, own in cleaned.items() for change in own.changes] + [("stringency", carried)]
@@ -64,10 +68,13 @@ def clean(
         changes = [(name, change) for name, change in changes if change.kind != Kind.SPREAD]
     change_table, notes = tabulate([(name, _within(change, shown)) for name, change in changes], days)
     illness_days = illness_days or disease.illness_days
-    columns = {target.column: cleaned[target.name].daily for target in disease.targets}
+    columns = {target.column: as_reported[target.name].daily for target in disease.targets}
     columns |= _totals(known, columns[disease.leading.column], illness_days) | {"stringency": stringency, "note": notes}
     table = pd.DataFrame({name: columns[name] for name in series_columns(disease)}, index=days)
     reports = _reports_table(known, days, published, cleaned)
+    for target in disease.targets:
+        if completed[target.column] is not published[target.column]:
+            reports[filled_in_column(target)] = cleaned[target.name].daily - np.nan_to_num(columns[target.column])
 
     outside = np.r_[shown.start : trusted.start, trusted.stop : shown.stop]
     series = Series(
@@ -113,18 +120,19 @@ def _published_by_day(
     return days, dict(zip(columns, by_day, strict=True))
 
 
-def _add(
-    corrections: pd.DataFrame, known: Reported, days: pd.DatetimeIndex, published: dict[str, np.ndarray]
-) -> list[tuple[str, Change]]:
-    """Changes `published` in place. A report whose correction is unknown is none."""
+def _completed(
+    corrections: pd.DataFrame | None, known: Reported, days: pd.DatetimeIndex, published: dict[str, np.ndarray]
+) -> tuple[dict[str, np.ndarray], list[tuple[str, Change]]]:
+    """The reports with their corrections. One whose correction is unknown is none."""
+    completed = published
     changes = []
     for target in known.disease.targets:
-        if target.column in corrections:
+        if corrections is not None and target.column in corrections and (corrections[target.column] != 0).any():
             amounts = corrections[target.column].reindex(days, fill_value=0.0).to_numpy()
-            published[target.column] += amounts
+            completed = completed | {target.column: published[target.column] + amounts}
             changed = np.flatnonzero(np.nan_to_num(amounts))
             changes.append((target.name, Change(Kind.FILLED_IN, changed, amounts[changed])))
-    return changes
+    return completed, changes
 
 
 def _own_week_end(known: Reported, days: pd.DatetimeIndex, leading: np.ndarray) -> int | None:
@@ -268,10 +276,10 @@ def _without_incomplete_days(
     return marked, slice(span.start, stop)
 
 
-def _shown_days(known: Reported, cleaned: dict[str, Cleaned]) -> slice:
+def _shown_days(known: Reported, cleaned: dict[str, Cleaned], as_reported: dict[str, Cleaned]) -> slice:
     """The days of the leading target, widened to take in anything above zero that another target reports."""
     span = _covered(cleaned[known.disease.leading.name])
-    days = np.flatnonzero(np.any([own.daily > 0 for own in cleaned.values()], axis=0))
+    days = np.flatnonzero(np.any([own.daily > 0 for own in (*cleaned.values(), *as_reported.values())], axis=0))
     return slice(int(days.min(initial=span.start)), int(days.max(initial=span.stop - 1)) + 1)
 
 

@@ -2,6 +2,7 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
@@ -124,3 +125,31 @@ def test_cleaning_twice_changes_nothing(cases, deaths):
 def test_nothing_after_as_of_reaches_the_series(cases, later):
     as_of = reported(cases).table.index[-1].date()
     assert series_of(cases + later, as_of=as_of).table.equals(series_of(cases, as_of=as_of).table)
+
+
+def with_a_late_part(last=30.0):
+    rows = reported([100] * 40 + [70])
+    return clean(rows, corrections=pd.DataFrame({"new_cases": [last]}, rows.table.index[-1:]))
+
+
+def test_what_is_filled_in_lies_beside_the_reports():
+    series = with_a_late_part()
+    cases = series.disease.leading
+    last = series.to_frame().iloc[-1]
+    assert (last["new_cases"], last["total_cases"], last["filled_in_cases"]) == (70, 4070, 30)
+    assert series.reports["published_cases"].iloc[-1] == series.shown_reports(cases).iloc[-1] == 70
+    assert series.current_cases[-1] == series.completed(cases).iloc[-1] == 100
+
+
+def test_a_report_of_too_few_parts_is_shown_and_not_fitted():
+    series = with_a_late_part(np.nan)
+    assert series.to_frame()["new_cases"].sum() == series.shown_reports(series.disease.leading).sum() == 4070
+    assert series.current_cases.tolist() == [100] * 40
+
+
+def test_a_series_of_release_3_whose_fill_ins_counted_as_published_means_the_same():
+    new = with_a_late_part()
+    old = replace(clean(reported([100] * 41)), changes=new.changes)
+    cases = new.disease.leading
+    assert old.as_published(cases).equals(new.as_published(cases)) and old.weekly(cases).equals(new.weekly(cases))
+    assert (old.current_cases == new.current_cases).all()

@@ -101,8 +101,8 @@ def test_a_report_that_catches_up_is_spread_over_the_silence():
     gap = is_among_the_last(ROWS, "Čakovec", 10) & ~is_among_the_last(ROWS, "Čakovec", 3)
     rows = ROWS.copy()
     rows.loc[rows.index[gap][-1] + len(COUNTIES), "new_cases"] += rows.loc[gap, "new_cases"].sum()
-    cases = by_county(rows[~gap]).column("new_cases")
-    assert cases.sum() == SUMS.sum() and cases[-10:] == pytest.approx(SUMS[-10:], rel=0.12)
+    cases = by_county(rows[~gap]).current_cases
+    assert cases.sum() == pytest.approx(SUMS.sum()) and cases[-10:] == pytest.approx(SUMS[-10:], rel=0.12)
 
 
 def test_one_parts_typo_is_named_and_kept_out_of_the_whole_unless_it_is_accepted():
