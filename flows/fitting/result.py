@@ -3,6 +3,7 @@
 import re
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,7 @@ from ...data.results import InferenceData, StageResult
 from ...data.series import Series
 from ...data.storage.manifest import Manifest
 from ...data.storage.run_folder import Run, file_stems
+from ...ingest.sources import now
 from ...models.compartment import load_model
 from ...reports.fit import notebook_html
 from ..manifest import describe, of_series, stored_source
@@ -36,6 +38,9 @@ class Fit:
         self._data = data
         self._studies = studies
         self._seconds = seconds
+        self._made = now()
+        # Read now, since a model's file may have changed or gone by the time that the fit is saved.
+        self._time_units = {own.model.name: load_model(own.model.name).time_unit for own in studies.values()}
         self._whole = compare(results) if len(results) > 1 else next(iter(results.values()))
         self._results = {name: results[name] for name in self.comparison["model"]}
 
@@ -109,7 +114,7 @@ class Fit:
         data = self._data
         about = describe("fit", study.seed, study.language, self._notices(result))
         about |= {
-            "time_unit": load_model(study.model.name).time_unit,
+            "time_unit": self._time_units[study.model.name],
             "converged": result.converged,
             "study": study.resolved(),
         }
@@ -121,7 +126,7 @@ class Fit:
             "location_name": f"{file_name} ({data.location})" if data.location else file_name,
             "as_of": data.label(-1) if data.first_day else None,
             "population": data.population,
-            "source": stored_source(data.source),
+            "source": stored_source(data.source and replace(data.source, fetched=data.source.fetched or self._made)),
         }
 
     def __repr__(self) -> str:

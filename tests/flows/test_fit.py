@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from sircast.data import InputError, read_run
 from sircast.flows import Study, fit, load_study
+from sircast.models.compartment import load_model
 from support.commands import wait_until
 from support.files import ROOT
 from support.outbreaks import RATES, START, outbreak
@@ -88,6 +89,28 @@ def test_without_observe_it_is_the_history_fit(cli, home, tmp_path):
     assert list(result.table["value"]) == pytest.approx(list(expected["value"]))
     text = text_of(tmp_path / "a" / "index.html")
     assert "reporting_fraction" in result.err and "These data are simulated" in text and "That is no R0" in text
+
+
+def test_the_manuals_fit_of_a_dataframe_is_saved_with_its_report(cli, home, tmp_path):
+    found = fit("sir", pd.read_csv(SCHOOL), observe={"I": "in_bed"}, set={"S": 738, "I": 25}, free=RATES)
+    run = found.save(tmp_path / "runs" / "school")
+    assert list(read_run(run.folder).table("estimates")["value"]) == pytest.approx(list(found.estimates["value"]))
+    for page in ("index.html", "index.pdf"):
+        assert all(words in text_of(run.folder / page) for words in ("sir fitted to", "DataFrame", "recovery_rate"))
+    assert cli("report", run.folder, "--language", "hr").status == 0
+    assert cli("forecast", run.folder).out == (run.folder / "projection.csv").read_text()
+
+
+@pytest.mark.slow
+def test_an_own_model_and_a_rival_on_a_dated_dataframe_are_saved_after_the_models_file_has_gone(home, tmp_path):
+    own = tmp_path / "mine.toml"
+    own.write_text(load_model("sir").text.replace('name = "sir"', 'name = "mine"'), encoding="utf-8")
+    frame = outbreak()[["ill"]].set_axis(pd.date_range("2024-01-01", periods=60))
+    found = fit([own, "seir"], frame, observe={"I": "ill"}, set=START, free=RATES)
+    own.unlink()
+    run = found.save(tmp_path / "out")
+    assert set(run.parts()) == {"mine", "seir"} and "Models compared on" in text_of(run.folder / "index.html")
+    assert "mine fitted to" in text_of(run.parts()["mine"].folder / "index.pdf")
 
 
 def test_in_python_the_result_displays_itself(home):
