@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 import pytest
+import sircast
 from sircast.calibrate.forecasters import cache
 from sircast.calibrate.forecasters.daily_panel import daily_panel
 from sircast.calibrate.forecasters.learned.constants import SeasonalConstants
@@ -106,3 +107,13 @@ def test_a_blend_says_so_when_the_trained_learner_has_nothing_for_a_place(world)
     known = archive_of([replace(first, table=table), *others]).known_on(THROUGH)
     result = forecast_from(known, "Land 00", "default")
     assert [notice.key for notice in result.notices] == ["blend_alone"] * 2 and "learning" not in result.tables
+
+
+@pytest.mark.parametrize("weeks", [5, 9, 14, 30, 58])
+def test_reports_without_a_season_that_are_shorter_than_the_horizons_are_forecast(weeks):
+    ends = pd.date_range(end="2025-06-07", periods=weeks, freq="7D")
+    rows = pd.DataFrame({"date": ends, "admissions": np.random.default_rng(weeks).poisson(400, weeks)})
+    found = sircast.forecast(rows, disease="covid19_admissions", scenarios=[]).quantiles
+    lower, median, upper = found.query("horizon == 1 and quantile in (0.025, 0.5, 0.975)")["value"]
+    assert 100 < lower < 400 < upper < 1200 and median == pytest.approx(400, rel=0.25)
+    assert np.isfinite(found["value"]).all()

@@ -73,6 +73,7 @@ class SeasonalConstants:
 
     simulated_places: int = 6  # whose winters stand as a prior
     simulated_weeks: int = 520
+    fewest_examples: int = 20  # of each horizon; with fewer, places without a season get that prior too
     simulated_weight: float = 0.5  # of such an example, against a real one; tuned
 
     widening: float = 1.05  # errors that are learned from a few seasons understate those of the next; tuned

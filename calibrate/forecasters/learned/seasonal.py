@@ -85,12 +85,20 @@ def _fit(
     first_week = next(filter(None, panels), NORTHERN)
     in_season = weeks_into_season(np.arange(last - constants.simulated_weeks + 1, last + 1), first_week)
     simulated = simulate_winters(in_season, constants.simulated_places, rng)
-    # Winters are no prior for places that have none.
-    sources = [] if list(panels) == [None] else [ScaledWeeks(simulated, last, first_week, constants, is_real=False)]
-    sources += [ScaledWeeks(panel.values, last, week, constants) for week, panel in panels.items()]
+    has_winters = list(panels) != [None]
+    prior = ScaledWeeks(simulated, last, first_week if has_winters else None, constants, is_real=False)
+    real = [ScaledWeeks(panel.values, last, week, constants) for week, panel in panels.items()]
 
     def examples(horizons: tuple[int, ...], share: float) -> Examples:
-        return joined([_examples(source, np.array(horizons), share, rng) for source in sources])
+        def examples_of(sources: list[ScaledWeeks]) -> Examples:
+            return joined([_examples(source, np.array(horizons), share, rng) for source in sources])
+
+        # Winters are no prior for places that have none, unless their own reports are too short for some horizon.
+        if not has_winters:
+            own = examples_of(real)
+            if np.bincount(own.horizons, minlength=len(horizons)).min() >= constants.fewest_examples:
+                return own
+        return examples_of([prior, *real])
 
     near = fit_quantile_model(examples(constants.near_weeks, 1.0), constants.near)
     return near, fit_quantile_model(examples(constants.far_weeks, constants.far_share), constants.far)
