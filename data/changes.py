@@ -59,7 +59,7 @@ class Change:
         return Change(self.kind, self.days[kept], np.broadcast_to(self.amounts, kept.shape)[kept])
 
 
-DoubtCause = Literal["leap", "holiday"]
+DoubtCause = Literal["leap", "holiday", "part"]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, partial
-from typing import Protocol, cast
+from typing import Literal, Protocol, cast
 
 import numpy as np
 import pandas as pd
@@ -80,6 +80,10 @@ class Series:
     nowcast: LateReports | None = None  # added after cleaning, where versions show how reports come in
     parts: Mapping[str, "Series"] = field(default_factory=dict)  # its regions or ages, each cleaned as it is
     weight: float = 1.0  # of a part: its share of the people, by which its rates count in the whole's
+    # Of a part that lacks the whole's last reports: it is late, has had no case since, or has ended, as by a merger.
+    silence: Literal["late", "quiet", "ended"] | None = None
+    stored_nowcast: LateReports | None = None  # in a folder that keeps no versions, what its run made of them
+    is_other_reading: bool = False  # the less likely one of its doubts, to which no stored fit belongs
 
     def weight_of(self, target: Target) -> float:
         """What a unit of this part's target adds to the whole's."""
