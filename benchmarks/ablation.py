@@ -17,9 +17,8 @@ import pandas as pd
 from scores import TUNED
 from sircast.calibrate.evaluation.scoring import observed_weeks, score
 from sircast.calibrate.forecasters.blend import Blend
-from sircast.calibrate.forecasters.cache import training_day
 from sircast.calibrate.forecasters.choosing import forecaster_of
-from sircast.calibrate.forecasters.interface import Forecaster, Setup, Trained, set_up
+from sircast.calibrate.forecasters.interface import Forecaster, Setup, Trained, set_up, training_day
 from sircast.calibrate.forecasters.learned.constants import DailyConstants, SeasonalConstants
 from sircast.calibrate.forecasters.learned.daily import DailyLearner
 from sircast.calibrate.forecasters.learned.seasonal import SeasonalLearner

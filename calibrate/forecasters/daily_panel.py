@@ -1,6 +1,5 @@
 """Many places' clean daily values side by side, and what can be read off them around any day."""
 
-import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -36,12 +35,6 @@ class DailyPanel:
 
     def __len__(self) -> int:
         return len(self.population)
-
-    def digest(self) -> str:
-        hashed = hashlib.sha256(f"{self.disease.model_dump_json()} {self.through}".encode())
-        for array in (*self.values.values(), self.is_report, self.stringency, self.population, self.epidemics):
-            hashed.update(np.ascontiguousarray(array).data)
-        return hashed.hexdigest()[:24]
 
 
 def daily_panel(places: Iterable[Series], disease: Disease, through: date) -> DailyPanel:

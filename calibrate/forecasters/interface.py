@@ -6,13 +6,15 @@ members are optional, and the functions below give their defaults.
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, is_dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Protocol
 
 from ...data.futures import Futures
 from ...data.known import Known
 from ...data.results import StageResult
 from ..settings import ForecastSettings, ModelSettings, RecentSettings, Scenario
+
+_A_SUNDAY = date(2020, 1, 5)
 
 
 class Trained(Protocol):
@@ -43,6 +45,11 @@ class Setup:
     forecast: ForecastSettings = field(default_factory=ForecastSettings)
     recent_fit: StageResult | None = None  # a sampled fit of today's series
     quick_draws: int = 2000  # without one, so many are drawn from the least-squares covariance
+
+
+def training_day(day: date, interval_days: int) -> date:
+    """The latest on or before `day`. The calendar is fixed, so that no forecast depends on a backtest's range."""
+    return day - timedelta((day - _A_SUNDAY).days % interval_days)
 
 
 def set_up(trained: Trained, setup: Setup) -> Trained:

@@ -20,8 +20,8 @@ from ...data.disease import Disease
 from ...data.known import Known
 from ...data.results import Estimate, StageResult, arviz, interval
 from ...data.series import Series, day_of
+from ...data.storage.cache import remembered
 from ...data.targets import Duration, Target
-from ..forecasters.cache import remembered
 from ..randomness import stream
 
 STAGE = "first_wave"
@@ -148,7 +148,7 @@ def growth_everywhere(known: Known) -> list[Growth]:
         places = (series for series in known.places.values() if not series.location.within)
         return [growth for series in places for growth in growth_in_the_first_wave(series)]
 
-    return remembered(STAGE, known.digest, compute)
+    return remembered((STAGE, known.digest), compute)
 
 
 def estimate_first_wave(series: Series, elsewhere: Iterable[Growth], seed: int) -> StageResult:

@@ -135,7 +135,7 @@ def reported_days(series: Series, observed: tuple[Observable, ...], first: date,
     rows = []
     for name in observed:
         target = series.disease.target(name)
-        values = series.whole_table[target.column].reindex(days)
+        values = pd.Series(series.on_days(days.to_numpy(), target)[0])
         if not (values > 0).any():
             raise InputError(f"{series.location.name} has no {target.label_in()} from {first} to {last}.")
         rows.append(values if target.is_level else values.mask(values.notna().cumsum() == 0, 0))

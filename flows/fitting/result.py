@@ -17,7 +17,7 @@ from ...data.storage.manifest import Manifest
 from ...data.storage.run_folder import Run, file_stems
 from ...ingest.sources import now
 from ...models.compartment import load_model
-from ...reports.fit import notebook_html
+from ...reports.writing import notebook_html
 from ..manifest import describe, of_series, stored_source
 from ..output import Content, publish, write
 from ..study import Study

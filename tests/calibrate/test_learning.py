@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import sircast
-from sircast.calibrate.forecasters import cache
 from sircast.calibrate.forecasters.daily_panel import daily_panel
 from sircast.calibrate.forecasters.learned.constants import SeasonalConstants
 from sircast.calibrate.forecasters.learned.daily import DailyLearner
@@ -90,12 +89,6 @@ def test_a_seasonal_example_is_told_nothing_of_its_later_weeks():
         ScaledWeeks(own, 1300, 31, SeasonalConstants()).features(*example) for own in (values, higher_later)
     )
     assert len(before.names) > 25 and np.array_equal(before.values, after.values, equal_nan=True)
-
-
-def test_what_is_learned_is_kept_by_its_data_and_its_code(home, monkeypatch):
-    assert [cache.remembered("test", key, lambda n=n: n) for n, key in enumerate("aab")] == [0, 0, 2]
-    monkeypatch.setattr(cache, "code_digest", lambda *_: "other")
-    assert cache.remembered("test", "a", lambda: "anew") == "anew"
 
 
 def test_a_blend_says_so_when_the_trained_learner_has_nothing_for_a_place(world):

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import sircast
-from sircast.calibrate.forecasters import cache
 from sircast.data import InputError, read_run
 from sircast.data.disease import load_disease
 from sircast.data.hubs import loading as hubs
@@ -133,12 +132,6 @@ def test_without_its_server_a_damaged_vintage_gives_way_to_the_one_before(server
     server.body = b"<html>down</html>"
     series = load_series(server.url)
     assert len(series.table) == 60 and {"damaged_vintage", "old_vintage"} <= {*keys(series)}
-
-
-def test_a_damaged_learner_is_trained_again(home):
-    assert cache.remembered("trial", 1, lambda: list(range(1000))) == list(range(1000))
-    zero_the_middle(next((home / "learned").glob("trial-*.pickle")))
-    assert cache.remembered("trial", 1, lambda: "again") == "again"
 
 
 def test_a_damaged_extract_is_made_again(home, tmp_path, monkeypatch):

@@ -12,14 +12,14 @@ from ....data.futures import FORECAST_WEEKS, KEEP, Futures, Training
 from ....data.known import Known
 from ....data.notices import Notice
 from ....data.series import Series, day_of
+from ....data.storage.cache import remembered
 from ....data.targets import Target
 from ...forecasting.draws import paths_through
 from ...forecasting.weeks import reporting_calendar
 from ...randomness import stream
 from ...settings import Scenario
-from ..cache import remembered, training_day
 from ..daily_panel import OFFSET, PANEL_DAYS, DailyPanel, Samples, daily_panel
-from ..interface import Setup
+from ..interface import Setup, training_day
 from .constants import DailyConstants
 from .daily_features import daily_features
 from .regression import Examples, QuantileModel, fit_quantile_model
@@ -41,13 +41,13 @@ class DailyLearner:
     def train(self, known: Known) -> "TrainedDailyLearner":
         known = known.earlier(training_day(known.as_of, self.constants.training_interval_days))
         # A source that has been learned from need not be read. A newer one often has the same past.
-        return remembered("daily_source", (known.digest, self.constants), lambda: self._train(known))
+        return remembered(("daily source", known.digest, self.constants), lambda: self._train(known))
 
     def _train(self, known: Known) -> "TrainedDailyLearner":
         panel = daily_panel(known.places.values(), known.disease, known.as_of)
         models = {}
         if len(panel) >= self.constants.fewest_places:
-            models = remembered("daily", (panel.digest(), self.constants), lambda: _fit_targets(panel, self.constants))
+            models = remembered(("daily", panel, self.constants), lambda: _fit_targets(panel, self.constants))
         return TrainedDailyLearner(self.constants, models, unreadable_notices(known))
 
 

@@ -13,12 +13,13 @@ from ....data.known import Known
 from ....data.notices import Notice
 from ....data.series import Series
 from ....data.series.parts import UNKNOWN_PART
+from ....data.storage.cache import remembered
 from ...forecasting.draws import paths_through
 from ...forecasting.weeks import week_number
 from ...randomness import stream
 from ...seasons.calendar import NORTHERN
 from ...settings import Scenario
-from ..cache import remembered, training_day
+from ..interface import training_day
 from .constants import SeasonalConstants
 from .regression import Examples, QuantileModel, fit_quantile_model, joined
 from .seasonal_features import ScaledWeeks, weeks_into_season
@@ -41,8 +42,8 @@ class SeasonalLearner:
         places, notices = _every_place(known)
         last = week_number(known.as_of)
         panels = {first_week: weekly_panel(own, last) for first_week, own in by_calendar(places).items()}
-        key = [(first_week, panel.digest()) for first_week, panel in panels.items()], last, constants
-        near, far = remembered("seasonal", key, lambda: _fit(panels, last, constants))
+        key = "seasonal", [(week, panel.values) for week, panel in panels.items()], last, constants
+        near, far = remembered(key, lambda: _fit(panels, last, constants))
         training = Training(len(places), sum(int(np.isfinite(place.values).sum()) for place in places), known.as_of)
         return TrainedSeasonalLearner(constants, near, far, training, notices)
 
@@ -54,7 +55,7 @@ def _every_place(known: Known) -> tuple[tuple[PlaceWeeks, ...], tuple[Notice, ..
         places = weeks_of(_learned_from(known), week_number(known.as_of))
         return tuple(places), unreadable_notices(known)
 
-    return remembered("weeks", known.digest, read)
+    return remembered(("weeks", known.digest), read)
 
 
 def _learned_from(known: Known) -> list[Series]:

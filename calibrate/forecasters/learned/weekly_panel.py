@@ -1,6 +1,5 @@
 """Every place's clean weeks side by side, the newest as the nowcast expects them to end up."""
 
-import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -29,9 +28,6 @@ class WeeklyPanel:
     labels: list[str]
     last: int
     values: np.ndarray
-
-    def digest(self) -> str:
-        return hashlib.sha256(str(self.last).encode() + np.ascontiguousarray(self.values).tobytes()).hexdigest()[:24]
 
 
 def weeks_of(places: Iterable[Series], last: int) -> list[PlaceWeeks]:

@@ -10,6 +10,7 @@ import numpy as np
 from ....data.futures import KEEP, Futures
 from ....data.known import Known
 from ....data.series import Series
+from ....data.storage.cache import remembered
 from ....data.targets import Target
 from ... import noise
 from ...forecasting.scenario_effects import has_stringency, stringency_path, under_scenario
@@ -17,9 +18,8 @@ from ...forecasting.weeks import reporting_calendar
 from ...randomness import stream
 from ...settings import NO_CHANGE, Scenario
 from ...transmission.current_state import CurrentState, quick_state, sampled_state
-from ..cache import remembered, training_day
 from ..daily_panel import daily_panel
-from ..interface import Setup
+from ..interface import Setup, training_day
 from .constants import TransmissionConstants
 from .followers import fit_follower, is_reported_lately
 from .paths import Paths, draw_innovations, long_range_table, run_forward
@@ -43,7 +43,8 @@ class Transmission:
             return TrainedTransmission(self.constants)
         known = known.earlier(training_day(known.as_of, self.constants.training_interval_days))
         regression = remembered(
-            "stringency", known.digest, lambda: regress(daily_panel(known.places.values(), known.disease, known.as_of))
+            ("stringency", known.digest),
+            lambda: regress(daily_panel(known.places.values(), known.disease, known.as_of)),
         )
         return TrainedTransmission(self.constants, regression if regression.evidence.places >= _FEWEST_PLACES else None)
 
