@@ -59,8 +59,13 @@ def merged(base: Mapping[str, object], changes: Mapping[str, object]) -> Stored:
     return result
 
 
-def validated(kind: type[Record], content: Mapping[str, object], path: Path | str | None) -> Record:
-    """`path` is the content's file, or words for where else it came from. Without one, it came from flags."""
+def validated(
+    kind: type[Record], content: Mapping[str, object], path: Path | str | None, flags: Mapping[str, object] = {}
+) -> Record:
+    """`path` is the content's file, or words for where else it came from. Without one, it came from flags.
+
+    `flags` are what has been merged into a file's content, and a fault among them is not laid at the file.
+    """
     try:
         return kind.model_validate(content)
     except ValidationError as error:
@@ -94,6 +99,10 @@ def validated(kind: type[Record], content: Mapping[str, object], path: Path | st
         raise inner
     if isinstance(path, str):
         raise InputError(f"{path}: {name + ': ' if name else ''}{cause}")
+    if not keys:
+        raise InputError(f"{path}: {cause}" if path else cause[0].upper() + cause[1:])
+    if _is_among(keys, flags):
+        path = None
     if path is None and keys[:1] == ["fit"] and len(keys) > 2:
         raise InputError(f"--{keys[1]} {'.'.join(keys[2:])}: {cause}")
     if path is None:
@@ -101,3 +110,9 @@ def validated(kind: type[Record], content: Mapping[str, object], path: Path | st
     lines = enumerate(read_text(path).splitlines(), 1)
     places = [number for number, line in lines if re.search(rf"(^|[\[{{,.])\s*{re.escape(name)}\s*[=\].]", line)]
     raise InputError(f"{path}{f', line {places[0]}' if len(places) == 1 else ''}: '{'.'.join(keys)}': {cause}")
+
+
+def _is_among(keys: list[str], tables: Mapping[str, object]) -> bool:
+    first, *inner = keys
+    entry = tables.get(first)
+    return _is_among(inner, entry) if inner and isinstance(entry, Mapping) else first in tables

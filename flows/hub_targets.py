@@ -11,12 +11,11 @@ from ..data.hubs.loading import open_hub
 from ..data.hubs.submissions import HubSettings, check_targets
 from ..data.storage.manifest import Stored
 from ..data.storage.run_folder import file_stems
-from ..data.toml_files import merged, validated
+from ..data.toml_files import merged
 
 
-def by_disease(content: Stored) -> dict[str, Stored]:
+def by_disease(content: Stored, settings: HubSettings) -> dict[str, Stored]:
     """A study's tables for each weekly target that `hub.targets` names, by the name of its folder."""
-    settings = validated(HubSettings, content.get("hub") or {}, None)
     data = content.get("data", {})
     if settings.name is None or not isinstance(data, dict):
         return {"": content}

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Literal, Self, cast
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from ..calibrate import settings
 from ..calibrate.fit.settings import FitSettings
@@ -18,7 +18,7 @@ from ..data.results import MODEL_FILE
 from ..data.storage.addresses import without_secrets
 from ..data.storage.manifest import Stored
 from ..data.storage.run_folder import MANIFEST, Run, read_run
-from ..data.toml_files import merged, read_toml, validated
+from ..data.toml_files import Record, merged, read_toml, validated
 from ..ingest.frames import FRAME_FILE, FRAME_ORIGIN
 from ..ingest.options import DataOptions
 from ..ingest.sources import is_path
@@ -31,6 +31,20 @@ class _RaisingInputErrors(type(settings.Settings)):
 
     def __call__(cls, **tables: object) -> object:
         return validated(cast(type[settings.Settings], cls), tables, "Study")
+
+
+def _with_defaults(table: Record, **defaults: object) -> Record:
+    """They do not count as given, so that a study which is handed another disease takes that one's."""
+    return table.model_construct(table.model_fields_set, **vars(table) | defaults)
+
+
+def _with_distinct_names(scenarios: tuple[settings.Scenario, ...]) -> tuple[settings.Scenario, ...]:
+    if len({scenario.name for scenario in scenarios}) < len(scenarios):
+        raise ValueError("two scenarios have the same name")
+    return scenarios
+
+
+_Scenarios = Annotated[tuple[settings.Scenario, ...], AfterValidator(_with_distinct_names)]
 
 
 class Study(settings.Settings, metaclass=_RaisingInputErrors):
@@ -49,7 +63,7 @@ class Study(settings.Settings, metaclass=_RaisingInputErrors):
     intensive_care: settings.IntensiveCareSettings = settings.IntensiveCareSettings()
     forecast: settings.ForecastSettings = settings.ForecastSettings()
     season: SeasonSettings = SeasonSettings()
-    scenarios: tuple[settings.Scenario, ...] = settings.scenarios_of(load_disease())
+    scenarios: _Scenarios = settings.scenarios_of(load_disease())
     backtest: settings.BacktestSettings = settings.BacktestSettings()
     hub: HubSettings = HubSettings()
 
@@ -58,9 +72,10 @@ class Study(settings.Settings, metaclass=_RaisingInputErrors):
         """What the study leaves open comes from its disease. A record is not yet frozen while it is made."""
         disease = self.data.declared_disease()
         own = vars(self)
-        own["data"] = self.data.model_copy(update={"illness_days": self.data.illness_days or disease.illness_days})
+        if self.data.illness_days is None:
+            own["data"] = _with_defaults(self.data, illness_days=disease.illness_days)
         if "name" not in self.model.model_fields_set:
-            own["model"] = settings.ModelSettings(name=disease.model.name, set={**disease.model.set, **self.model.set})
+            own["model"] = _with_defaults(self.model, name=disease.model.name, set=disease.model.set | self.model.set)
         if "scenarios" not in self.model_fields_set:
             own["scenarios"] = settings.scenarios_of(disease)
         for scenario in self.scenarios:
@@ -70,13 +85,6 @@ class Study(settings.Settings, metaclass=_RaisingInputErrors):
         if self.season != SeasonSettings() and not disease.has_winter_model:
             raise ValueError(f"the table 'season' is for a seasonal disease, which '{disease.name}' is not")
         return self
-
-    @field_validator("scenarios")
-    @classmethod
-    def _distinct(cls, scenarios: tuple[settings.Scenario, ...]) -> tuple[settings.Scenario, ...]:
-        if len({scenario.name for scenario in scenarios}) < len(scenarios):
-            raise ValueError("two scenarios have the same name")
-        return scenarios
 
     @property
     def forecasters(self) -> tuple[str, ...]:
@@ -156,27 +164,50 @@ def load_study(path: str | Path | None = None, overrides: Mapping[str, object] |
 
     The file is TOML, or the `manifest.json` of a run that is to be made again.
     """
-    content = _content_of(path, overrides)
-    first, *others = by_disease(content).values()
+    first, *others = load_studies(path, overrides or {}).values()
     # The targets of several diseases all stay, and are refused by whatever needs the hub.
-    return validated(Study, first | {"hub": content["hub"]} if others else first, None)
+    targets = tuple(target for study in (first, *others) for target in study.hub.targets)
+    return first.model_copy(update={"hub": first.hub.model_copy(update={"targets": targets})}) if others else first
 
 
 def load_studies(path: str | Path | None, overrides: Mapping[str, object]) -> dict[str, Study]:
-    """One for each disease among a hub's targets, by the name of its folder."""
-    return {name: validated(Study, own, None) for name, own in by_disease(_content_of(path, overrides)).items()}
+    """One for each disease among a hub's targets, by the name of its folder. Each is checked with its overrides."""
+    content, file = _content_of(path)
+    content = merged(content, overrides)
+    hub = _table_of(content, "hub", file, overrides).hub
+    return {name: validated(Study, own, file, overrides) for name, own in by_disease(content, hub).items()}
 
 
-def _content_of(path: str | Path | None, overrides: Mapping[str, object] | None) -> Stored:
-    content: Stored = {}
-    if path is not None and Path(path).name == MANIFEST:
-        content = stored_study(read_run(Path(path).parent))
-    elif path is not None:
-        content = read_toml(path := Path(path))
-        anchor_paths(content, path.parent)
-        study = validated(Study, content, path)
-        if "fit" in content:
-            # In their long form, so that a flag adds to a name's bounds and prior and does not replace them.
-            others = [str(path.parent / Path(n).expanduser()) if Path(n).suffix else n for n in study.fit.compare]
-            content["fit"] = study.fit.model_dump(by_alias=True, exclude_none=True) | {"compare": others}
-    return merged(content, overrides or {})
+def scenarios_in(path: Path) -> tuple[settings.Scenario, ...]:
+    """A study's own, for a run that has its disease already."""
+    content, file = _content_of(path)
+    if "scenarios" not in content:
+        raise InputError(f"{path} has no [[scenarios]].")
+    return _table_of(content, "scenarios", file).scenarios
+
+
+class _TablesThatStandAlone(settings.Settings):
+    fit: FitSettings = FitSettings()
+    hub: HubSettings = HubSettings()
+    scenarios: _Scenarios = ()
+
+
+def _table_of(content: Stored, name: str, file: Path | None, flags: Mapping[str, object] = {}) -> _TablesThatStandAlone:
+    return validated(_TablesThatStandAlone, {name: content[name]} if name in content else {}, file, flags)
+
+
+def _content_of(path: str | Path | None) -> tuple[Stored, Path | None]:
+    """With the TOML file in which a fault is to be looked for."""
+    if path is None:
+        return {}, None
+    path = Path(path)
+    if path.name == MANIFEST:
+        return stored_study(read_run(path.parent)), None
+    content = read_toml(path)
+    anchor_paths(content, path.parent)
+    if "fit" in content:
+        # In their long form, so that a flag adds to a name's bounds and prior and does not replace them.
+        fit = _table_of(content, "fit", path).fit
+        others = [str(path.parent / Path(name).expanduser()) if Path(name).suffix else name for name in fit.compare]
+        content["fit"] = fit.model_dump(by_alias=True, exclude_none=True) | {"compare": others}
+    return content, path

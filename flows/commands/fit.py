@@ -113,16 +113,10 @@ def forecast(
     """
     from ..running.added_scenarios import forecast as add_scenarios
     from ..running.announcing import announce_run
-    from ..study import load_study
+    from ..study import scenarios_in
     from .flag_values import parse_scenarios
 
-    chosen = parse_scenarios(scenarios or ())
-    if study and "scenarios" in (own := load_study(study)).model_fields_set:
-        chosen = [*own.scenarios, *chosen]
-    elif study:
-        from ...data.errors import InputError
-
-        raise InputError(f"{study} has no [[scenarios]].")
+    chosen = [*(scenarios_in(study) if study else ()), *parse_scenarios(scenarios or ())]
     run = add_scenarios(folder, chosen, out=out, language=language, seed=seed)
     if run.kind == "fit":
         from .. import terminal
