@@ -1,6 +1,7 @@
 """A scenario, and the levers that it can pull."""
 
 import statistics
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Annotated, Self
@@ -11,6 +12,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from ..data.disease import Disease
 from ..data.errors import InputError
 from ..data.futures import KEEP
+from ..data.notices import Notice, notice
 from ..data.series import Series
 from ..data.toml_files import validated
 from .strict import Settings
@@ -27,6 +29,13 @@ class HouseholdLevers(Settings):
     shielding: float = Field(default=0.0, ge=0, le=1)  # the share of their trips that the old give up
     superspreaders: float = Field(default=0.0, ge=0, le=0.02)  # the share who never stay at home
     start: date | None = Field(default=None, alias="from")  # by default the forecast date
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_end(cls, given: object) -> object:
+        if isinstance(given, dict) and "to" in given:
+            raise ValueError("a household lever takes `from`, but not `to`: once pulled, it stays")
+        return given
 
     def are_pulled_on(self, day: date) -> bool:
         return self.start is None or day >= self.start
@@ -67,6 +76,10 @@ class Vaccination(Settings):
             raise ValueError("a campaign cannot end before it begins")
         return self
 
+    def days_after(self, as_of: date) -> tuple[date, date]:
+        """Its first and last days, for a forecast from the data up to `as_of`."""
+        return _first_and_last(self.start, self.end, as_of, usual_days=28)
+
 
 class SchoolClosure(Settings):
     start: date | None = Field(default=None, alias="from")  # by default the forecast date
@@ -77,6 +90,16 @@ class SchoolClosure(Settings):
         if self.start and self.end and self.end < self.start:
             raise ValueError("schools cannot reopen before they close")
         return self
+
+    def days_after(self, as_of: date) -> tuple[date, date]:
+        return _first_and_last(self.start, self.end, as_of, usual_days=14)
+
+
+def _first_and_last(start: date | None, end: date | None, as_of: date, usual_days: int) -> tuple[date, date]:
+    """A measure begins on the forecast date, unless it has ended by then. Then it had its usual length."""
+    length = timedelta(usual_days - 1)
+    start = start or (end - length if end and end <= as_of else as_of + timedelta(1))
+    return start, end or start + length
 
 
 class Scenario(Settings):
@@ -120,8 +143,8 @@ class Scenario(Settings):
         if campaign.doses and not people:
             raise InputError(f"The scenario '{self.name}' gives doses, and so needs --population. Or give it a share.")
         share = campaign.share or min((campaign.doses or 0) / (people or 1), 1)
-        start = campaign.start or as_of + timedelta(1)
-        days = max((campaign.end - start).days + 1, 1) if campaign.end else 28
+        start, end = campaign.days_after(as_of)
+        days = (end - start).days + 1
 
         def done_by(day: date) -> float:
             return min(max(((day - start).days + 1 - campaign.lag_days) / days, 0), 1)
@@ -132,8 +155,32 @@ class Scenario(Settings):
         """A closure's days before the forecast are in the data."""
         if self.school_closure is None:
             return False
-        start = self.school_closure.start or as_of + timedelta(1)
-        return day > as_of and start <= day <= (self.school_closure.end or start + timedelta(13))
+        start, end = self.school_closure.days_after(as_of)
+        return day > as_of and start <= day <= end
+
+    def idle_levers(self, as_of: date, last: date) -> Iterator[Notice]:
+        """Warns of each that acts on no day of a forecast up to `last`."""
+        for lever, (start, end) in self._days_of_action(as_of).items():
+            if end <= as_of:
+                yield notice("lever_is_past", scenario=self.name, name=lever, day=end)
+            elif start > last:
+                yield notice("lever_is_too_late", scenario=self.name, name=lever, day=start, last=last)
+
+    def _days_of_action(self, as_of: date) -> dict[str, tuple[date, date]]:
+        """By the key of each lever that has dates: the first and the last day on which it changes anything."""
+        days = {}
+        if self.vaccination:
+            start, end = self.vaccination.days_after(as_of)
+            lag = timedelta(self.vaccination.lag_days)
+            days["vaccination"] = start + lag, end + lag
+        if self.school_closure:
+            days["school_closure"] = self.school_closure.days_after(as_of)
+        if self.household and self.household.start:
+            days["household"] = self.household.start, date.max
+        for lever, steps in (("steps", self.steps), ("contacts", self.contacts)):
+            if isinstance(steps, dict) and steps:
+                days[lever] = min(steps), date.max
+        return days
 
     def contacts_on(self, day: date) -> float:
         """The factor on transmission on a day from the forecast date on, with the typical effect of its levers."""
@@ -168,6 +215,16 @@ class Scenario(Settings):
     @property
     def changes_stringency(self) -> bool:
         return self.stringency is not None or bool(self.steps)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_dates_of_its_own(cls, given: object) -> object:
+        if isinstance(given, dict) and given.keys() & {"from", "to"}:
+            raise ValueError(
+                "`from` and `to` belong to a campaign, a school closure or a household lever. Stringency takes dated "
+                "steps, as in 2021-06-01:0.4. Contacts take them in a study, as in contacts = { 2021-06-01 = 0.5 }"
+            )
+        return given
 
     @field_validator("name")
     @classmethod

@@ -127,6 +127,8 @@ def summarised(prediction: Prediction, request: Request, of_the_season: Mapping[
         rows = [(name, own.places, own.weeks, own.through, own.weight) for name, own in futures.training.items()]
         tables["learning"] = pd.DataFrame(rows, columns=["target", "places", "weeks", "through", "weight"])
     notices = [*_distinct(futures.notices), *_not_forecast(prediction)]
+    for scenario in request.scenarios:
+        notices += scenario.idle_levers(series.as_of, horizons.ends[-1])
     return StageResult(STAGE, tables=tables, notices=tuple(notices), files=files)
 
 

@@ -86,11 +86,9 @@ def parse_scenarios(texts: Sequence[str]) -> list[Scenario]:
                     "half=0.5,2021-06-01:0.3,vaccination_rate:0.003."
                 )
             table[key] = _number("--scenario", text, value)
-        if dates:
-            for table in [own for own in ("vaccination", "school_closure", "household") if own in found] or [
-                "vaccination"
-            ]:
-                found[table] = found.get(table, {}) | dates
+        dated = [table for table in ("vaccination", "school_closure", "household") if table in found]
+        # Without any of them, the scenario itself says which levers take dates.
+        found |= {table: found[table] | dates for table in dated} if dated else dates
         scenarios.append(validated(Scenario, found, f"--scenario '{text}'"))
     _distinct("--scenario", [scenario.name for scenario in scenarios])
     return scenarios

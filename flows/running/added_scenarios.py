@@ -37,6 +37,8 @@ _OF_THE_FORECAST = (
     "assumed_scenarios",
     "mostly_prior",
     "no_limit",
+    "lever_is_past",
+    "lever_is_too_late",
 )
 # Tables that a new forecast may not have, and that must not outlive the old one.
 _OUTDATED = ("intensive_care.csv", "overflow.csv")
