@@ -69,7 +69,8 @@ def run(
     def run_one(chosen: Study, folder: Path | None) -> list[Exception]:
         return announce(chosen, launch(chosen, folder, workers, scheduler), folder)
 
-    if failures := [one for own in for_each_target(load_studies(study, flags), out, run_one) for one in own]:
+    each = for_each_target(load_studies(study, flags), out, run_one, has_failed=bool)
+    if failures := [failure for own in each for failure in own]:
         raise typer.Exit(min(map(exit_status, failures)))
 
 

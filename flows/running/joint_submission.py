@@ -1,7 +1,7 @@
 """One file a round, for targets that were forecast in turn."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import TypeVar
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ...data.hubs.submissions import REFUSED_FOLDER, Submitter
+from ...data.notices import notice
 from ...data.storage.run_folder import MANIFEST
 from .. import terminal
 from ..output import publish_beside_runs
@@ -19,7 +20,10 @@ Result = TypeVar("Result")
 
 
 def for_each_target(
-    studies: Mapping[str, Study], out: Path | None, work: Callable[[Study, Path | None], Result]
+    studies: Mapping[str, Study],
+    out: Path | None,
+    work: Callable[[Study, Path | None], Result],
+    has_failed: Callable[[Result], bool] = lambda _: False,
 ) -> list[Result]:
     """One study is worked off in `out`, and each of several in a folder under it."""
     if len(studies) == 1:
@@ -27,10 +31,20 @@ def for_each_target(
     out = out or Path("runs")
     if (out / MANIFEST).exists():
         raise InputError(f"--out {out} holds one run or backtest, and several targets get a folder each. Name another.")
-    submitter, *_ = [hub_of(study) for study in studies.values()]
-    assert submitter is not None
+    submitters = [submitter for study in studies.values() if (submitter := hub_of(study))]
+    model_id = submitters[0].model_id
+    folders = [out / name for name in studies]
+    before = _files_in(folders, model_id)
     results = [work(_beside_its_previous(study, name), out / name) for name, study in studies.items()]
-    _join(submitter, [out / name for name in studies], out)
+    files = _files_in(folders, model_id)
+    rounds = {path.name for path, written in files.items() if before.get(path) != written}
+    is_whole = _join(submitters, [path for path in files if path.name in rounds], out)
+    if not rounds:
+        terminal.warn("No submission was written.")
+    elif is_whole and not any(map(has_failed, results)):
+        terminal.say(f"The submissions of all targets are in {out / 'model-output'}.")
+    else:
+        terminal.warn(f"The submission in {out} is not whole. The messages above say what it lacks.")
     return results
 
 
@@ -38,22 +52,27 @@ def _beside_its_previous(study: Study, name: str) -> Study:
     return study.model_copy(update={"previous": study.previous and str(Path(study.previous) / name)})
 
 
-def _join(submitter: Submitter, folders: Sequence[Path], out: Path) -> None:
-    """Each round's rows from all of `folders`, in one file under `out`."""
-    found = defaultdict(list)
+def _files_in(folders: Sequence[Path], model_id: str) -> dict[Path, int]:
+    """Each folder's newest file for each round, with the time of its writing."""
+    found = {}
     for folder in folders:
-        refused = folder.glob(f"{REFUSED_FOLDER}/*-{submitter.model_id}.csv")
         # One target alone may be refused for lack of the other.
-        for name, path in {
-            own.name: own for own in (*refused, *folder.glob(f"model-output/{submitter.model_id}/*.csv"))
-        }.items():
-            found[name].append(pd.read_csv(path, dtype=str, keep_default_na=False))
+        paths = [*folder.glob(f"{REFUSED_FOLDER}/*-{model_id}.csv"), *folder.glob(f"model-output/{model_id}/*.csv")]
+        newest = {path.name: path for path in sorted(paths, key=lambda path: path.stat().st_mtime_ns)}
+        found |= {path: path.stat().st_mtime_ns for path in newest.values()}
+    return found
 
-    def files() -> Iterator[tuple[str, bytes]]:
-        for name, tables in sorted(found.items()):
-            yield f"model-output/{submitter.model_id}/{name}", pd.concat(tables).to_csv(index=False).encode()
 
-    submission = submitter.checked(files())
-    terminal.tell(submission.notices)
+def _join(submitters: Sequence[Submitter], paths: Sequence[Path], out: Path) -> bool:
+    """Each round's rows in one file under `out`. Gives whether each has all its targets, and passes the checks."""
+    files = {}
+    lacking = []
+    for name in sorted({path.name for path in paths}):
+        rows = pd.concat(pd.read_csv(path, dtype=str, keep_default_na=False) for path in paths if path.name == name)
+        files[f"model-output/{submitters[0].model_id}/{name}"] = rows.to_csv(index=False).encode()
+        asked = {one.target for submitter in submitters for one in submitter.asked(date.fromisoformat(name[:10]))}
+        lacking += [notice("target_lacking", file=name, name=one) for one in sorted(asked - set(rows["target"]))]
+    submission = submitters[0].checked(iter(files.items()))
+    terminal.tell([*lacking, *submission.notices])
     publish_beside_runs(out, submission.files)
-    terminal.say(f"The submissions of all targets are in {out / 'model-output'}.")
+    return not (lacking or submission.notices)

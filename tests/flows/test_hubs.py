@@ -14,6 +14,9 @@ from sircast.data.disease import load_disease
 from sircast.data.hubs.loading import load_hub
 from sircast.data.hubs.submissions import HubSettings, Submitter
 from sircast.flows import load_study
+from sircast.flows.backtesting.job import run_backtest
+from sircast.flows.running.joint_submission import for_each_target
+from sircast.flows.study import load_studies
 from sircast.ingest import load_series
 from support.files import real
 from support.forecasts import folder_of
@@ -296,3 +299,35 @@ def test_a_run_takes_the_targets_of_two_diseases(clone, cli, recorded, tmp_path)
     assert set(submitted(tmp_path / "out")["target"]) == {WEEKLY, NEW}
     run = read_run(tmp_path / "out" / "RSV-share-of-visits")
     assert run.disease().name == "rsv_visits" and sircast.forecast(study=run.folder / "manifest.json").quantiles.size
+
+
+def test_a_submission_that_lacks_a_target_or_a_failed_place_is_not_announced_as_whole(clone, tmp_path, capsys):
+    studies = load_studies(None, {"hub": {"name": str(clone), "targets": [WEEKLY, NEW]}, "forecaster": "damped"})
+
+    def announced(out, left_out=(), failed=()):
+        def work(study, folder):
+            if study.hub.targets[0] not in left_out:
+                run_backtest(study, date(2025, 1, 4), date(2025, 1, 4), folder, cores=1)
+            return study.hub.targets[0] in (*left_out, *failed)
+
+        for_each_target(studies, tmp_path / out, work, has_failed=lambda has_failed: bool(failed) and has_failed)
+        return capsys.readouterr().err
+
+    told = announced("a", left_out=[WEEKLY])
+    assert f"has no forecast of '{WEEKLY}'" in told and "is not whole" in told and "of all targets" not in told
+    assert "of all targets" in announced("a")
+    # The earlier rows of a target that fails stay in the file.
+    assert "is not whole" in announced("a", left_out=[WEEKLY], failed=[WEEKLY])
+    assert set(submitted(tmp_path / "a")["target"]) == {WEEKLY, NEW}
+    assert "No submission was written" in announced("a", left_out=[WEEKLY, NEW])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("as_of", ["2024-12-18", "2025-06-18", "2026-01-14", "2026-05-13"])
+def test_the_covid_hubs_admissions_are_forecast_from_their_first_weeks_on(as_of):
+    hub = real("../hubverse/covid19-forecast-hub")
+    found = sircast.forecast(hub=hub, hub_targets=["wk inc covid hosp"], country="US", as_of=as_of, scenarios=[])
+    came = pd.read_parquet(hub / "target-data" / "time-series.parquet").query("location == 'US'")
+    came = came[came["target"] == "wk inc covid hosp"].groupby("target_end_date")["observation"].last()
+    week = found.quantiles.query("horizon == 1 and quantile in (0.01, 0.99)")
+    assert week["value"].min() < came[week["target_end_date"].iloc[0].date()] < week["value"].max()
