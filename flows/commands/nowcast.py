@@ -31,7 +31,7 @@ def nowcast(
     Example: sircast nowcast --source example --disease measles --out runs/nowcast
     """
     from ...data.storage.run_folder import check_target
-    from ...reports.outbreaks.nowcast_page import headline
+    from ...reports.writing import headline
     from .. import terminal
     from ..nowcasting.job import days_of, nowcast_content
     from ..output import publish

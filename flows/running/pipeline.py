@@ -79,15 +79,17 @@ class RunJob:
         contacts = self.contacts.get(series.location)
         scenarios = possible_in(series, self.study.scenarios, contacts is not None)
         study = self.study.model_copy(update={"scenarios": scenarios})
-        about = describe_run(study, series, self.forecaster)
+        hub = hub_of(self.study)
+        shapes = self.shapes.get(series.location)
+        about = describe_run(study, series, self.forecaster, [hub and (hub.hub, hub.config), shapes, contacts])
         return Place(
             study,
             series,
             archive,
             self.forecaster.name,
-            hub_of(self.study),
+            hub,
             about,
-            self.shapes.get(series.location),
+            shapes,
             contacts,
             previous=self.previous.get(series.location),
         )

@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
 
 from ...calibrate.evaluation.issued import FILES, Previous, since_previous
 from ...data.errors import InputError
@@ -10,19 +13,51 @@ from ...data.storage.run_folder import MANIFEST, Run, read_run
 from ...reports.writing import runs_in
 from ..output import publish, without_reports
 
+_SAME_REPORTS = 0.5  # the share of an earlier export's reports that a later one repeats, however it is revised
 
-def why_not_previous(run: Run, series: Series) -> str | None:
-    """None if a run on this series can follow it."""
+
+def why_unlike(run: Run, series: Series) -> str | None:
+    """None if it is a run of the same place and disease."""
     if run.kind != "run":
         return "it holds no run"
-    if run.manifest["location"] != series.location.label:
-        return f"it is of {run.manifest['location_name']}, and not of {series.location.name}"
+    if run.manifest["location"] != series.location.label and not _is_an_earlier_export(run, series):
+        remedy = f". If they are one place, give --country '{run.manifest['location_name']}'"
+        names = f"{run.manifest['location_name']}, and not of {series.location.name}"
+        return f"it is of {names}{remedy if _is_named_after_its_file(series) else ''}"
     theirs, ours = run.disease(), series.disease
     if (theirs.name, theirs.leading.unit_in()) != (ours.name, ours.leading.unit_in()):
         return f"its disease or its unit is another ({theirs.name})"
-    if str(run.manifest["as_of"]) > series.as_of.isoformat():
-        return f"it is as of {run.manifest['as_of']}, which is later than {series.as_of}"
     return None
+
+
+def _is_named_after_its_file(series: Series) -> bool:
+    """As a table is that names no place."""
+    origin = series.source.origin if series.source else ""
+    return series.location.code is None and f"{series.location.name}." in f"{unquote(origin)}."
+
+
+def _is_an_earlier_export(run: Run, series: Series) -> bool:
+    """A file's name says nothing of its place, so their reports must tell."""
+    if not _is_named_after_its_file(series):
+        return False
+    earlier = run.whole.series()
+    then = earlier.reports_of(earlier.disease.leading)
+    then = then[then > 0]
+    now = series.reports_of(series.disease.leading).reindex(then.index)
+    return bool(len(then)) and np.isclose(then, now).mean() >= _SAME_REPORTS
+
+
+def why_not_previous(run: Run, series: Series) -> str | None:
+    """None if a run on this series can follow it."""
+    if (reason := why_unlike(run, series)) is None and str(run.manifest["as_of"]) > series.as_of.isoformat():
+        return f"it is as of {run.manifest['as_of']}, which is later than {series.as_of}"
+    return reason
+
+
+def taken_over(run: Run, series: Series) -> Previous:
+    """Under the name that the place has today."""
+    previous = Previous.of(run)
+    return replace(previous, issued=previous.issued.assign(location=series.location.label))
 
 
 def previous_in(folder: str | Path, series: Series, is_required: bool = True) -> Previous | None:
@@ -31,14 +66,15 @@ def previous_in(folder: str | Path, series: Series, is_required: bool = True) ->
     if (folder / MANIFEST).exists() or not (runs := runs_in(folder)):
         run = read_run(folder)
         if (reason := why_not_previous(run, series)) is None:
-            return Previous.of(run)
+            return taken_over(run, series)
         if is_required or run.manifest.get("location") == series.location.label:
             raise InputError(f"--previous {folder} cannot be compared with: {reason}.")
         return None
     fitting = [run for run in runs.values() if why_not_previous(run, series) is None]
     if not fitting and is_required:
         raise InputError(f"--previous {folder} holds no earlier run of {series.location.name} for this disease.")
-    return Previous.of(max(reversed(fitting), key=lambda run: str(run.manifest["as_of"]))) if fitting else None
+    newest = max(reversed(fitting), key=lambda run: str(run.manifest["as_of"]), default=None)
+    return newest and taken_over(newest, series)
 
 
 def compared_with(run: Run, folder: Path, language: str | None) -> Run:

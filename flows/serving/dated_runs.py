@@ -4,10 +4,13 @@ import os
 import shutil
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
+from ...calibrate.evaluation.issued import ISSUED_FILE
+from ...calibrate.summaries.stored_draws import from_parquet
 from ...data.errors import InputError
+from ...data.series import day_of
 from ...data.storage.run_folder import MANIFEST, Run, read_run
 from ...reports.writing import write_overview
 
@@ -40,17 +43,41 @@ def point_latest(run: Path) -> None:
     draft.replace(run.with_name(LATEST))
 
 
+def dated_folders(folder: Path) -> list[Path]:
+    """The oldest first."""
+    return [path for path in sorted(folder.glob(_DATED)) if (path / MANIFEST).is_file() and not path.is_symlink()]
+
+
 def prune(out: Path, keep: int) -> list[Path]:
-    """Remove all but each place's newest `keep` runs, and never the latest. A user's own files in them stay."""
+    """Remove all but each place's newest `keep` runs. A user's own files in them stay.
+
+    So does the latest run, and one whose record of issued forecasts no newer run has taken over.
+    """
     removed = []
     for folder in (out, *sorted(path for path in out.iterdir() if path.is_dir() and not path.is_symlink())):
-        dated = [path for path in sorted(folder.glob(_DATED)) if (path / MANIFEST).is_file() and not path.is_symlink()]
+        dated = dated_folders(folder)
         latest = latest_run(folder) if dated else None
-        for old in dated[:-keep]:
-            if latest is None or latest.folder.resolve() != old.resolve():
-                _remove(read_run(old))
-                removed.append(old)
+        held: set[tuple[str, date]] = set()
+        for age, path in enumerate(reversed(dated)):
+            record = _record_in(path)
+            is_latest = latest is not None and latest.folder.resolve() == path.resolve()
+            if age < keep or is_latest or not record <= held:
+                held |= record
+            else:
+                _remove(read_run(path))
+                removed.append(path)
     return removed
+
+
+def _record_in(folder: Path) -> set[tuple[str, date]]:
+    """The disease and the date of each forecast in a run's record, its own among them. Empty without a record."""
+    with suppress(InputError):
+        if ISSUED_FILE in (run := read_run(folder)).manifest["files"]:
+            days = from_parquet(run.read(ISSUED_FILE), ISSUED_FILE)["forecast_date"].drop_duplicates()
+            own = date.fromisoformat(str(run.manifest["as_of"])) + timedelta(1)
+            disease = run.disease().name
+            return {(disease, day) for day in (own, *map(day_of, days))}
+    return set()
 
 
 def redraw_histories(folders: Iterable[Path]) -> None:

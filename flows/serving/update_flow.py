@@ -11,18 +11,17 @@ from ...data.errors import DownloadError, InputError
 from ...data.notices import DOUBT_KEYS
 from ...data.series import Series
 from ...data.storage.manifest import Stored
-from ...data.storage.run_folder import Run
+from ...data.storage.run_folder import Run, read_run
 from ...ingest.fetching.refresh import refresh_sources
 from .. import terminal
 from ..public_flows import leave_findings
 from ..running.announcing import announce
 from ..running.pipeline import RunJob, folders_for, run_places
-from ..running.previous import why_not_previous
-from ..running.run_manifest import fingerprint
+from ..running.previous import taken_over, why_unlike
 from ..runtime.orchestration import sircast_flow
 from ..runtime.stages import Stages
 from ..study import Study, load_study
-from .dated_runs import latest_run, next_folder, point_latest, prune, redraw_histories
+from .dated_runs import dated_folders, latest_run, next_folder, point_latest, prune, redraw_histories
 from .status import PlaceStatus, Status, attempt
 
 
@@ -48,17 +47,25 @@ def update(study_path: str | None, overrides: Stored, out: str, keep: int | None
         raise failures[0]
 
 
-def _to_compare_with(latest: Run | None, series: Series) -> Previous | None:
-    """A damaged run, or one of another study, must not stop the schedule."""
-    if latest is None:
-        return None
-    try:
-        if (reason := why_not_previous(latest, series)) is None:
-            return Previous.of(latest)
-    except (InputError, LookupError, ValueError) as error:
-        reason = str(error).rstrip(".")
-    terminal.warn(f"{latest.folder} cannot be compared with: {reason}. The record of issued forecasts starts anew.")
-    return None
+def _to_compare_with(home: Path, series: Series) -> Previous | None:
+    """The newest run that this one can follow. A damaged one, or one of another study, must not stop the schedule."""
+    reasons = []
+    for folder in reversed(dated_folders(home)):
+        try:
+            run = read_run(folder)
+            # Its day of data may be later than today's, where a date has been corrected since.
+            if (reason := why_unlike(run, series)) is None:
+                found = taken_over(run, series)
+                break
+        except (InputError, LookupError, ValueError) as error:
+            reason = str(error).rstrip(".")
+        reasons.append(f"{folder} cannot be compared with: {reason}.")
+    else:
+        found = None
+    if reasons:
+        outcome = "An earlier run takes its place." if found else "The record of issued forecasts starts anew."
+        terminal.warn(f"{reasons[0]} {outcome}")
+    return found
 
 
 def _update(study: Study, out: Path, status: Status) -> list[Exception]:
@@ -75,13 +82,13 @@ def _update(study: Study, out: Path, status: Status) -> list[Exception]:
         homes = folders_for(list(job.data.places), out)
         changed = {}
         before = dict(job.previous)
-        for place, series in job.data.places.items():
-            previous = latest_run(homes[place])
-            if isinstance(series, Series) and not (
-                previous and previous.manifest["fingerprint"] == fingerprint(study, series, job.forecaster)
-            ):
+        archive = job.data.archive()
+        for series in job.data.readable:
+            place = series.location
+            latest = latest_run(homes[place])
+            if not latest or latest.manifest["fingerprint"] != job.place(series, archive).about["fingerprint"]:
                 changed[place] = next_folder(homes[place])
-                before[place] = _to_compare_with(previous, series) or before.get(place)
+                before[place] = _to_compare_with(homes[place], series) or before.get(place)
         outcomes = run_places(replace(job, previous=before), changed, stages)
     for outcome in outcomes.values():
         if isinstance(outcome, Run):

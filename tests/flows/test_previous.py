@@ -112,3 +112,40 @@ def test_a_schedule_compares_with_its_last_run_and_keeps_its_record_through_prun
     assert len(read_run(tmp_path / "out" / "latest").table("issued_scores")) == 3
     links = re.findall(r'href="(20[^"]*)"', (tmp_path / "out" / "index.html").read_text(encoding="utf-8"))
     assert len(links) == 1 and (tmp_path / "out" / links[0]).exists()
+
+
+def served(cli, folder, rows, *flags, name="cases.csv"):
+    (folder / "study.toml").write_text('scenarios = []\nforecaster = "damped"\n[forecast]\nweeks = 4\n')
+    rows.to_csv(folder / name, index=False)
+    flags = ("--source", folder / name, "--disease", "mpox", "--counts", "new", "--keep", 1, *flags)
+    result = cli("serve", folder / "study.toml", "--once", *flags, "--out", folder / "out")
+    assert result.status == 0, result.err
+    return result
+
+
+def issued_on(folder):
+    return sorted({str(day.date()) for day in pd.read_parquet(folder / "issued.parquet")["forecast_date"]})
+
+
+def test_a_schedule_keeps_its_record_when_a_date_is_corrected_or_the_study_is_changed(tmp_path, recorded, cli):
+    for name in "acb":
+        result = served(cli, tmp_path, CASES.loc[CASES["date"] <= AS_OF[name]])
+    assert "anew" not in result.err and issued_on(tmp_path / "out" / "latest") == ["2023-03-12", "2023-03-26"]
+    assert "starts anew" in served(cli, tmp_path, CASES, "--disease", "measles").err
+    assert len(list((tmp_path / "out").glob("20*"))) == 2
+    served(cli, tmp_path, CASES)
+    assert issued_on(tmp_path / "out" / "latest") == ["2023-03-12", "2023-03-19", "2023-03-26"]
+    assert len(list((tmp_path / "out").glob("20*"))) == 1
+
+
+def test_last_weeks_export_may_have_another_name_but_another_places_is_refused(tmp_path):
+    def run_of(file, name, previous=None, factor=1, **data):
+        CASES.drop(columns="location").eval(f"new_cases = new_cases * {factor}").to_csv(tmp_path / file, index=False)
+        return run_on(tmp_path, name, previous and tmp_path / previous, source=tmp_path / file, **data)
+
+    run_of("ll.csv", "a")
+    assert len(run_of("cases_2023-03-18.csv", "b", "runs/a").table("issued_scores")) == 1
+    assert len(run_of("cases_2023-03-25.csv.gz", "c", "runs").table("issued_scores")) == 3
+    with pytest.raises(InputError, match=r"and not of south\. If they are one place, give --country 'll'"):
+        run_of("south.csv", "d", "runs/a", factor=2)
+    assert len(run_of("south.csv", "d", "runs/a", factor=2, country="ll").table("issued_scores")) == 2
