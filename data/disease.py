@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -51,34 +51,51 @@ class PublishedR0(Declaration):
         return {"value": self.median, "lower": self.median / factor, "upper": self.median * factor}
 
 
+# An epidemic goes on all year, a season comes back each year, and an outbreak can end.
+DiseaseKind = Literal["epidemic", "season", "outbreak"]
+
+
 @dataclass(frozen=True)
 class Surveillance:
     """How a kind of disease is reported, which decides what a silence or a date in its source means."""
 
     example: str  # the file behind `--source example`
-    keeps_own_weeks: bool  # a table of weeks is forecast in those weeks, and not in weeks to Saturday
-    pause_days: int  # a silence that is worth a warning
-    bridged_days: int  # the longest silence after which a forecast still starts on the day asked for
-    late_days: int  # by which a backtest's last date may lie past the data
+    keeps_own_weeks: bool = False  # a table of weeks is forecast in those weeks, and not in weeks to Saturday
+    pause_days: int = 14  # a silence that is worth a warning
+    bridged_days: int = 28  # the longest silence after which a forecast still starts on the day asked for
+    late_days: int = 8  # by which a backtest's last date may lie past the data
+    longest_weeks: int = 156  # of a forecast
+    zeros_are_reports: bool = False  # even a run of them, which is otherwise a pause in reporting
     # Weeks come late and summers are skipped. So a live forecast starts today, a long gap is no mistyped date, a silent
     # place is not taken to have no cases, and earlier vintages are read for their old seasons and their revisions.
-    is_intermittent: bool
+    is_intermittent: bool = False
 
 
-_ALL_YEAR = Surveillance("example.csv", False, pause_days=14, bridged_days=28, late_days=8, is_intermittent=False)
-_IN_OUTBREAKS = replace(_ALL_YEAR, example="outbreak.csv")
-_BY_SEASON = Surveillance("seasons.csv", True, pause_days=28, bridged_days=366, late_days=15, is_intermittent=True)
+_SURVEILLANCE: dict[DiseaseKind, Surveillance] = {
+    "epidemic": Surveillance("example.csv"),
+    "outbreak": Surveillance("outbreak.csv", zeros_are_reports=True),
+    "season": Surveillance(
+        "seasons.csv",
+        keeps_own_weeks=True,
+        pause_days=28,
+        bridged_days=366,
+        late_days=15,
+        longest_weeks=52,  # nothing that is known today tells the season after next from any other
+        is_intermittent=True,
+    ),
+}
 
 
 class Disease(Declaration):
     name: str = Field(min_length=1, max_length=80)
     title: Words = Field(default_factory=dict)  # its name in reports
+    declared_kind: DiseaseKind | None = Field(default=None, alias="kind")
     generation_time: Duration  # from one infection to the next
     # k of the negative binomial number that one case infects. The smaller it is, the more a few cases infect most.
     dispersion: float = Field(default=1.0, ge=0.01, le=1000)
     illness_days: int = Field(ge=1, le=365)  # from a case's report until it counts as removed
     immunity_days: float | None = Field(default=None, ge=7)  # the mean time until immunity is lost, if it wanes
-    seasonal: bool = False  # whether it comes back at the same time each year
+    is_seasonal: bool = Field(default=False, alias="seasonal")  # in a file that declares no kind
     # The ISO week, between two epidemics, in which a season begins. Unless it is given, each place's reports tell.
     season_starts: int = Field(default=31, ge=1, le=52)
     peaks_once_a_year: bool = True  # without that, a seasonal disease gets no threshold and no peak
@@ -100,33 +117,40 @@ class Disease(Declaration):
         return self.targets[0]
 
     @property
+    def kind(self) -> DiseaseKind:
+        """A file without the key has the kind that its other keys point to."""
+        if self.declared_kind or self.is_seasonal:
+            return self.declared_kind or "season"
+        is_plain = self.forecaster is None and not self.stringency and self.leading.is_whole
+        return "outbreak" if is_plain or self.forecaster == "renewal" else "epidemic"
+
+    @property
     def surveillance(self) -> Surveillance:
-        return _BY_SEASON if self.seasonal else _IN_OUTBREAKS if self.is_outbreak else _ALL_YEAR
+        return _SURVEILLANCE[self.kind]
 
     @property
     def names_its_season(self) -> bool:
         return "season_starts" in self.model_fields_set
 
     @property
+    def seasonal(self) -> bool:
+        return self.kind == "season"
+
+    @property
     def is_outbreak(self) -> bool:
-        """Whether its outbreaks may end: if its file names their forecaster, or has no sign of another kind."""
-        is_plain = not (self.seasonal or self.stringency) and self.leading.is_whole
-        return self.forecaster == "renewal" or (self.forecaster is None and is_plain)
+        return self.kind == "outbreak"
 
     @property
     def has_winter_model(self) -> bool:
-        """Whether a run fits a model of the season, from which its scenarios take their effects."""
         return self.seasonal
 
     @property
     def is_calibrated(self) -> bool:
-        """Whether a run fits R0, early growth and the households. Seasons and small outbreaks cannot tell."""
-        return not (self.seasonal or self.is_outbreak)
+        return self.kind == "epidemic"
 
     @property
     def longest_weeks(self) -> int:
-        """Of a forecast. Nothing that is known today tells the season after next from any other."""
-        return 52 if self.seasonal else 156
+        return self.surveillance.longest_weeks
 
     @property
     def text(self) -> str:
@@ -162,6 +186,12 @@ class Disease(Declaration):
 
     def title_in(self, language: str = "en") -> str:
         return in_language(self.title, language, self.name)
+
+    @model_validator(mode="after")
+    def _has_one_kind(self) -> Self:
+        if self.declared_kind and "is_seasonal" in self.model_fields_set:
+            raise ValueError("give `kind` alone, and leave out `seasonal`")
+        return self
 
     @model_validator(mode="after")
     def _targets_fit_together(self) -> Self:

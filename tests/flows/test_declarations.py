@@ -55,3 +55,22 @@ def test_a_fault_in_a_disease_file_is_named(tmp_path):
     (tmp_path / "own.toml").write_text(load_disease().text.replace("illness_days", "ilness_days"), encoding="utf-8")
     with pytest.raises(InputError, match=r"own\.toml.*illness_days"):
         load_disease(str(tmp_path / "own.toml"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "kind"),
+    [
+        ('kind = "outbreak"\nforecaster = "renewal+damped"', "outbreak"),
+        ('kind = "epidemic"\nforecaster = "renewal"', "epidemic"),
+        ('kind = "season"', "season"),
+        ("seasonal = true", "season"),
+        ("", "outbreak"),
+        ('forecaster = "renewal"\nstringency = true', "outbreak"),
+        ("stringency = true", "epidemic"),
+        ('forecaster = "renewal+damped"', "epidemic"),
+    ],
+)
+def test_a_disease_has_the_kind_that_it_declares_or_that_its_other_keys_point_to(tmp_path, keys, kind):
+    lines = [line for line in load_disease("measles").text.splitlines() if not line.startswith("forecaster")]
+    (tmp_path / "own.toml").write_text("\n".join(lines).replace('kind = "outbreak"', keys), "utf-8")
+    assert load_disease(tmp_path / "own.toml").kind == kind

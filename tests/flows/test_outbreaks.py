@@ -57,7 +57,8 @@ def test_ten_cases_are_enough_and_nine_are_not(disease):
 def test_a_disease_of_ones_own_may_die_out(tmp_path):
     text = (ROOT / "data" / "diseases" / "measles.toml").read_text("utf-8")
     (tmp_path / "own.toml").write_text(
-        text.replace('forecaster = "renewal"', "").replace('"measles"', '"own"'), "utf-8"
+        text.replace('forecaster = "renewal"', "").replace('kind = "outbreak"', "").replace('"measles"', '"own"'),
+        "utf-8",
     )
     found = sircast.forecast(reported(people(DYING)), disease=tmp_path / "own.toml", as_of=TODAY.date(), weeks=26)
     assert found.quantiles.query("scenario == 'keep' and horizon == 26 and quantile == 0.75")["value"].item() == 0
