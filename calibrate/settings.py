@@ -73,7 +73,6 @@ class ForecastSettings(Settings):
 
 class IntensiveCareSettings(Settings):
     beds_per_million: float | None = Field(default=None, gt=0, le=1_000_000)
-    runs: int = Field(default=40, ge=2, le=1000)  # has no effect: beds come from the forecast's own draws
 
 
 class BacktestSettings(Settings):

@@ -1,6 +1,5 @@
 """What cleaning changed: a row for each day, target and kind of change, and the wording of the `note` column."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
@@ -102,14 +101,3 @@ def tabulate(changes: Iterable[tuple[str, Change]], dates: pd.DatetimeIndex) -> 
 
 def no_changes() -> pd.DataFrame:
     return tabulate([], pd.DatetimeIndex([]))[0]
-
-
-def from_release_1(notes: pd.Series) -> pd.DataFrame:
-    """Release 1 stored notes alone, by date. Its wording is fixed for good, whatever `_NOTES` says today."""
-    pattern = re.compile(r"(\w+) (corrected|scaled|spread|backlog|carried)\b[^\d;]*(\d*)")
-    rows = [
-        (day, target, kind, float(amount or 0))
-        for day, note in notes.dropna().items()
-        for target, kind, amount in pattern.findall(note)
-    ]
-    return pd.DataFrame(rows, columns=CHANGE_COLUMNS) if rows else no_changes()

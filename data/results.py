@@ -57,7 +57,8 @@ class StageResult:
     notices: tuple[Notice, ...] = ()
     posterior: InferenceData = None
     converged: bool = True
-    files: Mapping[str, str | bytes] = field(default_factory=dict)  # each by its file name in the run folder
+    # Each by its file name in the run folder. A frame is stored as its name's ending says.
+    files: Mapping[str, str | bytes | pd.DataFrame] = field(default_factory=dict)
 
     @property
     def estimates(self) -> pd.DataFrame:

@@ -29,6 +29,16 @@ class Data:
         return self.source.archive(self.readable)
 
 
+def only_place(places: Mapping[Location, Series | InputError], job: str) -> Series:
+    """Raises why it cannot be read."""
+    series, *others = places.values()
+    if others:
+        raise InputError(f"{job} takes one place at a time. Give --country once, or --by for the parts of a place.")
+    if isinstance(series, InputError):
+        raise series
+    return series
+
+
 def nowcast_constants(study: Study) -> NowcastConstants:
     return NowcastConstants(longest_delay_days=study.data.longest_delay)
 

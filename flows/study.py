@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ..calibrate import settings
 from ..calibrate.fit.settings import FitSettings
 from ..calibrate.seasons.settings import SeasonSettings
+from ..data import migrations
 from ..data.disease import DEFAULT_DISEASE, DISEASE_FILE, load_disease, shipped_diseases
 from ..data.errors import InputError
 from ..data.hubs.config import CONFIG_FOLDER
@@ -67,6 +68,11 @@ class Study(settings.Settings, metaclass=_RaisingInputErrors):
     backtest: settings.BacktestSettings = settings.BacktestSettings()
     hub: HubSettings = HubSettings()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _migrated(cls, given: object) -> object:
+        return migrations.without_retired_keys(given) if isinstance(given, dict) else given
+
     @model_validator(mode="after")
     def _defaults_of_the_disease(self) -> Self:
         """What the study leaves open comes from its disease. A record is not yet frozen while it is made."""
@@ -122,11 +128,7 @@ def stored_study(run: Run) -> Stored:
     own = MODEL_FILE in manifest["files"] and manifest["study"]["model"]["name"].lower() not in catalogue()
     changes: Stored = {"data": data, "model": {"name": str(run.folder / MODEL_FILE)} if own else {}}
     changes["previous"] = None  # which may have been replaced or pruned since
-    # Studies that had no forecaster yet stored this number where no capacity was given.
-    capacity = manifest["study"].get("intensive_care", {}).get("beds_per_million")
-    if "forecaster" not in manifest["study"] and capacity == 200:
-        changes["intensive_care"] = {"beds_per_million": None}
-    return merged(manifest["study"], changes)
+    return merged(migrations.study_in(manifest), changes)
 
 
 def anchor_paths(content: Stored, folder: Path) -> None:

@@ -1,16 +1,17 @@
 """A run's forecast again, from its folder alone, so that scenarios can be added to it. `keep` stays as it was."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from ...data.errors import InputError
+from ...data import migrations
 from ...data.futures import KEEP, Futures
 from ...data.known import known_of
 from ...data.series import Series
+from ...data.storage.folder_contents import DRAWS_FILE
 from ...data.storage.run_folder import Run
 from ..forecasters.blend import moved_to
 from ..forecasters.interface import Setup
@@ -22,7 +23,7 @@ from ..forecasting.prediction import Prediction, predict
 from ..forecasting.weeks import open_weeks
 from ..settings import ForecastSettings
 from .stage import Request, completed
-from .stored_draws import DRAWS_FILE, weekly_of
+from .stored_draws import weekly_of
 
 Weekly = dict[str, dict[str, np.ndarray]]
 
@@ -30,7 +31,7 @@ Weekly = dict[str, dict[str, np.ndarray]]
 def has_transmission(run: Run) -> bool:
     """Whether its forecast can be made again from its stored fit."""
     files = run.manifest["files"]
-    return "posteriors/recent.nc" in files and (EVIDENCE_FILE in files or "forecasters" not in run.manifest)
+    return "posteriors/recent.nc" in files and (EVIDENCE_FILE in files or migrations.is_of_release_1(run.manifest))
 
 
 def is_by_renewal(run: Run) -> bool:
@@ -51,7 +52,7 @@ def stored_prediction(
     else:
         if request.winter and request.winter.is_by_age:
             replaced = [one.name for one in request.scenarios]  # only the whole is read, and they differ by age
-        weekly = {name: own for name, own in _stored_draws(run, series).items() if name == KEEP or name not in replaced}
+        weekly = {name: own for name, own in _stored_draws(run).items() if name == KEEP or name not in replaced}
         prediction = Prediction(series, _padded(weekly, open_weeks(series, ends[-1])))
         # The stored draws have their levers' effect already.
         request = replace(
@@ -71,10 +72,7 @@ def _from_the_fit(run: Run, series: Series, request: Request, settings: Forecast
     prediction = predict("transmission", trained, known_of(series), label, ends[-1], request.scenarios, request.seed)
     if not has_evidence:
         return prediction  # a folder of release 1, whose forecast is renewed
-    if DRAWS_FILE in run.manifest["files"]:
-        stored = _stored_draws(run, series)[KEEP]
-    else:
-        stored = _from_quantiles(run.table("forecast"), prediction.draw_count)
+    stored = _stored_draws(run, partial(sorted_draws, count=prediction.draw_count))[KEEP]
     wanted = {
         name: np.sort(np.hstack([draws[:, : -len(ends)], stored[name]]), axis=0)
         for name, draws in prediction.futures.kept.items()
@@ -83,23 +81,9 @@ def _from_the_fit(run: Run, series: Series, request: Request, settings: Forecast
     return replace(prediction, futures=moved_to(prediction.futures, wanted))
 
 
-def _stored_draws(run: Run, series: Series) -> Weekly:
-    if DRAWS_FILE in run.manifest["files"]:
-        return weekly_of(run.read(DRAWS_FILE))
-    draws = run.table("draws")  # of a season of release 2, from the week before the first
-    if draws.empty:
-        raise InputError(f"{run.folder} holds neither a fit nor draws. Run the study again.")
-    return {KEEP: {series.disease.leading.name: draws.to_numpy(dtype=float)[:, 1:]}}
-
-
-def _from_quantiles(forecast: pd.DataFrame, count: int) -> dict[str, np.ndarray]:
-    """A run of release 2 stored no draws. They are laid out on the log scale, on which the tails are straight."""
-    kept = forecast.loc[forecast["scenario"] == KEEP]
-    quantiles = kept.pivot(index=["target", "horizon"], columns="quantile", values="value")
-    return {
-        str(target): np.expm1(sorted_draws(np.log1p(rows.to_numpy(dtype=float)), count)).clip(0)
-        for target, rows in quantiles.groupby("target")
-    }
+def _stored_draws(run: Run, draws_from: Callable[[np.ndarray], np.ndarray] | None = None) -> Weekly:
+    is_stored = DRAWS_FILE in run.manifest["files"]
+    return weekly_of(run) if is_stored else {KEEP: migrations.kept_draws_of_release_2(run, draws_from)}
 
 
 def _padded(weekly: Mapping[str, Mapping[str, np.ndarray]], ends: Sequence[date]) -> Futures:

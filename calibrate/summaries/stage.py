@@ -11,7 +11,7 @@ from ...data.known import Known
 from ...data.notices import Notice, notice
 from ...data.results import StageResult, bands
 from ...data.series import Series
-from ...data.storage.csv_text import to_csv
+from ...data.storage.folder_contents import DRAWS_FILE
 from ..forecasters.interface import Trained
 from ..forecasting.prediction import Prediction, predict, with_scenarios
 from ..forecasting.scenario_effects import has_stringency, stringency_path
@@ -25,7 +25,7 @@ from ..winter.fit import FittedWinter
 from .beds import bed_tables
 from .outbreak import outbreak_table
 from .season import SeasonAhead, season_notices, season_tables
-from .stored_draws import DRAWS_FILE, draws_table, to_parquet
+from .stored_draws import draws_table
 from .submission import last_week_for, submission_notices, submission_rows
 from .weekly_tables import Horizons, forecast_table, ratios_table, totals_table
 
@@ -80,7 +80,7 @@ def forecast_stage(name: str, trained: Trained, known: Known, place: str, reques
         notices.append(notice("too_silent_to_submit", last=series.reported_until))
     elif hub and origin:
         rows = submission_rows(hub, prediction, origin)
-        files |= {SUBMISSION_ROWS: to_csv(rows)} if len(rows) else {}
+        files |= {SUBMISSION_ROWS: rows} if len(rows) else {}
         notices += submission_notices(hub, series, origin, rows)
     return StageResult(STAGE, tables=tables, notices=tuple(notices), files=files)
 
@@ -104,8 +104,7 @@ def summarised(prediction: Prediction, request: Request, of_the_season: Mapping[
     series = prediction.series
     futures = prediction.futures
     horizons = request.horizons(series)
-    # First, so that the largest table is gone before the others are made.
-    files = {**futures.files, DRAWS_FILE: to_parquet(draws_table(prediction, horizons.ends))}
+    files = {**futures.files, DRAWS_FILE: draws_table(prediction, horizons.ends)}
     tables = {
         **futures.tables,
         "forecast": prediction.by_part(lambda own: forecast_table(own, horizons)),

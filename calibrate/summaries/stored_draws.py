@@ -12,10 +12,11 @@ from pandas.api.types import union_categoricals
 from ...data.errors import InputError
 from ...data.futures import FORECAST_WEEKS
 from ...data.series.parts import PART, WHOLE
+from ...data.storage.folder_contents import DRAWS_FILE
+from ...data.storage.run_folder import Run
 from ..forecasting.prediction import Prediction
 from .weekly_tables import each_forecast
 
-DRAWS_FILE = "draws.parquet"
 _LABELS = ("scenario", "target", "part")
 _MOST_ROWS = 8_000_000  # of the parts; beyond, they keep their first four weeks only
 
@@ -65,9 +66,9 @@ def from_parquet(content: bytes, name: str, filters: list[tuple[str, str, str]] 
         raise InputError(f"The run's {name} is damaged ({error}). Run the study again.") from None
 
 
-def weekly_of(content: bytes) -> dict[str, dict[str, np.ndarray]]:
+def weekly_of(run: Run) -> dict[str, dict[str, np.ndarray]]:
     """`Futures.weekly` of the whole, from a `draws_table` as it was stored."""
-    table = from_parquet(content, DRAWS_FILE, [(PART, "==", WHOLE)])
+    table = run.parquet(DRAWS_FILE, [(PART, "==", WHOLE)])
     weekly: dict[str, dict[str, np.ndarray]] = {}
     weeks = table["target_end_date"].nunique()
     for (scenario, target), rows in table.groupby(["scenario", "target"], sort=False, observed=True):

@@ -1,5 +1,6 @@
 """The run folder, format version 1: written whole or not at all, and enough to redraw its reports."""
 
+import io
 import json
 import re
 import shutil
@@ -12,14 +13,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from .. import migrations
 from ..disease import Disease
 from ..errors import InputError, suggest
 from ..notices import Notice
 from ..results import (
     FITTED_MODEL,
-    MODEL_FILE,
     Estimate,
-    FittedModel,
     InferenceData,
     StageResult,
     arviz,
@@ -28,11 +28,11 @@ from ..results import (
 from ..series import Series
 from ..series.parts import PART, of_the_whole, with_part_last
 from .csv_text import read_csv, with_dates, write_csv
+from .folder_contents import TABLE_NAMES
 from .home import write_whole
 from .manifest import Manifest
 from .posterior_file import write_posterior
 from .series_files import read_disease, read_series, write_series
-from .table_names import TABLE_NAMES
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -63,12 +63,15 @@ class Run:
 
     def table(self, name: str, *, dates: bool = False) -> pd.DataFrame:
         """The file `name.csv`; no rows if only other runs have it. Dates are ISO text, unless `dates` is true."""
-        if f"{name}.csv" not in self.manifest["files"]:
-            if name in TABLE_NAMES:
-                return pd.DataFrame()
+        if f"{name}.csv" in self.manifest["files"]:
+            table = of_the_whole(self.rows(name, _is_of_the_whole)) if self._hides_parts else self.rows(name)
+        elif name in TABLE_NAMES:
+            table = pd.DataFrame()
+        else:
             present = [file.removesuffix(".csv") for file in self.manifest["files"] if file.endswith(".csv")]
             raise InputError(f"No folder of sircast's has a table '{name}'. {suggest(name, present)}")
-        table = of_the_whole(self.rows(name, _is_of_the_whole)) if self._hides_parts else self.rows(name)
+        if name in migrations.TABLES:
+            table = migrations.TABLES[name](self, table)
         return with_dates(table) if dates else table
 
     def rows(self, name: str, is_kept: Callable[[pd.DataFrame], pd.Series] | None = None) -> pd.DataFrame:
@@ -86,6 +89,14 @@ class Run:
             return (self.folder / name).read_bytes()
         except OSError as error:
             raise InputError(f"{self.folder} has lost its {name} ({error.strerror}). Run the study again.") from None
+
+    def parquet(self, name: str, filters: list[tuple[str, str, str]] | None = None) -> pd.DataFrame:
+        try:
+            return pd.read_parquet(io.BytesIO(self.read(name)), filters=filters)
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
+            raise InputError(f"The run's {name} is damaged ({error}). Run the study again.") from None
 
     def posterior(self, stage: str) -> InferenceData:
         """ArviZ's InferenceData."""
@@ -108,7 +119,7 @@ class Run:
             converged=self._has_converged(name),
         )
         if stored and name in ("history", "recent") and result.fitted_model is None:
-            result.posterior.posterior.attrs[FITTED_MODEL] = self._model_of_release_1(name).as_text()
+            result.posterior.posterior.attrs[FITTED_MODEL] = migrations.model_of_release_1(self, name).as_text()
         return result
 
     def _has_converged(self, stage: str) -> bool:
@@ -116,15 +127,6 @@ class Run:
         if self.kind != "run":
             return self.manifest.get("converged", True)
         return not any(one.key == "unconverged" and one.values.get("stage") == stage for one in self.notices)
-
-    def _model_of_release_1(self, stage: str) -> FittedModel:
-        """Release 1 kept a fit's model beside its posterior, and the model's values in the study."""
-        try:
-            declaration = (self.folder / MODEL_FILE).read_text(encoding="utf-8")
-        except (OSError, ValueError) as error:
-            raise InputError(f"{self.folder} has lost or damaged its {MODEL_FILE} ({error}).") from None
-        study = self.manifest["study"]
-        return FittedModel(declaration, study["model"]["set"], study[stage])
 
     def series(self) -> Series:
         """The clean series that the run was made from."""
@@ -186,7 +188,7 @@ def write_results(folder: Path, manifest: Manifest, series: Series | None, resul
         for name, table in result.tables.items():
             parts.setdefault(name, []).append(table)
         for name, content in result.files.items():
-            (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+            _write_file(folder / name, content)
         if result.posterior is not None:
             (folder / "posteriors").mkdir(exist_ok=True)
             write_posterior(folder / "posteriors" / f"{result.stage}.nc", result.posterior)
@@ -195,6 +197,15 @@ def write_results(folder: Path, manifest: Manifest, series: Series | None, resul
         table = with_part_last(table) if "by" in manifest and PART not in table else table
         write_csv(folder / f"{name}.csv", table)
     return write_manifest(folder, manifest)
+
+
+def _write_file(path: Path, content: str | bytes | pd.DataFrame) -> None:
+    if not isinstance(content, pd.DataFrame):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    elif path.suffix == ".parquet":
+        content.to_parquet(path, index=False, compression="zstd")
+    else:
+        write_csv(path, content)
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> Run:

@@ -8,9 +8,10 @@ from pathlib import Path
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
-from ..changes import Doubt, from_release_1, no_changes
+from ..changes import Doubt, no_changes
 from ..disease import DISEASE_FILE, Disease, load_disease
 from ..errors import InputError
+from ..migrations import facts_of_release_1
 from ..series import Location, Outside, Period, Reported, Series, day_of, series_columns
 from ..series.parts import WHOLE, split
 from ..targets import Target
@@ -99,13 +100,11 @@ def read_series(
     reports, changes, versions = map(by_part, ("reported", "changes", "versions"))
     if WHOLE not in daily or WHOLE not in reports:
         raise InputError(f"{folder} holds no series.")
-    if _FACTS_FILE in manifest["files"]:
-        facts = _read_facts(folder)
-        disease = read_disease(folder, manifest)
-    else:
-        facts = _release_1_facts(manifest, daily[WHOLE].set_index("date"))
-        disease = load_disease()
-        changes = {WHOLE: from_release_1(daily[WHOLE].set_index("date")["note"])}
+    has_facts = _FACTS_FILE in manifest["files"]
+    facts = (
+        _read_facts(folder) if has_facts else _Facts.model_validate(facts_of_release_1(manifest, daily[WHOLE]["date"]))
+    )
+    disease = read_disease(folder, manifest)
 
     def series_of(name: str, own: _Facts) -> Series:
         tables = daily[name].set_index("date"), reports[name].set_index("date")
@@ -173,16 +172,3 @@ def _read_facts(folder: Path) -> _Facts:
         return _Facts.model_validate_json((folder / _FACTS_FILE).read_bytes())
     except (OSError, ValidationError):
         raise InputError(f"{folder} has lost or damaged its {_FACTS_FILE}. Run the study again.") from None
-
-
-def _release_1_facts(manifest: Manifest, daily: pd.DataFrame) -> _Facts:
-    label = manifest["location"]
-    name = manifest["location_name"]
-    return _Facts(
-        location=Location(name, label if label != name else None),
-        population=manifest["population"],
-        as_of=date.fromisoformat(manifest["as_of"] or ""),
-        illness_days=manifest["study"]["data"]["illness_days"],
-        first_day=day_of(daily.index[0]),
-        last_day=day_of(daily.index[-1]),
-    )

@@ -1,6 +1,5 @@
 """`sircast.forecast`: one place's forecast, with the numbers of `sircast run` and without its slower stages."""
 
-import io
 import tempfile
 import weakref
 from collections.abc import Iterator
@@ -12,17 +11,16 @@ import pandas as pd
 
 from ...calibrate.forecasters.choosing import uses_transmission
 from ...calibrate.forecasters.interface import Forecaster
-from ...calibrate.summaries.stored_draws import DRAWS_FILE
-from ...data.errors import InputError
 from ...data.futures import KEEP
 from ...data.results import StageResult
 from ...data.series.parts import of_the_whole
 from ...data.storage.csv_text import with_dates
+from ...data.storage.folder_contents import DRAWS_FILE
 from ...data.storage.run_folder import Run
 from ...reports.plots import Plot, forecast_plot
 from ..forecasters import only_forecaster, trained_on
 from ..output import write
-from ..reading import read_data
+from ..reading import only_place, read_data
 from ..running.maps import shapes_of
 from ..running.pipeline import RunJob, run_here
 from ..running.place_stages import Place, calibrated_households, content_of_results, forecast_of, recent_fit, winter_fit
@@ -48,9 +46,7 @@ class Forecast:
     @cached_property
     def draws(self) -> pd.DataFrame:
         """The rows of `draws.parquet`. A draw's number names the same future in every scenario, target and week."""
-        content = self._result.files[DRAWS_FILE]
-        assert isinstance(content, bytes)
-        return pd.read_parquet(io.BytesIO(content))
+        return pd.DataFrame(self._result.files[DRAWS_FILE])
 
     @property
     def warnings(self) -> list[str]:
@@ -104,11 +100,7 @@ def forecast(
 
 def _forecast(study: Study, forecaster: Forecaster) -> Forecast:
     data = read_data(study, Stages(quiet=True))
-    series, *others = data.places.values()
-    if others:
-        raise InputError("sircast.forecast takes one place at a time. Give `country`, or use `sircast run`.")
-    if isinstance(series, InputError):
-        raise series
+    series = only_place(data.places, "sircast.forecast")
     place = RunJob.of(study, forecaster, data, shapes_of(study.data)).place(series, data.archive())
     trained = trained_on(forecaster, place.archive.known_on(series.as_of))
     pulls_levers = any(scenario.household for scenario in study.scenarios)

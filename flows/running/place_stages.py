@@ -1,9 +1,10 @@
 """The stages that turn one place's clean series into the content of its run folder."""
 
-import io
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+
+import pandas as pd
 
 from ...calibrate import calibrate_household, estimate_early_growth, fit_history, fit_recent
 from ...calibrate.evaluation.issued import Previous, since_previous
@@ -16,7 +17,6 @@ from ...calibrate.levers.effects import measured
 from ...calibrate.levers.present import present_states
 from ...calibrate.levers.stage import levers_stage
 from ...calibrate.nowcasting.stage import present_stage
-from ...calibrate.settings import IntensiveCareSettings
 from ...calibrate.summaries.stage import SUBMISSION_ROWS, Request, forecast_stage
 from ...calibrate.winter.fit import FittedWinter, fit_winter
 from ...data.contacts import Contacts
@@ -26,7 +26,6 @@ from ...data.notices import Notice, notice
 from ...data.results import Estimate, StageResult
 from ...data.series import Series
 from ...data.series.parts import SHAPES_FILE
-from ...data.storage.csv_text import read_csv
 from ...data.storage.manifest import Manifest
 from ...ingest.archive import SourceArchive
 from ...ingest.parts.shapes import PartShapes
@@ -222,8 +221,6 @@ def content_of_results(place: Place, results: Sequence[StageResult], seconds: Ma
         tables = {name: table for result in results for name, table in result.tables.items()}
         results = [*results, since_previous(place.previous, place.series, tables)]
     files, notices = _submission(place.hub, place.series, results)
-    if place.study.intensive_care.runs != IntensiveCareSettings().runs:
-        notices.append(notice("unused_key", name="intensive_care.runs"))
     if place.shapes:
         files += [(SHAPES_FILE, place.shapes.geojson)] if place.shapes.count else []
         notices += place.shapes.notices
@@ -237,10 +234,10 @@ def _submission(
     hub: Submitter | None, series: Series, results: Sequence[StageResult]
 ) -> tuple[list[tuple[str, bytes]], list[Notice]]:
     """The files for the hub, and what it would hold against them."""
-    texts = [str(result.files[SUBMISSION_ROWS]) for result in results if SUBMISSION_ROWS in result.files]
-    if hub is None or not texts:
+    rows = next((result.files[SUBMISSION_ROWS] for result in results if SUBMISSION_ROWS in result.files), None)
+    if hub is None or not isinstance(rows, pd.DataFrame):
         return [], []
-    submission = hub.submission(read_csv(io.StringIO(texts[0])))
+    submission = hub.submission(rows)
     notices = list(submission.notices)
     if any(one.key == "read_unit_assumed" for one in series.notices):
         notices.append(notice("unit_unchecked", name=series.disease.leading.unit_in()))

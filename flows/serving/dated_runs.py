@@ -8,7 +8,6 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 from ...calibrate.evaluation.issued import ISSUED_FILE
-from ...calibrate.summaries.stored_draws import from_parquet
 from ...data.errors import InputError
 from ...data.series import day_of
 from ...data.storage.run_folder import MANIFEST, Run, read_run
@@ -73,7 +72,7 @@ def _record_in(folder: Path) -> set[tuple[str, date]]:
     """The disease and the date of each forecast in a run's record, its own among them. Empty without a record."""
     with suppress(InputError):
         if ISSUED_FILE in (run := read_run(folder)).manifest["files"]:
-            days = from_parquet(run.read(ISSUED_FILE), ISSUED_FILE)["forecast_date"].drop_duplicates()
+            days = run.parquet(ISSUED_FILE)["forecast_date"].drop_duplicates()
             own = date.fromisoformat(str(run.manifest["as_of"])) + timedelta(1)
             disease = run.disease().name
             return {(disease, day) for day in (own, *map(day_of, days))}

@@ -1,4 +1,4 @@
-"""Lists what users may rely on. Run it to add new names to `interface.json`."""
+"""Lists what users may rely on, which is what the manual shows. Run it to add new names to `interface.json`."""
 
 import dataclasses
 import importlib
@@ -25,6 +25,7 @@ from sircast.models.compartment.language.model_file import Entries
 from sircast.models.household import HouseholdConfig
 from sircast.reports.plots import Plot
 
+ROOT = Path(__file__).parents[2]
 PINNED = Path(__file__).with_suffix(".json")
 PACKAGES = ("", "calibrate", "data", "flows", "ingest", "models", "models.compartment", "models.household", "reports")
 # sircast makes these itself, so only the members that the manual names are public.
@@ -110,6 +111,35 @@ def interface():
     return sorted(set(found))
 
 
+def passages():
+    """The words in code of each paragraph, row of a table and example of the manual, and of each file that it links."""
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        text = page.read_text(encoding="utf-8")
+        for number, piece in enumerate(text.split("```")):
+            is_an_example = number % 2
+            prose = [" ".join(re.findall("`(.*?)`", own, re.S)) for own in re.split(r"\n\n|\n(?=\|)", piece)]
+            yield from ({*re.findall(r"\w+", code)} for code in ([piece] if is_an_example else prose))
+        for link in re.findall(r"\]\((?!https?:)([^)]+\.(?:toml|json))\)", text):
+            yield {*re.findall(r"\w+", (page.parent / link).read_text(encoding="utf-8"))}
+
+
+def shown(names):
+    """Help shows every flag, and the catalogue has its own page. An argument must be shown beside its function."""
+    each = list(passages())
+
+    def is_shown(name):
+        words = re.findall(r"\w+", re.sub(r" at \d+| \(required\)", "", name))
+        is_an_argument = re.search(r"\w\(", name)
+        wanted = {*words[-2:]} if is_an_argument else {words[-1]}
+        return (
+            name.startswith(("sircast ", "catalogue ", "study.data.", "household_fit.data."))
+            or name.endswith("(required)")
+            or any(wanted <= passage for passage in each)
+        )
+
+    return [name for name in names if is_shown(name)]
+
+
 def broken(pinned, found):
     """What has gone, and what has become required of something that was there. Becoming optional is no break."""
     present, old = ({name.removesuffix(" (required)") for name in names} for names in (found, pinned))
@@ -120,6 +150,7 @@ def broken(pinned, found):
 
 
 if __name__ == "__main__":
-    if faults := broken(json.loads(PINNED.read_text()) if PINNED.exists() else [], interface()):
+    released, found = json.loads(PINNED.read_text()), interface()
+    if faults := broken(released, found):
         sys.exit("\n".join(faults))
-    PINNED.write_text(json.dumps(interface(), indent=0) + "\n")
+    PINNED.write_text(json.dumps(sorted({*released, *shown(found)}), indent=0) + "\n")

@@ -160,3 +160,8 @@ def test_a_nowcast_of_release_3_is_drawn(tmp_path, cli):
 def test_the_forecasts_that_release_3_issued_stay_on_the_record():
     previous = Previous.of(read_run(RELEASE_3 / "ages"))
     assert sorted(set(previous.issued["forecast_date"].astype(str))) == ["2025-01-13", "2025-01-20"]
+
+
+def test_a_study_with_a_key_that_has_been_retired_still_opens(tmp_path):
+    (tmp_path / "study.toml").write_text("[intensive_care]\nruns = 60\nbeds_per_million = 150")
+    assert load_study(tmp_path / "study.toml").resolved()["intensive_care"] == {"beds_per_million": 150}

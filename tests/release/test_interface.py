@@ -6,7 +6,7 @@ import tomllib
 
 import pytest
 import typer.main
-from release.interface import PACKAGES, PINNED, broken, interface
+from release.interface import PACKAGES, PINNED, broken, interface, shown
 from sircast.flows.cli import app
 from support.files import ROOT
 
@@ -17,8 +17,8 @@ def test_nothing_that_was_released_has_gone_or_become_required():
     assert broken(RELEASED, interface()) == []
 
 
-def test_nothing_is_public_without_being_pinned():
-    assert interface() == RELEASED, "Run: python tests/release/interface.py"
+def test_what_the_manual_shows_is_pinned():
+    assert {*shown(interface())} - {*RELEASED} == set(), "Run: python tests/release/interface.py"
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_nothing_is_public_without_being_pinned():
     [
         ("sircast run --seed", None, "gone"),
         ("study.history.days", "study.history.days (required)", "newly required"),
-        ("sircast.ingest.load_series(country at 1)", "sircast.ingest.load_series(country at 2)", "gone"),
+        ("sircast.flows.run(out at 1)", "sircast.flows.run(out at 2)", "gone"),
         (None, "sircast.ingest.load_series(extra at 2) (required)", "newly required"),
         (None, "sircast run --extra (required)", "newly required"),
     ],
