@@ -56,7 +56,7 @@ def kernels() -> None:
 def moves() -> None:
     """Effective draws a CPU second on the recent fit. emcee's moves start from the posterior, and need no warm-up."""
     model = recent_model(load_series("example"), None, None)
-    modes = [model.least_squares()]
+    modes = [(mode.point, mode.covariance) for mode in model.modes_from(model.starts())]
 
     def rate(chain: np.ndarray, started: float) -> float:
         seconds = time.process_time() - started

@@ -14,7 +14,6 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from functools import partial
 from pathlib import Path
 
 import emcee
@@ -22,13 +21,14 @@ import lmfit
 import numpy as np
 from scipy.integrate import odeint
 from scipy.special import gammaln
+from sircast.calibrate.fit.driver import FitLabels, Fittable, fit_posterior
 from sircast.calibrate.fit.settings import FitSettings
-from sircast.calibrate.fit.table_fit import find_optima
+from sircast.calibrate.fit.table_fit import scattered_starts
 from sircast.calibrate.fit.table_posterior import TablePosterior
-from sircast.calibrate.sampling.sampler import Chains, sample, sample_straightened
+from sircast.calibrate.sampling.sampler import Chains
 from sircast.calibrate.settings import ModelSettings, SamplerSettings
 from sircast.calibrate.transmission.periods import LEAD_DAYS
-from sircast.calibrate.transmission.transmission_fit import history_model, history_quantities
+from sircast.calibrate.transmission.transmission_fit import history_model
 from sircast.data.results import arviz
 from sircast.ingest import load_series
 from sircast.ingest.observed import load_observations
@@ -41,6 +41,11 @@ az = arviz()
 def least_ess(chain: np.ndarray) -> float:
     """Over the coordinates of (step, walker, coordinate), with each walker as a chain."""
     return min(float(az.ess(part.T, method="bulk")) for part in np.moveaxis(chain, -1, 0))
+
+
+def chains_of(posterior: Fittable, starts: np.ndarray, seed: int) -> Chains:
+    labels = FitLabels("benchmark", "", "")
+    return fit_posterior(posterior, starts, labels, SamplerSettings(), np.random.SeedSequence(seed), draws=4).chains
 
 
 def ours(fit: Callable[[int], Chains], seeds: int) -> tuple[float, np.ndarray]:
@@ -88,9 +93,8 @@ def school() -> None:
     posterior = TablePosterior(ModelSettings(name="sir", set={"S": 738, "I": 25}), settings, table)
 
     def fit(seed: int) -> Chains:
-        found, _ = find_optima(posterior, settings.starts, np.random.default_rng(seed))
-        modes = [(mode.point, mode.covariance) for mode in found]
-        return sample(posterior.log_density, modes, posterior.values, SamplerSettings(), np.random.SeedSequence(seed))
+        starts = scattered_starts(posterior, settings.starts, np.random.default_rng(seed))
+        return chains_of(posterior, starts, seed)
 
     def slopes(state: np.ndarray, _: float, transmission: float, recovery: float) -> tuple[float, float]:
         infections = transmission * state[0] * state[1] / 763
@@ -121,10 +125,7 @@ def history(source: str) -> None:
     recovery = epidemic.setup.value("recovery_rate")
 
     def fit(seed: int) -> Chains:
-        mode = model.least_squares()
-        stream = np.random.SeedSequence(seed)
-        judged = partial(history_quantities, model)
-        return sample_straightened(model.log_density, mode, len(model.noises), judged, SamplerSettings(), stream)
+        return chains_of(model, model.starts(), seed)
 
     def slopes(state: np.ndarray, day: float, rates: list[float]) -> tuple[float, ...]:
         susceptible, exposed, infectious, _ = state

@@ -41,10 +41,10 @@ class Optimum:
 
 def minimise(residuals: Residuals, starts: Iterable[np.ndarray], tolerance: float = 1e-8) -> Optimum:
     """The best optimum from several starts."""
-    return min((descend(residuals, start, tolerance) for start in starts), key=lambda optimum: optimum.cost)
+    return min((minimise_from(residuals, start, tolerance) for start in starts), key=lambda optimum: optimum.cost)
 
 
-def descend(residuals: Residuals, start: np.ndarray, tolerance: float) -> Optimum:
+def minimise_from(residuals: Residuals, start: np.ndarray, tolerance: float) -> Optimum:
     def finite(points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             return np.nan_to_num(residuals(points), nan=_IMPOSSIBLE, posinf=_IMPOSSIBLE, neginf=-_IMPOSSIBLE)

@@ -8,15 +8,15 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from ...data.results import StageResult
-from ..least_squares import descend
-from ..sampling.sampler import Watch
+from ..least_squares import minimise_from
+from ..sampling.sampler import Execution
 from ..settings import SamplerSettings
-from ..transmission.transmission_fit import fit_stage, history_quantities
+from ..transmission.transmission_fit import fit_stage
 from ..transmission.transmission_model import Parameters, TransmissionModel
 from . import likelihoods
 from .checks import diagnostic_tables, verdicts
 from .checks.profiles import Profile, walk
-from .optima import FAINT
+from .posterior import FAINT
 
 _COLUMN = "cases"
 _NOISE = "negative_binomial"
@@ -24,12 +24,13 @@ _SHOWN = ("R0", "stringency_effect", "reporting_fraction", "noise")
 _STIFFNESS = 300.0
 
 
-def examine_history(model: TransmissionModel, sampler: SamplerSettings, seed: int, watch: Watch) -> StageResult:
-    result, chains, optimum = fit_stage("history", model, history_quantities, sampler, seed, watch)
+def examine_history(model: TransmissionModel, sampler: SamplerSettings, seed: int, execution: Execution) -> StageResult:
+    result, fit = fit_stage(model, sampler, seed, execution)
+    optimum = fit.modes[0].point
     stored = result.posterior
     weekly = model.period.weekly_cases
     noise = result.draws("noise")
-    means = model.solve(model.parameters(chains.draws()))[0]
+    means = model.solve(model.parameters(fit.points))[0]
     replicated = stored.posterior_predictive[_COLUMN].to_numpy().reshape(-1, len(weekly)).T
     residuals, drawn = (likelihoods.deviance_residuals(_NOISE, values, means, noise) for values in (weekly, replicated))
     dates = result.tables["fit"]["date"]
@@ -67,10 +68,10 @@ def examine_history(model: TransmissionModel, sampler: SamplerSettings, seed: in
             model.epidemic.model.name, diagnostic_tables.leave_one_out(stored), deviance, len(optimum)
         ),
         "observed": pd.DataFrame({"name": [model.epidemic.model.cases], "column": _COLUMN, "noise": _NOISE}),
-        **diagnostic_tables.sampling(chains, lambda points: history_quantities(model, points), draws),
+        **diagnostic_tables.sampling(fit.chains, model.quantities, draws),
     }
     found = (
-        *verdicts.of_convergence(chains.diagnostics),
+        *verdicts.of_convergence(fit.diagnostics),
         *verdicts.of_profiles(profiles, best),
         *verdicts.of_residuals(_COLUMN, residuals, drawn),
         *(notice for notice in result.notices if notice.key != "unconverged"),
@@ -103,7 +104,7 @@ def _profile(
             spring = _STIFFNESS * (level_of(found) - level)
             return np.column_stack([misfit, prior[:, :steps], FAINT * np.nan_to_num(prior[:, steps:]), spring])
 
-        best = descend(residuals, start, 1e-4)
+        best = minimise_from(residuals, start, 1e-4)
         return best.point, best.cost
 
     level = float(level_of(model.parameters(optimum[None]))[0])

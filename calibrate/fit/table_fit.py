@@ -5,22 +5,27 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.stats import qmc
 
+from ...data.errors import InputError
 from ...data.notices import notice
 from ...data.observations import Observations
-from ...data.results import MODEL_FILE, Estimate, InferenceData, StageResult, arviz, interval
-from ..least_squares import Optimum
+from ...data.results import MODEL_FILE, StageResult
+from ..least_squares import Optimum, minimise
 from ..priors import against_priors
 from ..randomness import stream
-from ..sampling.sampler import Watch, sample
+from ..sampling.sampler import Execution
 from ..settings import SamplerSettings
-from . import derived, likelihoods, optima
+from . import likelihoods
 from .checks import diagnostic_tables, verdicts
 from .checks.profiles import profile
+from .driver import FitLabels, fit_posterior, inference_data
+from .posterior import FAINT, maximise_posterior
 from .projection import projection
 from .table_posterior import TablePosterior
 
 STAGE = "fit"
+_SCREENED = 512  # points, among which the searches' starts are chosen
 
 
 def fit_table(
@@ -29,25 +34,29 @@ def fit_table(
     starts: int,
     sampler: SamplerSettings,
     seed: int,
-    watch: Watch,
+    execution: Execution,
 ) -> StageResult:
     rng = np.random.default_rng(stream(seed, STAGE, "draws"))
-    size = posterior.size
-    modes, squares = find_optima(posterior, starts, rng)
-    normals = [(mode.point, mode.covariance) for mode in modes]
-    chains = sample(posterior.log_density, normals, posterior.values, sampler, stream(seed, STAGE), watch)
-    points = chains.draws()
+    labels = FitLabels(STAGE, observations.window, posterior.model.name)
+    # The searches for the least squares and for the modes each start also from what the other found.
+    scattered = scattered_starts(posterior, starts, rng)
+    squares = _least_squares(posterior, scattered)
+    first = np.append(_within_priors(posterior, squares.point), scattered[0, posterior.size :])
+    fit = fit_posterior(posterior, np.vstack([first, scattered]), labels, sampler, stream(seed, STAGE), execution)
+    modes = fit.modes
+    again = _least_squares(posterior, np.array([mode.point for mode in modes]))
+    squares = min(squares, again, key=lambda optimum: optimum.cost)
+    points = fit.points
     own = posterior.values(points)
-    draws = _quantities(posterior, points)
     expected = posterior.expected(points)
 
-    profiles = [profile(posterior, modes[0], at) for at in range(size)]
-    highest = max(optima.climb(posterior, mode.point, optima.FAINT)[1] for mode in modes)
+    profiles = [profile(posterior, modes[0], at) for at in range(posterior.size)]
+    highest = max(maximise_posterior(posterior, mode.point, FAINT).log_likelihood for mode in modes)
     best = min(-2 * highest, *(own.deviance.min() for own in profiles))
     combinations, combined = verdicts.of_combinations(posterior, modes[0], profiles, best, own)
     found = [
         *([notice("search_unfinished")] if not modes[0].was_reached else []),
-        *verdicts.of_convergence(chains.diagnostics),
+        *verdicts.of_convergence(fit.diagnostics),
         *verdicts.of_modes(posterior, modes),
         *combinations,
         *verdicts.of_profiles(profiles, best, combined),
@@ -69,18 +78,23 @@ def fit_table(
         fitted.append(table.assign(least_squares=curve[:, 0]))
     predictive = pd.concat(fitted, ignore_index=True)
 
-    terms = posterior.log_terms(points, expected)
-    stored = _inference_data(sampler.ensembles, draws, terms, np.concatenate(replicates), predictive)
-    labels = (STAGE, observations.window, posterior.model.name)
-    rows = [Estimate(*labels, "least_squares", *row) for row in _least_squares_rows(posterior, squares)]
-    rows += [Estimate(*labels, "posterior", name, *interval(v[np.isfinite(v)])) for name, v in draws.items()]
+    # All columns lie along one dimension, so that ArviZ's LOO needs no choice of variable.
+    stored = inference_data(
+        sampler.ensembles,
+        fit.draws,
+        {"observed": posterior.log_terms(points, expected).T},
+        {"observed": np.concatenate(replicates).T},
+        observed_data={"observed": predictive["observed"].to_numpy()},
+        constant_data={"time": predictive["time"].to_numpy(), "column": predictive["column"].to_numpy(dtype=str)},
+        dims={name: ["observation"] for name in ("observed", "time", "column")},
+    )
     tables = {
         "predictive": predictive,
         "projection": projection(posterior, observations, points, np.random.default_rng(stream(seed, STAGE, "ahead"))),
-        "diagnostics": chains.diagnostics.assign(steps=chains.steps),
+        "diagnostics": fit.diagnostics,
         "profiles": diagnostic_tables.profile_table(profiles, best),
         "optima": pd.DataFrame(posterior.values(np.array([mode.point for mode in modes]))).assign(
-            log_density=[mode.height - modes[0].height for mode in modes]
+            log_density=[mode.log_density - modes[0].log_density for mode in modes]
         ),
         "comparison": diagnostic_tables.criteria(
             posterior.model.name, diagnostic_tables.leave_one_out(stored), best, len(own)
@@ -89,50 +103,63 @@ def fit_table(
             [(m.name, m.column, m.noise) for m in posterior.measurements], columns=["name", "column", "noise"]
         ),
         "fixed": pd.DataFrame(posterior.fixed().items(), columns=["quantity", "value"]),
-        **diagnostic_tables.sampling(chains, posterior.values, own),
+        **diagnostic_tables.sampling(fit.chains, posterior.values, own),
         **_prior_tables(posterior, own),
     }
-    found += (
-        [notice("default_population", population=posterior.course.setup.population)]
-        if posterior.sized_by_default
-        else []
-    )
-    notes = (*found, *(note for tie in posterior.measurements for note in tie.notes))
-    return StageResult(STAGE, tuple(rows), tables, notes, stored, chains.converged, {MODEL_FILE: posterior.model.text})
+    if posterior.sized_by_default:
+        found.append(notice("default_population", population=posterior.course.setup.population))
+    found += [note for tie in posterior.measurements for note in tie.notes]
+    least_squares = _least_squares_intervals(posterior, squares)
+    return fit.stage_result(least_squares, tables, found, stored, {MODEL_FILE: posterior.model.text})
 
 
-def find_optima(posterior: TablePosterior, count: int, rng: np.random.Generator) -> tuple[list[optima.Mode], Optimum]:
-    """The posterior's modes and the least squares. Each search also starts from what the other found."""
-    starts = optima.scattered_starts(posterior, count, rng)
-    squares = optima.least_squares(posterior, starts)
-    inside = [
-        np.clip(z, *u.prior_quantiles([1e-6, 1 - 1e-6]))
-        for u, z in zip(posterior.unknowns, squares.point, strict=False)
-    ]
-    modes = optima.find_modes(posterior, np.vstack([np.append(inside, starts[0, posterior.size :]), starts]))
-    again = optima.least_squares(posterior, np.array([mode.point for mode in modes]))
-    return modes, min(squares, again, key=lambda optimum: optimum.cost)
-
-
-def _quantities(posterior: TablePosterior, points: np.ndarray) -> dict[str, np.ndarray]:
-    values = posterior.values(points)
-    span = max(tie.times[-1] for tie in posterior.measurements)
+def scattered_starts(posterior: TablePosterior, count: int, rng: np.random.Generator) -> np.ndarray:
+    """The given values, the best of many points spread over the priors, and others of them that lie far from those."""
+    levels = qmc.Sobol(posterior.size, rng=rng).random(_SCREENED)
+    points = np.tile([unknown.guess for unknown in posterior.unknowns], (_SCREENED, 1))
+    for at in range(posterior.size):
+        points[1:, at] = posterior.unknowns[at].prior_quantiles(0.02 + 0.96 * levels[1:, at])
     with np.errstate(all="ignore"):
-        found = derived.basic_numbers(posterior.course, values, len(points))
-        found |= derived.outcomes(posterior.course, values, len(points), span)
-    # A model may have a parameter of the same name, and a few draws may be too stiff to follow to their end.
-    return values | {name: v for name, v in found.items() if name not in values and np.isfinite(v).mean() > 0.99}
+        heights = np.nan_to_num(posterior.log_density(points), nan=-np.inf, neginf=-np.inf)
+    order = np.argsort(-heights)[: min(np.isfinite(heights).sum(), max(_SCREENED // 4, count))]
+    if not len(order):
+        raise InputError(
+            f"Model '{posterior.model.name}' could not be solved at any of {_SCREENED} values within the priors. "
+            "Check it with `sircast simulate`, then set values or bounds nearer to what you expect."
+        )
+    chosen = list(order[: count // 3 + 1])
+    while len(chosen) < min(count - 1, len(order)):
+        apart = np.linalg.norm(levels[order, None] - levels[chosen], axis=2).min(axis=1)
+        chosen.append(order[apart.argmax()])
+    given = [0] if np.isfinite(heights[0]) else []
+    return points[given + [at for at in dict.fromkeys(chosen) if at not in given]]
 
 
-def _least_squares_rows(posterior: TablePosterior, squares: Optimum) -> list[tuple[str, *tuple[float, ...]]]:
+def _least_squares(posterior: TablePosterior, starts: np.ndarray) -> Optimum:
+    """The least sum of squared differences between the values and the model, unweighted and within the bounds."""
+    scale = np.abs(posterior.observed).max()
+
+    def residuals(points: np.ndarray) -> np.ndarray:
+        return (np.concatenate(posterior.expected(points)).T - posterior.observed) / scale
+
+    best = minimise(residuals, [minimise(residuals, starts[:, : posterior.size], 1e-4).point], 1e-10)
+    return Optimum(best.point, best.residuals * scale, best.jacobian * scale)
+
+
+def _within_priors(posterior: TablePosterior, point: np.ndarray) -> np.ndarray:
+    limits = [unknown.prior_quantiles([1e-6, 1 - 1e-6]) for unknown in posterior.unknowns[: len(point)]]
+    return np.clip(point, *np.transpose(limits))
+
+
+def _least_squares_intervals(posterior: TablePosterior, squares: Optimum) -> dict[str, tuple[float, ...]]:
     """Intervals by the delta method, for errors of equal variance; none where the optimum is flat or on a bound."""
     count, size = squares.jacobian.shape
     _, strengths, directions = np.linalg.svd(squares.jacobian, full_matrices=False)
     error = stats.t.ppf(0.975, count - size) * np.sqrt(squares.cost / (count - size))
     reach = error / np.maximum(strengths, 1e-9 * strengths.max() + 1e-300)
     steps = 1e-3 * directions
-    found = _quantities(posterior, np.vstack([squares.point, squares.point + steps, squares.point - steps]))
-    rows: list[tuple[str, *tuple[float, ...]]] = []
+    found = posterior.quantities(np.vstack([squares.point, squares.point + steps, squares.point - steps]))
+    intervals = {}
     for name, values in found.items():
         with np.errstate(all="ignore"):
             scaled = np.log(values) if (positive := bool((values > 0).all())) else values
@@ -140,26 +167,8 @@ def _least_squares_rows(posterior: TablePosterior, squares: Optimum) -> list[tup
             ends = values[0] * np.exp([-half, half]) if positive else values[0] + np.array([-half, half])
         lower, upper = next(((u.lower, u.upper) for u in posterior.unknowns if u.name == name), (-np.inf, np.inf))
         known = half > 0 and (half < 5 or not positive)
-        rows.append((name, round(values[0], 15), *(ends.clip(lower, upper) if known else ())))
-    return [*rows, ("RMSE", np.sqrt(squares.cost / count))]
-
-
-def _inference_data(
-    ensembles: int, draws: Mapping[str, np.ndarray], terms: np.ndarray, replicated: np.ndarray, predictive: pd.DataFrame
-) -> InferenceData:
-    """All columns lie along one dimension, so that ArviZ's LOO needs no choice of variable."""
-
-    def chained(values: np.ndarray) -> np.ndarray:
-        return values.reshape(ensembles, -1, *values.shape[1:])
-
-    return arviz().from_dict(
-        posterior={name: chained(values) for name, values in draws.items()},
-        log_likelihood={"observed": chained(terms.T)},
-        posterior_predictive={"observed": chained(replicated.T)},
-        observed_data={"observed": predictive["observed"].to_numpy()},
-        constant_data={"time": predictive["time"].to_numpy(), "column": predictive["column"].to_numpy(dtype=str)},
-        dims={name: ["observation"] for name in ("observed", "time", "column")},
-    )
+        intervals[name] = (round(values[0], 15), *(ends.clip(lower, upper) if known else ()))
+    return intervals | {"RMSE": (np.sqrt(squares.cost / count),)}
 
 
 def _prior_tables(posterior: TablePosterior, draws: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:

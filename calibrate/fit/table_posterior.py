@@ -14,6 +14,7 @@ from ...models.compartment.values import set_up
 from ..clock import Clock
 from ..settings import ModelSettings
 from .batch_solver import Course, Solver, Values, head
+from .derived import basic_numbers, outcomes
 from .free_value import Unknown
 from .measurement import REPORTING, Measurement, measure
 from .posterior import Posterior
@@ -138,6 +139,18 @@ class TablePosterior(Posterior):
 
     def values(self, points: np.ndarray) -> dict[str, np.ndarray]:
         return {unknown.name: unknown.value(z) for unknown, z in zip(self.unknowns, points.T, strict=False)}
+
+    def monitored(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        return self.values(points)
+
+    def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        values = self.values(points)
+        span = max(own.times[-1] for own in self.measurements)
+        with np.errstate(all="ignore"):
+            found = basic_numbers(self.course, values, len(points))
+            found |= outcomes(self.course, values, len(points), span)
+        # A model may have a parameter of the same name, and a few draws may be too stiff to follow to their end.
+        return values | {name: v for name, v in found.items() if name not in values and np.isfinite(v).mean() > 0.99}
 
     def _setting(self, quantity: str, own: Measurement, values: Values) -> np.ndarray | float:
         label = self.label(quantity, own)

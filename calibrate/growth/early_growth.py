@@ -1,6 +1,5 @@
 """The early-growth stage: three estimators for each wave, by least squares and as a posterior."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from datetime import timedelta
 
@@ -9,13 +8,13 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ...data.notices import Notice, notice
-from ...data.results import Estimate, InferenceData, StageResult, arviz, interval
+from ...data.results import InferenceData, StageResult
 from ...data.series import Series, day_of
 from .. import noise
+from ..fit.driver import FitLabels, fit_posterior, inference_data, with_half_the_ensembles
 from ..randomness import stream
-from ..sampling.sampler import sample
 from ..settings import DEFAULT_SEED, EarlyGrowthSettings, SamplerSettings
-from .growth_curves import GrowthCurve, describe
+from .growth_curves import GrowthCurve, parabola_quantities
 from .quadratics import fit_quadratic
 from .waves import wave_starts
 
@@ -40,75 +39,70 @@ def estimate_early_growth(
     Without `every_posterior`, the waves after the first get least squares alone.
     """
     settings = settings or EarlyGrowthSettings()
-    sampler = sampler or SamplerSettings()
-    # Half the ensembles give these small posteriors several times the effective draws that they need.
-    sampler = sampler.model_copy(update={"ensembles": max(sampler.ensembles // 2, 2)})
+    sampler = with_half_the_ensembles(sampler or SamplerSettings())
     windows, notices = growth_windows(series, settings)
     rows = []
     curves = []
-    stored = _StoredDraws(sampler.ensembles)
+    stored = _StoredDraws()
     for start, reported in windows:
         window = f"{day_of(series.dates[start])}/{day_of(series.dates[reported[-1]])}"
         removed = np.cumsum(series.leading_counts[start:])[reported - start]
         times = reported - start + 1.0
         curves.append(pd.DataFrame({"window": window, "date": series.dates[reported], "t": times, "removed": removed}))
         for model in MODELS:
+            labels = FitLabels(STAGE, window, model)
             curve = GrowthCurve(model, times, np.diff(removed, prepend=0), 1 / series.illness_days)
             estimates, curves[-1][model] = _least_squares(curve, removed)
             by_method = {"least_squares": estimates}
             if every_posterior or start == windows[0][0]:
-                source = stream(seed, STAGE, window, model)
-                chains = sample(curve.log_density, [curve.approximation()], _coordinates, sampler, source, unit=_ROUND)
-                points = chains.draws(_DRAWS * sampler.ensembles)
-                draws = curve.quantities(points) | {"noise": np.exp(points[:, -1])}
-                by_method["posterior"] = {name: interval(values) for name, values in draws.items()}
-                notices += [] if chains.converged else [notice("unconverged_growth", model=model, window=window)]
-                stored.add(curve, window[:10], points[::_THINNING], np.random.default_rng(source))
+                source = stream(seed, *labels)
+                fit = fit_posterior(
+                    curve,
+                    curve.guess[None],
+                    labels,
+                    sampler,
+                    source,
+                    draws=_DRAWS * sampler.ensembles,
+                    round_steps=_ROUND,
+                )
+                by_method["posterior"] = fit.intervals
+                if not fit.chains.converged:
+                    notices.append(notice("unconverged_growth", model=model, window=window))
+                stored.add(curve, window[:10], fit.points[::_THINNING], np.random.default_rng(source))
             for method, found in by_method.items():
-                found, faults = _judged(found, {"window": window, "model": model, "method": method})
-                rows += [Estimate(STAGE, window, model, method, name, *values) for name, values in found.items()]
+                found, faults = _without_invalid(found, {"window": window, "model": model, "method": method})
+                rows += labels.estimates(method, found)
                 notices += faults
     if not windows:
         return StageResult(STAGE, notices=(*notices, notice("no_waves")))
-    return StageResult(STAGE, tuple(rows), {"early_growth": pd.concat(curves)}, tuple(notices), stored.for_arviz())
+    return StageResult(
+        STAGE, tuple(rows), {"early_growth": pd.concat(curves)}, tuple(notices), stored.for_arviz(sampler.ensembles)
+    )
 
 
 class _StoredDraws:
     """The draws of every window and curve, gathered for one posterior file."""
 
-    def __init__(self, ensembles: int) -> None:
-        self._ensembles = ensembles
-        # By ArviZ's group and by variable: its axes and its values.
-        self._groups: dict[str, dict[str, tuple[tuple[str, ...], np.ndarray]]] = defaultdict(dict)
+    def __init__(self) -> None:
+        self._posterior: dict[str, np.ndarray] = {}
+        self._log_likelihood: dict[str, np.ndarray] = {}
+        self._predicted: dict[str, np.ndarray] = {}
+        self._observed: dict[str, np.ndarray] = {}
+        self._axes: dict[str, list[str]] = {}
 
     def add(self, curve: GrowthCurve, first_day: str, points: np.ndarray, rng: np.random.Generator) -> None:
         label = f"{curve.model}_{first_day}"
-        reports = f"report_{first_day}"
         means = curve.means(points)
-        spread = np.exp(points[:, -1])
-        for name, values in (curve.quantities(points) | {"noise": spread}).items():
-            self._add_draws("posterior", f"{label}_{name}", values)
-        self._add_draws("log_likelihood", label, noise.log_likelihood(curve.counts, means, spread).T, reports)
-        self._add_draws("posterior_predictive", label, noise.draw_counts(means.T, spread, rng), reports)
-        self._groups["observed_data"][label] = (reports,), curve.counts
+        draws = curve.quantities(points)
+        self._posterior |= {f"{label}_{name}": values.astype(np.float32) for name, values in draws.items()}
+        self._log_likelihood[label] = noise.log_likelihood(curve.counts, means, draws["noise"]).T.astype(np.float32)
+        self._predicted[label] = noise.draw_counts(means.T, draws["noise"], rng).astype(np.float32)
+        self._observed[label] = curve.counts
+        self._axes[label] = [f"report_{first_day}"]
 
-    def _add_draws(self, group: str, name: str, values: np.ndarray, *axes: str) -> None:
-        chained = values.reshape(self._ensembles, -1, *values.shape[1:]).astype(np.float32)
-        self._groups[group][name] = ("chain", "draw", *axes), chained
-
-    def for_arviz(self) -> InferenceData:
-        from xarray import Dataset  # slow to import
-
-        datasets = {group: Dataset(variables) for group, variables in self._groups.items()}
-        numbered = {
-            group: own.assign_coords({axis: np.arange(size) for axis, size in own.sizes.items()})
-            for group, own in datasets.items()
-        }
-        return arviz().InferenceData(**numbered)
-
-
-def _coordinates(points: np.ndarray) -> dict[str, np.ndarray]:
-    return {"coordinates": points}
+    def for_arviz(self, chains: int) -> InferenceData:
+        draws = self._posterior, self._log_likelihood, self._predicted
+        return inference_data(chains, *draws, observed_data=self._observed, dims=self._axes)
 
 
 def growth_windows(series: Series, settings: EarlyGrowthSettings) -> tuple[list[tuple[int, np.ndarray]], list[Notice]]:
@@ -156,17 +150,18 @@ def _least_squares(curve: GrowthCurve, removed: np.ndarray) -> tuple[dict[str, t
     if curve.model != "exponential":
         logarithmic = curve.model == "log_quadratic"
         parabola = fit_quadratic(removed, logarithmic=logarithmic, times=curve.times, recovery_rate=curve.recovery_rate)
-        return {name: (float(value),) for name, value in describe(parabola).items()}, parabola.removed(curve.times)
+        return {name: (float(value),) for name, value in parabola_quantities(parabola).items()}, parabola.removed(
+            curve.times
+        )
     optimum = curve.poisson_regression()
     # Quasi-Poisson: the interval is widened by the scatter that Poisson's own does not explain.
     reach = 1.96 * np.sqrt(optimum.covariance[1, 1] * max(optimum.cost / (len(removed) - 2), 1))
     points = optimum.point + np.outer([0, -reach, reach], [0, 1])
-    return {name: tuple(values) for name, values in curve.quantities(points).items()}, curve.means(points)[
-        :, 0
-    ].cumsum()
+    estimates = {name: tuple(values) for name, values in curve.growth_quantities(points).items()}
+    return estimates, curve.means(points)[:, 0].cumsum()
 
 
-def _judged(
+def _without_invalid(
     found: Mapping[str, tuple[float, ...]], labels: dict[str, str]
 ) -> tuple[dict[str, tuple[float, ...]], list[Notice]]:
     """A fit is invalid if its slope at t = 0 may be negative, or its R0 is. Nothing derived from it is then kept."""

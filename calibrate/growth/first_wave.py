@@ -18,10 +18,11 @@ from scipy.special import log_softmax, softmax
 
 from ...data.disease import Disease
 from ...data.known import Known
-from ...data.results import Estimate, StageResult, arviz, interval
+from ...data.results import Estimate, StageResult, interval
 from ...data.series import Series, day_of
 from ...data.storage.cache import remembered
 from ...data.targets import Duration, Target
+from ..fit.driver import inference_data
 from ..randomness import stream
 
 STAGE = "first_wave"
@@ -178,7 +179,7 @@ def estimate_first_wave(series: Series, elsewhere: Iterable[Growth], seed: int) 
             | _as_r0(interval(_posterior(label, others, disease, rng)[0]), disease)
         )
     table = pd.DataFrame(evidence, columns=["basis", "first", "last", "count", "value", "lower", "upper"])
-    posterior = arviz().from_dict(posterior={name: values[None] for name, values in draws.items()})
+    posterior = inference_data(1, draws)
     return StageResult(STAGE, tuple(rows), {STAGE: table}, posterior=posterior)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import exprel, xlogy
 
 from .. import noise
+from ..fit.posterior import Mode
 from ..least_squares import Optimum, minimise
 from .quadratics import Quadratic
 
@@ -24,6 +25,7 @@ class GrowthCurve:
     times: np.ndarray  # of the reports; the first one covers the days from t = 1
     counts: np.ndarray
     recovery_rate: float
+    has_many_coordinates = False
 
     def parabola(self, points: np.ndarray) -> Quadratic:
         """From the logarithms of the first report and of the slopes over the first and the last interval."""
@@ -71,6 +73,12 @@ class GrowthCurve:
         return np.diff(self.times, prepend=0)[:, None]
 
     def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        return self.growth_quantities(points) | {"noise": np.exp(points[:, -1])}
+
+    def monitored(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        return {"coordinates": points}
+
+    def growth_quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
         if self.model == "exponential":
             rate = self.growth_rate(points)
             return {
@@ -78,10 +86,10 @@ class GrowthCurve:
                 "transmission_rate": rate + self.recovery_rate,
                 "R0": 1 + rate / self.recovery_rate,
             }
-        return describe(self.parabola(points))
+        return parabola_quantities(self.parabola(points))
 
     @cached_property
-    def _guess(self) -> np.ndarray:
+    def guess(self) -> np.ndarray:
         first = self.counts[0] + 0.5
         total = self.counts.sum() + 1
         days = self.times[-1]
@@ -98,28 +106,29 @@ class GrowthCurve:
             counts = self.counts
             return np.sign(counts - means) * np.sqrt(2 * np.maximum(xlogy(counts, counts / means) - counts + means, 0))
 
-        return minimise(residuals, [self._guess], tolerance=1e-12)
+        return minimise(residuals, [self.guess], tolerance=1e-12)
 
-    def approximation(self) -> tuple[np.ndarray, np.ndarray]:
-        """Where the sampler starts: a centre and a covariance, with the log of the noise as the last coordinate."""
+    def modes_from(self, starts: np.ndarray) -> list[Mode]:
+        """One, at the prior's noise. Its log is the last coordinate, which `starts` lack."""
         level = np.exp(_NOISE_PRIOR[0])
-        guess = self._guess
+        guess = self.guess
 
         def residuals(points: np.ndarray) -> np.ndarray:
             misfit = noise.stabilised(self.means(points).T, level) - noise.stabilised(self.counts, level)
             return np.hstack([misfit, (points - guess) / _PRIOR_SPREAD])
 
-        optimum = minimise(residuals, [guess], tolerance=1e-4)
+        optimum = minimise(residuals, starts, tolerance=1e-4)
         covariance = np.pad(optimum.covariance, (0, 1))
         covariance[-1, -1] = 0.4**2
-        return np.append(optimum.point, _NOISE_PRIOR[0]), covariance
+        point = np.append(optimum.point, _NOISE_PRIOR[0])
+        return [Mode(point, covariance, float(self.log_density(point[None])[0]))]
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        prior = ((points[:, :-1] - self._guess) / _PRIOR_SPREAD) ** 2
+        prior = ((points[:, :-1] - self.guess) / _PRIOR_SPREAD) ** 2
         prior = prior.sum(axis=1) + ((points[:, -1] - _NOISE_PRIOR[0]) / _NOISE_PRIOR[1]) ** 2
         return noise.log_likelihood(self.counts, self.means(points), np.exp(points[:, -1])).sum(axis=0) - prior / 2
 
 
-def describe(parabola: Quadratic) -> dict[str, np.ndarray]:
+def parabola_quantities(parabola: Quadratic) -> dict[str, np.ndarray]:
     names = ("c0", "c1", "c2", "removed0", "infectious0", "transmission_rate")
     return {name: getattr(parabola, name) for name in names} | {"R0": parabola.r0}

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...data.notices import Notice, notice
-from ...data.results import Estimate, StageResult, arviz, bands, interval
+from ...data.results import Estimate, StageResult, bands, interval
 from ...models.household.variation import P1, category_key
+from ..fit.driver import inference_data
 from ..fit.free_value import Unknown
 from ..priors import against_priors
 from .simulated_place import SimulatedPlace
@@ -57,7 +58,7 @@ def household_result(
         notices += [notice("household_misfit", target=name, share=float(inside))] if inside < _FEWEST_INSIDE else []
     levels = np.random.default_rng(0).permutation(np.linspace(0, 1, 10_001)[1:-1])
     priors = against_priors({own.name: own.value(own.prior_quantiles(levels)) for own in unknowns}, draws)
-    posterior = arviz().from_dict(posterior={name.replace("/", "_"): values[None] for name, values in draws.items()})
+    posterior = inference_data(1, {name.replace("/", "_"): values for name, values in draws.items()})
     return StageResult(STAGE, tuple(rows), priors | {"predictive": pd.concat(tables)}, tuple(notices), posterior)
 
 

@@ -12,7 +12,7 @@ from .ensemble import LogDensity
 
 _WIDEST = 8  # so many coordinates may bend the others
 _REACH = 1.5  # standard deviations from the mode, at which the curve is measured
-_CLIMBS = 12
+_UPHILL_STEPS = 12
 _STEP_LENGTHS = np.append(0, np.geomspace(0.01, 2, 15))
 
 
@@ -52,7 +52,7 @@ def find_bend(log_density: LogDensity, mode: np.ndarray, covariance: np.ndarray,
         at = int(left.diagonal().argmax())
         step = left[at] / np.sqrt(left[at, at])
         free[at] = False
-        behind, middle, ahead = _climbed(log_density, mode + np.outer([-_REACH, 0, _REACH], step), free_axes())
+        behind, middle, ahead = _move_uphill(log_density, mode + np.outer([-_REACH, 0, _REACH], step), free_axes())
         widest.append(at)
         steps.append(step)
         shifts.append(np.nan_to_num(behind + ahead - 2 * middle) / (2 * _REACH**2) * free)
@@ -61,7 +61,7 @@ def find_bend(log_density: LogDensity, mode: np.ndarray, covariance: np.ndarray,
     return Bend(mode, distances, np.array(shifts))
 
 
-def _climbed(log_density: LogDensity, points: np.ndarray, axes: np.ndarray) -> np.ndarray:
+def _move_uphill(log_density: LogDensity, points: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """Each point moved uphill within the span of `axes`, which are one standard deviation long. NaN if impossible."""
 
     def heights(offsets: np.ndarray) -> np.ndarray:
@@ -69,7 +69,7 @@ def _climbed(log_density: LogDensity, points: np.ndarray, axes: np.ndarray) -> n
         return np.nan_to_num(log_density(around), nan=-np.inf, neginf=-np.inf).reshape(len(points), -1)
 
     with np.errstate(all="ignore"):
-        for _ in range(_CLIMBS):
+        for _ in range(_UPHILL_STEPS):
             ahead, behind = np.split(heights(1e-3 * np.vstack([axes, -axes])), 2, axis=1)
             uphill = np.nan_to_num((ahead - behind) / 2e-3, posinf=0, neginf=0) @ axes
             best = heights(_STEP_LENGTHS[:, None] * uphill[:, None]).argmax(axis=1)

@@ -3,15 +3,14 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import emcee
 import numpy as np
 
-from .checkpoint import Journal
-from .mixture import MixtureDraw, MixtureWalk, clusters
-from .moves import DifferentialEvolution, Move, Normal, Repeated, StudentWalk
+from .moves import DifferentialEvolution, MixtureDraw, MixtureWalk, Move, Normal, Repeated, StudentWalk, clusters
 
 # (batch, coordinate) to (batch,)
 LogDensity = Callable[[np.ndarray], np.ndarray]
@@ -19,6 +18,14 @@ KEPT_STEPS = 40
 # With more than this, a round has too few draws to shape several pieces, and the ensembles learn one shape together.
 MANY_COORDINATES = 12
 _POOR_LIKENESS = 0.9
+
+
+@dataclass
+class Journal:
+    """One ensemble's kept steps, each (walker, coordinate + 1) with the log density last, and its generator's state."""
+
+    steps: list[np.ndarray] = field(default_factory=list)
+    random_state: Mapping[str, object] | None = None
 
 
 class _Sampler(emcee.EnsembleSampler):
@@ -112,8 +119,8 @@ class Ensemble:
         differences = 0.03 if self._has_many_coordinates else 0.15
         moves = [(StudentWalk(self._centre, self._covariance), 1 - differences), (DifferentialEvolution(), differences)]
         if self.curved:
-            parts = [*self._pieces, *self._outskirts, *self._modes, (self._centre, self._covariance)]
-            return [*moves, (MixtureDraw(parts), 2.0), (MixtureWalk(self._pieces), 2.0)]
+            components = [*self._pieces, *self._outskirts, *self._modes, (self._centre, self._covariance)]
+            return [*moves, (MixtureDraw(components), 2.0), (MixtureWalk(self._pieces), 2.0)]
         return [*moves, (MixtureDraw(self._modes), 1.0)] if len(self._modes) > 1 else moves
 
     def learn(self, run: np.ndarray, power: float) -> None:

@@ -13,6 +13,7 @@ from scipy.linalg import solve_triangular
 
 # A centre and a covariance.
 Normal = tuple[np.ndarray, np.ndarray]
+_MIXTURE_FREEDOM = 5
 
 
 class Walkers(Protocol):
@@ -22,23 +23,23 @@ class Walkers(Protocol):
     log_prob: np.ndarray
 
 
-class Model(NamedTuple):
-    """What emcee gives a move, with a generator of NumPy's newer kind."""
+class Target(NamedTuple):
+    """What emcee gives a move as its model, with a generator of NumPy's newer kind."""
 
     log_prob_fn: Callable[[np.ndarray], np.ndarray]
     random: np.random.Generator
 
 
 class Move(Protocol):
-    def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]: ...
+    def propose(self, target: Target, state: Walkers) -> tuple[Walkers, np.ndarray]: ...
 
 
 def metropolis(
-    model: Model, state: Walkers, walkers: np.ndarray, proposals: np.ndarray, log_ratio: np.ndarray | float
+    target: Target, state: Walkers, walkers: np.ndarray, proposals: np.ndarray, log_ratio: np.ndarray | float
 ) -> np.ndarray:
     # Straight to the vectorised function: emcee's own wrapper loops over the results in Python.
-    log_prob = model.log_prob_fn(proposals)
-    accepted = np.log(model.random.random(len(walkers))) < log_prob - state.log_prob[walkers] + log_ratio
+    log_prob = target.log_prob_fn(proposals)
+    accepted = np.log(target.random.random(len(walkers))) < log_prob - state.log_prob[walkers] + log_ratio
     state.coords[walkers[accepted]] = proposals[accepted]
     state.log_prob[walkers[accepted]] = log_prob[accepted]
     return accepted
@@ -53,32 +54,32 @@ class Repeated(emcee.moves.Move):
         self.random = random
         self.limits = np.cumsum(weights)[:-1] / sum(weights)
 
-    def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
-        model = Model(model.log_prob_fn, self.random)
+    def propose(self, target: Target, state: Walkers) -> tuple[Walkers, np.ndarray]:
+        target = Target(target.log_prob_fn, self.random)
         accepted = np.zeros(len(state.coords), dtype=bool)
         with np.errstate(all="ignore"):
             for chosen in np.searchsorted(self.limits, self.random.random(self.count)):
-                accepted |= self.moves[chosen].propose(model, state)[1]
+                accepted |= self.moves[chosen].propose(target, state)[1]
         return state, accepted
 
 
 class DifferentialEvolution(emcee.moves.Move):
     """Each half of the walkers steps along differences of the other half (ter Braak 2006)."""
 
-    def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
+    def propose(self, target: Target, state: Walkers) -> tuple[Walkers, np.ndarray]:
         count, size = state.coords.shape
-        halves = np.array_split(model.random.permutation(count), 2)
+        halves = np.array_split(target.random.permutation(count), 2)
         accepted = np.zeros(count, dtype=bool)
         for moving, others in (halves, halves[::-1]):
-            first = model.random.integers(len(others), size=len(moving))
-            second = (first + model.random.integers(1, len(others), size=len(moving))) % len(others)
+            first = target.random.integers(len(others), size=len(moving))
+            second = (first + target.random.integers(1, len(others), size=len(moving))) % len(others)
             # One step in ten is a whole difference, which can cross from one mode to another.
-            reach = 2.38 / np.sqrt(2 * size) * np.exp(0.5 * model.random.standard_normal(len(moving)) - 0.25)
-            reach[model.random.random(len(moving)) < 0.1] = 1
+            reach = 2.38 / np.sqrt(2 * size) * np.exp(0.5 * target.random.standard_normal(len(moving)) - 0.25)
+            reach[target.random.random(len(moving)) < 0.1] = 1
             proposals = state.coords[moving] + reach[:, None] * (
                 state.coords[others[first]] - state.coords[others[second]]
             )
-            accepted[moving] = metropolis(model, state, moving, proposals, 0)
+            accepted[moving] = metropolis(target, state, moving, proposals, 0)
         return state, accepted
 
 
@@ -100,13 +101,96 @@ class StudentWalk(emcee.moves.Move):
         spread = self._FREEDOM + (((points - self.centre) @ self.whiten.T) ** 2).sum(axis=1)
         return float(np.std(log_density + (self._FREEDOM + points.shape[1]) / 2 * np.log(spread)))
 
-    def propose(self, model: Model, state: Walkers) -> tuple[Walkers, np.ndarray]:
+    def propose(self, target: Target, state: Walkers) -> tuple[Walkers, np.ndarray]:
         (count, size) = state.coords.shape
-        random = model.random
+        random = target.random
         white = (state.coords - self.centre) @ self.whiten.T
         spread = self._FREEDOM + (white**2).sum(axis=1)
         scale = np.sqrt(spread / random.chisquare(self._FREEDOM + size, count))
         step = np.minimum(1, 0.25 * 20 ** random.random(count))
         moved = np.sqrt(1 - step**2)[:, None] * white + (step * scale)[:, None] * random.standard_normal((count, size))
         log_ratio = (self._FREEDOM + size) / 2 * np.log((self._FREEDOM + (moved**2).sum(axis=1)) / spread)
-        return state, metropolis(model, state, np.arange(count), self.centre + moved @ self.root.T, log_ratio)
+        return state, metropolis(target, state, np.arange(count), self.centre + moved @ self.root.T, log_ratio)
+
+
+class Mixture:
+    """Student t of equal weight: local shapes, for a posterior with several modes or a curved ridge."""
+
+    def __init__(self, components: Sequence[Normal]) -> None:
+        self.centres = np.array([centre for centre, _ in components])
+        self.roots = np.linalg.cholesky([covariance for _, covariance in components])
+        self._whiten = np.linalg.inv(self.roots)
+        self._log_volumes = np.linalg.slogdet(self.roots)[1][:, None]
+
+    def log_components(self, points: np.ndarray) -> np.ndarray:
+        """(component, point), up to a constant."""
+        white = self._whiten @ (np.ascontiguousarray(points.T) - self.centres[:, :, None])
+        falls = (
+            (_MIXTURE_FREEDOM + points.shape[1]) / 2 * np.log(_MIXTURE_FREEDOM + np.einsum("pcw,pcw->pw", white, white))
+        )
+        return -falls - self._log_volumes
+
+    def offsets(self, component: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """Normal draws (point, coordinate), each with the shape of its component."""
+        return np.einsum(
+            "wij,wj->wi", self.roots[component], random.standard_normal((len(component), self.centres.shape[1]))
+        )
+
+
+def _log_sum(logs: np.ndarray) -> np.ndarray:
+    top = logs.max(axis=0)
+    return top + np.log(np.exp(logs - top).sum(axis=0))
+
+
+class MixtureDraw(emcee.moves.Move):
+    """Independent draws, which carry walkers between modes and along ridges."""
+
+    def __init__(self, components: Sequence[Normal]) -> None:
+        self.mixture = Mixture(components)
+
+    def propose(self, target: Target, state: Walkers) -> tuple[Walkers, np.ndarray]:
+        count = len(state.coords)
+        random = target.random
+        mixture = self.mixture
+        component = random.integers(len(mixture.centres), size=count)
+        scale = _MIXTURE_FREEDOM / random.chisquare(_MIXTURE_FREEDOM, count)
+        proposals = mixture.centres[component] + mixture.offsets(component, random) * np.sqrt(scale)[:, None]
+        densities = _log_sum(mixture.log_components(np.concatenate([state.coords, proposals])))
+        return state, metropolis(target, state, np.arange(count), proposals, densities[:count] - densities[count:])
+
+
+class MixtureWalk(MixtureDraw):
+    """Steps shaped like a component near the walker, which follow a ridge beyond where any walker has been."""
+
+    def _log_shares(self, points: np.ndarray) -> np.ndarray:
+        components = self.mixture.log_components(points)
+        return components - _log_sum(components)
+
+    def propose(self, target: Target, state: Walkers) -> tuple[Walkers, np.ndarray]:
+        (count, size) = state.coords.shape
+        random = target.random
+        shares = self._log_shares(state.coords)
+        component = (np.exp(shares[:-1]).cumsum(axis=0) < random.random(count)).sum(axis=0)
+        walkers = np.arange(count)
+        reach = 2.38 / np.sqrt(size) * 10 ** random.uniform(-0.6, 0.3, count)
+        proposals = state.coords + reach[:, None] * self.mixture.offsets(component, random)
+        log_ratio = self._log_shares(proposals)[component, walkers] - shares[component, walkers]
+        return state, metropolis(target, state, walkers, proposals, log_ratio)
+
+
+def clusters(points: np.ndarray, count: int) -> list[Normal]:
+    """Normals that cover the points piece by piece: k-means, which each round measures by the pieces' own shapes."""
+    size = points.shape[1]
+    whole = np.atleast_2d(np.cov(points.T))
+    # A walker that has stood still counts once.
+    points = points[np.sort(np.unique(points[:, 0], return_index=True)[1])]
+    components = [(centre, np.diag(whole.diagonal())) for centre in points[:: max(len(points) // count, 1)][:count]]
+    for _ in range(4):
+        nearest = Mixture(components).log_components(points).argmax(axis=0)
+        components = []
+        for at in np.flatnonzero(np.bincount(nearest) > 2 * size):
+            centre = (own := points[nearest == at]).mean(axis=0)
+            components.append((centre, (own - centre).T @ (own - centre) / (len(own) - 1) + 1e-7 * whole))
+        if not components:
+            break
+    return components

@@ -1,7 +1,5 @@
 """Samples a posterior with several emcee ensembles, until they agree or the budget runs out."""
 
-import multiprocessing
-import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -10,12 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...data.notices import Notice, notice
+from ...data.results import arviz
+from ...data.storage.cache import CacheEntry
 from ..settings import SamplerSettings
 from .bend import find_bend
-from .checkpoint import Checkpoint, Journal
-from .diagnostics import diagnose
-from .ensemble import KEPT_STEPS, MANY_COORDINATES, Ensemble, LogDensity
+from .ensemble import KEPT_STEPS, MANY_COORDINATES, Ensemble, Journal, LogDensity
 from .moves import Normal
 
 Quantities = Callable[[np.ndarray], Mapping[str, np.ndarray]]
@@ -26,15 +23,21 @@ _FLATTENED = 0.5
 # They have done so when a round twice as long widens no coordinate by more than this factor.
 _SETTLED = 1.12
 _WORTH_THREADS = 3e-4  # seconds
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+# Walkers that never moved would each count as a draw, and ensembles of them would agree. So each must have mixed.
+# Where some walkers stick in a tail, the estimate stays near 3 for each, however long they run.
+MIN_ESS_PER_WALKER = 3.5
 
 
 @dataclass(frozen=True)
-class Watch:
-    """How a long fit is followed. Neither changes a draw."""
+class Execution:
+    """How a long fit is run and followed. None of it changes a draw."""
 
+    threads: int = 1
     # Given the steps taken by all ensembles together, and those planned so far.
     progress: Callable[[int, int], None] = lambda *_: None
-    checkpoint: Checkpoint | None = None
+    checkpoint: CacheEntry[list[Journal]] | None = None  # from which an interrupted fit goes on
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +56,6 @@ class Chains:
     def converged(self) -> bool:
         return bool(self.diagnostics["converged"].all())
 
-    def notices(self, stage: str) -> list[Notice]:
-        """A warning, if they have not converged."""
-        ess = float(self.diagnostics[["ess_bulk", "ess_tail"]].to_numpy().min())
-        worst = float(self.diagnostics["r_hat"].max())
-        return [] if self.converged else [notice("unconverged", stage=stage, r_hat=worst, ess=ess)]
-
     def draws(self, total: int = DRAWS) -> np.ndarray:
         """(draw, coordinate): as many of each ensemble, walker after walker, so that autocorrelation still shows."""
         count = total // len(self.points)
@@ -66,32 +63,29 @@ class Chains:
         return pooled[:, np.linspace(0, pooled.shape[1] - 1, count).round().astype(int)].reshape(-1, pooled.shape[-1])
 
 
-def _threads_for(ensemble: Ensemble) -> int | None:
-    """A fit on a worker or a side thread shares the cores with other work, and more threads would only slow both."""
-    is_alone = threading.current_thread() is threading.main_thread() and multiprocessing.parent_process() is None
-    return os.cpu_count() if is_alone and ensemble.seconds_a_step() >= _WORTH_THREADS else 1
-
-
-def _run(ensembles: Sequence[Ensemble], steps: int, power: float, planned: int, watch: Watch) -> np.ndarray:
-    """One round on all cores. This thread only watches, so that Ctrl-C is answered at once."""
+def _run_round(
+    ensembles: Sequence[Ensemble], steps: int, power: float, planned: int, execution: Execution
+) -> np.ndarray:
+    """One round of every ensemble. This thread only watches, so that Ctrl-C is answered at once."""
     stop = threading.Event()
-    checkpoint = watch.checkpoint
+    checkpoint = execution.checkpoint
+    threads = execution.threads if execution.threads > 1 and ensembles[0].seconds_a_step() >= _WORTH_THREADS else 1
     try:
-        with ThreadPoolExecutor(_threads_for(ensembles[0])) as pool:
+        with ThreadPoolExecutor(threads) as pool:
             try:
                 rounds = [pool.submit(ensemble.run, steps, stop, power) for ensemble in ensembles]
                 while True:
                     running = wait(rounds, 0.2).not_done
-                    watch.progress(sum(ensemble.steps for ensemble in ensembles), planned * len(ensembles))
-                    if checkpoint and checkpoint.due:
-                        checkpoint.save([ensemble.journal() for ensemble in ensembles])
+                    execution.progress(sum(ensemble.steps for ensemble in ensembles), planned * len(ensembles))
+                    if checkpoint and checkpoint.is_due:
+                        checkpoint.write([ensemble.journal() for ensemble in ensembles])
                     if not running:
                         return np.array([done.result() for done in rounds])
             finally:
                 stop.set()
     except KeyboardInterrupt:
         if checkpoint:
-            checkpoint.save([ensemble.journal() for ensemble in ensembles])
+            checkpoint.write([ensemble.journal() for ensemble in ensembles])
         raise
 
 
@@ -102,13 +96,13 @@ def sample_straightened(
     quantities: Quantities,
     settings: SamplerSettings,
     seed: np.random.SeedSequence,
-    watch: Watch | None = None,
+    execution: Execution | None = None,
 ) -> Chains:
     """As `sample`, for a posterior with one mode whose last `noises` coordinates are sizes of noise."""
     if len(mode[0]) <= MANY_COORDINATES:
-        return sample(log_density, [mode], quantities, settings, seed, watch)
+        return sample(log_density, [mode], quantities, settings, seed, execution)
     bent = find_bend(log_density, *mode, held=noises).applied
-    chains = sample(lambda x: log_density(bent(x)), [mode], lambda x: quantities(bent(x)), settings, seed, watch)
+    chains = sample(lambda x: log_density(bent(x)), [mode], lambda x: quantities(bent(x)), settings, seed, execution)
     return replace(chains, points=bent(chains.points), trace=bent(chains.trace))
 
 
@@ -118,24 +112,24 @@ def sample(
     quantities: Quantities,
     settings: SamplerSettings,
     seed: np.random.SeedSequence,
-    watch: Watch | None = None,
-    unit: int | None = None,
+    execution: Execution | None = None,
+    round_steps: int | None = None,
 ) -> Chains:
     """`modes` approximate the posterior, the highest first. `quantities` maps points (batch, coordinate) to what will
     be reported, on which convergence is judged. Each round that falls short becomes warm-up for one twice as long.
-    `unit` is the length in steps of a short round, which by default grows with the dimension.
+    `round_steps` is the length in steps of a short round, which by default grows with the dimension.
     """
-    watch = watch or Watch()
+    execution = execution or Execution()
     count = settings.ensembles
     size = len(modes[0][0])
-    journals = watch.checkpoint.load(count) if watch.checkpoint else [Journal() for _ in range(count)]
+    journals = (execution.checkpoint and execution.checkpoint.read()) or [Journal() for _ in range(count)]
     ensembles = [Ensemble(log_density, modes, *own) for own in zip(seed.spawn(count), journals, strict=True)]
-    unit = unit or KEPT_STEPS * (1 + round(size / 30))
+    round_steps = round_steps or KEPT_STEPS * (1 + round(size / 30))
     trace = []
     trace_steps = [0]
 
     def run(steps: int, planned: int, power: float = 1.0) -> np.ndarray:
-        runs = _run(ensembles, steps, power, min(planned, settings.max_steps), watch)
+        runs = _run_round(ensembles, steps, power, min(planned, settings.max_steps), execution)
         pooled = np.concatenate(runs, axis=1)
         for ensemble, own in zip(ensembles, runs, strict=True):
             ensemble.learn(pooled if size > MANY_COORDINATES else own, power)
@@ -145,7 +139,7 @@ def sample(
         return points
 
     def warm_up(*rounds: tuple[int, float]) -> None:
-        planned = ensembles[0].steps + sum(steps for steps, _ in rounds) + 3 * unit
+        planned = ensembles[0].steps + sum(steps for steps, _ in rounds) + 3 * round_steps
         for steps, power in rounds:
             run(min(steps, max(settings.max_steps // 10, 1)), planned, power)
             for ensemble in ensembles:
@@ -153,23 +147,23 @@ def sample(
 
     if size > MANY_COORDINATES:
         # The proposal widens only a little from round to round, so it is refitted often.
-        warm_up(*[(unit // 2, 1)] * 5, (unit, 1))
+        warm_up(*[(round_steps // 2, 1)] * 5, (round_steps, 1))
     else:
-        warm_up((unit // 2, 1), (unit, 1), (2 * unit, 1))
+        warm_up((round_steps // 2, 1), (round_steps, 1), (2 * round_steps, 1))
     spreading = False
     if any(ensemble.curved for ensemble in ensembles):
-        steps = unit
+        steps = round_steps
         width = 0.0
         spreading = True
         while spreading and ensembles[0].steps + steps <= settings.max_steps // 2:
-            points = run(steps, ensembles[0].steps + steps + 4 * unit, _FLATTENED)
+            points = run(steps, ensembles[0].steps + steps + 4 * round_steps, _FLATTENED)
             points = points[:, points.shape[1] // 2 :]
             before = width
             width = np.subtract(*np.quantile(points, [0.85, 0.15], axis=(0, 1, 2)))
             steps = 2 * steps
             spreading = bool((width > _SETTLED * before).any())
-        warm_up((unit, 1))
-    steps = 3 * unit
+        warm_up((round_steps, 1))
+    steps = 3 * round_steps
     while True:
         steps = min(steps, settings.max_steps - ensembles[0].steps)
         points = run(steps, ensembles[0].steps + steps)
@@ -180,3 +174,28 @@ def sample(
         if chains.converged or spreading or settings.max_steps - chains.steps <= steps:
             return chains
         steps *= 2
+
+
+def diagnose(quantities: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """By ArviZ, for arrays (ensemble, step, walker, ...): the worst R-hat and effective sample sizes of each quantity.
+
+    R-hat compares whole ensembles, since across single walkers it stays high for ever. The sample sizes take each
+    walker as a chain, since interleaved walkers would hide the autocorrelation.
+    """
+    az = arviz()
+    rows = []
+    for name, values in quantities.items():
+        ensembles, steps, walkers = values.shape[:3]
+        r_hat = []
+        bulk = []
+        tail = []
+        for scalar in np.moveaxis(values.reshape(ensembles, steps, walkers, -1), -1, 0):
+            by_walker = scalar.transpose(0, 2, 1).reshape(-1, steps)
+            with np.errstate(all="ignore"):
+                r_hat.append(az.rhat(scalar.reshape(ensembles, -1)))
+                bulk.append(az.ess(by_walker, method="bulk"))
+                tail.append(az.ess(by_walker, method="tail"))
+        needed = max(MIN_ESS, MIN_ESS_PER_WALKER * ensembles * walkers)
+        converged = bool(np.max(r_hat) < MAX_R_HAT and np.min(bulk) > needed and np.min(tail) > MIN_ESS)
+        rows.append((name, np.max(r_hat), np.min(bulk), np.min(tail), converged))
+    return pd.DataFrame(rows, columns=["quantity", "r_hat", "ess_bulk", "ess_tail", "converged"])

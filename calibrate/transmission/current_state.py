@@ -13,7 +13,7 @@ from ..randomness import stream
 from ..sampling.sampler import DRAWS
 from ..settings import DEFAULT_SEED, ModelSettings, RecentSettings
 from .epidemic import Epidemic
-from .transmission_fit import recent_model, recent_quantities
+from .transmission_fit import recent_model
 
 # If fewer of the quick draws than this can be solved, a normal distribution does not describe the posterior.
 _LEAST_SHARE_SOLVED = 0.25
@@ -81,12 +81,13 @@ def quick_state(
     posterior = recent_model(series, model, settings)
     rng = np.random.default_rng(stream(seed, "recent", "normal"))
     try:
-        points = rng.multivariate_normal(*posterior.least_squares(), draws, method="cholesky")
+        (mode,) = posterior.modes_from(posterior.starts())
+        points = rng.multivariate_normal(mode.point, mode.covariance, draws, method="cholesky")
     except np.linalg.LinAlgError:
         raise FitFailed(f"The best fit to {posterior.period.window} has no covariance.") from None
     with np.errstate(all="ignore"):
         points = points[np.isfinite(posterior.log_density(points))]
         if len(points) < _LEAST_SHARE_SOLVED * draws:
             raise FitFailed(f"The model cannot be solved around its best fit to {posterior.period.window}.")
-        found = recent_quantities(posterior, points)
+        found = posterior.quantities(points)
     return CurrentState(posterior.epidemic, **{name: found[name] for name in _DRAWN})

@@ -1,6 +1,5 @@
 """The history fit and the recent fit: lmfit's least squares, then emcee, on one transmission model."""
 
-from collections.abc import Callable, Mapping
 from datetime import timedelta
 
 import numpy as np
@@ -8,18 +7,17 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ...data.notices import Notice, notice
-from ...data.results import FITTED_MODEL, MODEL_FILE, Estimate, FittedModel, StageResult, arviz, bands, interval
+from ...data.results import FITTED_MODEL, MODEL_FILE, FittedModel, StageResult, bands
 from ...data.series import Series
 from .. import noise
+from ..fit.driver import FitLabels, PosteriorFit, fit_posterior, inference_data
 from ..priors import against_priors
 from ..randomness import stream
-from ..sampling.sampler import DRAWS, Chains, Watch, sample_straightened
+from ..sampling.sampler import DRAWS, Execution
 from ..settings import DEFAULT_SEED, HistorySettings, ModelSettings, RecentSettings, SamplerSettings, model_of
 from .epidemic import Epidemic
 from .periods import LEAD_DAYS, FittedWeeks, history_period, recent_period
-from .transmission_model import Priors, TransmissionModel
-
-Quantities = Callable[[TransmissionModel, np.ndarray], dict[str, np.ndarray]]
+from .transmission_model import HistoryModel, Priors, RecentModel, TransmissionModel
 
 
 def fit_history(
@@ -31,7 +29,7 @@ def fit_history(
 ) -> StageResult:
     """R0 and the effect of stringency, from the first sustained transmission on."""
     posterior = history_model(series, model, settings)
-    return fit_stage("history", posterior, history_quantities, sampler or SamplerSettings(), seed)[0]
+    return fit_stage(posterior, sampler or SamplerSettings(), seed)[0]
 
 
 def fit_recent(
@@ -43,21 +41,21 @@ def fit_recent(
 ) -> StageResult:
     """The state and the transmission at the end of the last reported day."""
     posterior = recent_model(series, model, settings)
-    return fit_stage("recent", posterior, recent_quantities, sampler or SamplerSettings(), seed)[0]
+    return fit_stage(posterior, sampler or SamplerSettings(), seed)[0]
 
 
-def history_model(series: Series, model: ModelSettings | None, settings: HistorySettings | None) -> TransmissionModel:
+def history_model(series: Series, model: ModelSettings | None, settings: HistorySettings | None) -> HistoryModel:
     settings = settings or HistorySettings()
     period = history_period(series, settings)
     priors = Priors(r0=(2.5, 0.5), reportable=(settings.reporting_fraction, 0.7))
-    return TransmissionModel(_epidemic(series, model, period), period, settings, priors)
+    return HistoryModel(_epidemic(series, model, period), period, settings, priors)
 
 
-def recent_model(series: Series, model: ModelSettings | None, settings: RecentSettings | None) -> TransmissionModel:
+def recent_model(series: Series, model: ModelSettings | None, settings: RecentSettings | None) -> RecentModel:
     settings = settings or RecentSettings()
     period = recent_period(series, settings.days)
     priors = Priors(r0=(1.1, 0.5), reportable=(settings.pool, 0.6))
-    return TransmissionModel(_epidemic(series, model, period), period, settings, priors)
+    return RecentModel(_epidemic(series, model, period), period, settings, priors)
 
 
 def _epidemic(series: Series, model: ModelSettings | None, period: FittedWeeks) -> Epidemic:
@@ -70,72 +68,23 @@ def _epidemic(series: Series, model: ModelSettings | None, period: FittedWeeks) 
     return epidemic
 
 
-def history_quantities(model: TransmissionModel, points: np.ndarray) -> dict[str, np.ndarray]:
-    found = model.parameters(points)
-    return {
-        "R0": (r0 := np.exp(found.log_r0)),
-        "R0_first_weeks": np.exp(model.first_level(found)),
-        "transmission_rate": r0 * model.epidemic.transmission_per_r0,
-        **({"stringency_effect": found.stringency_effect} if model.has_effect else {}),
-        "reporting_fraction": found.reporting_fraction,
-        "growth_rate": model.epidemic.growth_rate(r0),
-        "noise": np.exp(points[:, -1]),
-        "drift": (found.levels - found.log_r0).T,
-    }
-
-
-def recent_quantities(model: TransmissionModel, points: np.ndarray) -> dict[str, np.ndarray]:
-    found = model.parameters(points)
-    state = model.solve(found)[1].state
-    susceptible = model.epidemic.susceptible_share(state)
-    return {
-        "effective_reproduction_number": (today := np.exp(found.levels[-1]) * susceptible),
-        "growth_rate": model.epidemic.growth_rate(today),
-        "pool": found.reporting_fraction * susceptible,
-        "noise": np.exp(points[:, -1]),
-        "drift": (found.levels - found.log_r0).T,
-        # In units of people who would be reported, which is all that the cases can tell.
-        "state": (state * found.reporting_fraction).T,
-    }
-
-
 def fit_stage(
-    stage: str,
-    model: TransmissionModel,
-    quantities: Quantities,
-    sampler: SamplerSettings,
-    seed: int,
-    watch: Watch | None = None,
-) -> tuple[StageResult, Chains, np.ndarray]:
-    """The stage's result, with the chains and the least-squares optimum behind it."""
+    model: TransmissionModel, sampler: SamplerSettings, seed: int, execution: Execution | None = None
+) -> tuple[StageResult, PosteriorFit]:
+    stage = model.stage
     period = model.period
+    labels = FitLabels(stage, period.window, model.epidemic.model.name)
+    fit = fit_posterior(model, model.starts(), labels, sampler, stream(seed, stage), execution)
+    draws = fit.draws
+
     rng = np.random.default_rng(stream(seed, stage, "draws"))
-    optimum, covariance = model.least_squares()
-    chains = sample_straightened(
-        model.log_density,
-        (optimum, covariance),
-        len(model.noises),
-        lambda x: _judged(quantities(model, x)),
-        sampler,
-        stream(seed, stage),
-        watch,
-    )
-    points = chains.draws()
-    draws = quantities(model, points)
-
-    labels = (stage, period.window, model.epidemic.model.name)
+    (mode,) = fit.modes
+    around = rng.multivariate_normal(mode.point, mode.covariance, DRAWS, method="cholesky")
     with np.errstate(all="ignore"):
-        normal = quantities(
-            model, np.vstack([optimum, rng.multivariate_normal(optimum, covariance, DRAWS, method="cholesky")])
-        )
-    scalars = [name for name, values in draws.items() if values.ndim == 1]
-    rows = [
-        Estimate(*labels, "least_squares", name, normal[name][0], *np.nanquantile(normal[name], [0.025, 0.975]))
-        for name in scalars
-    ]
-    rows += [Estimate(*labels, "posterior", name, *interval(draws[name])) for name in scalars]
+        normal = model.quantities(np.vstack([mode.point, around]))
+    least_squares = {name: (normal[name][0], *np.nanquantile(normal[name], [0.025, 0.975])) for name in fit.intervals}
 
-    parameters = model.parameters(points)
+    parameters = model.parameters(fit.points)
     means, days = model.solve(parameters, susceptible=True)
     predicted = noise.draw_counts(means.T, draws["noise"], rng)
     weeks = pd.date_range(end=period.last, periods=len(means), freq="7D")
@@ -150,18 +99,16 @@ def fit_stage(
             {"date": weeks, "observed": period.weekly_cases, **bands(means.T), **bands(predicted, "predicted_")}
         ),
         "effective_reproduction_number": pd.DataFrame({"date": dates, **bands(effective)}),
-        "diagnostics": chains.diagnostics.assign(steps=chains.steps),
+        "diagnostics": fit.diagnostics,
         **against_priors(model.prior_draws(100 * DRAWS, rng), draws),
     }
 
-    def chained(variables: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        return {name: values.reshape(sampler.ensembles, -1, *values.shape[1:]) for name, values in variables.items()}
-
     knots = pd.to_datetime([period.first + timedelta(int(knot) - LEAD_DAYS) for knot in model.knots])
-    posterior = arviz().from_dict(
-        posterior=chained(draws),
-        log_likelihood=chained({"cases": noise.log_likelihood(period.weekly_cases, means, draws["noise"]).T}),
-        posterior_predictive=chained({"cases": predicted}),
+    posterior = inference_data(
+        sampler.ensembles,
+        draws,
+        {"cases": noise.log_likelihood(period.weekly_cases, means, draws["noise"]).T},
+        {"cases": predicted},
         observed_data={"cases": period.weekly_cases},
         coords={"week": weeks, "knot": knots, "compartment": list(model.epidemic.model.compartments)},
         dims={"cases": ["week"], "drift": ["knot"], "state": ["compartment"]},
@@ -170,10 +117,9 @@ def fit_stage(
     fitted = FittedModel(model.epidemic.model.text, model.epidemic.values, settings)
     posterior.posterior.attrs[FITTED_MODEL] = fitted.as_text()
     notices = _of_stringency(period) if stage == "history" else []
-    notices += chains.notices(stage)
-    staged = {name: table.assign(stage=stage)[["stage", *table.columns]] for name, table in tables.items()}
+    staged = {name: fit.with_stage(table) for name, table in tables.items()}
     files = {MODEL_FILE: model.epidemic.model.text}
-    return StageResult(stage, tuple(rows), staged, tuple(notices), posterior, chains.converged, files), chains, optimum
+    return fit.stage_result(least_squares, staged, [*notices, *fit.convergence_notices], posterior, files), fit
 
 
 def _between_knots(drift: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -189,10 +135,3 @@ def _of_stringency(period: FittedWeeks) -> list[Notice]:
     if period.stringency is None:
         return [notice("no_stringency")]
     return [notice("flat_stringency")] if np.ptp(period.stringency) < 0.1 else []
-
-
-def _judged(quantities: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Without the quantities that only restate another, and the state, in which a compartment may stay empty."""
-    return {
-        name: values for name, values in quantities.items() if name not in ("transmission_rate", "growth_rate", "state")
-    }

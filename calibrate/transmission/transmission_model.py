@@ -16,8 +16,7 @@ from scipy.special import expit, logit
 from ...models.compartment.solving.daily import Days
 from ...models.kernel_cache import kernel
 from ..fit.free_value import Unknown
-from ..fit.optima import find_modes
-from ..fit.posterior import Posterior
+from ..fit.posterior import Mode, Posterior
 from ..fit.settings import Free, NoiseKind
 from ..least_squares import FitFailed
 from ..settings import DriftSettings
@@ -92,6 +91,7 @@ class TransmissionModel(Posterior):
     On the logit scale the effect has a long lower tail, which walkers are slow to fill.
     """
 
+    stage: str
     noises = (_NOISE,)
     has_many_coordinates = True
 
@@ -188,7 +188,7 @@ class TransmissionModel(Posterior):
             "noise": _NOISE.value(_NOISE.prior_quantiles(rng.random(count))),
         }
 
-    def _starts(self) -> list[np.ndarray]:
+    def starts(self) -> np.ndarray:
         """From the data's own growth, with a weak and a strong effect of stringency, and from a flat epidemic."""
         weekly = self.period.weekly_cases
         growth = np.interp(self.knots, LEAD_DAYS + 7 * np.arange(1, len(weekly)), np.diff(np.log(weekly + 5)) / 7)
@@ -202,14 +202,56 @@ class TransmissionModel(Posterior):
             (0 * levels, typical, 0.7),
         )
         chosen = options if self.has_effect else options[1:]
-        return [
-            np.array([*knots, seed, share, *([effect] if self.has_effect else []), _NOISE.guess])
-            for knots, seed, effect in chosen
-        ]
+        return np.array(
+            [
+                [*knots, seed, share, *([effect] if self.has_effect else []), _NOISE.guess]
+                for knots, seed, effect in chosen
+            ]
+        )
 
-    def least_squares(self) -> tuple[np.ndarray, np.ndarray]:
-        """The highest mode, and its covariance."""
-        mode = find_modes(self, np.array(self._starts()))[0]
-        if not (mode.was_reached and np.isfinite(mode.height)):
+    def modes_from(self, starts: np.ndarray) -> list[Mode]:
+        """The highest alone."""
+        mode = super().modes_from(starts)[0]
+        if not (mode.was_reached and np.isfinite(mode.log_density)):
             raise FitFailed(f"The search for the best fit to {self.period.window} did not succeed.")
-        return mode.point, mode.covariance
+        return [mode]
+
+    def monitored(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Without the quantities that only restate another, and the state, in which a compartment may stay empty."""
+        left_out = ("transmission_rate", "growth_rate", "state")
+        return {name: values for name, values in self.quantities(points).items() if name not in left_out}
+
+
+class HistoryModel(TransmissionModel):
+    stage = "history"
+
+    def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        found = self.parameters(points)
+        return {
+            "R0": (r0 := np.exp(found.log_r0)),
+            "R0_first_weeks": np.exp(self.first_level(found)),
+            "transmission_rate": r0 * self.epidemic.transmission_per_r0,
+            **({"stringency_effect": found.stringency_effect} if self.has_effect else {}),
+            "reporting_fraction": found.reporting_fraction,
+            "growth_rate": self.epidemic.growth_rate(r0),
+            "noise": np.exp(points[:, -1]),
+            "drift": (found.levels - found.log_r0).T,
+        }
+
+
+class RecentModel(TransmissionModel):
+    stage = "recent"
+
+    def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        found = self.parameters(points)
+        state = self.solve(found)[1].state
+        susceptible = self.epidemic.susceptible_share(state)
+        return {
+            "effective_reproduction_number": (today := np.exp(found.levels[-1]) * susceptible),
+            "growth_rate": self.epidemic.growth_rate(today),
+            "pool": found.reporting_fraction * susceptible,
+            "noise": np.exp(points[:, -1]),
+            "drift": (found.levels - found.log_r0).T,
+            # In units of people who would be reported, which is all that the cases can tell.
+            "state": (state * found.reporting_fraction).T,
+        }

@@ -8,11 +8,12 @@ import pandas as pd
 
 from ...data.contacts import Contacts
 from ...data.notices import notice
-from ...data.results import Estimate, StageResult, arviz, bands, interval
+from ...data.results import StageResult, bands
 from ...data.series import Series
-from ..fit.optima import Mode, find_modes
+from ..fit.driver import FitLabels, fit_posterior, inference_data, with_half_the_ensembles
+from ..fit.posterior import Mode
+from ..least_squares import FitFailed
 from ..randomness import stream
-from ..sampling.sampler import sample_straightened
 from ..seasons.calendar import calendar_of
 from ..settings import DEFAULT_SEED, SamplerSettings
 from .groups import Groups
@@ -56,36 +57,32 @@ def posterior_of(series: Series, contacts: Contacts | None) -> WinterPosterior |
 
 
 def best_fit(posterior: WinterPosterior) -> Mode:
-    return find_modes(posterior, posterior.starts())[0]
+    return posterior.modes_from(posterior.starts())[0]
 
 
 def fit_winter(
     series: Series, contacts: Contacts | None = None, sampler: SamplerSettings | None = None, seed: int = DEFAULT_SEED
 ) -> StageResult:
     """Where the winter cannot be fitted, the result has only a notice."""
-    sampler = sampler or SamplerSettings()
+    unfitted = StageResult(STAGE, notices=(notice("no_winter_fit"),))
     posterior = posterior_of(series, contacts)
-    best = posterior and best_fit(posterior)
-    if posterior is None or not best or not np.isfinite(best.height):
-        return StageResult(STAGE, notices=(notice("no_winter_fit"),))
+    if posterior is None:
+        return unfitted
     winter = posterior.winter
+    sampler = sampler or SamplerSettings()
     if len(winter.groups) == 1:
-        # With so few unknowns, half the ensembles give the effective draws that convergence asks for.
-        sampler = sampler.model_copy(update={"ensembles": max(sampler.ensembles // 2, 2)})
-    chains = sample_straightened(
-        posterior.log_density, (best.point, best.covariance), 1, posterior.quantities, sampler, stream(seed, STAGE)
-    )
-    points = chains.draws()
-    draws = posterior.quantities(points)
-    labels = (STAGE, f"{winter.week_ends[0] - timedelta(6)}/{winter.week_ends[-1]}", MODEL)
-    at_best = posterior.quantities(best.point[None])
-    rows = [Estimate(*labels, "least_squares", name, float(own[0])) for name, own in at_best.items()]
-    rows += [Estimate(*labels, "posterior", name, *interval(own)) for name, own in draws.items()]
+        sampler = with_half_the_ensembles(sampler)
+    labels = FitLabels(STAGE, f"{winter.week_ends[0] - timedelta(6)}/{winter.week_ends[-1]}", MODEL)
+    try:
+        fit = fit_posterior(posterior, posterior.starts(), labels, sampler, stream(seed, STAGE))
+    except FitFailed:
+        return unfitted
 
-    values, onsets = posterior.solved(points)
-    variables = draws | {field.name: getattr(values, field.name).T for field in fields(values)}
-    stored = arviz().from_dict(
-        posterior={name: own.reshape(sampler.ensembles, -1, *own.shape[1:]) for name, own in variables.items()},
+    values, onsets = posterior.solved(fit.points)
+    variables = fit.draws | {field.name: getattr(values, field.name).T for field in fields(values)}
+    stored = inference_data(
+        sampler.ensembles,
+        variables,
         coords={"group": list(winter.groups.names)},
         dims={name: ["group"] for name, own in variables.items() if own.ndim > 1},
     )
@@ -93,13 +90,11 @@ def fit_winter(
     tables = {
         "winter_fit": _fit_table(posterior, winter.reported(values, onsets)),
         "mixing": winter.groups.table(),
-        "diagnostics": chains.diagnostics.assign(stage=STAGE, steps=chains.steps)[
-            ["stage", *chains.diagnostics, "steps"]
-        ],
+        "diagnostics": fit.with_stage(fit.diagnostics),
     }
     notices = [notice("default_mixing")] if contacts is None and len(winter.groups) > 1 else []
-    notices += chains.notices(STAGE)
-    return StageResult(STAGE, tuple(rows), tables, tuple(notices), stored, chains.converged)
+    at_best = posterior.quantities(fit.modes[0].point[None])
+    return fit.stage_result(at_best, tables, [*notices, *fit.convergence_notices], stored)
 
 
 def _fit_table(posterior: WinterPosterior, reports: np.ndarray) -> pd.DataFrame:

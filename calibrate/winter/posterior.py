@@ -184,7 +184,6 @@ class WinterPosterior(Posterior):
         )
 
     def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """What is reported, and on which convergence is judged."""
         values, onsets = self.solved(points)
         groups = self.winter.groups
         everyone = np.tensordot(groups.shares, onsets, 1)

@@ -1,10 +1,7 @@
 """Fits one model or several: to the columns that are observed, or else to the history of cases."""
 
-import hashlib
 import json
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -14,15 +11,14 @@ from ...calibrate.fit.batch_solver import head
 from ...calibrate.fit.history import examine_history
 from ...calibrate.fit.table_fit import fit_table
 from ...calibrate.fit.table_posterior import TablePosterior
-from ...calibrate.sampling.checkpoint import Checkpoint
-from ...calibrate.sampling.sampler import Watch
+from ...calibrate.sampling.ensemble import Journal
+from ...calibrate.sampling.sampler import Execution
 from ...calibrate.transmission.transmission_fit import history_model
 from ...data.errors import InputError
 from ...data.observations import Observations
 from ...data.results import StageResult
 from ...data.series import Series
-from ...data.storage.code_version import code_digest
-from ...data.storage.home import home_folder
+from ...data.storage.cache import CacheEntry
 from ...data.storage.manifest import Stored
 from ...data.toml_files import merged
 from ...ingest.inputs import fetch_inputs
@@ -35,11 +31,11 @@ from .. import terminal
 from ..reading import completion_of
 from ..runtime.optional_flow import recorded_if_served
 from ..runtime.stages import Stages
+from ..runtime.workers import cores
 from ..study import Study, load_study
 from .result import Fit
 
-_CHECKPOINT_DAYS = 30
-Fitter = Callable[[Watch], StageResult]
+Fitter = Callable[[Execution], StageResult]
 
 
 def fit(
@@ -74,12 +70,14 @@ def fit(
     return fit_study(load_study(study, changes), frame)
 
 
-def fit_study(study: Study, frame: pd.DataFrame | None = None, out: Path | None = None) -> Fit:
+def fit_study(
+    study: Study, frame: pd.DataFrame | None = None, out: Path | None = None, workers: int | None = None
+) -> Fit:
     """Recorded as a flow if the user has a Prefect server; otherwise Prefect is not even imported."""
-    return recorded_if_served("sircast-fit", study, lambda: _fit(study, frame, out))
+    return recorded_if_served("sircast-fit", study, lambda: _fit(study, frame, out, workers))
 
 
-def _fit(study: Study, frame: pd.DataFrame | None, out: Path | None) -> Fit:
+def _fit(study: Study, frame: pd.DataFrame | None, out: Path | None, workers: int | None) -> Fit:
     studies = _each_model(study)
     with terminal.working("Reading the data"):
         data = _observations(study, frame) if study.fit.observe else _series(study, frame)
@@ -93,14 +91,14 @@ def _fit(study: Study, frame: pd.DataFrame | None, out: Path | None) -> Fit:
         checkpoints.append(checkpoint := _checkpoint(studies[name], data))
         if checkpoint.path.exists():
             terminal.say(f"Going on from the checkpoint of {name}.")
-        watch = Watch(terminal.counter(f"Sampling {name}", "steps"), checkpoint)
-        results[name] = stages.run(f"fit {name}", f"Fitting {name}", partial(job, watch))
+        execution = Execution(workers or cores(), terminal.counter(f"Sampling {name}", "steps"), checkpoint)
+        results[name] = stages.run(f"fit {name}", f"Fitting {name}", partial(job, execution))
     found = Fit(study, data, studies, results, {name: stages.seconds[f"fit {name}"] for name in results})
     if out:
         with terminal.working("Writing the report"):
             found.save(out)
     for checkpoint in checkpoints:
-        checkpoint.path.unlink(missing_ok=True)
+        checkpoint.discard()
     return found
 
 
@@ -164,14 +162,9 @@ def _job(study: Study, data: Observations | Series) -> Fitter:
     )
 
 
-def _checkpoint(study: Study, data: Observations | Series) -> Checkpoint:
-    """Named after all that decides the draws. Those that nobody came back for are cleared away."""
-    folder = home_folder("checkpoints")
-    for path in folder.iterdir():
-        with suppress(OSError):
-            if time.time() - path.stat().st_mtime > _CHECKPOINT_DAYS * 86_400:
-                path.unlink()
+def _checkpoint(study: Study, data: Observations | Series) -> CacheEntry[list[Journal]]:
+    """Its key holds all that decides the draws."""
     sources = [data.source, getattr(data, "stringency_source", None)]
-    parts = [study.resolved() | {"language": ""}, load_model(study.model.name).text, [s and s.sha256 for s in sources]]
-    key = json.dumps([parts, study.data.declared_disease().text, code_digest()])
-    return Checkpoint(folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz")
+    declarations = load_model(study.model.name).text, study.data.declared_disease().text
+    settings = json.dumps(study.resolved() | {"language": ""})
+    return CacheEntry(("fit", settings, declarations, [source and source.sha256 for source in sources]))

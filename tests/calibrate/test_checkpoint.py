@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from sircast.calibrate.sampling import checkpoint
-from sircast.calibrate.sampling.sampler import Watch, sample
+from sircast.calibrate.sampling.sampler import Execution, sample
 from sircast.calibrate.settings import SamplerSettings
+from sircast.data.storage.cache import CacheEntry
 
 
 class Banana:
@@ -18,10 +18,10 @@ class Banana:
         return -0.5 * points[:, 0] ** 2 - 0.5 * ((points[:, 1] - points[:, 0] ** 2) / self.width) ** 2
 
 
-def sampled(target, path=None, **settings):
-    watch = Watch(checkpoint=path and checkpoint.Checkpoint(path))
+def sampled(target, checkpoint=None, **settings):
+    execution = Execution(checkpoint=checkpoint)
     modes, seed = [(np.zeros(2), np.diag([1, target.width**2]))], np.random.SeedSequence(1)
-    return sample(target, modes, lambda points: {"x": points}, SamplerSettings(**settings), seed, watch)
+    return sample(target, modes, lambda points: {"x": points}, SamplerSettings(**settings), seed, execution)
 
 
 def test_the_tails_of_a_thin_curved_ridge_are_filled():
@@ -35,16 +35,16 @@ def test_walkers_that_are_still_spreading_are_not_called_converged():
 
 
 @pytest.mark.parametrize("share", [0.05, 0.4, 0.9])
-def test_after_a_crash_it_goes_on_to_the_very_same_draws(tmp_path, monkeypatch, share):
-    monkeypatch.setattr(checkpoint.Checkpoint, "due", True)
-    expected, path = sampled(whole := Banana()), tmp_path / "fit.npz"
+def test_after_a_crash_it_goes_on_to_the_very_same_draws(home, monkeypatch, share):
+    monkeypatch.setattr(CacheEntry, "is_due", True)
+    expected, checkpoint = sampled(whole := Banana()), CacheEntry("fit")
     with pytest.raises(MemoryError):
-        sampled(Banana(share * whole.calls), path)
-    found = sampled(rest := Banana(), path)
+        sampled(Banana(share * whole.calls), checkpoint)
+    found = sampled(rest := Banana(), checkpoint)
     assert np.array_equal(found.points, expected.points) and np.array_equal(found.trace, expected.trace)
     assert rest.calls < (1.03 - share) * whole.calls
 
 
-def test_a_damaged_checkpoint_is_passed_over(tmp_path):
-    (path := tmp_path / "fit.npz").write_bytes(b"PK\x03\x04 cut short")
-    assert np.array_equal(sampled(Banana(), path).points, sampled(Banana()).points)
+def test_a_damaged_checkpoint_is_passed_over(home):
+    (checkpoint := CacheEntry("fit")).path.write_bytes(b"PK\x03\x04 cut short")
+    assert np.array_equal(sampled(Banana(), checkpoint).points, sampled(Banana()).points)

@@ -1,12 +1,11 @@
-import os
+import threading
 
 import numpy as np
 import pytest
 from scipy import stats
 from sircast.calibrate import noise
-from sircast.calibrate.sampling.diagnostics import diagnose
 from sircast.calibrate.sampling.ensemble import Ensemble
-from sircast.calibrate.sampling.sampler import sample, sample_straightened
+from sircast.calibrate.sampling.sampler import Execution, diagnose, sample, sample_straightened
 from sircast.calibrate.settings import SamplerSettings
 
 
@@ -15,13 +14,14 @@ def skewed(points):
     return 3 * points[:, 0] - np.exp(points[:, 0]) - 0.5 * ((points[:, 1] - points[:, 0]) / 0.2) ** 2
 
 
-def sampled(target=skewed, **settings):
+def sampled(target=skewed, execution=None, **settings):
     return sample(
         target,
         [(np.zeros(2), np.eye(2))],
         lambda points: {"x": points},
         SamplerSettings(**settings),
         np.random.SeedSequence(1),
+        execution,
     )
 
 
@@ -35,12 +35,17 @@ def test_it_samples_a_known_skewed_target():
     assert np.std(points[:, 1] - points[:, 0]) == pytest.approx(0.2, rel=0.02)
 
 
-def test_the_draws_do_not_depend_on_the_number_of_workers(monkeypatch):
-    monkeypatch.setattr(os, "cpu_count", lambda: 1)
-    alone = sampled().points
-    monkeypatch.setattr(os, "cpu_count", lambda: 4)
+@pytest.mark.parametrize("threads", [1, 3])
+def test_no_more_threads_are_used_than_are_given_and_the_draws_are_the_same(monkeypatch, threads):
+    used = set()
+
+    def target(points):
+        used.add(threading.current_thread().name.rpartition("_")[2])  # its number in the pool
+        return skewed(points)
+
     monkeypatch.setattr(Ensemble, "seconds_a_step", lambda _: 1)
-    assert np.array_equal(alone, sampled().points)
+    assert np.array_equal(sampled(target, Execution(threads)).points, sampled().points)
+    assert min(threads, 2) <= len(used - {"MainThread"}) <= threads
 
 
 def test_a_budget_that_runs_out_is_not_called_converged():

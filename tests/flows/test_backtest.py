@@ -139,10 +139,10 @@ def test_awkward_places_get_a_forecast_for_every_date(backtest, tmp_path):
 
 
 def test_an_optimisers_failure_falls_back_and_is_counted(backtest, monkeypatch):
-    def give_up(_):
+    def give_up(*_):
         raise FitFailed("No optimum.")
 
-    monkeypatch.setattr(TransmissionModel, "least_squares", give_up)
+    monkeypatch.setattr(TransmissionModel, "modes_from", give_up)
     _, result = backtest(pd.read_csv(EXAMPLE))
     assert "3 fell back" in result.err and result.table["relative_wis"].to_numpy() == pytest.approx(1)
 

@@ -176,7 +176,7 @@ def test_ctrl_c_leaves_a_checkpoint_from_which_the_fit_goes_on_without_prefect(c
         and not (tmp_path / "a").exists()
     )
     resumed = cli(*flags, "--out", tmp_path / "a")
-    assert "Going on from the checkpoint" in resumed.err and not list((home / "checkpoints").iterdir())
+    assert "Going on from the checkpoint" in resumed.err and not list((home / "cache").iterdir())
     assert list(resumed.table["value"]) == pytest.approx(
         list(fit(study=SCHOOL.with_suffix(".toml")).estimates["value"]), rel=1e-10
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..optima import FAINT, Mode, climb
+from ..posterior import FAINT, Mode, maximise_posterior
 from ..table_posterior import TablePosterior
 
 # Refits from a point with the quantity held at a level. Gives the new point, and -2 times its log likelihood.
@@ -65,7 +65,7 @@ def profile(posterior: TablePosterior, mode: Mode, at: int) -> Profile:
 
     def refit(start: np.ndarray, level: float) -> tuple[np.ndarray, float]:
         held = np.where(np.arange(len(start)) == at, level, start)
-        point, height, _ = climb(posterior, held, FAINT, at, rounds=3)
+        point, height, _ = maximise_posterior(posterior, held, FAINT, at, rounds=3)
         return point, -2 * height
 
     bounds = unknown.lower, unknown.upper

@@ -8,7 +8,7 @@ from scipy.linalg import qr
 
 from ....data.notices import Notice, notice
 from ....data.results import interval
-from ..optima import Mode
+from ..posterior import Mode
 from ..table_posterior import TablePosterior
 from .profiles import Profile
 
