@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 from sircast.calibrate.fit.settings import Free
 from sircast.calibrate.household_fit.fitting import HouseholdFit, InversionSettings, Trial
-from sircast.calibrate.household_fit.simulated_place import SimulatedPlace, unknown_of
-from sircast.calibrate.household_fit.summaries import PERIOD_DAYS
+from sircast.calibrate.household_fit.simulated_place import PERIOD_DAYS, SimulatedPlace, unknown_of
 from sircast.models.household import load_config
 
 BASE = load_config(Path(__file__).parents[1] / "examples" / "household" / "quick" / "base.json")

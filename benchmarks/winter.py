@@ -18,9 +18,8 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 from sircast.calibrate.scenarios import Scenario
-from sircast.calibrate.winter.fit import FittedWinter, best_fit, fit_winter, posterior_of
+from sircast.calibrate.winter.fit import FittedWinter, WinterPosterior, best_fit, fit_winter, posterior_of
 from sircast.calibrate.winter.groups import Groups
-from sircast.calibrate.winter.posterior import WinterPosterior
 from sircast.data import InputError
 from sircast.data.contacts import default_contacts
 from sircast.data.series import Series

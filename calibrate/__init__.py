@@ -6,7 +6,7 @@ import lazy_loader
 
 if TYPE_CHECKING:
     from .growth.early_growth import estimate_early_growth
-    from .growth.quadratics import fit_quadratic
+    from .growth.growth_curves import fit_quadratic
     from .household import calibrate_household
     from .summaries.projection import project
     from .transmission.transmission_fit import fit_history, fit_recent
@@ -25,7 +25,7 @@ __getattr__, __dir__, _ = lazy_loader.attach(
     submod_attrs={
         "summaries.projection": ["project"],
         "growth.early_growth": ["estimate_early_growth"],
-        "growth.quadratics": ["fit_quadratic"],
+        "growth.growth_curves": ["fit_quadratic"],
         "household": ["calibrate_household"],
         "transmission.transmission_fit": ["fit_history", "fit_recent"],
     },

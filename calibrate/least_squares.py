@@ -1,4 +1,4 @@
-"""Finds a least-squares optimum with lmfit, for residuals that are computed a batch at a time."""
+"""Least squares: by lmfit, for residuals that are computed a batch at a time, and Huber's robust linear regression."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ Residuals = Callable[[np.ndarray], np.ndarray]
 _FEW = 7
 # Stands for a residual that cannot be computed.
 _IMPOSSIBLE = 1e8
+_HUBER_ROUNDS = 4
 
 
 class FitFailed(InputError):
@@ -76,3 +77,21 @@ def minimise_from(residuals: Residuals, start: np.ndarray, tolerance: float) -> 
     misfit, jacobian = with_slopes(*point)
     succeeded = result.success and not result.aborted and np.abs(misfit).max() < _IMPOSSIBLE
     return Optimum(np.array(point), misfit, jacobian, bool(succeeded))
+
+
+def huber_fit(
+    design: np.ndarray, outcomes: np.ndarray, weights: np.ndarray, threshold: float, ridge: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients, and each row's final weight. An error beyond `threshold` counts by its size, not its square.
+
+    A few rounds of reweighted least squares do. SciPy's solver of this loss takes neither weights nor a ridge.
+    """
+    penalty = ridge * np.eye(design.shape[1])
+    coefficients = np.zeros(design.shape[1])
+    robust_weights = weights
+    for _ in range(_HUBER_ROUNDS):
+        weighted = design.T * robust_weights
+        coefficients = np.linalg.solve(weighted @ design + penalty, weighted @ outcomes)
+        errors = np.abs(outcomes - design @ coefficients)
+        robust_weights = weights * threshold / np.maximum(errors, threshold)
+    return coefficients, robust_weights

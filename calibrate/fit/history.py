@@ -8,15 +8,15 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from ...data.results import StageResult
+from .. import likelihoods
 from ..least_squares import minimise_from
 from ..sampling.sampler import Execution
 from ..settings import SamplerSettings
 from ..transmission.transmission_fit import fit_stage
 from ..transmission.transmission_model import Parameters, TransmissionModel
-from . import likelihoods
-from .checks import diagnostic_tables, verdicts
-from .checks.profiles import Profile, walk
+from . import diagnostic_tables, verdicts
 from .posterior import FAINT
+from .profiles import Profile, trace_profile
 
 _COLUMN = "cases"
 _NOISE = "negative_binomial"
@@ -109,5 +109,5 @@ def _profile(
 
     level = float(level_of(model.parameters(optimum[None]))[0])
     reach = 5 if np.isfinite(bounds[1]) else 2
-    levels, deviance = walk(refit, optimum[:-1], level, step, (level - reach, level + reach))
+    levels, deviance = trace_profile(refit, optimum[:-1], level, step, (level - reach, level + reach))
     return Profile(name, bounds, value_of(levels), deviance)

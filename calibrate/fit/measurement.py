@@ -11,7 +11,7 @@ from ...data.notices import Notice, notice
 from ...data.observations import Observations
 from ...models.compartment.model import Model
 from ...models.errors import suggest
-from .free_value import Unknown
+from ..priors import Unknown
 from .settings import Free, NoiseKind, Observed
 
 # What can be set or estimated of each column. With several columns, `noise_onset` is that of the one tied to `onset`.

@@ -11,9 +11,9 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize_scalar
 
+from .. import likelihoods
 from ..least_squares import minimise_from
-from . import likelihoods
-from .free_value import Unknown
+from ..priors import Unknown
 from .settings import NoiseKind
 
 # The weight of the priors' residuals where only the data are to speak. It keeps a flat direction from running away.

@@ -1,6 +1,7 @@
-"""An analyst's fit from start to end: optima, draws, profiles and verdicts."""
+"""An analyst's fit from start to end: optima, draws, profiles, verdicts and a projection."""
 
 from collections.abc import Mapping
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -10,22 +11,24 @@ from scipy.stats import qmc
 from ...data.errors import InputError
 from ...data.notices import notice
 from ...data.observations import Observations
-from ...data.results import MODEL_FILE, StageResult
+from ...data.results import MODEL_FILE, StageResult, bands
+from .. import likelihoods
 from ..least_squares import Optimum, minimise
 from ..priors import against_priors
 from ..randomness import stream
 from ..sampling.sampler import Execution
 from ..settings import SamplerSettings
-from . import likelihoods
-from .checks import diagnostic_tables, verdicts
-from .checks.profiles import profile
+from . import diagnostic_tables, verdicts
 from .driver import FitLabels, fit_posterior, inference_data
 from .posterior import FAINT, maximise_posterior
-from .projection import projection
+from .profiles import profile_unknown
 from .table_posterior import TablePosterior
 
 STAGE = "fit"
 _SCREENED = 512  # points, among which the searches' starts are chosen
+_PROJECTED_DRAWS = 500
+_FEWEST_STEPS_AHEAD = 4
+_MOST_STEPS_AHEAD = 56
 
 
 def fit_table(
@@ -50,7 +53,7 @@ def fit_table(
     own = posterior.values(points)
     expected = posterior.expected(points)
 
-    profiles = [profile(posterior, modes[0], at) for at in range(posterior.size)]
+    profiles = [profile_unknown(posterior, modes[0], at) for at in range(posterior.size)]
     highest = max(maximise_posterior(posterior, mode.point, FAINT).log_likelihood for mode in modes)
     best = min(-2 * highest, *(own.deviance.min() for own in profiles))
     combinations, combined = verdicts.of_combinations(posterior, modes[0], profiles, best, own)
@@ -90,7 +93,7 @@ def fit_table(
     )
     tables = {
         "predictive": predictive,
-        "projection": projection(posterior, observations, points, np.random.default_rng(stream(seed, STAGE, "ahead"))),
+        "projection": _projection(posterior, observations, points, np.random.default_rng(stream(seed, STAGE, "ahead"))),
         "diagnostics": fit.diagnostics,
         "profiles": diagnostic_tables.profile_table(profiles, best),
         "optima": pd.DataFrame(posterior.values(np.array([mode.point for mode in modes]))).assign(
@@ -107,7 +110,7 @@ def fit_table(
         **_prior_tables(posterior, own),
     }
     if posterior.sized_by_default:
-        found.append(notice("default_population", population=posterior.course.setup.population))
+        found.append(notice("default_population", population=posterior.parameterisation.setup.population))
     found += [note for tie in posterior.measurements for note in tie.notes]
     least_squares = _least_squares_intervals(posterior, squares)
     return fit.stage_result(least_squares, tables, found, stored, {MODEL_FILE: posterior.model.text})
@@ -177,3 +180,25 @@ def _prior_tables(posterior: TablePosterior, draws: Mapping[str, np.ndarray]) ->
     described = [(unknown.description, unknown.lower, unknown.upper) for unknown in posterior.unknowns]
     tables["priors"][["prior", "min", "max"]] = pd.DataFrame(described).replace([np.inf, -np.inf], np.nan)
     return tables
+
+
+def _projection(
+    posterior: TablePosterior, observations: Observations, points: np.ndarray, rng: np.random.Generator
+) -> pd.DataFrame:
+    """What follows if nothing changes: half as many steps as the table has rows, each of its usual length."""
+    times = observations.times_in(posterior.model.days_per_unit)
+    step = float(np.median(np.diff(times)))
+    ahead = times[-1] + step * np.arange(1, 1 + np.clip(len(times) // 2, _FEWEST_STEPS_AHEAD, _MOST_STEPS_AHEAD))
+    first = observations.first_day
+    dates = first and [str(first + timedelta(round(time * posterior.model.days_per_unit))) for time in ahead]
+    points = points[rng.permutation(len(points))[:_PROJECTED_DRAWS]]
+    expected = posterior.at_other_times(ahead, step).expected(points)
+    tables = []
+    for tie, means, noise in zip(posterior.measurements, expected, posterior.noise_sizes(points), strict=True):
+        is_solved = (np.abs(means) < 1e15).all(axis=0)
+        if is_solved.mean() > 0.95:
+            means = means[:, is_solved]
+            drawn = likelihoods.replicate(tie.noise, means, noise[is_solved], rng)
+            found = {**bands(means.T), **bands(drawn.T, "predicted_")}
+            tables.append(pd.DataFrame({"column": tie.column, "time": ahead, "date": dates, **found}))
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["column", "time", "date"])

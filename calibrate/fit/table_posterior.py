@@ -12,11 +12,10 @@ from ...data.observations import Observations
 from ...models.compartment.language.expression import number
 from ...models.compartment.values import set_up
 from ..clock import Clock
+from ..priors import Unknown
 from ..settings import ModelSettings
-from .batch_solver import Course, Solver, Values, head
-from .derived import basic_numbers, outcomes
-from .free_value import Unknown
 from .measurement import REPORTING, Measurement, measure
+from .parameterisation import BatchSolver, Parameterisation, Values, basic_numbers, outcomes, parameter_behind
 from .posterior import Posterior
 from .settings import FitSettings, Free
 
@@ -40,19 +39,26 @@ class TablePosterior(Posterior):
         free = {name: value for name, value in settings.free.items() if name not in self._reporting_names}
         # Whoever sets the susceptible has said what the population is.
         counted = any(
-            head(name) in declared.susceptible or {*declared.members(name)} & {*declared.susceptible} for name in fixed
+            parameter_behind(name) in declared.susceptible or {*declared.members(name)} & {*declared.susceptible}
+            for name in fixed
         )
         population = None if counted else observations.population
-        self.course = Course(chosen.name, fixed, free, clock, population)
-        self.model = model = self.course.model
+        self.parameterisation = Parameterisation(chosen.name, fixed, free, clock, population)
+        self.model = model = self.parameterisation.model
         self.sized_by_default = not (counted or population or {*free} & {*model.susceptible})
         self.measurements = [
             measure(model, name, tie, observations, settings.noise) for name, tie in settings.observe.items()
         ]
         self._fixed: dict[str, float] = {}
         others = self._reporting(chosen.set, settings.free, REPORTING[:2])
-        self.size = len(self.course.unknowns) + len(others)  # of the coordinates that move the expected values
-        self.unknowns = [*self.course.unknowns, *others, *self._reporting(chosen.set, settings.free, REPORTING[2:])]
+        self.size = len(self.parameterisation.unknowns) + len(
+            others
+        )  # of the coordinates that move the expected values
+        self.unknowns = [
+            *self.parameterisation.unknowns,
+            *others,
+            *self._reporting(chosen.set, settings.free, REPORTING[2:]),
+        ]
         self.noises = self.unknowns[self.size :]
         self.observed = np.concatenate([own.values for own in self.measurements])
         self._check(observations)
@@ -95,7 +101,7 @@ class TablePosterior(Posterior):
                 f"{observations.name} has {len(self.observed)} values to fit, too few for {self.size} unknowns."
             )
         end = max(own.times[-1] for own in self.measurements)
-        for when, time in self.course.changes.items():
+        for when, time in self.parameterisation.changes.items():
             if time >= end and any(unknown.name.endswith(f"@{when}") for unknown in self.unknowns):
                 raise InputError(f"The change at {when} lies after the last value that is fitted. Move it, or set it.")
 
@@ -114,7 +120,7 @@ class TablePosterior(Posterior):
         compartments = self.model.compartments
         totals = list(dict.fromkeys(t for own in self.measurements for t in own.terms if t not in compartments))
         self._columns = {own: [*map([*compartments, *totals].index, own.terms)] for own in self.measurements}
-        self._solver = Solver(self.course, self._grid, totals)
+        self._solver = BatchSolver(self.parameterisation, self._grid, totals)
 
     def at_other_times(self, times: np.ndarray, step: float) -> Self:
         """For `expected` alone: the same columns at these times, with each count whole and over one step."""
@@ -128,13 +134,13 @@ class TablePosterior(Posterior):
 
     def fixed(self) -> dict[str, float]:
         """What is not estimated, and is not 0 at time 0."""
-        setup = self.course.setup
+        setup = self.parameterisation.setup
         free = {unknown.name for unknown in self.unknowns}
         names = (*self.model.compartments, *self.model.parameter_names)
         values = (*setup.start, *setup.parameters)
         found = dict(zip(names, map(float, values), strict=True)) | self._fixed
-        if self.course.population:
-            found = {"N": self.course.population} | found | {self.model.susceptible[0]: 0}
+        if self.parameterisation.population:
+            found = {"N": self.parameterisation.population} | found | {self.model.susceptible[0]: 0}
         return {name: value for name, value in found.items() if value and name not in free}
 
     def values(self, points: np.ndarray) -> dict[str, np.ndarray]:
@@ -147,8 +153,8 @@ class TablePosterior(Posterior):
         values = self.values(points)
         span = max(own.times[-1] for own in self.measurements)
         with np.errstate(all="ignore"):
-            found = basic_numbers(self.course, values, len(points))
-            found |= outcomes(self.course, values, len(points), span)
+            found = basic_numbers(self.parameterisation, values, len(points))
+            found |= outcomes(self.parameterisation, values, len(points), span)
         # A model may have a parameter of the same name, and a few draws may be too stiff to follow to their end.
         return values | {name: v for name, v in found.items() if name not in values and np.isfinite(v).mean() > 0.99}
 

@@ -22,9 +22,9 @@ from .simple_rules import Damped, Naive
 from .transmission.forecaster import Transmission
 
 DEFAULT = "default"
-# For a disease whose file names none.
-_WITHOUT_SEASONS = "0.4*transmission + 0.6*learned"
-_WITH_SEASONS = "learned"
+# By the kind of a disease: what `learned` is, and the default where its file names none.
+_LEARNERS = {"epidemic": DailyLearner, "season": SeasonalLearner, "outbreak": DailyLearner}
+_USUAL = {"epidemic": "0.4*transmission + 0.6*learned", "season": "learned", "outbreak": "renewal"}
 _WEIGHTED = re.compile(r"(?:(\d*\.?\d+)\s*\*\s*)?(.*)", re.S)
 
 
@@ -53,12 +53,11 @@ def _term(text: str, whole: str) -> tuple[float, str]:
 
 
 def _named(name: str, disease: Disease) -> Forecaster:
-    learner, usual = (SeasonalLearner, _WITH_SEASONS) if disease.seasonal else (DailyLearner, _WITHOUT_SEASONS)
-    usual = "renewal" if disease.is_outbreak else usual
     if name == DEFAULT:
         if re.search(rf"(^|[+*\s]){DEFAULT}($|[+\s])", disease.forecaster or ""):
             raise InputError(f"The disease '{disease.name}' must name a forecaster other than '{DEFAULT}'.")
-        return forecaster_of(disease.forecaster or usual, disease)
+        return forecaster_of(disease.forecaster or _USUAL[disease.kind], disease)
+    learner = _LEARNERS[disease.kind]
     built_in = {"transmission": Transmission, "learned": learner, "renewal": Renewal, "naive": Naive, "damped": Damped}
     if name in built_in:
         return built_in[name]()

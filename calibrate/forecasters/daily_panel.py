@@ -79,7 +79,7 @@ def _carried(values: np.ndarray, days: int | None) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class PlaceDays:
     """Pairs of a place and a day of a panel. Each method gives one value for each pair."""
 
     panel: DailyPanel

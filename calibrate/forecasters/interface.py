@@ -11,10 +11,12 @@ from typing import Protocol
 
 from ...data.futures import Futures
 from ...data.known import Known
+from ...data.notices import Notice, notice
 from ...data.results import StageResult
 from ..settings import ForecastSettings, ModelSettings, RecentSettings, Scenario
 
 _A_SUNDAY = date(2020, 1, 5)
+_MOST_NAMED_PLACES = 5
 
 
 class Trained(Protocol):
@@ -78,3 +80,12 @@ def description(forecaster: Forecaster) -> dict[str, object]:
     if members := getattr(forecaster, "members", None):
         described["members"] = [description(member) for member in members]
     return described
+
+
+def unreadable_notices(known: Known) -> tuple[Notice, ...]:
+    """Names the places that a learner had to leave out."""
+    labels = known.places.unreadable
+    if not labels:
+        return ()
+    names = [*labels[:_MOST_NAMED_PLACES], "..."] if len(labels) > _MOST_NAMED_PLACES else labels
+    return (notice("not_learned_from", count=len(labels), name=", ".join(names)),)

@@ -5,18 +5,17 @@ from datetime import timedelta
 
 import numpy as np
 import pandas as pd
+from scipy.signal import find_peaks
 
 from ...data.errors import InputError
 from ...data.notices import Notice, notice
 from ...data.results import InferenceData, StageResult
 from ...data.series import Series, day_of
-from .. import noise
+from .. import likelihoods
 from ..fit.driver import FitLabels, fit_posterior, inference_data, with_half_the_ensembles
 from ..randomness import stream
 from ..settings import DEFAULT_SEED, EarlyGrowthSettings, SamplerSettings
-from .growth_curves import GrowthCurve, parabola_quantities
-from .quadratics import fit_quadratic
-from .waves import wave_starts
+from .growth_curves import GrowthCurve, fit_quadratic, parabola_quantities
 
 STAGE = "early_growth"
 MODELS = ("quadratic", "log_quadratic", "exponential")
@@ -25,6 +24,10 @@ MIN_REPORTS = 6
 _FEWEST_CASES, _ENOUGH_CASES = 10, 50
 _ROUND = 16  # steps; these small posteriors are forgotten in about five
 _DRAWS, _THINNING = 1000, 5  # of each ensemble: those behind the estimates, of which one in so many is stored
+# A wave multiplies the weekly cases at least this many times, and reaches at least this many.
+_LEAST_RISE, _LEAST_WEEKLY_CASES = 2, 20
+# It has taken off once it is past the last day within this factor of its trough.
+_TAKE_OFF = 1.3
 
 
 def estimate_early_growth(
@@ -95,8 +98,10 @@ class _StoredDraws:
         means = curve.means(points)
         draws = curve.quantities(points)
         self._posterior |= {f"{label}_{name}": values.astype(np.float32) for name, values in draws.items()}
-        self._log_likelihood[label] = noise.log_likelihood(curve.counts, means, draws["noise"]).T.astype(np.float32)
-        self._predicted[label] = noise.draw_counts(means.T, draws["noise"], rng).astype(np.float32)
+        self._log_likelihood[label] = likelihoods.negative_binomial_terms(curve.counts, means, draws["noise"]).T.astype(
+            np.float32
+        )
+        self._predicted[label] = likelihoods.draw_counts(means.T, draws["noise"], rng).astype(np.float32)
         self._observed[label] = curve.counts
         self._axes[label] = [f"report_{first_day}"]
 
@@ -172,3 +177,30 @@ def _without_invalid(
         return dict(found), []
     kept = {name: values for name, values in found.items() if name in ("c0", "c1", "c2", "growth_rate", "noise")}
     return kept | {"invalid_R0": found["R0"]}, [notice(fault, **labels)]
+
+
+def wave_starts(daily: np.ndarray) -> list[int]:
+    """Positions in `daily` of the first day of each wave, which always has cases."""
+    # A fortnight evens out holidays; the offset keeps a handful of cases from counting as a wave.
+    weekly = 7 * pd.Series(daily).rolling(14, center=True, min_periods=1).mean().to_numpy()
+    level = np.log(weekly + 3)
+    # Low ends make a peak of a wave that is still rising, or that was under way when the series began.
+    peaks = (
+        find_peaks(np.pad(level, 1, constant_values=np.log(3)), height=np.log(_LEAST_WEEKLY_CASES), prominence=0.3)[0]
+        - 1
+    )
+    starts = []
+    previous = 0
+    rising = False
+    for peak in peaks:
+        trough = previous + int(np.argmin(level[previous : peak + 1]))
+        # A shoulder on the way up belongs to the wave that is under way.
+        rising = rising and level[previous] - level[trough] < 0.3
+        if not rising and level[peak] - level[trough] >= np.log(_LEAST_RISE):
+            low = trough + int(np.flatnonzero(level[trough:peak] <= level[trough] + np.log(_TAKE_OFF))[-1])
+            if not starts and daily[:low].sum() < _LEAST_WEEKLY_CASES:
+                low = max(low - 7, 0)
+            starts.append(low + int(np.argmax(daily[low:] > 0)))
+            rising = True
+        previous = peak
+    return starts

@@ -7,7 +7,7 @@ from ...data.errors import InputError
 from ...data.series import Series, day_of
 from ..settings import EarlyGrowthSettings
 from .early_growth import growth_windows
-from .quadratics import fit_quadratic
+from .growth_curves import fit_quadratic
 
 _PARABOLAS = {"quadratic": False, "log_quadratic": True}  # whether each is fitted to the logarithm
 

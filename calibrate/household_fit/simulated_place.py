@@ -1,4 +1,4 @@
-"""The household simulator set up as one place: its configuration for any free values, and what it would report."""
+"""The household simulator set up as one place: what it would report, and how that is compared with the reports."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,13 +15,16 @@ from ...models.household import HouseholdConfig, simulate, varied
 from ...models.household.config import SHARED_KEYS
 from ...models.household.variation import P1, category_key, with_changes
 from ..clock import Clock
-from ..fit.free_value import Unknown
 from ..fit.settings import Free
+from ..priors import Unknown
 
 Observable = Literal["deaths", "cases", "icu_beds"]
 # Values of the fit that are no part of a configuration.
 EFFECT, REPORTED_SHARE = "stringency_effect", "reporting_fraction"
 _WHOLE_NUMBERS = ("days_", "num_icus", "household_size")
+PERIOD_DAYS = 14  # a run and the reports are compared by the sums of so many
+# Added to a period's count before its logarithm is taken, so that a handful weighs little.
+_OFFSET = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,3 +143,28 @@ def reported_days(series: Series, observed: tuple[Observable, ...], first: date,
             raise InputError(f"{series.location.name} has no {target.label_in()} from {first} to {last}.")
         rows.append(values if target.is_level else values.mask(values.notna().cumsum() == 0, 0))
     return np.array(rows, dtype=float)
+
+
+def period_sums(daily: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """(..., target, period) from (..., target, day), over the `known` days of fortnights that end on the last day."""
+    padding = [(0, 0)] * (daily.ndim - 1) + [(-daily.shape[-1] % PERIOD_DAYS, 0)]
+    return np.pad(np.where(known, daily, 0), padding).reshape(*daily.shape[:-1], -1, PERIOD_DAYS).sum(axis=-1)
+
+
+def log_summaries(daily: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """(..., summary), for the periods that have a report."""
+    return to_logs(period_sums(daily, known))[..., period_sums(known, known) > 0]
+
+
+def to_logs(sums: np.ndarray) -> np.ndarray:
+    return np.log(sums + _OFFSET)
+
+
+def from_logs(logs: np.ndarray) -> np.ndarray:
+    return np.maximum(np.exp(logs) - _OFFSET, 0)
+
+
+def smoothed_curves(daily: np.ndarray, known: np.ndarray, is_level: list[bool]) -> np.ndarray:
+    """(target, day): the trailing 14-day mean of a count's running total, or of a level (Stipić et al. 2021)."""
+    rows = [row if level else row.cumsum() for row, level in zip(np.where(known, daily, 0), is_level, strict=True)]
+    return pd.DataFrame(np.transpose(rows)).rolling(PERIOD_DAYS, min_periods=1).mean().to_numpy().T

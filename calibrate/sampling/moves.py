@@ -23,7 +23,7 @@ class Walkers(Protocol):
     log_prob: np.ndarray
 
 
-class Target(NamedTuple):
+class MoveContext(NamedTuple):
     """What emcee gives a move as its model, with a generator of NumPy's newer kind."""
 
     log_prob_fn: Callable[[np.ndarray], np.ndarray]
@@ -31,15 +31,15 @@ class Target(NamedTuple):
 
 
 class Move(Protocol):
-    def propose(self, target: Target, state: Walkers) -> tuple[Walkers, np.ndarray]: ...
+    def propose(self, context: MoveContext, state: Walkers) -> tuple[Walkers, np.ndarray]: ...
 
 
 def metropolis(
-    target: Target, state: Walkers, walkers: np.ndarray, proposals: np.ndarray, log_ratio: np.ndarray | float
+    context: MoveContext, state: Walkers, walkers: np.ndarray, proposals: np.ndarray, log_ratio: np.ndarray | float
 ) -> np.ndarray:
     # Straight to the vectorised function: emcee's own wrapper loops over the results in Python.
-    log_prob = target.log_prob_fn(proposals)
-    accepted = np.log(target.random.random(len(walkers))) < log_prob - state.log_prob[walkers] + log_ratio
+    log_prob = context.log_prob_fn(proposals)
+    accepted = np.log(context.random.random(len(walkers))) < log_prob - state.log_prob[walkers] + log_ratio
     state.coords[walkers[accepted]] = proposals[accepted]
     state.log_prob[walkers[accepted]] = log_prob[accepted]
     return accepted
@@ -54,32 +54,32 @@ class Repeated(emcee.moves.Move):
         self.random = random
         self.limits = np.cumsum(weights)[:-1] / sum(weights)
 
-    def propose(self, target: Target, state: Walkers) -> tuple[Walkers, np.ndarray]:
-        target = Target(target.log_prob_fn, self.random)
+    def propose(self, context: MoveContext, state: Walkers) -> tuple[Walkers, np.ndarray]:
+        context = MoveContext(context.log_prob_fn, self.random)
         accepted = np.zeros(len(state.coords), dtype=bool)
         with np.errstate(all="ignore"):
             for chosen in np.searchsorted(self.limits, self.random.random(self.count)):
-                accepted |= self.moves[chosen].propose(target, state)[1]
+                accepted |= self.moves[chosen].propose(context, state)[1]
         return state, accepted
 
 
 class DifferentialEvolution(emcee.moves.Move):
     """Each half of the walkers steps along differences of the other half (ter Braak 2006)."""
 
-    def propose(self, target: Target, state: Walkers) -> tuple[Walkers, np.ndarray]:
+    def propose(self, context: MoveContext, state: Walkers) -> tuple[Walkers, np.ndarray]:
         count, size = state.coords.shape
-        halves = np.array_split(target.random.permutation(count), 2)
+        halves = np.array_split(context.random.permutation(count), 2)
         accepted = np.zeros(count, dtype=bool)
         for moving, others in (halves, halves[::-1]):
-            first = target.random.integers(len(others), size=len(moving))
-            second = (first + target.random.integers(1, len(others), size=len(moving))) % len(others)
+            first = context.random.integers(len(others), size=len(moving))
+            second = (first + context.random.integers(1, len(others), size=len(moving))) % len(others)
             # One step in ten is a whole difference, which can cross from one mode to another.
-            reach = 2.38 / np.sqrt(2 * size) * np.exp(0.5 * target.random.standard_normal(len(moving)) - 0.25)
-            reach[target.random.random(len(moving)) < 0.1] = 1
+            reach = 2.38 / np.sqrt(2 * size) * np.exp(0.5 * context.random.standard_normal(len(moving)) - 0.25)
+            reach[context.random.random(len(moving)) < 0.1] = 1
             proposals = state.coords[moving] + reach[:, None] * (
                 state.coords[others[first]] - state.coords[others[second]]
             )
-            accepted[moving] = metropolis(target, state, moving, proposals, 0)
+            accepted[moving] = metropolis(context, state, moving, proposals, 0)
         return state, accepted
 
 
@@ -101,16 +101,16 @@ class StudentWalk(emcee.moves.Move):
         spread = self._FREEDOM + (((points - self.centre) @ self.whiten.T) ** 2).sum(axis=1)
         return float(np.std(log_density + (self._FREEDOM + points.shape[1]) / 2 * np.log(spread)))
 
-    def propose(self, target: Target, state: Walkers) -> tuple[Walkers, np.ndarray]:
+    def propose(self, context: MoveContext, state: Walkers) -> tuple[Walkers, np.ndarray]:
         (count, size) = state.coords.shape
-        random = target.random
+        random = context.random
         white = (state.coords - self.centre) @ self.whiten.T
         spread = self._FREEDOM + (white**2).sum(axis=1)
         scale = np.sqrt(spread / random.chisquare(self._FREEDOM + size, count))
         step = np.minimum(1, 0.25 * 20 ** random.random(count))
         moved = np.sqrt(1 - step**2)[:, None] * white + (step * scale)[:, None] * random.standard_normal((count, size))
         log_ratio = (self._FREEDOM + size) / 2 * np.log((self._FREEDOM + (moved**2).sum(axis=1)) / spread)
-        return state, metropolis(target, state, np.arange(count), self.centre + moved @ self.root.T, log_ratio)
+        return state, metropolis(context, state, np.arange(count), self.centre + moved @ self.root.T, log_ratio)
 
 
 class Mixture:
@@ -148,15 +148,15 @@ class MixtureDraw(emcee.moves.Move):
     def __init__(self, components: Sequence[Normal]) -> None:
         self.mixture = Mixture(components)
 
-    def propose(self, target: Target, state: Walkers) -> tuple[Walkers, np.ndarray]:
+    def propose(self, context: MoveContext, state: Walkers) -> tuple[Walkers, np.ndarray]:
         count = len(state.coords)
-        random = target.random
+        random = context.random
         mixture = self.mixture
         component = random.integers(len(mixture.centres), size=count)
         scale = _MIXTURE_FREEDOM / random.chisquare(_MIXTURE_FREEDOM, count)
         proposals = mixture.centres[component] + mixture.offsets(component, random) * np.sqrt(scale)[:, None]
         densities = _log_sum(mixture.log_components(np.concatenate([state.coords, proposals])))
-        return state, metropolis(target, state, np.arange(count), proposals, densities[:count] - densities[count:])
+        return state, metropolis(context, state, np.arange(count), proposals, densities[:count] - densities[count:])
 
 
 class MixtureWalk(MixtureDraw):
@@ -166,16 +166,16 @@ class MixtureWalk(MixtureDraw):
         components = self.mixture.log_components(points)
         return components - _log_sum(components)
 
-    def propose(self, target: Target, state: Walkers) -> tuple[Walkers, np.ndarray]:
+    def propose(self, context: MoveContext, state: Walkers) -> tuple[Walkers, np.ndarray]:
         (count, size) = state.coords.shape
-        random = target.random
+        random = context.random
         shares = self._log_shares(state.coords)
         component = (np.exp(shares[:-1]).cumsum(axis=0) < random.random(count)).sum(axis=0)
         walkers = np.arange(count)
         reach = 2.38 / np.sqrt(size) * 10 ** random.uniform(-0.6, 0.3, count)
         proposals = state.coords + reach[:, None] * self.mixture.offsets(component, random)
         log_ratio = self._log_shares(proposals)[component, walkers] - shares[component, walkers]
-        return state, metropolis(target, state, walkers, proposals, log_ratio)
+        return state, metropolis(context, state, walkers, proposals, log_ratio)
 
 
 def clusters(points: np.ndarray, count: int) -> list[Normal]:

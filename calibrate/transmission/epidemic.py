@@ -10,9 +10,8 @@ from ...data.errors import InputError
 from ...data.series import Series, day_of
 from ...models.compartment.model import Model
 from ...models.compartment.solving.daily import DailyStepper, Days
-from ...models.compartment.theory.invasion import invasion
-from ...models.compartment.vaccination import with_vaccination
-from ...models.compartment.values import set_up
+from ...models.compartment.theory.equilibria import invasion
+from ...models.compartment.values import set_up, with_vaccination
 from ..clock import Clock
 from ..settings import ModelSettings
 

@@ -9,7 +9,7 @@ from ...data.errors import InputError
 from ...data.notices import Notice, notice
 from ...data.results import FITTED_MODEL, MODEL_FILE, FittedModel, StageResult, bands
 from ...data.series import Series
-from .. import noise
+from .. import likelihoods
 from ..fit.driver import FitLabels, PosteriorFit, fit_posterior, inference_data
 from ..priors import against_priors
 from ..randomness import stream
@@ -86,7 +86,7 @@ def fit_stage(
 
     parameters = model.parameters(fit.points)
     means, days = model.solve(parameters, susceptible=True)
-    predicted = noise.draw_counts(means.T, draws["noise"], rng)
+    predicted = likelihoods.draw_counts(means.T, draws["noise"], rng)
     weeks = pd.date_range(end=period.last, periods=len(means), freq="7D")
     dates = pd.date_range(period.first, period.last)
     effective = (model.daily_r0(parameters) * days.susceptible)[LEAD_DAYS:].T
@@ -107,7 +107,7 @@ def fit_stage(
     posterior = inference_data(
         sampler.ensembles,
         draws,
-        {"cases": noise.log_likelihood(period.weekly_cases, means, draws["noise"]).T},
+        {"cases": likelihoods.negative_binomial_terms(period.weekly_cases, means, draws["noise"]).T},
         {"cases": predicted},
         observed_data={"cases": period.weekly_cases},
         coords={"week": weeks, "knot": knots, "compartment": list(model.epidemic.model.compartments)},

@@ -15,10 +15,10 @@ from scipy.special import expit, logit
 
 from ...models.compartment.solving.daily import Days
 from ...models.kernel_cache import kernel
-from ..fit.free_value import Unknown
 from ..fit.posterior import Mode, Posterior
 from ..fit.settings import Free, NoiseKind
 from ..least_squares import FitFailed
+from ..priors import Unknown
 from ..settings import DriftSettings
 from .epidemic import Epidemic
 from .periods import LEAD_DAYS, FittedWeeks

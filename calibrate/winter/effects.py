@@ -36,7 +36,9 @@ class WinterEffects:
         self._weeks = weeks.clip(0, len(winter.week_ends) - 1)
         self._weights = np.ones(len(winter.groups)) if series.disease.leading.is_whole else winter.groups.shares
         kept = self._modelled(NO_CHANGE)
-        self._partners = _paired(self._leading(prediction) * self._is_modelled, np.tensordot(self._weights, kept, 1))
+        self._partners = _pair_draws(
+            self._leading(prediction) * self._is_modelled, np.tensordot(self._weights, kept, 1)
+        )
         self._kept = kept[:, self._partners]
 
     def _modelled(self, scenario: Scenario) -> np.ndarray:
@@ -50,16 +52,18 @@ class WinterEffects:
 
     def on_the_whole(self, scenario: Scenario) -> _Weekly:
         changed = self._modelled(scenario)[:, self._partners]
-        return _changed(self._prediction, *(np.tensordot(self._weights, own, 1) for own in (self._kept, changed)))
+        return _change_futures(
+            self._prediction, *(np.tensordot(self._weights, own, 1) for own in (self._kept, changed))
+        )
 
     def by_age(self, scenario: Scenario) -> tuple[_Weekly, dict[str, _Weekly]]:
         """The whole and its parts, which still make it up. A part of unknown age fares as all do together."""
         prediction = self._prediction
         changed = self._modelled(scenario)[:, self._partners]
         pairs = dict(zip(self._fitted.winter.groups.names, zip(self._kept, changed, strict=True), strict=True))
-        together = np.tensordot(self._weights, self._kept, 1), np.tensordot(self._weights, changed, 1)
-        parts = {name: _changed(part, *pairs.get(name, together)) for name, part in prediction.parts.items()}
-        whole = _changed(prediction, *together)
+        all_ages = np.tensordot(self._weights, self._kept, 1), np.tensordot(self._weights, changed, 1)
+        parts = {name: _change_futures(part, *pairs.get(name, all_ages)) for name, part in prediction.parts.items()}
+        whole = _change_futures(prediction, *all_ages)
         for name in next(iter(parts.values())):
             target = prediction.series.disease.target(name)
             for own in parts.values():
@@ -69,7 +73,7 @@ class WinterEffects:
         return whole, parts
 
 
-def _paired(futures: np.ndarray, modelled: np.ndarray) -> np.ndarray:
+def _pair_draws(futures: np.ndarray, modelled: np.ndarray) -> np.ndarray:
     """(future,): the model's draw of the same rank, by how late in the weeks ahead its reports lie."""
 
     def lateness(weekly: np.ndarray) -> np.ndarray:
@@ -79,7 +83,7 @@ def _paired(futures: np.ndarray, modelled: np.ndarray) -> np.ndarray:
     return np.argsort(lateness(modelled), kind="stable")[ranks * len(modelled) // len(futures)]
 
 
-def _changed(prediction: Prediction, kept: np.ndarray, changed: np.ndarray) -> _Weekly:
+def _change_futures(prediction: Prediction, kept: np.ndarray, changed: np.ndarray) -> _Weekly:
     """A prediction's targets, where the model goes from `kept` to `changed`. Both are (draw, week)."""
     futures = prediction.futures.kept
     leading = futures[prediction.series.disease.leading.name].astype(float)

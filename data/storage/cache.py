@@ -24,7 +24,7 @@ Value = TypeVar("Value")
 _KEPT_SECONDS = 30 * 86_400  # since an entry was last used
 _KEPT_BYTES = 2 * 10**9
 _LOCK_SECONDS = 3600
-_SECONDS_BETWEEN_WRITES = 5.0
+_SECONDS_BETWEEN_WRITES = 1.0
 
 
 def remembered(key: object, compute: Callable[[], Value]) -> Value:

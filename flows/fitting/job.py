@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...calibrate.fit.batch_solver import head
 from ...calibrate.fit.history import examine_history
+from ...calibrate.fit.parameterisation import parameter_behind
 from ...calibrate.fit.table_fit import fit_table
 from ...calibrate.fit.table_posterior import TablePosterior
 from ...calibrate.sampling.ensemble import Journal
@@ -110,7 +110,7 @@ def _each_model(study: Study) -> dict[str, Study]:
         raise InputError("The same model is named twice. Give each --model once.")
 
     def has(model: Model, name: str) -> bool:
-        return head(name) in (*model.families, *model.settings, *model.parameter_names, *model.compartments)
+        return parameter_behind(name) in (*model.families, *model.settings, *model.parameter_names, *model.compartments)
 
     def own(model: Model, given: Mapping[str, object]) -> Stored:
         return {n: v for n, v in given.items() if has(model, n) or not any(has(other, n) for other in models)}

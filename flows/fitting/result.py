@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...calibrate.fit.checks.comparison import compare
+from ...calibrate.fit.diagnostic_tables import compare_fits
 from ...data.notices import Notice
 from ...data.observations import Observations
 from ...data.results import InferenceData, StageResult
@@ -41,7 +41,7 @@ class Fit:
         self._made = now()
         # Read now, since a model's file may have changed or gone by the time that the fit is saved.
         self._time_units = {own.model.name: load_model(own.model.name).time_unit for own in studies.values()}
-        self._whole = compare(results) if len(results) > 1 else next(iter(results.values()))
+        self._whole = compare_fits(results) if len(results) > 1 else next(iter(results.values()))
         self._results = {name: results[name] for name in self.comparison["model"]}
 
     @property

@@ -14,10 +14,10 @@ from ...data.futures import KEEP
 from ...data.storage.run_folder import Run, check_target
 from ...data.toml_files import validated
 from ...models.household import HouseholdConfig, load_config, varied
-from ...models.household.forks import changed_from, with_offshoot
+from ...models.household.variation import changed_from, with_offshoot
 from .. import terminal
 from ..output import publish, without_reports
-from .comparison import FOLLOWED_DAYS, Fork, comparison_tables, runs_of
+from .changes import FOLLOWED_DAYS, Fork, comparison_tables, runs_of
 from .fit_study import KIND, HouseholdStudy
 
 _RUNS = 20
@@ -40,7 +40,7 @@ def forked_configs(
     forks = {}
     for name, own in levers.items():
         freed = [usual + at for at, share in enumerate(shares) if share <= own.superspreaders]
-        forks[name] = days[name], _pulled(baseline, days[name], own, freed)
+        forks[name] = days[name], _pull_levers(baseline, days[name], own, freed)
     return baseline, forks
 
 
@@ -59,7 +59,7 @@ def _levers_of(scenario: Scenario, fitted: HouseholdConfig, first_day: date) -> 
     return levers
 
 
-def _pulled(config: HouseholdConfig, day: int, levers: HouseholdLevers, freed: Sequence[int]) -> HouseholdConfig:
+def _pull_levers(config: HouseholdConfig, day: int, levers: HouseholdLevers, freed: Sequence[int]) -> HouseholdConfig:
     config = changed_from(config, day, "p1", lambda trips: np.minimum(trips * levers.mobility, 1))
     if levers.shielding:
         config = changed_from(config, day, f"p1[{_OLD}]", lambda trips: trips * (1 - levers.shielding))

@@ -1,9 +1,6 @@
 """A household fit from its study to its folder. Each round is stored, so that an interrupted fit goes on."""
 
-import hashlib
-import json
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
@@ -19,25 +16,23 @@ from ...data.errors import InputError
 from ...data.notices import Notice, notice
 from ...data.series import Series, day_of
 from ...data.storage.addresses import without_secrets
-from ...data.storage.code_version import code_digest
-from ...data.storage.home import write_whole
+from ...data.storage.cache import CacheEntry
 from ...data.storage.manifest import Manifest
 from ...data.storage.run_folder import Run, check_target
 from ...data.toml_files import merged
 from ...ingest.inputs import fetch_inputs
 from ...ingest.loading import read_series
 from ...models.household import HouseholdConfig, Households, load_config, varied
-from ...models.household.memory import runs_that_fit
+from ...models.household.simulator import runs_that_fit
 from .. import terminal
 from ..manifest import describe, of_notices, of_series
-from ..output import Content, publish, reserve
+from ..output import Content, publish
 from ..runtime import workers
 from ..runtime.stages import Stages
 from .fit_scenarios import forked_configs, scenario_tables
 from .fit_study import BASE_FILE, KIND, HouseholdStudy
 from .sweep_stages import alone_in
 
-_ROUNDS_FILE = "rounds.json"
 _R = "prob_transmission"
 _LEAD_DAYS = 21
 _FEWEST_DAYS = 42
@@ -51,11 +46,10 @@ def fit_households(study: HouseholdStudy, out: Path, threads: int | None = None,
         series = stages.run("series", "Reading the data", lambda: _series(study))
         fit = _set_up(study, series)
         about = _describe(study, series, fit)
-        reserve(out, about, [_ROUNDS_FILE])
         side_by_side = runs_that_fit(fit.place.config(fit.values(np.zeros(len(fit.unknowns)))))
         with workers.pool(min(threads or workers.cores(), side_by_side), scheduler) as mapped:
             run = partial(_run_trials, mapped)
-            rounds = stages.run("rounds", "Fitting", lambda: _rounds(fit, about, out / _ROUNDS_FILE, run))
+            rounds = stages.run("rounds", "Fitting", lambda: _run_rounds(study, fit, run))
             best = rounds[-1].mean(axis=0)
             result = stages.run(
                 "predictive", "Running the result", lambda: fit.result(rounds[study.sampler.rounds], best, run)
@@ -63,7 +57,6 @@ def fit_households(study: HouseholdStudy, out: Path, threads: int | None = None,
         fitted = fit.place.config(fit.values(best))
         tables = scenario_tables(fitted, study, fit.place.first_day, threads)
         files = [("config.json", fitted.to_json()), (BASE_FILE, fit.place.base.to_json())]
-        files.append((_ROUNDS_FILE, (out / _ROUNDS_FILE).read_bytes()))
         remarks = [notice for notice in series.notices if notice.key not in ("stale", "old_stringency")]
         manifest = (
             about | of_notices([*remarks, *result.notices, *_of_r(study, fitted)]) | {"seconds": dict(stages.seconds)}
@@ -152,28 +145,16 @@ def _run_trials(mapped: workers.Mapper[Sequence[Trial], list[np.ndarray]], trial
     return np.array([results[trial] for trial in trials])
 
 
-def _rounds(fit: HouseholdFit, about: Manifest, path: Path, run: Runner) -> list[np.ndarray]:
+def _run_rounds(study: HouseholdStudy, fit: HouseholdFit, run: Runner) -> list[np.ndarray]:
     """The members before the first round, and after each."""
-    settings = {
-        key: value
-        for key, value in about["household_fit"].items()
-        if key not in ("data", "config", "language", "scenarios")
-    }
-    parts = [
-        settings,
-        code_digest(),
-        fit.place.base.content(),
-        fit.place.population,
-        fit.place.stringency.tolist(),
-        fit.reported.tolist(),
-    ]
-    key = hashlib.sha256(json.dumps(parts).encode()).hexdigest()
-    rounds = [fit.first_members()]
-    with suppress(OSError, ValueError, KeyError):
-        rounds = [np.array(members) for members in json.loads(path.read_bytes())[key]]
+    stored = CacheEntry[list[np.ndarray]](
+        ("household fit", fit.place, fit.reported, study.free, fit.settings, fit.seed)
+    )
+    rounds = stored.read() or [fit.first_members()]
+    if len(rounds) > 1:
         terminal.say(f"Resuming: {len(rounds) - 1} of {fit.total_rounds} rounds are stored already.")
     for number in range(len(rounds) - 1, fit.total_rounds):
         rounds.append(fit.next_members(number, rounds[-1], run).round(6))
-        write_whole(path, json.dumps({key: [members.tolist() for members in rounds]}).encode())
+        stored.write(rounds)
         terminal.say(f"Round {number + 1} of {fit.total_rounds}")
     return rounds

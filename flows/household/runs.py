@@ -15,13 +15,12 @@ from ...data.results import bands
 from ...data.storage.manifest import Manifest
 from ...data.storage.run_folder import Run, check_target
 from ...models.household import HouseholdConfig, HouseholdRun, household_reproduction_number
-from ...models.household.features import baseline_rate, features, measure
-from ...models.household.memory import runs_that_fit
+from ...models.household.features import baseline_rate, features, measure_run
+from ...models.household.simulator import runs_that_fit
 from .. import terminal
 from ..manifest import describe
 from ..output import Content, publish
-from .changes import Changes
-from .comparison import Fork, comparison_tables, runs_of
+from .changes import Changes, Fork, comparison_tables, runs_of
 
 KIND = "household_run"
 _MOST_ROWS = 10_000_000
@@ -48,7 +47,7 @@ def run_households(
         unchanged = runs_of(changes.baseline, runs, seed, threads) if changes else []
     threshold = household_reproduction_number(config)
     found = pd.DataFrame(
-        {"run": number, **features(measure(run), rate), "stopping_condition": run.stopping_condition}
+        {"run": number, **features(measure_run(run), rate), "stopping_condition": run.stopping_condition}
         for number, run in enumerate(ordered)
     )
     tables = {

@@ -15,7 +15,7 @@ from ...data.storage.run_folder import MANIFEST, read_run
 from ...data.toml_files import read_toml, validated
 from ...models.errors import ModelError
 from ...models.household import HouseholdConfig, load_config, varied
-from ...models.household.memory import runs_that_fit
+from ...models.household.simulator import runs_that_fit
 from ...models.household.variation import P1, P2, category_key
 
 _MOST_CELLS = 100_000

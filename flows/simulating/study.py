@@ -12,7 +12,7 @@ from ...data.errors import InputError
 from ...data.storage.manifest import Stored
 from ...data.toml_files import merged, read_text, read_toml, validated
 from ...models.compartment import catalogue, simulate
-from ...models.compartment.values import Setup, set_up
+from ...models.compartment.values import ModelSetup, set_up
 from ...models.errors import suggest
 
 _DEEPEST_EXTENSION = 8
@@ -35,7 +35,7 @@ class Experiment(Settings):
 
     def setups(
         self, assignments: Stored, days: float | None, chosen: Sequence[str]
-    ) -> Iterator[tuple[str, Stored, Setup, float | None]]:
+    ) -> Iterator[tuple[str, Stored, ModelSetup, float | None]]:
         """Each chosen scenario's name, values, setup and days. A study without scenarios has one, named ''."""
         if days is not None and not 0 < days < math.inf:
             raise InputError("--days must be a number above 0.")

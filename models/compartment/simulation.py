@@ -16,7 +16,7 @@ from .model import Model
 from .solving.codegen import LANES, derivative_source
 from .solving.problem import SOLVED, TOO_MANY_STEPS, Problem, Solution
 from .solving.small_solve import solve_if_small
-from .values import Setup, Values, set_up
+from .values import ModelSetup, Values, set_up
 
 METHODS = ("adaptive", "improved_euler", "trapezoidal", "stiff")
 TOLERANCE = 1e-9
@@ -116,7 +116,7 @@ def _compiled(model: Model, tallies: tuple[tuple[str, ...], ...], lanes: int) ->
 class Batch:
     """A setup laid out as the solvers want it, to be solved for any number of changed values."""
 
-    def __init__(self, setup: Setup, times: np.ndarray, totals: Sequence[str], tolerance: float) -> None:
+    def __init__(self, setup: ModelSetup, times: np.ndarray, totals: Sequence[str], tolerance: float) -> None:
         self.setup = setup
         model = setup.model
         flat = {transition.name for transition in model.transitions}
@@ -169,12 +169,12 @@ class Batch:
         self,
         starts: np.ndarray,
         levels: np.ndarray,
-        together: bool,
+        shares_steps: bool,
         peaks: bool = False,
         method: str = "adaptive",
         step: float = 0,
     ) -> Solution:
-        """From `starts` (member, state) under `levels` (member, segment, parameter), sharing steps if `together`."""
+        """From `starts` (member, state) under `levels` (member, segment, parameter), which may share their steps."""
         count = len(starts)
         problem = self.problem
         if count * len(problem.times) * len(self.start) > MAX_OUTPUT_CELLS:
@@ -183,7 +183,7 @@ class Batch:
             peaks or len(problem.seasons) or len(problem.gates) or len(problem.delays)
         )
         # Members that share their steps fill the SIMD registers; one alone waits for each stage in turn.
-        lanes = LANES if plain and together else 1
+        lanes = LANES if plain and shares_steps else 1
         starts = _in_lanes(starts, lanes)
         levels = _in_lanes(levels, lanes)
         solution = Solution(

@@ -1,7 +1,7 @@
-"""Gives a model its parameters, settings and starting state from what a user has set."""
+"""Gives a model its parameters, settings and starting state from what a user has set, and adds a campaign to it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,18 +10,21 @@ import numpy as np
 
 from ..errors import ModelError, suggest
 from .language.declaration import check_range, declare
-from .language.expression import number
+from .language.expression import Call, Name, number
 from .language.library import load_model
 from .language.model_file import ModelFile
 from .language.scope import reference
-from .model import Model
-from .schedule import Schedule, from_table
+from .model import Model, Parameter, Transition
+from .schedule import Schedule, from_table, steps
 
 Values = Mapping[str, Any]
+RATE = "vaccination_rate"
+# No model file can declare a name that starts with an underscore.
+_VACCINATED, _CAMPAIGN = "_vaccinated", "_campaign_rate"
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class ModelSetup:
     """A model that is ready to solve."""
 
     model: Model
@@ -57,7 +60,7 @@ class Setup:
         return float(sum(self.start[self.model.compartments.index(name)] for name in self.model.living))
 
 
-def set_up(model: str | Path | Model, values: Values | None = None) -> Setup:
+def set_up(model: str | Path | Model, values: Values | None = None) -> ModelSetup:
     """Apply `values`: parameters or their schedules, settings, and starting values.
 
     Once one compartment is set, the others start at 0. A name with indices takes a list, a matrix or one value for all.
@@ -84,7 +87,7 @@ def set_up(model: str | Path | Model, values: Values | None = None) -> Setup:
         if parameter.name in model.timing_parameters and (len(schedule.times) > 1 or schedule.amplitude):
             raise ModelError(f"'{parameter.name}' is a delay or a starting time, and takes one number.")
         schedules.append(schedule)
-    setup = Setup(model, np.array(list(start.values())), tuple(schedules))
+    setup = ModelSetup(model, np.array(list(start.values())), tuple(schedules))
     if setup.population <= 0:
         raise ModelError(f"Nobody is in the model. Set a compartment, as in {model.susceptible[0]}=1000.")
     for delay in model.delays:
@@ -147,3 +150,25 @@ def _flatten(model: Model, values: Values) -> Values:
             raise ModelError(f"'{name}' takes {wanted}, but {' by '.join(map(str, given.shape))} were given.")
         flat |= dict(zip(members.values(), given.ravel(), strict=True))
     return flat
+
+
+def with_vaccination(setup: ModelSetup, rate: float) -> ModelSetup:
+    """Each day `rate` times the population leaves the susceptible for good, into a new last compartment.
+
+    The campaign takes the place of the model's own, if it has one.
+    """
+    model = setup.model
+    susceptible = Call("+", (1e-300, *map(Name, model.susceptible)))
+    per_head = Call("/", (Call("*", (Name(_CAMPAIGN), Name("N"))), susceptible))
+    doses = [
+        Transition(f"_dose_{name}", name, _VACCINATED, Call("*", (per_head, Name(name))), stops_when_empty=True)
+        for name in model.susceptible
+    ]
+    widened = replace(
+        model,
+        compartments=(*model.compartments, _VACCINATED),
+        parameters=(*model.parameters, Parameter(_CAMPAIGN, rate, "1/day", "", 0, 1)),
+        transitions=(*model.transitions, *doses),
+    )
+    own = [steps({0: 0}) if name == RATE else schedule for name, schedule in setup.values.items()]
+    return ModelSetup(widened, np.append(setup.start, 0), (*own[: len(model.parameters)], steps({0: rate})))

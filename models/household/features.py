@@ -33,7 +33,7 @@ def baseline_rate(config: HouseholdConfig, seed: np.random.SeedSequence) -> floa
     return float(np.mean(finals)) / resting.simulation.stopping_conditions.num_days
 
 
-def measure(run: HouseholdRun) -> dict[str, float]:
+def measure_run(run: HouseholdRun) -> dict[str, float]:
     """What one run shows by itself. `length` and `first_overflow_day` are -1 where there is none."""
     _, infectious, confirmed, icu, dead, immune, _, other_dead = states = run.daily.to_numpy().T[:8]
     cases, known, overflows = (np.flatnonzero(days) for days in (infectious, confirmed, run.daily["overflows"]))
@@ -50,11 +50,11 @@ def measure(run: HouseholdRun) -> dict[str, float]:
     }
 
 
-def features(measured: dict[str, float], rate: float) -> dict[str, float]:
-    """All eight in their published order, from a run's `measure` and its `baseline_rate`."""
-    found = dict(measured)
-    length = measured["length"]
-    excess = measured["other_deaths"] - rate * found.pop("days")
+def features(measures: dict[str, float], rate: float) -> dict[str, float]:
+    """All eight in their published order, from a run's `measure_run` and its `baseline_rate`."""
+    found = dict(measures)
+    length = measures["length"]
+    excess = measures["other_deaths"] - rate * found.pop("days")
     immune = found.pop("percent_immune")
     change = 0.0 if length <= _SHORTEST_DAYS else excess / length / (rate / _COUNTED_SHARE) if rate else math.nan
     return found | {"other_deaths_change": change, "percent_immune": immune}

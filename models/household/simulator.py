@@ -1,23 +1,30 @@
-"""Builds a population of households and runs the epidemic through it."""
+"""Builds a population of households, if it fits in memory, and runs the epidemic through it."""
 
 import pickle
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
 
+from ..errors import ModelError
 from . import kernel
 from .config import STATES, Homes, HouseholdConfig
-from .memory import runs_that_fit
 
 TRAVELLERS = ("num_people_on_trip", "num_able_people_with_cluster_corona", "num_people_on_trip_with_cluster_corona")
 COLUMNS = (*STATES, *TRAVELLERS, "overflows", "home_infections", "imports", "trip_infections")
 _TIMED_STATES = [kernel.INFECTIOUS, kernel.CONFIRMED, kernel.ICU, kernel.OTHER_ICU]
 _COLUMN_INDEX = pd.Index(COLUMNS)
 Seed = int | np.random.SeedSequence
+# All that a run reserves. Most of it is room for the worst day, and is never touched.
+BYTES_A_PERSON = 23
+_BYTES_A_DAY = 300
+_BYTES_A_WAITING_DAY = 3072
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,3 +154,30 @@ def _rules(config: HouseholdConfig, blocks: list[Homes], layout: np.ndarray) -> 
         stop_on_overflow=simulation.stopping_conditions.on_icu_overflow,
         stop_on_end=simulation.stopping_conditions.on_pandemic_end,
     )
+
+
+@cache
+def _memory() -> int:
+    """The machine's, or the lower limit of a container or of `ulimit`."""
+    limits = [psutil.virtual_memory().total]
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_bytes()))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+def runs_that_fit(config: HouseholdConfig) -> int:
+    """How many runs fit side by side. If not even one does, the configuration is refused."""
+    days = config.simulation.stopping_conditions.num_days
+    needed = BYTES_A_PERSON * config.population + _BYTES_A_DAY * days
+    needed += _BYTES_A_WAITING_DAY * min(config.longest_stay, days)
+    if needed > _memory():
+        raise ModelError(
+            f"'graph_generation' holds {config.population:,} people, who need {needed / 1e9:,.1f} GB of memory, but "
+            f"there are {_memory() / 1e9:,.1f} GB. Lower 'num_clusters', or run a smaller copy with --set scale=10."
+        )
+    return _memory() // needed

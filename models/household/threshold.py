@@ -1,10 +1,15 @@
-"""The exact R* of a whole configuration, and the collapse boundary that runs find just beyond R* = 1."""
+"""The exact R* of a whole configuration, the line on which it is 1, and the collapse boundary just beyond that."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
 
+from ..errors import ModelError
 from ..limits import MAX_HOUSEHOLD_SIZE
 from . import kernel
 from .config import HouseholdConfig
@@ -13,6 +18,9 @@ from .simulator import simulate
 from .variation import varied
 
 _MOST_INFECTIOUS_DAYS = 1000
+_LINE_POINTS = 21
+# By the names that `varied` takes.
+Values = dict[str, Any]
 
 
 def household_reproduction_number(config: HouseholdConfig) -> float:
@@ -68,3 +76,56 @@ def trace_boundary(
                 break
             falling.pop()
     return points
+
+
+def _search_directions(axes: list[str]) -> list[list[str]]:
+    """A line is sought along x and along y, and the search that finds more of it stands."""
+    return [axes, axes[::-1]][: len(axes)]
+
+
+def boundary_from_grid(axes: list[str], cells: pd.DataFrame) -> list[Values]:
+    """In each row, half way between the first two cells of which one mostly overflows and the other does not."""
+    lines = []
+    for along, *across in _search_directions(axes):
+        lines.append(points := [])
+        for row in [row for _, row in cells.groupby(across)] if across else [cells]:
+            for change in np.flatnonzero(np.diff(row["overflow_chance"] >= 0.5))[:1]:
+                points.append(row[axes].iloc[change].to_dict() | {along: row[along].iloc[change : change + 2].mean()})
+    return max(lines, key=len)
+
+
+def threshold_crossings(
+    config_at: Callable[[Values], HouseholdConfig], grid: Mapping[str, list[float]], axes: list[str]
+) -> list[Values]:
+    """Points at which R* rises or falls through 1. With superspreaders it can do both."""
+    corner = {name: grid[name][0] for name in axes}
+
+    def excess(values: Values) -> float:
+        return household_reproduction_number(config_at(corner | values)) - 1
+
+    def is_continuous(name: str) -> bool:
+        try:
+            excess({name: grid[name][0] + (grid[name][-1] - grid[name][0]) / np.pi})
+        except ModelError:
+            return False
+        return len(grid[name]) > 1
+
+    def crossings(name: str, row: Values) -> Iterator[Values]:
+        for (low, below), (high, above) in pairwise((level, excess(row | {name: level})) for level in levels[name]):
+            if below < 0 <= above or below >= 0 > above:
+                found: Any = low + (high - low) * below / (below - above)
+                if name in continuous:
+                    found = brentq(lambda level: excess(row | {name: level}), low, high)
+                yield row | {name: found, "rising": above > below}
+
+    lines = []
+    continuous = [name for name in axes if is_continuous(name)]
+    levels = dict(grid) | {
+        name: np.linspace(grid[name][0], grid[name][-1], _LINE_POINTS).tolist() for name in continuous
+    }
+    for along, *across in _search_directions(axes):
+        rows = [{name: level} for name in across for level in levels[name]] or [{}]
+        lines.append([point for row in rows for point in crossings(along, row)])
+        if 2 * len(lines[-1]) > len(rows):
+            break
+    return max(lines, key=len)

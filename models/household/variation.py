@@ -1,8 +1,13 @@
-"""Changes a configuration by name: any of its own keys, or a quantity of the published experiments."""
+"""Changes a configuration by name: any of its own keys, or a quantity of the published experiments.
+
+A change may begin on a day. With one seed, runs then share their history up to that day.
+"""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
+
+import numpy as np
 
 from ..errors import ModelError, suggest
 from .config import SHARED_KEYS, Category, HouseholdConfig, Simulation, StoppingConditions, program_key, validated
@@ -16,6 +21,7 @@ _GLOBAL = [key for key in Simulation.model_fields if key not in ("stopping_condi
 _EXPERIMENTS = ("population", "household_size", "care_home_share", "superspreader_share", "scale")
 _NAMES = [*_SHORT, *_EXPERIMENTS, *_GLOBAL, *StoppingConditions.model_fields, *Category.model_fields]
 Content = dict[str, Any]
+Change = Callable[[np.ndarray], np.ndarray | float]
 
 
 def category_key(name: str) -> str | None:
@@ -179,3 +185,40 @@ def _set_apart(
     for event in simulation["events"]:
         for key, each in event["update_params"].items():
             each += [] if key in SHARED_KEYS else [changed(key, each[source])]
+
+
+def changed_from(config: HouseholdConfig, day: int, name: str, change: Change) -> HouseholdConfig:
+    """From that day to the end, through every later event. `change` takes the values that would have held."""
+    days, tables = config.simulation.epochs()
+    if key := category_key(name):
+        standing = tables[:, :, list(Category.model_fields).index(key)]
+        chosen = categories_of(name, standing.shape[1])
+    elif name in SHARED_KEYS:
+        key, chosen = name, [0]
+        standing = config.simulation.shared_values()[:, [SHARED_KEYS.index(name)]]
+    else:
+        raise ModelError(f"'{name}' cannot change on a day. A category's keys can, and {', '.join(SHARED_KEYS)}.")
+    content = config.content()
+    for when in sorted({day, *days[days > day].tolist()}):
+        values = standing[days.searchsorted(when, "right") - 1].copy()
+        values[chosen] = change(values[chosen])
+        content["simulation"]["events"].append({"day": when, "update_params": {key: values.tolist()}})
+    return validated(content, f"With {name} changed from day {day}")
+
+
+def with_offshoot(config: HouseholdConfig, share: float) -> HouseholdConfig:
+    """This share of everyone leaves category 0 for a new last category, which lives among it and acts as it does."""
+    content = config.content()
+    of_the_first = sum(homes.people * homes.category_shares[0] for homes in config.homes) / config.population
+    if share > of_the_first:
+        raise ModelError(f"Category 0 holds {of_the_first:.1%} of the people, too few to take {share:.1%} from.")
+    for block in content["graph_generation"]:
+        first, *others = block["category_ratios"]
+        moved = first * share / of_the_first
+        block["category_ratios"] = [first - moved, *others, moved]
+    simulation = content["simulation"]
+    simulation["initial_params"].append(simulation["initial_params"][0])
+    for event in simulation["events"]:
+        for key, values in event["update_params"].items():
+            values += [] if key in SHARED_KEYS else values[:1]
+    return validated(content, "With its superspreaders")

@@ -11,7 +11,12 @@ from sircast.calibrate.forecasters.daily_panel import daily_panel
 from sircast.calibrate.forecasters.learned.constants import SeasonalConstants
 from sircast.calibrate.forecasters.learned.daily import DailyLearner
 from sircast.calibrate.forecasters.learned.seasonal_features import ScaledWeeks
-from sircast.calibrate.forecasters.transmission.stringency_effect import Evidence, effect_draws, own_evidence, regress
+from sircast.calibrate.forecasters.transmission.stringency_effect import (
+    EffectEstimate,
+    effect_draws,
+    own_evidence,
+    regress,
+)
 from sircast.data import InputError
 from sircast.ingest.cleaning.series import clean
 from support.forecasts import archive_of, forecast_from
@@ -33,12 +38,12 @@ def panel_of(places):
 def test_the_effect_of_stringency_is_recovered_although_governments_react(effect):
     found = regress(panel_of(reacting_world(effect, places=150))).evidence
     assert found.value == pytest.approx(effect, abs=0.15) and found.error < 0.08
-    lower, upper = np.quantile(effect_draws(found, Evidence(), 1000)[0], [0.025, 0.975])
+    lower, upper = np.quantile(effect_draws(found, EffectEstimate(), 1000)[0], [0.025, 0.975])
     assert (lower == 0 and upper < 0.15) if effect == 0 else lower > 0.5
 
 
 def test_without_evidence_the_prior_allows_for_no_effect():
-    assert (effect_draws(Evidence(), Evidence(), 1000)[1] == 0).mean() == pytest.approx(0.2, abs=0.01)
+    assert (effect_draws(EffectEstimate(), EffectEstimate(), 1000)[1] == 0).mean() == pytest.approx(0.2, abs=0.01)
 
 
 def test_a_places_own_evidence_tells_its_effect_from_that_of_the_others():

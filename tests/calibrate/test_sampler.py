@@ -3,7 +3,7 @@ import threading
 import numpy as np
 import pytest
 from scipy import stats
-from sircast.calibrate import noise
+from sircast.calibrate import likelihoods
 from sircast.calibrate.sampling.ensemble import Ensemble
 from sircast.calibrate.sampling.sampler import Execution, diagnose, sample, sample_straightened
 from sircast.calibrate.settings import SamplerSettings
@@ -68,12 +68,14 @@ def test_diagnostics_see_each_way_of_not_converging(fault):
 def test_the_compiled_likelihood_is_scipys_negative_binomial():
     counts, means, spread = np.array([0.0, 3, 5000]), np.array([[0.5, 2], [4, 1], [4000, np.nan]]), np.array([0.1, 0.8])
     expected = stats.nbinom.logpmf(counts[:, None], spread**-2, 1 / (1 + means * spread**2))
-    assert noise.log_likelihood(counts, means, spread) == pytest.approx(np.nan_to_num(expected, nan=-np.inf))
+    assert likelihoods.negative_binomial_terms(counts, means, spread) == pytest.approx(
+        np.nan_to_num(expected, nan=-np.inf)
+    )
 
 
 @pytest.mark.parametrize("mean", [0.3, 8, 28, 900])
 def test_drawn_counts_are_negative_binomial(mean):
-    counts = noise.draw_counts(np.full(40_000, mean), np.full(40_000, 0.25), np.random.default_rng(0))
+    counts = likelihoods.draw_counts(np.full(40_000, mean), np.full(40_000, 0.25), np.random.default_rng(0))
     levels = np.unique(counts)
     assert np.searchsorted(np.sort(counts), levels, "right") / 40_000 == pytest.approx(
         stats.nbinom.cdf(levels, 16, 16 / (16 + mean)), abs=0.01

@@ -15,9 +15,7 @@ from distributed import Client
 from sircast.data import InputError
 from sircast.flows import load_study
 from sircast.flows.household.sweep_file import load_sweep
-from sircast.flows.household.sweep_jobs import read_journal
-from sircast.flows.household.sweep_stages import simulate_plan
-from sircast.flows.household.sweep_tables import Plan
+from sircast.flows.household.sweep_stages import SweepPlan, simulate_plan, stored_results
 from sircast.flows.running.pipeline import RunJob, folders_for, run_places
 from sircast.flows.runtime import workers
 from sircast.flows.runtime.stages import Stages
@@ -62,15 +60,17 @@ def test_a_sweep_survives_a_killed_worker_and_gives_the_results_of_threads(clust
     command = [COMMAND, "household", "sweep", tmp_path / "sweep.toml", "--out", out, "--scheduler", address]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8") as sweep:
         try:
-            wait_until(lambda: len(read_journal(out)) > 20 or sweep.poll() is not None, 300)
+            wait_until(lambda: len(stored_results(out).read() or ()) > 20 or sweep.poll() is not None, 300)
             processes[0].kill()
-            stored = len(read_journal(out))
+            stored = len(stored_results(out).read() or ())
             printed, errors = sweep.communicate(timeout=300)
         finally:
             sweep.kill()
     assert sweep.returncode == 0 and "index.html" in printed and "Traceback" not in errors, errors
     assert 20 < stored < 200 and len(pd.read_csv(out / "features.csv")) == 242
-    assert read_journal(out) == simulate_plan(Plan(load_sweep(tmp_path / "sweep.toml", {})), tmp_path / "here", 2)
+    assert stored_results(out).read() == simulate_plan(
+        SweepPlan(load_sweep(tmp_path / "sweep.toml", {})), tmp_path / "here", 2
+    )
 
 
 @pytest.fixture

@@ -7,10 +7,9 @@ import shutil
 import pandas as pd
 import pytest
 from sircast.data import read_run
-from sircast.flows.household import sweep_jobs
+from sircast.flows.household import sweep_stages
 from sircast.flows.household.sweep_file import load_sweep
-from sircast.flows.household.sweep_stages import publish_plan, simulate_plan
-from sircast.flows.household.sweep_tables import Plan
+from sircast.flows.household.sweep_stages import SweepPlan, publish_plan, simulate_plan
 from sircast.models.household import Households
 from sircast.models.household.config import STATES
 from support.files import PUBLISHED, ROOT
@@ -69,9 +68,9 @@ def sweep_file(tmp_path):
     return write
 
 
-def test_a_sweep_resumes_and_is_the_same_on_one_thread_and_two(sweep_file, tmp_path, monkeypatch, cli):
-    plan, out = Plan(load_sweep(sweep_file(f"runs = 2\nboundary_step = 0.1\n{GRID}"), {})), tmp_path / "one"
-    real, ran = sweep_jobs.Job.run, []
+def test_a_sweep_resumes_and_is_the_same_on_one_thread_and_two(sweep_file, home, tmp_path, monkeypatch, cli):
+    plan, out = SweepPlan(load_sweep(sweep_file(f"runs = 2\nboundary_step = 0.1\n{GRID}"), {})), tmp_path / "one"
+    real, ran = sweep_stages.Job.run, []
 
     def counted(job):
         ran.append(job)
@@ -80,19 +79,16 @@ def test_a_sweep_resumes_and_is_the_same_on_one_thread_and_two(sweep_file, tmp_p
         return real(job)
 
     with monkeypatch.context() as patch:
-        patch.setattr(sweep_jobs.Job, "run", counted)
+        patch.setattr(sweep_stages.Job, "run", counted)
         with pytest.raises(KeyboardInterrupt):
             simulate_plan(plan, out, 1)
-        cli("report", out).refused("not finished")
-        cli("household", "run", SMALL, "--out", out).refused("holds a household sweep")
-        with (out / "journal.jsonl").open("ab") as journal:
-            journal.write(b'["0.1')
         results = simulate_plan(plan, out, 1)
     assert len(ran) == 12 + 1 + 1 + 1  # the runs, the boundary, the baseline, and the one that was cut short
-    assert results == sweep_jobs.read_journal(out) == simulate_plan(plan, tmp_path / "two", 2)
+    assert results == sweep_stages.stored_results(out).read() == simulate_plan(plan, tmp_path / "two", 2)
 
     run = publish_plan(plan, results, out, {})
     grid = run.table("grid").set_index(["p1", "p2"])
+    cli("household", "run", SMALL, "--out", out).refused("holds a household sweep")
     assert len(run.table("features")) == 12 and grid["overflow_chance"][0.1, 0] == 0 < grid["overflow_chance"][0.9, 1]
     assert grid["household_reproduction_number"][0.9, 1] == pytest.approx(0.9 * 3.3221, abs=1e-4)
     for p1, p2, _ in run.table("threshold").to_numpy():
@@ -101,11 +97,24 @@ def test_a_sweep_resumes_and_is_the_same_on_one_thread_and_two(sweep_file, tmp_p
     page = (out / "index.html").read_text(encoding="utf-8")
     pictures = [svg for svg in re.findall("<svg.*?</svg>", page, re.S) if "mark-rect" in svg]
     assert len(pictures) == 8 and all("#d55e00" in svg and "#56b4e9" in svg for svg in pictures)
-    assert {job.key for job in Plan(load_sweep(out / "manifest.json", {})).jobs} == results.keys()
+    assert {job.key for job in SweepPlan(load_sweep(out / "manifest.json", {})).jobs} == results.keys()
+
+
+def test_a_sweep_whose_stored_results_are_damaged_runs_again_and_a_wider_one_runs_only_the_rest(
+    sweep_file, home, tmp_path, capsys
+):
+    path, out = sweep_file("boundary_step = 0\n[grid]\np1 = [0.1, 0.9]"), tmp_path / "out"
+    results = simulate_plan(SweepPlan(load_sweep(path, {})), out, 1)
+    sweep_stages.stored_results(out).path.write_bytes(b"cut short")
+    assert (
+        simulate_plan(SweepPlan(load_sweep(path, {})), out, 1) == results and "Resuming" not in capsys.readouterr().err
+    )
+    wider = simulate_plan(SweepPlan(load_sweep(path, {"runs": 2})), out, 1)
+    assert results.items() < wider.items() and "Resuming: 2 of 4" in capsys.readouterr().err
 
 
 def test_a_sweep_over_other_values_reads_its_boundary_off_the_grid(sweep_file):
-    plan = Plan(load_sweep(sweep_file("[grid]\nhousehold_size = [1, 2, 8]\nsimulation.mu = [0, 50]"), {}))
+    plan = SweepPlan(load_sweep(sweep_file("[grid]\nhousehold_size = [1, 2, 8]\nsimulation.mu = [0, 50]"), {}))
     tables = plan.tables({job.key: job.run() for job in plan.jobs})
     assert tables["boundary"].to_numpy().tolist() == [[5, 0], [5, 50]]
     assert tables["threshold"]["household_size"].between(2, 4).all() and len(tables["threshold"]) == 21
@@ -114,7 +123,7 @@ def test_a_sweep_over_other_values_reads_its_boundary_off_the_grid(sweep_file):
 
 def test_superspreaders_cross_the_threshold_twice(sweep_file):
     text = "boundary_step = 0\n[set]\nsuperspreader_share = 0.002\n[grid]\np1 = [0, 1]\np2 = [0, 0.1]"
-    plan = Plan(load_sweep(sweep_file(text), {}))
+    plan = SweepPlan(load_sweep(sweep_file(text), {}))
     points = plan.tables({job.key: job.run() for job in plan.jobs})["threshold"].query("p2 == 0")
     assert (
         points["rising"].tolist() == [False, True] and points["p1"].iloc[0] < 0.05 < 0.4 < points["p1"].iloc[1] < 0.564
@@ -123,7 +132,7 @@ def test_superspreaders_cross_the_threshold_twice(sweep_file):
 
 def test_further_values_get_a_page_each(sweep_file, tmp_path):
     path = sweep_file(f"boundary_step = 0\n{GRID}household_size = [2, 3]\nmu = [1, 2]")
-    plan = Plan(load_sweep(path, {"set": {"mu": 7}}))
+    plan = SweepPlan(load_sweep(path, {"set": {"mu": 7}}))
     publish_plan(plan, simulate_plan(plan, tmp_path / "out"), tmp_path / "out", {})
     assert {job.config.simulation.mu for job in plan.jobs} == {7}
     assert "Household size = 3" in (tmp_path / "out" / "maps-2.html").read_text(encoding="utf-8")

@@ -11,8 +11,7 @@ from sircast.data import read_run
 from sircast.flows.household import fit_stages
 from sircast.flows.household.fit_study import load_household_study
 from sircast.models.household import load_config, simulate, varied
-from sircast.models.household.forks import changed_from
-from sircast.models.household.variation import with_changes
+from sircast.models.household.variation import changed_from, with_changes
 from support.files import ROOT
 from support.runs import text_of
 
@@ -62,7 +61,7 @@ def test_the_inversion_gives_the_exact_posterior_of_a_linear_simulator():
 
 @pytest.mark.slow
 def test_a_known_value_is_recovered_and_an_interrupted_fit_goes_on_to_the_same_result(
-    study, cli, tmp_path, monkeypatch
+    study, cli, home, tmp_path, monkeypatch
 ):
     path, real = study(STUDY.replace("[set]", "[set]\np1 = 0.6")), fitting.HouseholdFit.next_members
     assert cli("household", "fit", path, "--out", tmp_path / "whole").status == 0
@@ -78,6 +77,7 @@ def test_a_known_value_is_recovered_and_an_interrupted_fit_goes_on_to_the_same_r
             raise OSError("Stopped.")
         return real(fit, number, *others)
 
+    shutil.rmtree(home / "cache")
     with monkeypatch.context() as patch:
         patch.setattr(fitting.HouseholdFit, "next_members", stopping)
         assert cli("household", "fit", path, "--out", tmp_path / "parts").status == 1

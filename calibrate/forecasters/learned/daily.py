@@ -18,12 +18,11 @@ from ...forecasting.draws import paths_through
 from ...forecasting.weeks import reporting_calendar
 from ...randomness import stream
 from ...settings import Scenario
-from ..daily_panel import OFFSET, PANEL_DAYS, DailyPanel, Samples, daily_panel
-from ..interface import Setup, training_day
+from ..daily_panel import OFFSET, PANEL_DAYS, DailyPanel, PlaceDays, daily_panel
+from ..interface import Setup, training_day, unreadable_notices
 from .constants import DailyConstants
 from .daily_features import daily_features
 from .regression import Examples, QuantileModel, fit_quantile_model
-from .unreadable import unreadable_notices
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +53,12 @@ class DailyLearner:
 def _fit_targets(panel: DailyPanel, constants: DailyConstants) -> dict[str, TargetModel]:
     days = np.arange(PANEL_DAYS - 8, PANEL_DAYS - constants.example_days, -constants.stride_days)
     places, positions = np.nonzero(panel.is_report[:, days])
-    samples = Samples(panel, places, days[positions])
+    samples = PlaceDays(panel, places, days[positions])
     fitted = {target.name: _fit_target(samples, target, constants) for target in panel.disease.targets}
     return {name: model for name, model in fitted.items() if model}
 
 
-def _fit_target(samples: Samples, target: Target, constants: DailyConstants) -> TargetModel | None:
+def _fit_target(samples: PlaceDays, target: Target, constants: DailyConstants) -> TargetModel | None:
     """None if there are too few examples."""
     has_enough = samples.log_size(target, 0, 28, whole=False) > np.log(constants.fewest_a_week + OFFSET)
     usable = np.flatnonzero(np.isfinite(samples.growth(target)) & has_enough)
@@ -70,7 +69,7 @@ def _fit_target(samples: Samples, target: Target, constants: DailyConstants) -> 
     if places < constants.fewest_places or weeks < constants.fewest_weeks:
         return None
     usable = usable[:: len(usable) // constants.most_samples + 1]
-    examples = _examples(Samples(samples.panel, samples.places[usable], samples.days[usable]), target, constants)
+    examples = _examples(PlaceDays(samples.panel, samples.places[usable], samples.days[usable]), target, constants)
     if np.bincount(examples.horizons, minlength=FORECAST_WEEKS).min() < constants.fewest_weeks / 3:
         return None
     model = fit_quantile_model(examples, constants.levels if target.is_level else constants.counts)
@@ -78,7 +77,7 @@ def _fit_target(samples: Samples, target: Target, constants: DailyConstants) -> 
     return TargetModel(model, Training(places, weeks, samples.panel.through, reliability))
 
 
-def _examples(samples: Samples, target: Target, constants: DailyConstants) -> Examples:
+def _examples(samples: PlaceDays, target: Target, constants: DailyConstants) -> Examples:
     """One for each sample and horizon whose outcome is known."""
     now = samples.log_size(target)
     changes = [samples.log_size(target, back=-7 * week) - now for week in range(1, FORECAST_WEEKS + 1)]
@@ -112,7 +111,7 @@ class TrainedDailyLearner:
         """Of the targets that were learned, and that this place has reported in its last two weeks."""
         series = known.places[place]
         weeks = max(math.ceil((ends[-1] - series.last_day).days / 7) + 1, FORECAST_WEEKS)
-        days: dict[int, Samples] = {}  # by lead; targets that start from the same day share their features
+        days: dict[int, PlaceDays] = {}  # by lead; targets that start from the same day share their features
         kept = {}
         for name, fitted in self.models.items():
             target = series.disease.target(name)
@@ -149,7 +148,7 @@ class TrainedDailyLearner:
         longest_lag = self.constants.longest_lag_days + 7 * is_set_aside
         return lead if -longest_lag <= lead <= self.constants.longest_lead_days else None
 
-    def _quantiles(self, model: QuantileModel, today: Samples, target: Target, weeks: int) -> np.ndarray:
+    def _quantiles(self, model: QuantileModel, today: PlaceDays, target: Target, weeks: int) -> np.ndarray:
         """(week, level), on the log scale. After the fourth week the median stays, and the range widens by chance."""
         features = daily_features(today, target, self.constants).rows(np.zeros(FORECAST_WEEKS, dtype=int))
         changes = model.quantiles(features, np.arange(FORECAST_WEEKS))
@@ -158,14 +157,14 @@ class TrainedDailyLearner:
         return today.log_size(target) + np.vstack([changes, median + np.outer(widening, changes[-1] - median)])
 
 
-def _last_day(series: Series, lead_days: int) -> Samples:
+def _last_day(series: Series, lead_days: int) -> PlaceDays:
     """The levels of so many days later or earlier, beside the newest counts that there are."""
     panel = daily_panel([series], series.disease, series.last_day)
     if lead_days:
         later = daily_panel([series], series.disease, series.last_day + timedelta(lead_days))
         levels = {target.name: later.values[target.name] for target in series.disease.targets if target.is_level}
         panel = replace(panel, values=panel.values | levels)
-    return Samples(panel, np.zeros(1, dtype=int), np.array([PANEL_DAYS - 1]))
+    return PlaceDays(panel, np.zeros(1, dtype=int), np.array([PANEL_DAYS - 1]))
 
 
 def _levels(logs: np.ndarray, series: Series, lead_days: int, ends: Sequence[date]) -> np.ndarray:

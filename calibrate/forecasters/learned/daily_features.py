@@ -7,14 +7,14 @@ a like size, since they share one ridge penalty.
 import numpy as np
 
 from ....data.targets import Target
-from ..daily_panel import Samples
+from ..daily_panel import PlaceDays
 from .constants import DailyConstants
 from .regression import Features
 
 Columns = dict[str, np.ndarray]
 
 
-def daily_features(samples: Samples, target: Target, constants: DailyConstants) -> Features:
+def daily_features(samples: PlaceDays, target: Target, constants: DailyConstants) -> Features:
     leading = samples.panel.disease.leading
     trends = _trends(samples, target, "own")
     if target != leading:
@@ -45,13 +45,13 @@ def daily_features(samples: Samples, target: Target, constants: DailyConstants) 
     return Features.of(trends | smooth_trends | standing, for_trees, constants.left_out)
 
 
-def _roughness(samples: Samples, target: Target, constants: DailyConstants) -> np.ndarray:
+def _roughness(samples: PlaceDays, target: Target, constants: DailyConstants) -> np.ndarray:
     """The mean jump of the weekly growth over six weeks, with one usual jump added."""
     jumps = np.abs(np.diff([samples.growth(target, 7 * weeks) for weeks in range(7)], axis=0))
     return (np.nansum(jumps, axis=0) + constants.usual_roughness) / (np.isfinite(jumps).sum(axis=0) + 1)
 
 
-def _trends(samples: Samples, target: Target, whose: str) -> Columns:
+def _trends(samples: PlaceDays, target: Target, whose: str) -> Columns:
     trends = {f"growth_{weeks}_weeks_ago": samples.growth(target, 7 * weeks) for weeks in range(4)}
     trends["growth_month_before"] = (samples.log_size(target, 28) - samples.log_size(target, 56)).clip(-4, 4) / 4
     if target.is_level:
@@ -64,7 +64,7 @@ def _trends(samples: Samples, target: Target, whose: str) -> Columns:
     return {f"{whose}_{name}": trend for name, trend in trends.items()}
 
 
-def _against_the_leading(samples: Samples, target: Target) -> Columns:
+def _against_the_leading(samples: PlaceDays, target: Target) -> Columns:
     """What the leading target has in store for this one, and how their ratio has moved."""
     leading = samples.panel.disease.leading
     lag = round(target.delay.mean + (target.stay.mean / 2 if target.stay else 0))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ....data.errors import InputError
 from ....data.results import QUANTILES
-from ..robust import huber_fit
+from ...least_squares import huber_fit
 from .constants import Hyperparameters
 
 if TYPE_CHECKING:
@@ -67,14 +67,14 @@ class Examples:
         return Examples(features, self.horizons[kept], self.changes[kept], self.weights[kept], self.folds[kept])
 
 
-def joined(parts: Sequence[Examples]) -> Examples:
-    first = parts[0].features
+def join_examples(sets: Sequence[Examples]) -> Examples:
+    first = sets[0].features
     return Examples(
-        Features(first.names, first.linear_count, np.concatenate([part.features.values for part in parts])),
-        np.concatenate([part.horizons for part in parts]),
-        np.concatenate([part.changes for part in parts]),
-        np.concatenate([part.weights for part in parts]),
-        np.concatenate([part.folds for part in parts]),
+        Features(first.names, first.linear_count, np.concatenate([own.features.values for own in sets])),
+        np.concatenate([own.horizons for own in sets]),
+        np.concatenate([own.changes for own in sets]),
+        np.concatenate([own.weights for own in sets]),
+        np.concatenate([own.folds for own in sets]),
     )
 
 

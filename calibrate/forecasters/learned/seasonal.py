@@ -19,12 +19,11 @@ from ...forecasting.weeks import week_number
 from ...randomness import stream
 from ...seasons.calendar import NORTHERN
 from ...settings import Scenario
-from ..interface import training_day
+from ..interface import training_day, unreadable_notices
 from .constants import SeasonalConstants
-from .regression import Examples, QuantileModel, fit_quantile_model, joined
+from .regression import Examples, QuantileModel, fit_quantile_model, join_examples
 from .seasonal_features import ScaledWeeks, weeks_into_season
 from .simulated_winters import simulate_winters
-from .unreadable import unreadable_notices
 from .weekly_panel import PANEL_WEEKS, PlaceWeeks, WeeklyPanel, by_calendar, weekly_panel, weeks_of
 
 _FEWEST_AHEAD = 3  # other places that must have reported a week for it to count as seen
@@ -92,7 +91,7 @@ def _fit(
 
     def examples(horizons: tuple[int, ...], share: float) -> Examples:
         def examples_of(sources: list[ScaledWeeks]) -> Examples:
-            return joined([_examples(source, np.array(horizons), share, rng) for source in sources])
+            return join_examples([_examples(source, np.array(horizons), share, rng) for source in sources])
 
         # Winters are no prior for places that have none, unless their own reports are too short for some horizon.
         if not has_winters:
@@ -177,11 +176,11 @@ class TrainedSeasonalLearner:
         same = np.ones(len(horizons), dtype=int)
         features = scaled.features(row * same, newest * same, horizons, lead * same)
         is_near = horizons <= constants.near_weeks[-1]
-        parts = [
+        near_and_far = [
             model.quantiles(features.rows(is_own), np.arange(is_own.sum()))
             for model, is_own in ((self.near, is_near), (self.far, ~is_near))
         ]
-        changes = np.vstack(parts) * _horizon_scales(horizons, constants)[:, None]
+        changes = np.vstack(near_and_far) * _horizon_scales(horizons, constants)[:, None]
 
         weeks_a_place = self.training.weeks / max(self.training.places, 1)
         is_short = min(np.isfinite(scaled.values[row]).sum(), weeks_a_place) < constants.short_history_weeks

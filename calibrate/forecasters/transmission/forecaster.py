@@ -12,7 +12,7 @@ from ....data.known import Known
 from ....data.series import Series
 from ....data.storage.cache import remembered
 from ....data.targets import Target
-from ... import noise
+from ... import likelihoods
 from ...forecasting.scenario_effects import has_stringency, stringency_path, under_scenario
 from ...forecasting.weeks import reporting_calendar
 from ...randomness import stream
@@ -168,7 +168,7 @@ class TrainedTransmission:
         for name, own in means.items():
             rng = np.random.default_rng(stream(seed, _STREAM, target.name))
             if target.is_whole:
-                drawn = noise.draw_counts(own, spread, rng, target.is_level)
+                drawn = likelihoods.draw_counts(own, spread, rng, target.is_level)
             else:
                 drawn = own * rng.lognormal(0, spread, own.shape[::-1]).T
             reports[name] = np.maximum(already + drawn, 0)

@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 from scipy.special import ndtri
 
-from ..daily_panel import PANEL_DAYS, DailyPanel, Samples
-from ..robust import huber_fit
+from ...least_squares import huber_fit
+from ..daily_panel import PANEL_DAYS, DailyPanel, PlaceDays
 
 # The prior: no effect at all with this chance, and otherwise a half-normal fall in log transmission of this scale.
 CHANCE_OF_NONE, _PRIOR_SCALE = 0.2, 0.7
@@ -25,7 +25,7 @@ _GRID = np.linspace(0, 4, 401)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class EffectEstimate:
     """An estimate of the fall in log transmission when the index goes from 0 to 1, and the data behind it."""
 
     value: float = 0.0
@@ -44,13 +44,13 @@ class StringencyEvidence(BaseModel):
 
     model_config = ConfigDict(ser_json_inf_nan="strings")
 
-    effect_everywhere: Evidence = Evidence()
-    effect_here: Evidence = Evidence()
+    effect_everywhere: EffectEstimate = EffectEstimate()
+    effect_here: EffectEstimate = EffectEstimate()
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    evidence: Evidence
+    evidence: EffectEstimate
     # How the controls predict growth and the change of stringency, and the scatter of what is left of growth.
     of_growth: np.ndarray | None = None
     of_change: np.ndarray | None = None
@@ -62,13 +62,13 @@ class _Weeks:
     growth: np.ndarray  # as a change in log transmission
     change: np.ndarray
     controls: np.ndarray
-    samples: Samples
+    samples: PlaceDays
 
 
 def _weeks_of(panel: DailyPanel) -> _Weeks:
     leading = panel.disease.leading
     places, days = (grid.ravel() for grid in np.mgrid[: len(panel), PANEL_DAYS - 29 : 28 : -7])
-    samples = Samples(panel, places, days)
+    samples = PlaceDays(panel, places, days)
     changes = {weeks: samples.stringency(7 * weeks) - samples.stringency(7 * weeks + 7) for weeks in range(-1, 4)}
     change = changes.pop(0)
     level = samples.log_size(leading) - samples.log_size(leading, 0, 91, False)
@@ -81,13 +81,13 @@ def _weeks_of(panel: DailyPanel) -> _Weeks:
         & (samples.log_size(leading) > np.log(_FEWEST_CASES))
     )
     growth = weekly * panel.disease.generation_time.mean / 7
-    return _Weeks(growth[usable], change[usable], controls[usable], Samples(panel, places[usable], days[usable]))
+    return _Weeks(growth[usable], change[usable], controls[usable], PlaceDays(panel, places[usable], days[usable]))
 
 
 def regress(panel: DailyPanel) -> Regression:
     weeks = _weeks_of(panel)
     if len(weeks.growth) < _FEWEST_WEEKS or np.count_nonzero(weeks.change) < 3:
-        return Regression(Evidence())
+        return Regression(EffectEstimate())
     design = np.column_stack([weeks.change, weeks.controls])
     _, weights = huber_fit(design, weeks.growth, np.ones(len(weeks.growth)), _OUTLIER, ridge=1e-9)
 
@@ -108,26 +108,28 @@ def regress(panel: DailyPanel) -> Regression:
     index = weeks.samples.stringency()
     monthly = weeks.samples.stringency() - weeks.samples.stringency(28)
     ends = (*np.quantile(index, [0.01, 0.99]), *np.abs(np.nanquantile(monthly, [0.99, 0.01])))
-    evidence = Evidence(-slope, error, len(np.unique(weeks.samples.places)), len(growth), *map(float, ends))
+    evidence = EffectEstimate(-slope, error, len(np.unique(weeks.samples.places)), len(growth), *map(float, ends))
     return Regression(evidence, of_growth, of_change, scatter)
 
 
-def own_evidence(regression: Regression, panel: DailyPanel) -> Evidence:
+def own_evidence(regression: Regression, panel: DailyPanel) -> EffectEstimate:
     """What the panel's one place adds to the estimate from all. Nothing, if the regression was of this place alone."""
     if regression.of_growth is None or regression.of_change is None or regression.evidence.places < 3:
-        return Evidence()
+        return EffectEstimate()
     weeks = _weeks_of(panel)
     growth = (weeks.growth - weeks.controls @ regression.of_growth).clip(-2 * _OUTLIER, 2 * _OUTLIER)
     change = weeks.change - weeks.controls @ regression.of_change
     if (information := float(change @ change)) < 1e-6:
-        return Evidence()
-    return Evidence(float(-change @ growth / information), regression.scatter / np.sqrt(information), 1, len(change))
+        return EffectEstimate()
+    return EffectEstimate(
+        float(-change @ growth / information), regression.scatter / np.sqrt(information), 1, len(change)
+    )
 
 
-def effect_draws(everywhere: Evidence, here: Evidence, count: int) -> tuple[np.ndarray, np.ndarray]:
+def effect_draws(everywhere: EffectEstimate, here: EffectEstimate, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Evenly spaced quantiles of the posterior of the effect in all places, and in this one. 0 is no effect."""
 
-    def log_likelihood(evidence: Evidence, effects: np.ndarray) -> np.ndarray:
+    def log_likelihood(evidence: EffectEstimate, effects: np.ndarray) -> np.ndarray:
         return -0.5 * ((effects - evidence.value) / max(evidence.error, 0.02)) ** 2
 
     prior = np.exp(-0.5 * (_GRID / _PRIOR_SCALE) ** 2) * (_GRID > 0)

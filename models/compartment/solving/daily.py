@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import ModelError
 from ...kernel_cache import import_generated
-from ..values import Setup
+from ..values import ModelSetup
 from .codegen import stepper_source
 
 
@@ -20,7 +20,7 @@ class Days:
 class DailyStepper:
     """Classical Runge-Kutta at a fixed step, with one parameter that takes a new value on each day."""
 
-    def __init__(self, setup: Setup, observed: str, varying: str, by_member: bool = False) -> None:
+    def __init__(self, setup: ModelSetup, observed: str, varying: str, by_member: bool = False) -> None:
         """`by_member` tallies each member of the observed family apart, on an axis between day and batch."""
         model = setup.model
         if model.delays:

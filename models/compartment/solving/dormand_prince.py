@@ -9,16 +9,38 @@ from collections.abc import Callable
 import numpy as np
 
 from ...kernel_cache import inner_kernel, kernel
-from . import tableau
 from .problem import SOLVED, STEP_VANISHED, TOO_MANY_STEPS, Problem, Solution
 
 # Compiled code that writes the slopes at a time and a state into one row of an array.
 Derivative = Callable[..., None]
-_NODES = np.array(tableau.NODES, dtype=float)
-_WEIGHTS = np.array([[*row, *[0] * (6 - len(row))] for row in tableau.WEIGHTS], dtype=float)
+# SciPy has these coefficients too, but is slow to import.
+_TABLEAU_NODES = (0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
+# For each stage, the weights of the stages before it. The last row gives the step's result.
+_TABLEAU_WEIGHTS = (
+    (),
+    (1 / 5,),
+    (3 / 40, 9 / 40),
+    (44 / 45, -56 / 15, 32 / 9),
+    (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
+    (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
+    (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
+)
+_TABLEAU_ERROR = (-71 / 57600, 0, 71 / 16695, -71 / 1920, 17253 / 339200, -22 / 525, 1 / 40)
+# For each stage, its weights in the four powers of the interpolating polynomial.
+_TABLEAU_DENSE = (
+    (1, -8048581381 / 2820520608, 8663915743 / 2820520608, -12715105075 / 11282082432),
+    (0, 0, 0, 0),
+    (0, 131558114200 / 32700410799, -68118460800 / 10900136933, 87487479700 / 32700410799),
+    (0, -1754552775 / 470086768, 14199869525 / 1410260304, -10690763975 / 1880347072),
+    (0, 127303824393 / 49829197408, -318862633887 / 49829197408, 701980252875 / 199316789632),
+    (0, -282668133 / 205662961, 2019193451 / 616988883, -1453857185 / 822651844),
+    (0, 40617522 / 29380423, -110615467 / 29380423, 69997945 / 29380423),
+)
+_NODES = np.array(_TABLEAU_NODES, dtype=float)
+_WEIGHTS = np.array([[*row, *[0] * (6 - len(row))] for row in _TABLEAU_WEIGHTS], dtype=float)
 # As tuples, the coefficients become constants in the machine code.
-_ERROR = tuple(map(float, tableau.ERROR))
-_DENSE = tuple(tuple(map(float, column)) for column in np.transpose(tableau.DENSE))
+_ERROR = tuple(map(float, _TABLEAU_ERROR))
+_DENSE = tuple(tuple(map(float, column)) for column in np.transpose(_TABLEAU_DENSE))
 
 
 @inner_kernel

@@ -1,23 +1,25 @@
 """Gathers what can be said of a model into one table of quantities, and sweeps a parameter."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.signal import find_peaks
 
 from ..language.library import catalogue, load_model
 from ..model import Model
 from ..simulation import Trajectory, simulate
-from ..values import Setup, Values, set_up
+from ..values import ModelSetup, Values, set_up
 from . import closed_forms
-from .cycles import attractor
-from .equilibria import Equilibrium, Shares
-from .invasion import invasion
+from .equilibria import Equilibrium, ShareDynamics, invasion
 
 Quantities = dict[str, float | str]
 _FIRST_HORIZON_DAYS = 2_000
 _LAST_HORIZON_DAYS = 600_000
+_SETTLING, _WATCHED, _SAMPLES = 300, 60, 200  # in natural periods, and samples in each
+_LONGEST_PATTERN = 16
 
 
 def analyse(model: str | Path | Model, values: Values | None = None, *, days: float | None = None) -> Quantities:
@@ -37,7 +39,7 @@ def analyse(model: str | Path | Model, values: Values | None = None, *, days: fl
     }
     if last.r0 != first.r0:
         found["R0_after_last_change"] = last.r0
-    endemic = Shares(setup, setup.last_change).endemic()
+    endemic = ShareDynamics(setup, setup.last_change).endemic()
     found |= _course(setup, days, lasting=bool(endemic))
     found |= {f"disease_free_{name}": share * setup.population for name, share in last.disease_free.items()}
     found["disease_free_stability"] = "stable" if last.r0 < 1 else "unstable" if last.r0 > 1 else "neutral"
@@ -60,7 +62,7 @@ def _describe(label: str, equilibrium: Equilibrium, population: float) -> Quanti
     return found
 
 
-def _course(setup: Setup, days: float | None, lasting: bool) -> Quantities:
+def _course(setup: ModelSetup, days: float | None, lasting: bool) -> Quantities:
     model = setup.model
     infections = [transition.name for transition in setup.model.infections]
     horizon = days or setup.last_change * model.days_per_unit + _FIRST_HORIZON_DAYS
@@ -88,7 +90,7 @@ def _course(setup: Setup, days: float | None, lasting: bool) -> Quantities:
     return found | {f"{name}_stop_time": time for name, time in run.stops.items()}
 
 
-def _peak(setup: Setup, run: Trajectory, infected: np.ndarray) -> tuple[float, float]:
+def _peak(setup: ModelSetup, run: Trajectory, infected: np.ndarray) -> tuple[float, float]:
     """The maximum of all infected compartments together, on finer and finer grids around the highest row."""
     times = run.table["time"].to_numpy()
     for _ in range(2):
@@ -100,7 +102,7 @@ def _peak(setup: Setup, run: Trajectory, infected: np.ndarray) -> tuple[float, f
     return float(times[infected.argmax()]), float(infected.max())
 
 
-def _closed_forms(setup: Setup, found: Quantities) -> Quantities:
+def _closed_forms(setup: ModelSetup, found: Quantities) -> Quantities:
     """What holds only for certain catalogue models, at constant parameters and without births or deaths."""
     model = setup.model
     r0 = float(found["R0"])
@@ -153,7 +155,7 @@ def sweep(model: str | Path | Model, values: Values | None, name: str, levels: I
     for level in levels:
         setup = set_up(model, at_level(values or {}, name, level))
         r0 = invasion(setup, setup.last_change).r0
-        endemic = Shares(setup, setup.last_change).endemic()
+        endemic = ShareDynamics(setup, setup.last_change).endemic()
         points = [("disease_free", r0 < 1, 0.0)]
         for equilibrium in endemic:
             share = sum(equilibrium.shares[member] for member in setup.model.infected)
@@ -163,3 +165,49 @@ def sweep(model: str | Path | Model, values: Values | None, name: str, levels: I
             points += [("cycle", True, turn) for turn in sorted({float(f"{turn:.3g}") for turn in settled.extremes})]
         rows += [(level, r0, branch, "stable" if stable else "unstable", size) for branch, stable, size in points]
     return pd.DataFrame(rows, columns=[name, "R0", "branch", "stability", "infected"])
+
+
+@dataclass(frozen=True)
+class Attractor:
+    period: float | None  # None where there is no cycle
+    irregular: bool
+    # The infected at the turning points of the settled motion; a single value at rest.
+    extremes: tuple[float, ...]
+
+
+def attractor(setup: ModelSetup, endemic: list[Equilibrium]) -> Attractor:
+    """Where the model's own starting state leads, after its last step change."""
+    model = setup.model
+    forcing = max((schedule.period for schedule in setup.schedules if schedule.amplitude), default=None)
+    spirals = [2 * np.pi / abs(e.leading_eigenvalue.imag) for e in endemic if e.leading_eigenvalue.imag]
+    natural = forcing or max(spirals, default=None)
+    if natural is None:
+        resting = next((sum(e.shares[name] for name in model.infected) for e in endemic if e.stable), 0.0)
+        return Attractor(None, False, (resting * setup.population,))
+    times = setup.last_change + natural * (_SETTLING + np.arange(_WATCHED * _SAMPLES + 1) / _SAMPLES)
+    table = simulate(model, setup.values, times=times).table
+    share = (table[list(model.infected)].sum(axis=1) / table[list(model.living)].sum(axis=1)).to_numpy()
+    level = np.log(np.maximum(share, 1e-300))
+    early, late = (np.ptp(half) for half in np.array_split(level, 2))
+    peaks = find_peaks(level, prominence=1e-6)[0]
+    troughs = find_peaks(-level, prominence=1e-6)[0]
+    if share.max() < 1e-20 or late < 1e-4 or len(peaks) < 3 or (not forcing and late < 0.9 * early):
+        return Attractor(None, False, (float(share[-1] * setup.population),))
+    extremes = tuple(float(value) * setup.population for value in share[np.concatenate([peaks, troughs])])
+    if forcing:
+        repeat = _repeat(level[::_SAMPLES], 1e-3)
+        return Attractor(repeat and repeat * forcing, repeat is None, extremes)
+    # The top of a parabola through three samples places each peak between them.
+    before = level[peaks - 1]
+    top = level[peaks]
+    after = level[peaks + 1]
+    shift = (before - after) / (2 * (before - 2 * top + after))
+    repeat = _repeat(top - (before - after) * shift / 4, 0.01 * late)
+    when = times[peaks] + shift * natural / _SAMPLES
+    return Attractor(repeat and float(np.mean(when[repeat:] - when[:-repeat])), repeat is None, extremes)
+
+
+def _repeat(values: np.ndarray, tolerance: float) -> int | None:
+    """The least number of places after which the values come round again."""
+    lags = range(1, min(_LONGEST_PATTERN, len(values) // 2) + 1)
+    return next((lag for lag in lags if np.abs(values[lag:] - values[:-lag]).max() < tolerance), None)

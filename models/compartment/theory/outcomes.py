@@ -10,7 +10,7 @@ from ..model import Model
 from ..values import Values, set_up
 from .analysis import analyse, at_level
 from .closed_forms import r0_from_final_size
-from .invasion import invasion
+from .equilibria import invasion
 
 _RATE = "transmission_rate"
 

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from sircast.calibrate.fit import likelihoods
-from sircast.calibrate.fit.free_value import Unknown
+from sircast.calibrate import likelihoods
 from sircast.calibrate.fit.settings import FitSettings, Free
 from sircast.calibrate.fit.table_posterior import TablePosterior
+from sircast.calibrate.priors import Unknown
 from sircast.calibrate.settings import ModelSettings
 from sircast.flows import fit
 from sircast.ingest.observed import load_observations
 from sircast.ingest.options import DataOptions
 from sircast.models.compartment import catalogue, final_susceptible, peak_infectious, simulate
-from sircast.models.compartment.theory.invasion import invasion, reproduction_numbers
+from sircast.models.compartment.theory.equilibria import invasion, reproduction_numbers
 from sircast.models.compartment.values import set_up
 from support.files import ROOT, real
 from support.outbreaks import RATES, START, estimates, holds, noisy, outbreak, sir

@@ -11,7 +11,7 @@ from sircast.models import ModelError, SolverError
 from sircast.models.compartment import analyse, catalogue, load_model, seasonal, simulate, simulate_batch, steps
 from sircast.models.compartment.solving.daily import DailyStepper
 from sircast.models.compartment.solving.derivatives import stoichiometry, transition_flows
-from sircast.models.compartment.theory.invasion import invasion
+from sircast.models.compartment.theory.equilibria import invasion
 from sircast.models.compartment.values import set_up
 
 FACTORS = st.lists(st.floats(0.4, 2.5), min_size=12, max_size=12)

@@ -13,7 +13,7 @@ from sircast.models.household import (
     simulate,
     varied,
 )
-from sircast.models.household.features import baseline_rate, features, measure
+from sircast.models.household.features import baseline_rate, features, measure_run
 from sircast.models.household.simulator import COLUMNS, trace
 from sircast.models.household.threshold import trace_boundary
 from support.files import ROOT
@@ -109,7 +109,7 @@ def test_the_features_follow_their_definitions():
     daily.loc[15:30, "infectious"], daily.loc[20:214, "confirmed"], daily.loc[25, "icu"] = 5, 7, 2
     daily.loc[[40, 42], "overflows"] = 3
     daily.loc[1199, ["susceptible", "immune", "dead", "nocorona_dead"]] = 300, 100, 9, 2500
-    assert features(measure(HouseholdRun(daily, "num_days")), 2400 / 1200) == pytest.approx(
+    assert features(measure_run(HouseholdRun(daily, "num_days")), 2400 / 1200) == pytest.approx(
         {
             "peak_active": 14,
             "deaths": 9,
@@ -121,7 +121,7 @@ def test_the_features_follow_their_definitions():
             "percent_immune": 25,
         }
     )
-    quiet = features(measure(simulate(varied(PURE, {"scale": 100}))), 1.0)
+    quiet = features(measure_run(simulate(varied(PURE, {"scale": 100}))), 1.0)
     assert (quiet["length"], quiet["first_overflow_day"], quiet["other_deaths_change"]) == (-1, -1, 0)
 
 

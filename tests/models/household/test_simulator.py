@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given as for_all
 from hypothesis import strategies as st
 from sircast.models import ModelError
-from sircast.models.household import load_config, memory, simulate, varied
+from sircast.models.household import load_config, simulate, simulator, varied
 from sircast.models.household.config import STATES, Category
 from support.household_loop import plain_run
 from support.household_reference import content, distances, distances_from_original, statistics
@@ -105,6 +105,6 @@ def test_beds_go_in_visiting_order():
 
 
 def test_a_population_too_large_for_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(memory, "_memory", lambda: 10**9)
+    monkeypatch.setattr(simulator, "_memory", lambda: 10**9)
     with pytest.raises(ModelError, match=r"2,000,000,000 people, who need 46\.0 GB"):
         simulate(varied(load_config(content("small")), {"population": 2e9}))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..posterior import FAINT, Mode, maximise_posterior
-from ..table_posterior import TablePosterior
+from .posterior import FAINT, Mode, maximise_posterior
+from .table_posterior import TablePosterior
 
 # Refits from a point with the quantity held at a level. Gives the new point, and -2 times its log likelihood.
 Refit = Callable[[np.ndarray, float], tuple[np.ndarray, float]]
@@ -24,7 +24,7 @@ class Profile:
     deviance: np.ndarray  # -2 times the log likelihood
 
 
-def walk(
+def trace_profile(
     refit: Refit, start: np.ndarray, level: float, step: float, ends: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Levels and their deviances on both sides of `level`, until the fit is clearly worse or an end is reached."""
@@ -59,7 +59,7 @@ def walk(
     return levels, np.array([found[level] for level in levels])
 
 
-def profile(posterior: TablePosterior, mode: Mode, at: int) -> Profile:
+def profile_unknown(posterior: TablePosterior, mode: Mode, at: int) -> Profile:
     unknown = posterior.unknowns[at]
     level = float(mode.point[at])
 
@@ -71,5 +71,5 @@ def profile(posterior: TablePosterior, mode: Mode, at: int) -> Profile:
     bounds = unknown.lower, unknown.upper
     down, up = (_REACH_BOUND if np.isfinite(bound) else _REACH_OPEN for bound in bounds)
     step = 0.6 * float(np.sqrt(mode.covariance[at, at]))
-    levels, deviance = walk(refit, mode.point, level, step, (level - down, level + up))
+    levels, deviance = trace_profile(refit, mode.point, level, step, (level - down, level + up))
     return Profile(unknown.name, bounds, unknown.value(levels), deviance)

@@ -1,4 +1,4 @@
-"""Solves a model for a batch of values of whatever is being estimated in it."""
+"""A model with its unknowns: its solutions for a batch of their values, and the R0, peak and final size that follow."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,11 +10,12 @@ from ...data.errors import InputError
 from ...models.compartment.schedule import Schedule, from_table
 from ...models.compartment.simulation import Batch
 from ...models.compartment.solving.problem import SOLVED
-from ...models.compartment.values import Setup, set_up
+from ...models.compartment.theory.equilibria import ShareDynamics, invasion, reproduction_numbers
+from ...models.compartment.values import ModelSetup, set_up
 from ...models.compartment.values import Values as Given
 from ...models.errors import suggest
 from ..clock import Clock
-from .free_value import Unknown
+from ..priors import Unknown
 from .settings import Free
 
 # Each name with its value in every member of a batch.
@@ -23,9 +24,12 @@ TOLERANCE = 1e-7
 # The solver's steps for members that share them, and for one alone. Values that need more count as impossible.
 _SHARED_STEPS, _MOST_STEPS = 1000, 6000
 _SHAPE_KEYS = ("seasonal_amplitude", "stringency_effect")
+_CHUNK = 256
+_LAST_DAY = 10_000
+_OVER = 1e-3  # of its peak
 
 
-def head(name: str) -> str:
+def parameter_behind(name: str) -> str:
     """The parameter behind `NAME@WHEN` or `NAME.KEY`."""
     return name.partition("@")[0].partition(".")[0].strip()
 
@@ -56,7 +60,7 @@ class _Parameter:
         return replace(shape, times=tuple(breaks), values=tuple(own.level(breaks) * shape.level(breaks)))
 
 
-class Course:
+class Parameterisation:
     """A model with its fixed values, and the unknowns among its parameters and starting values.
 
     With a `population`, the first susceptible compartment takes up whoever is in no other.
@@ -92,17 +96,17 @@ class Course:
 
     def _members(self, name: str) -> tuple[str, ...]:
         model = self.model
-        known = (*model.parameter_names, *(model.compartments if head(name) == name else ()))
-        if not set(members := model.members(head(name))) <= set(known):
-            advice = suggest(head(name), [*known, "reporting_fraction", "reporting_delay"])
-            kinds = "parameter or compartment" if head(name) == name else "parameter"
-            raise InputError(f"Model '{model.name}' has no {kinds} '{head(name)}'. {advice}")
+        known = (*model.parameter_names, *(model.compartments if parameter_behind(name) == name else ()))
+        if not set(members := model.members(parameter_behind(name))) <= set(known):
+            advice = suggest(parameter_behind(name), [*known, "reporting_fraction", "reporting_delay"])
+            kinds = "parameter or compartment" if parameter_behind(name) == name else "parameter"
+            raise InputError(f"Model '{model.name}' has no {kinds} '{parameter_behind(name)}'. {advice}")
         return members
 
     def _change(self, name: str) -> float:
         when = name.partition("@")[2].strip()
-        if head(name) in self.model.timing_parameters:
-            raise InputError(f"'{head(name)}' is a delay or a starting time, and cannot change.")
+        if parameter_behind(name) in self.model.timing_parameters:
+            raise InputError(f"'{parameter_behind(name)}' is a delay or a starting time, and cannot change.")
         if (time := self._clock.time(when)) <= 0:
             raise InputError(f"'{name}' must change after the first row, which is time 0.")
         self.changes[when] = time
@@ -120,7 +124,7 @@ class Course:
 
     def _free(self, name: str, member: str, free: Free) -> Unknown:
         model = self.model
-        label = member + name.removeprefix(head(name)).replace(" ", "")
+        label = member + name.removeprefix(parameter_behind(name)).replace(" ", "")
         if member in model.compartments:
             if self.population and member == model.susceptible[0]:
                 raise InputError(f"'{member}' is the rest of the given population. To estimate it, give no population.")
@@ -154,14 +158,14 @@ class Course:
             starts[:, model.compartments.index(model.susceptible[0])] += self.population - starts[:, living].sum(axis=1)
         return starts
 
-    def setup_at(self, values: Given) -> Setup:
+    def setup_at(self, values: Given) -> ModelSetup:
         """For one number of each unknown."""
         schedules = list(self._base.schedules)
         for at, parameter in self._parameters.items():
             schedules[at] = parameter.schedule(values)
-        return Setup(self.model, self.starts(values, 1)[0], tuple(schedules))
+        return ModelSetup(self.model, self.starts(values, 1)[0], tuple(schedules))
 
-    def setups(self, values: Values, count: int) -> list[Setup]:
+    def setups(self, values: Values, count: int) -> list[ModelSetup]:
         return [self.setup_at({name: values[name][member] for name in self._guesses}) for member in range(count)]
 
     def linear_levels(self, times: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -172,17 +176,19 @@ class Course:
         return base, {name: self.setup_at(zero | {name: 1.0}).parameters_at(times) - base for name in names}
 
 
-class Solver:
-    """A course at given times, with the running totals of given transitions after its compartments."""
+class BatchSolver:
+    """A parameterisation at given times, with the running totals of given transitions after its compartments."""
 
-    def __init__(self, course: Course, times: np.ndarray, totals: Sequence[str]) -> None:
-        self._course = course
+    def __init__(self, parameterisation: Parameterisation, times: np.ndarray, totals: Sequence[str]) -> None:
+        self._parameterisation = parameterisation
         self._times = times
         self._totals = totals
-        self._batch, self._shared = (self._batch_of(course.setup, most) for most in (_MOST_STEPS, _SHARED_STEPS))
-        self._base, self._slopes = course.linear_levels(self._batch.problem.breaks[: len(self._batch.levels)])
+        self._batch, self._shared = (
+            self._batch_of(parameterisation.setup, most) for most in (_MOST_STEPS, _SHARED_STEPS)
+        )
+        self._base, self._slopes = parameterisation.linear_levels(self._batch.problem.breaks[: len(self._batch.levels)])
 
-    def _batch_of(self, setup: Setup, steps: int = _MOST_STEPS) -> Batch:
+    def _batch_of(self, setup: ModelSetup, steps: int = _MOST_STEPS) -> Batch:
         """`steps` is for each hundred days, and break points add their own."""
         batch = Batch(setup, self._times, self._totals, TOLERANCE)
         steps *= math.ceil(self._times[-1] * setup.model.days_per_unit / 100)
@@ -192,9 +198,9 @@ class Solver:
     def solve(self, values: Values, count: int) -> np.ndarray:
         """(member, time, column). A member that cannot be solved holds NaN."""
         batch = self._batch
-        starts = self._course.starts(values, count)
-        if self._course.one_by_one:
-            solutions = [self._batch_of(setup).solve() for setup in self._course.setups(values, count)]
+        starts = self._parameterisation.starts(values, count)
+        if self._parameterisation.one_by_one:
+            solutions = [self._batch_of(setup).solve() for setup in self._parameterisation.setups(values, count)]
             states = np.concatenate([solution.states for solution in solutions])
             failed = np.array([solution.progress[0, 0] != SOLVED for solution in solutions])
         else:
@@ -202,13 +208,83 @@ class Solver:
             levels = np.tile(self._base, (count, 1, 1))
             for name, slope in self._slopes.items():
                 levels += values[name][:, None, None] * slope
-            solution = self._shared.solve_members(starts, levels, together=True)
+            solution = self._shared.solve_members(starts, levels, shares_steps=True)
             states = solution.states
             failed = solution.progress[:, 0] != SOLVED
             if failed.any():
                 # One member that fails, or is stiff, takes with it all that shared its steps.
-                again = batch.solve_members(starts[failed], levels[failed], together=False)
+                again = batch.solve_members(starts[failed], levels[failed], shares_steps=False)
                 states[failed] = again.states
                 failed[failed.copy()] = again.progress[:, 0] != SOLVED
         states[failed | (starts < 0).any(axis=1)] = np.nan
         return states[:, :, : batch.columns]
+
+
+def basic_numbers(parameterisation: Parameterisation, values: Values, count: int) -> dict[str, np.ndarray]:
+    """`R0` at time 0, and `R0@WHEN` from each change on. A model whose R0 is not finite gives none."""
+    labels = {"R0": 0.0} | {
+        f"R0@{when}": time for when, time in sorted(parameterisation.changes.items(), key=lambda c: c[1])
+    }
+    times = np.array(list(labels.values()))
+    if not 0 < invasion(parameterisation.setup).r0 < np.inf:
+        return {}
+    if parameterisation.one_by_one:
+        levels = np.array([setup.parameters_at(times) for setup in parameterisation.setups(values, count)])
+    else:
+        base, slopes = parameterisation.linear_levels(times)
+        levels = sum(
+            (values[name][:, None, None] * slope for name, slope in slopes.items()), np.tile(base, (count, 1, 1))
+        )
+    starts = parameterisation.starts(values, count)
+    return {
+        label: reproduction_numbers(parameterisation.setup, starts, levels[:, at]) for at, label in enumerate(labels)
+    }
+
+
+def outcomes(parameterisation: Parameterisation, values: Values, count: int, span: float) -> dict[str, np.ndarray]:
+    """The peak of all infected, its time, and the final size. `span` is the data's.
+
+    Where the disease lasts, the final size is that of its wave, if that all but dies out; otherwise it is NaN.
+    """
+    model = parameterisation.model
+    typical = parameterisation.setup_at({name: np.median(column) for name, column in values.items()})
+    shares = ShareDynamics(typical, typical.last_change)
+    lasting = shares.renews_susceptible() and bool(shares.endemic())
+    # A disease that stays has no end to wait for.
+    end = 4 * span if lasting else max(4 * span, min(_LAST_DAY / model.days_per_unit, 100 * span))
+    times = np.append(np.linspace(0, span, 256, endpoint=False), np.geomspace(span, end, 128))
+    solver = BatchSolver(parameterisation, times, [transition.name for transition in model.infections])
+    rows = [model.compartments.index(name) for name in model.infected]
+    parts = []
+    for first in range(0, count, _CHUNK):
+        chunk = {name: column[first : first + _CHUNK] for name, column in values.items()}
+        states = solver.solve(chunk, min(_CHUNK, count - first))
+        infected = states[:, :, rows].sum(axis=2)
+        sizes = infected[:, :1] + states[:, :, len(model.compartments) :].sum(axis=2)
+        size = _at_trough(infected, sizes) if lasting else sizes[:, -1]
+        parts.append((*_peaks(times, infected), size))
+    peak, peak_time, size = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return {"peak": peak, "peak_time": peak_time, "final_size": size}
+
+
+def _at_trough(infected: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    top = np.maximum.accumulate(infected, axis=1)
+    over = (infected < _OVER * top) & (top == top[:, -1:])
+    return np.where(over.any(axis=1), sizes[np.arange(len(sizes)), over.argmax(axis=1)], np.nan)
+
+
+def _peaks(times: np.ndarray, curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Heights and times, from the parabola through the three highest points of each curve (member, time)."""
+    top = np.nan_to_num(curves).argmax(axis=1)
+    members = np.arange(len(curves))
+    middle = top.clip(1, len(times) - 2)
+    (t0, t1, t2), (y0, y1, y2) = (
+        [part[members, middle + k] for k in (-1, 0, 1)] for part in np.broadcast_arrays(times, curves)
+    )
+    with np.errstate(all="ignore"):
+        rise = (y1 - y0) / (t1 - t0)
+        bend = ((y2 - y1) / (t2 - t1) - rise) / (t2 - t0)
+        time = (t0 + t1) / 2 - rise / (2 * bend)
+        height = y0 + (time - t0) * (rise + bend * (time - t1))
+    inside = (top == middle) & (bend < 0)
+    return np.where(inside, height, curves[members, top]), np.where(inside, time, times[top] + 0 * y1)

@@ -1,16 +1,52 @@
-"""Negative binomial counts. `noise` is their relative spread beyond Poisson: variance = mean + (noise * mean)^2."""
+"""The three kinds of noise. Values are (observation,), means (observation, batch) and sizes (batch,).
+
+The size of negative binomial noise is the relative spread beyond Poisson: variance = mean + (noise * mean)^2.
+"""
 
 import math
 
 import numpy as np
 from scipy import special
+from scipy.special import gammaln, xlogy
 
 from ..models.kernel_cache import inner_kernel, kernel
+from .fit.settings import NoiseKind
 
 # The mean above which a Poisson quantile is taken from its Cornish-Fisher expansion, which is then within one count.
 _LARGE_MEAN = 30.0
 _LEVEL_SCATTER = 0.7
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+def log_terms(kind: NoiseKind, values: np.ndarray, means: np.ndarray, size: np.ndarray) -> np.ndarray:
+    if kind == "negative_binomial":
+        return negative_binomial_terms(values, np.ascontiguousarray(means), np.ascontiguousarray(size))
+    if kind == "poisson":
+        return values[:, None] * np.log(means) - means - gammaln(values + 1)[:, None]
+    return -0.5 * ((values[:, None] - means) / size) ** 2 - np.log(size * np.sqrt(2 * np.pi))
+
+
+def deviance_residuals(kind: NoiseKind, values: np.ndarray, means: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Half their sum of squares is the fall of the log likelihood from a perfect fit. Values may be a batch too."""
+    values = values[:, None] if values.ndim == 1 else values
+    excess = values - means
+    if kind == "gaussian":
+        return excess / size
+    shape = np.maximum(size, 1e-5) ** -2
+    rest = excess if kind == "poisson" else (values + shape) * np.log1p(excess / (means + shape))
+    return np.sign(excess) * np.sqrt(2 * np.maximum(xlogy(values, values / means) - rest, 0))
+
+
+def variances(kind: NoiseKind, means: np.ndarray, size: np.ndarray) -> np.ndarray:
+    if kind == "gaussian":
+        return size**2 + 0 * means
+    return means if kind == "poisson" else means + (size * means) ** 2
+
+
+def replicate(kind: NoiseKind, means: np.ndarray, size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    if kind == "negative_binomial":
+        return draw_counts(means.T, size, rng).T
+    return rng.poisson(means).astype(float) if kind == "poisson" else rng.normal(means, size)
 
 
 @inner_kernel
@@ -23,7 +59,7 @@ def _log_gamma(x: float) -> float:
 
 
 @kernel
-def log_likelihood(counts: np.ndarray, means: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def negative_binomial_terms(counts: np.ndarray, means: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """(count, batch) for `means` (count, batch) and `noise` (batch,). Spread counts need not be whole."""
     terms = np.empty_like(means)
     factorials = np.array([math.lgamma(count + 1) for count in counts])

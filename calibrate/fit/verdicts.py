@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import qr
 
-from ....data.notices import Notice, notice
-from ....data.results import interval
-from ..posterior import Mode
-from ..table_posterior import TablePosterior
+from ...data.notices import Notice, notice
+from ...data.results import interval
+from .posterior import Mode
 from .profiles import Profile
+from .table_posterior import TablePosterior
 
 # The rise in deviance that ends a 95% interval.
 EXCLUDED = 3.841
