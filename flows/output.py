@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..data.findings import DERIVED_BY, FINDINGS, derive_findings
 from ..data.results import StageResult
 from ..data.series import Series
 from ..data.storage.csv_text import write_csv
@@ -48,7 +49,12 @@ def write(folder: Path, content: Content, draw: bool = True) -> Run:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         write_csv(folder / f"{name}.csv", table)
     run = write_results(folder, content.manifest, content.series, content.results)
-    if content.has_reports or not draw:
+    if content.has_reports:
+        return run
+    if run.kind in DERIVED_BY:
+        write_csv(folder / f"{FINDINGS}.csv", derive_findings(run))
+        run = write_manifest(folder, content.manifest)
+    if not draw:
         return run
     started = time.perf_counter()
     if "by" in content.manifest:

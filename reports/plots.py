@@ -11,8 +11,8 @@ from ..data.errors import InputError, suggest
 from ..data.storage.run_folder import Run
 from .design import drawing
 from .design.language import speaking
-from .scenarios import forecast_figures
-from .scenarios.outlook import Outlook
+from .sections import weeks
+from .sections.outlook import Outlook
 
 _WIDTH = 680
 _HEIGHT = 320
@@ -56,7 +56,7 @@ def forecast_plot(run: Run, target: str | None, scenario: str) -> Plot:
         for name, known in ((target or outlook.leading.name, targets), (scenario, outlook.scenarios)):
             if name not in known:
                 raise InputError(f"This forecast has no '{name}'. {suggest(name, known)}")
-        figure = forecast_figures.fan(outlook, scenario, targets[target or outlook.leading.name], _HEIGHT)
+        figure = weeks.fan(outlook, scenario, targets[target or outlook.leading.name], _HEIGHT)
         (chart,) = filter(None, figure.charts)
         title = f"{outlook.place}: {chart.title}"
         titled = replace(chart, spec=chart.spec | {"title": title, "background": "white"})

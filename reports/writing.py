@@ -8,27 +8,23 @@ from ..data.disease import DEFAULT_DISEASE
 from ..data.errors import InputError
 from ..data.storage.home import write_whole
 from ..data.storage.run_folder import MANIFEST, Run, read_run, store_manifest
-from . import backtest, fit
 from .design.content import Page
 from .design.language import speaking
 from .design.rendering import is_ours, to_files, to_html
-from .fit import notebook_html as notebook_html
-from .folders import history, places
-from .household import fit as household_fit
-from .household import run as household_run
-from .household import sweep as household_sweep
-from .outbreaks import nowcast_page
-from .scenarios.run import headline as run_headline
-from .scenarios.run import pages as run_pages
+from .pages import backtest, fit, folders, household, nowcast, sweep
+from .pages.fit import notebook_html as notebook_html
+from .pages.run import for_the_terminal
+from .pages.run import has_bulletin as has_bulletin
+from .pages.run import pages as run_pages
 
 _PAGES = {
     "run": run_pages,
     "backtest": backtest.pages,
-    "nowcast": nowcast_page.pages,
+    "nowcast": nowcast.pages,
     "fit": fit.pages,
-    "household_fit": household_fit.pages,
-    "household_run": household_run.pages,
-    "household_sweep": household_sweep.pages,
+    "household_fit": household.pages_of_a_fit,
+    "household_run": household.pages_of_runs,
+    "household_sweep": sweep.pages,
 }
 
 
@@ -56,7 +52,7 @@ def write_reports(run: Run, language: str | None = None) -> None:
 
 def headline(run: Run, scenarios: Sequence[str] = ()) -> list[str]:
     """The findings in a few lines, for a terminal: those of `keep`, and of these scenarios."""
-    return nowcast_page.headline(run) if run.kind == "nowcast" else run_headline(run, scenarios)
+    return nowcast.headline(run) if run.kind == "nowcast" else for_the_terminal(run, scenarios)
 
 
 def runs_in(folder: Path) -> dict[str, Run]:
@@ -81,8 +77,10 @@ def _page_of(runs: Mapping[str, Run], is_served: bool) -> Page:
     by_age = sorted(runs.items(), key=lambda entry: (entry[1].manifest.get("as_of") or "", entry[0]))
     newest = {(run.manifest.get("location"), _disease_of(run)): path for path, run in by_age}
     if len(newest) == 1 and (len(runs) > 1 or is_served):
-        return history.page(dict(by_age))
-    return places.page({path: run for path, run in runs.items() if path in newest.values()}, len(newest) < len(runs))
+        return folders.history(dict(by_age))
+    return folders.of_places(
+        {path: run for path, run in runs.items() if path in newest.values()}, len(newest) < len(runs)
+    )
 
 
 def _disease_of(run: Run) -> str:

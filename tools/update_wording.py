@@ -14,6 +14,7 @@ from typing import NamedTuple
 from babel.messages import Catalog
 from babel.messages.pofile import read_po, write_po
 from sircast.data.notices import notice_texts
+from sircast.reports.design.language import PAGES
 
 REPORTS = Path(__file__).resolve().parents[1] / "reports"
 
@@ -33,10 +34,10 @@ def _calls(tree: ast.AST, name: str) -> list[ast.Call]:
 def _in_code(path: Path) -> Iterator[Sentence]:
     tree = ast.parse(path.read_text(encoding="utf-8"))
     for call in _calls(tree, "say"):
-        (wording,) = _calls(tree, "Wording")
         if not all(isinstance(text, ast.Constant) for text in call.args):
             raise ValueError(f"{path}:{call.lineno} must give `say` its sentence as a literal.")
-        yield Sentence(*map(ast.literal_eval, [*wording.args, *call.args]))
+        context = {own.arg: ast.literal_eval(own.value) for own in call.keywords if own.arg == "context"}
+        yield Sentence(PAGES, *map(ast.literal_eval, call.args))._replace(context=context.get("context"))
 
 
 def _in_notices() -> Iterator[Sentence]:

@@ -9,8 +9,7 @@ from ...calibrate.summaries.stage import SUBMISSION_ROWS
 from ...data.notices import notice
 from ...data.storage.csv_text import read_csv
 from ...data.storage.run_folder import Run
-from ...reports.scenarios.run import has_bulletin
-from ...reports.writing import headline, runs_in, write_overview
+from ...reports.writing import has_bulletin, headline, runs_in, write_overview
 from .. import terminal
 from ..output import publish_beside_runs
 from ..study import Study

@@ -9,9 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .content import Chart, Spec
-from .language import Wording
+from .language import say
 
-say = Wording("phrases")
 BLUE = "#0072b2"
 ORANGE = "#d55e00"
 GREEN = "#009e73"

@@ -73,6 +73,11 @@ class Table:
     caption: str = ""
     stacks: bool = False  # on a phone, each row becomes a list under its first cell
 
+    @classmethod
+    def of(cls, rows: Sequence[Mapping[str, str | Link]], text_columns: int = 1, caption: str = "") -> "Table":
+        """From rows whose cells stand under their headings."""
+        return cls(list(rows[0]) if rows else [], [list(row.values()) for row in rows], text_columns, caption)
+
 
 class Key(NamedTuple):
     """An entry of a legend. Legends are set as text above the charts, where they can wrap."""

@@ -12,9 +12,7 @@ import pandas as pd
 import vl_convert
 
 from .content import Chart, Spec
-from .language import Wording, locale, separators, written
-
-say = Wording("phrases")
+from .language import locale, say, separators, written
 
 _HELD_BYTES = 8 * 2**30
 _TEXT = "#444c54"

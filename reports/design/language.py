@@ -19,6 +19,7 @@ from babel.messages.pofile import read_po
 from ...data.errors import InputError
 
 LANGUAGES = {"en": "en_GB", "hr": "hr_HR"}
+PAGES = "pages"  # the PO file of all sentences but the notices
 _current = ContextVar("language", default="en")
 
 
@@ -112,14 +113,12 @@ def translated(area: str, english: str, plural: str | None = None, number: objec
     return catalogue(area).gettext(english)
 
 
-class Wording:
-    """`say = Wording("outlook")`, then `say("Data to {last}", last=day(last))`, with the sentence as a literal.
+def say(english: str, plural: str | None = None, /, **values: object) -> str:
+    """`say("Data to {last}", last=day(last))`, with the sentence as a literal.
 
-    The value named `n` picks the plural form: `say("{n} day", "{n} days", n=3)`.
+    The value named `n` picks the plural form: `say("{n} day", "{n} days", n=3)`. A `context` tells apart two
+    meanings of one English word.
     """
-
-    def __init__(self, area: str) -> None:
-        self._area = area
-
-    def __call__(self, english: str, plural: str | None = None, /, **values: object) -> str:
-        return filled(translated(self._area, english, plural, values.get("n")), values)
+    if "context" in values:
+        return catalogue(PAGES).pgettext(str(values["context"]), english)
+    return filled(translated(PAGES, english, plural, values.get("n")), values)

@@ -2,10 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable
 from datetime import date
 from pathlib import PureWindowsPath
-from typing import Any
 
 import pandas as pd
 import pycountry
@@ -13,14 +12,12 @@ from babel.dates import format_date
 from babel.lists import format_list
 
 from ...data.disease import load_disease, shipped_diseases
+from ...data.findings import Row as Row
 from ...data.notices import Notice
 from ...data.storage.addresses import without_secrets
 from ...data.targets import Target
-from .language import Wording, catalogue, filled, language, locale, translated, written
+from .language import catalogue, filled, language, locale, say, translated, written
 
-say = Wording("phrases")
-# A row of one of a folder's tables, whose cells may be numbers or text.
-Row = Mapping[Hashable, Any]
 UNKNOWN = "\u2013"
 _USERS_TEXT = ("scenario", "name", "file", "column")  # values of notices that only look like dates
 _DATE = r"\d{4}-\d\d-\d\d"
@@ -127,6 +124,11 @@ def span(lower: str, upper: str) -> str:
     return lower if lower == upper else say("{lower} to {upper}", lower=lower, upper=upper)
 
 
+def between(row: Row, target: Target, inner: bool = False) -> str:
+    lower, upper = (amount(row[f"inner_{end}" if inner else end], target) for end in ("lower", "upper"))
+    return upper if lower == upper else say("between {lower} and {upper}", lower=lower, upper=upper)
+
+
 def as_known(row: Row) -> Callable[[float], str]:
     """Writes no digit that the width of the interval makes meaningless."""
     if not row["upper"] > row["lower"]:
@@ -147,8 +149,26 @@ def with_interval(row: Row, write: Callable[[float], str] | None = None) -> str:
     return middle if limits == middle else f"{middle} ({limits.replace(' ', chr(0xA0))})"
 
 
+def amount_with_interval(row: Row | None, target: Target) -> str:
+    """A forecast of a target, if there is one."""
+    return UNKNOWN if row is None or pd.isna(row["upper"]) else with_interval(row, lambda value: amount(value, target))
+
+
+def estimate_in_words(estimate: Row, number: str) -> str:
+    """A finding that stands beside a report, with its cause."""
+    return {
+        "late_reports": say("about {number} with the reports still to come", number=number),
+        "late_parts": say("about {number} allowing for late or doubtful parts", number=number),
+        "doubt": say("about {number} if the doubtful report is wrong", number=number),
+        "backlog": say("about {number} without a backlog", number=number),
+        "missing": say("about {number} allowing for missing or incomplete days", number=number),
+    }.get(estimate["label"]) or say("about {number} after correction", number=number)
+
+
 def chance(probability: float) -> str:
     """Never a certainty, which no model has."""
+    if math.isnan(probability):
+        return UNKNOWN
     if probability > 0.95:
         return say("over {share}", share=percent(0.95))
     if probability < 0.05:

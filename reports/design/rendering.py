@@ -15,17 +15,18 @@ from pathlib import Path
 from urllib.parse import quote
 
 import jinja2
+import pandas as pd
 import typst
 import vl_convert
 
 from ...data.errors import InputError
+from ...data.storage.csv_text import to_csv
 from ...data.storage.home import home_folder, read_checked, write_checked
+from ...data.storage.run_folder import file_stems
 from . import drawing
-from .content import Block, Columns, Figure, Link, Page, Spec, Table, Warnings
-from .downloads import as_file
-from .language import Wording, language, locale
+from .content import Block, Chart, Columns, Figure, Link, Page, Spec, Table, Warnings
+from .language import language, locale, say
 
-say = Wording("phrases")
 _TEMPLATES = files("sircast.reports") / "templates"
 _MOST_BYTES = 3_000_000
 _WIDTH, _GAP = 660, 14  # of a figure, and between its charts, in pixels
@@ -80,7 +81,7 @@ def _live_figure(block: Figure) -> Spec:
     for chart, plain in zip(charts, filter(None, fields["charts"]), strict=True):
         tables = {name: drawing.columns(table) for name, table in chart.tables.items()} if block.live else {}
         plain["live"] = block.live and {"spec": drawing.sized(chart, 0), "tables": tables, "scales": chart.scales}
-    name, text = as_file(block)
+    name, text = _as_file(block)
     return fields | {
         "file": name,
         "csv": _UNSAFE_IN_AN_ADDRESS.sub(lambda found: quote(found[0], safe="", errors="replace"), text),
@@ -210,3 +211,28 @@ def _typeset(content: str) -> bytes:
         sys_inputs={"page": content},
         ignore_system_fonts=not _OTHER_SCRIPT.search(content),
     )
+
+
+def _behind(chart: Chart) -> pd.DataFrame:
+    if chart.download is not None:
+        return chart.download
+    tables = [table for table in chart.tables.values() if "rule" not in table]
+    joined = pd.concat(tables or [pd.DataFrame()], ignore_index=True)
+    return joined[[name for name in joined if not str(name).startswith("_")]].drop_duplicates()
+
+
+def _as_file(figure: Figure) -> tuple[str, str]:
+    """The stem of its name, and its text.
+
+    The rows of several charts are told apart by a first column, `chart`. A last one, `quantity`, says what they hold.
+    """
+    charts = [chart for chart in figure.charts if chart]
+    tables = [_behind(chart) for chart in charts]
+    for at, chart in enumerate(charts):
+        named = {"chart": chart.title} if len(charts) > 1 else {}
+        said = {} if "quantity" in tables[at] else {"quantity": figure.quantity or chart.title}
+        tables[at] = tables[at].assign(**named, **said)
+    data = pd.concat(tables or [pd.DataFrame()], ignore_index=True)
+    data = data[sorted(data, key=lambda name: (name != "chart") + (name == "quantity"))]
+    (stem,) = file_stems([figure.quantity or " ".join(chart.title for chart in charts[:3])]).values()
+    return stem.strip("-").lower(), to_csv(pd.DataFrame(drawing.columns(data), dtype=object).infer_objects())

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from sircast.reports.scenarios import comparisons, findings, policies
-from sircast.reports.scenarios.outlook import Outlook
-from support.runs import copy_of
+from sircast.reports.sections import comparisons, headline, policies, weeks
+from sircast.reports.sections.outlook import Outlook
+from support.runs import copy_of, reporting
 
 
 @pytest.fixture
@@ -31,18 +31,18 @@ def outlook(example_run, tmp_path):
 )
 def test_rising_flat_falling_and_absent_epidemics_get_their_own_words(outlook, daily, future, expected):
     found = outlook(
-        series=lambda table: table.assign(new_cases=daily),
+        **reporting(daily),
         forecast=lambda table: table.assign(value=np.interp(table["quantile"], [0.025, 0.5, 0.975], future)),
     )
-    facts = [word for fact in findings.facts(found, "keep").facts for word in (fact.label, fact.value, fact.note)]
-    text = " ".join([findings.expectation(found, "keep"), *findings.ranges(found, "keep"), *facts])
+    facts = [word for fact in next(headline.facts(found)).facts for word in (fact.label, fact.value, fact.note)]
+    text = " ".join([headline.expectation(found), *headline.ranges(found), *facts])
     assert [words for words in expected if words not in text] == []
 
 
 @pytest.mark.parametrize(("held", "is_warned"), [(0.5, True), (0.9, False)])
 def test_ranges_that_seldom_held_are_warned_of(outlook, held, is_warned):
     found = outlook(track_record=lambda table: table.assign(covered_95=held))
-    assert ("held only 50%" in " ".join(findings.warnings(found).texts)) == is_warned
+    assert ("held only 50%" in " ".join(next(headline.warnings(found)).texts)) == is_warned
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_a_scenario_beyond_the_data_says_so(outlook, beyond):
 
 def test_a_horizon_without_a_track_record_is_marked(outlook):
     found = outlook(track_record=lambda table: table[table["horizon"].astype(str) != "3"])
-    records = [row[-1].split()[0] for row in findings.weeks_table(found, "keep", found.leading).rows]
+    records = [row[-1].split()[0] for row in weeks.in_a_table(found, "keep", found.leading).rows]
     assert records == ["held", "held", "none", "held"]
 
 

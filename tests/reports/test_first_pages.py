@@ -1,6 +1,7 @@
 """The first pages of many varied runs, read as text: no statement contradicts another, or the folder's tables."""
 
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,10 @@ from sircast.data.errors import NothingToForecast
 from sircast.reports.design.content import Columns, Facts, Heading, Items, Paragraph, Table, Warnings
 from sircast.reports.design.language import speaking
 from sircast.reports.design.rendering import to_pdf
-from sircast.reports.scenarios.run import pages
+from sircast.reports.pages.run import pages
+from sircast.reports.writing import headline
 from support.forecasts import folder_of
-from support.runs import pdf_pages, text_of
+from support.runs import copy_of, odd_counties, pdf_pages, text_of
 
 INPUTS = Path(__file__).with_name("inputs")
 NUMBER = r"(\d[\d,]*(?:\.\d+)?)"
@@ -71,9 +73,16 @@ def check_direction(text, run, scenario):
     )
     if ranges := re.search(rf"19 in 20 that it is between {NUMBER} and {NUMBER}", text):
         assert number(ranges[1]) <= number(middle) <= number(ranges[2])
-    if not (last := re.search(rf": {NUMBER} (?:reported )?in the week to", text)):
+    if not (tile := re.search(rf": {NUMBER} reported in the week to {DAY}(?:; about {NUMBER})?", text)):
         return  # an outbreak's facts are others
-    last = number(last[1])
+    last = number(tile[3] or tile[1])
+    if "than in the last week" in text or "as in the last week" in text:
+        assert not tile[3]
+    if re.search("doubtful report is wrong|without a backlog", text):
+        assert not re.search(r"will \w+ \w* ?rise", text) or number(middle) >= 0.95 * number(tile[1])
+        assert not re.search(r"will \w+ \w* ?fall", text) or number(middle) <= 1.05 * number(tile[1])
+        if "may rise or fall" in text and "Chance of a rise: \u2013" in text:
+            return
     if "too few to tell" in text or "stay at none" in text:
         assert not any(words in text for words in CHANCES) and (last > 0 or "fewer than in" not in text)
         return
@@ -115,7 +124,47 @@ def check_season(text, run, scenario):
         assert "The peak was in" not in text
 
 
-def check(run):
+def check_reports(text, run, published):
+    """`published` is the source's own column, by date."""
+
+    def week_to(end):
+        return pytest.approx(published[pd.Timestamp(end) - pd.Timedelta(days=6) : pd.Timestamp(end)].sum(), abs=0.051)
+
+    # Zeros at the end may be days without a report.
+    newest = pd.Timestamp(run.series().reported_until)
+    assert newest >= published[published > 0].index[-1]
+    for figure, end in re.findall(rf"{NUMBER} reported in the week to {DAY}", text):
+        assert number(figure) == week_to(end) and pd.Timestamp(end) == newest
+    for figure in re.findall(rf"(?:The last week had|Reported for the last week:) {NUMBER}", text):
+        assert number(figure) == week_to(newest)
+    for figure in re.findall(rf"(?:, after|for the week before:) {NUMBER}", text):
+        assert number(figure) == week_to(newest - pd.Timedelta(weeks=1))
+    for figure in re.findall(rf"Reported so far: {NUMBER}", text):
+        assert number(figure) == published.sum()
+    for figure in re.findall(rf"(?:size by \d+ \w+ \d+ is|a size of|there have been about) {NUMBER}", text):
+        assert number(figure) >= 0.95 * published.sum()
+    for figure, end in re.findall(rf"highest report so far is {NUMBER}.*?week to {DAY}", text):
+        assert number(figure) == week_to(end)
+    peaks = re.findall(rf"middle estimate of the peak is {NUMBER}.*?week to {DAY}", text)
+    for figure, end in peaks + [
+        found[::-1] for found in re.findall(rf"peak was in the week to {DAY}, at about {NUMBER}", text)
+    ]:
+        assert number(figure) >= 0.9 * published.iloc[-1] or newest < pd.Timestamp(run.table("season")["first_week"][0])
+        if pd.Timestamp(end) in published:
+            assert number(figure) == pytest.approx(published[end], rel=0.11, abs=0.051)
+
+
+def check_dots(page, published):
+    """What a chart of the leading target calls reported."""
+    charts = [chart for block in page.opening for chart in getattr(block, "charts", ()) if "reported" in chart.download]
+    dots = charts[0].download.dropna(subset="reported").set_index("date")["reported"]
+    days = 1 if charts[0].title.endswith("a day") else 7
+    sums = published.asfreq("D").rolling(days, min_periods=1).sum().reindex(pd.DatetimeIndex(dots.index))
+    is_newest = sums.index > published.index[-1] - pd.Timedelta(weeks=8)
+    assert dots[is_newest].to_numpy() == pytest.approx(sums[is_newest].to_numpy())
+
+
+def check(run, published=None):
     found = pages(run)
     stems = {"index": "keep", "bulletin": "keep"} | {stem: name for name, stem in run.manifest["scenarios"].items()}
     texts = {stem: first_page(found[f"{stem}.html"]) for stem in stems}
@@ -124,19 +173,27 @@ def check(run):
         assert not re.findall(r"\bnan\b|None|[Mm]ost likely|\d\.000\b|anything 0|[{}]|--\w|hub\.metadata", text), text
         check_direction(text, run, scenario)
         check_season(text, run, scenario)
+        if published is not None:
+            check_reports(text, run, published)
+            check_dots(found[f"{stem}.html"], published)
+    if published is not None:
+        check_reports("\n".join(headline(run)), run, published)
     return texts
 
 
-@settings(max_examples=16)
+@settings(max_examples=24)
 @given(
     disease=st.sampled_from(["covid19", "ili", "influenza", "mpox"]),
     level=st.sampled_from([0, 0.3, 4, 90, 20_000]),
     growth=st.floats(-0.4, 0.4),
     ends=st.dates(pd.Timestamp("2024-01-01").date(), pd.Timestamp("2024-12-31").date()),
-    last_factor=st.sampled_from([1, 1, 1, 0, 100]),
+    last_factor=st.sampled_from([1, 1, 0, 0.3, 8, 100]),
+    last_reports=st.sampled_from([1, 2, 7]),
     contacts=st.sampled_from([0.6, 1.4]),
 )
-def test_no_first_page_contradicts_itself(tmp_path_factory, disease, level, growth, ends, last_factor, contacts):
+def test_no_first_page_contradicts_itself(
+    tmp_path_factory, disease, level, growth, ends, last_factor, last_reports, contacts
+):
     rng = np.random.default_rng(ends.toordinal())
     is_weekly = disease in ("ili", "influenza")
     days = pd.date_range(end=ends, periods=130 if is_weekly else 90, freq="7D" if is_weekly else "D")
@@ -144,7 +201,8 @@ def test_no_first_page_contradicts_itself(tmp_path_factory, disease, level, grow
     shape = np.exp(2 * np.cos((days.day_of_year - 35) / 58)) if is_weekly else np.exp(-growth * weeks_back.clip(max=6))
     values = rng.poisson(level * shape * rng.lognormal(0, 0.1, len(days))).astype(float)
     values[0] += 1
-    values[-1] *= last_factor
+    spoilt = min(last_reports, 2) if is_weekly else last_reports
+    values[-spoilt:] = (last_factor * values[-spoilt:]).round()
     table = pd.DataFrame({"date": days, "value": values / 10 if disease == "ili" else values})
     # A winter's scenarios need its fit, and are read below.
     scenarios = [] if is_weekly else [{"name": "changed", "contacts": contacts}]
@@ -154,7 +212,51 @@ def test_no_first_page_contradicts_itself(tmp_path_factory, disease, level, grow
         run = folder_of(tmp_path_factory.mktemp("varied"), table, as_of=ends, population=1e8, **options)
     except NothingToForecast:
         reject()
-    check(run)
+    check(run, table.set_index("date")["value"])
+
+
+def test_a_nowcast_stands_beside_the_report_under_its_own_name(tmp_path):
+    rng = np.random.default_rng(4)
+    today = pd.Timestamp("2024-06-12")
+    onsets = today - pd.to_timedelta(rng.integers(0, 70, 700), "D")
+    rows = pd.DataFrame({"onset_date": onsets, "report_date": onsets + pd.to_timedelta(rng.poisson(5, 700), "D")})
+    rows = rows[rows["report_date"] <= today]
+    run = folder_of(tmp_path, rows, disease="measles", population=1e6, scenarios=[], as_of=today.date())
+    published = rows["onset_date"].value_counts().reindex(pd.date_range(onsets.min(), today), fill_value=0)
+    for text in (*check(run, published).values(), " ".join(headline(run))):
+        reported, estimated = re.search(rf"last week: {NUMBER} \(about {NUMBER} with the reports still", text).groups()
+        assert number(reported) == published.tail(7).sum() < 30 and 45 < number(estimated) < 100
+
+
+def test_a_late_part_is_allowed_for_beside_the_reported_whole(county_run):
+    rows = odd_counties().query("county != 'Sveti Ivan' or date < '2023-04-07'")
+    published = rows.groupby(pd.to_datetime(rows["date"]))["new_cases"].sum()[:"2023-04-11"]
+    text = check(county_run, published)["bulletin"]
+    assert re.search(rf"last week: {published.tail(7).sum():,.0f} \(about {NUMBER} allowing for late", text)
+
+
+@pytest.mark.parametrize(("week", "height"), [("2026-01-04", 290), ("2026-01-18", 200)])
+def test_a_peak_that_a_report_contradicts_is_not_headlined(tmp_path, week, height):
+    """The weeks to 21 December, 28 December and 4 January were reported as 260, 122 and 97."""
+    options = {"disease": "ili", "forecaster": "damped", "scenarios": [], "as_of": "2026-01-09"}
+    run = folder_of(tmp_path / "made", INPUTS / "w_holiday_peak.csv", **options)
+    run = copy_of(run.folder, tmp_path / "run", season=lambda table: table.assign(week_value=week, height_value=height))
+    published = pd.read_csv(INPUTS / "w_holiday_peak.csv", index_col="date", parse_dates=True)["value"]
+    for text in (*check(run, published).values(), " ".join(headline(run))):
+        assert "highest report so far is 260.0 per 100,000, in the week to 21 December 2025" in text
+        assert "estimate of the peak" not in text
+
+
+def test_the_pages_say_what_the_stored_findings_say(example_run, tmp_path):
+    run = read_run(shutil.copytree(example_run[0], tmp_path / "run"))
+    stored = run.table("findings")
+    assert set(stored["status"]) == {"reported", "estimated", "forecast", "projected"}
+    ahead = stored.query("quantity == 'week' and status == 'forecast'")
+    assert set(ahead["scenario"]) == {"keep"} and ahead["date"].nunique() == 4
+    stored.loc[stored["quantity"] == "direction", "label"] = "little"
+    stored.to_csv(run.folder / "findings.csv", index=False)
+    texts = [*map(first_page, pages(run).values()), " ".join(headline(run))]
+    assert all("will probably change little" in text for text in texts)
 
 
 def test_whole_runs_agree_with_themselves_and_each_scenario_has_its_own_figures(example_run, winter_run, county_run):

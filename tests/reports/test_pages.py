@@ -16,9 +16,9 @@ from sircast.reports import write_reports
 from sircast.reports.design import charts
 from sircast.reports.design.content import Figure, Page, Paragraph, Table
 from sircast.reports.design.rendering import to_html, to_pdf
-from sircast.reports.scenarios.run import pages
+from sircast.reports.pages.run import pages
 from sircast.reports.writing import write_overview
-from support.runs import ODD_PLACE, ODD_SCENARIO, copy_of, growing_at, pdf_pages, text_of, with_odd_names
+from support.runs import ODD_PLACE, ODD_SCENARIO, copy_of, growing_at, pdf_pages, reporting, text_of, with_odd_names
 
 ODD_STEM = "1-1-script-i-ž-i-x-b"
 
@@ -185,8 +185,7 @@ def test_the_overview_is_sorted_by_growth_and_leaves_a_user_s_page_alone(example
     for folder, rate in (("A", -0.0127), ("B/2021", 0.02476), ("C", 0.005)):
         copy_of(example_run[0], tmp_path / folder, **growing_at(rate, f"Place {folder[0]}"))
     (tmp_path / "B" / "latest").write_text("2021")
-    none = {"series": lambda table: table.assign(new_cases=0)}
-    copy_of(example_run[0], tmp_path / "D", **growing_at(0.3, "Place D") | none)
+    copy_of(example_run[0], tmp_path / "D", **growing_at(0.3, "Place D") | reporting(0))
     (copy_of(example_run[0], tmp_path / "E").folder / "forecast.csv").unlink()
     page = write_overview(tmp_path)
     text = text_of(page)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sircast.data.notices import notice
 from sircast.reports.design import phrases
-from sircast.reports.design.language import Wording, speaking
+from sircast.reports.design.language import say, speaking
 
 
 def interval(value, lower=math.nan, upper=math.nan):
@@ -54,7 +54,7 @@ def test_a_rounded_count_is_within_five_percent_and_has_two_figures(number):
 )
 def test_a_croatian_word_agrees_with_its_number(number, expected):
     with speaking("hr"):
-        assert Wording("backtest")("{n} week ahead", "{n} weeks ahead", n=number).split()[-2] == expected
+        assert say("{n} week ahead", "{n} weeks ahead", n=number).split()[-2] == expected
 
 
 def test_a_notice_gets_its_dates_and_numbers_in_the_language_and_one_full_stop():

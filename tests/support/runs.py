@@ -31,8 +31,8 @@ def odd_counties():
 
 
 def copy_of(source, folder, manifest=None, **edits):
-    """Without its reports. Each edit maps a table to its new form; `manifest` changes the manifest in place."""
-    shutil.copytree(source, folder, ignore=shutil.ignore_patterns("posteriors", "*.html", "*.pdf"))
+    """Without its findings and its reports. Each edit maps a table to its new form; `manifest` changes the manifest in place."""
+    shutil.copytree(source, folder, ignore=shutil.ignore_patterns("posteriors", "*.html", "*.pdf", "findings.csv"))
     run = read_run(folder)
     for name, edit in edits.items():
         (folder / f"{name}.csv").write_bytes(to_csv(edit(run.table(name))).encode())
@@ -73,7 +73,15 @@ def growing_at(rate, name):
     def manifest(content):
         content.update(location=name, location_name=name)
 
-    return {"manifest": manifest, "forecast": forecast, "series": lambda table: table.assign(new_cases=1000)}
+    return {"manifest": manifest, "forecast": forecast, **reporting(1000)}
+
+
+def reporting(cases):
+    """The edits that give a run so many cases on every day."""
+    return {
+        "series": lambda table: table.assign(new_cases=cases),
+        "reported": lambda table: table.assign(cases=cases, published_cases=cases),
+    }
 
 
 def pdf_pages(path):

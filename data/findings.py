@@ -1,0 +1,402 @@
+"""What a run claims, as one list. The terminal, the bulletin and every page choose from it, so they cannot disagree.
+
+What is `reported` is the source's own figure. A nowcast, a fill-in or a doubt is a second row, which is `estimated`.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from .changes import Kind
+from .futures import FORECAST_WEEKS, KEEP
+from .series import Series
+from .series.parts import PART, WHOLE, of_the_whole, with_part_last
+from .targets import Target
+
+FINDINGS = "findings"
+LIKELY = 0.675  # the least chance that is written as 70%
+ALMOST_CERTAIN = 0.95
+SAME_WITHIN = 0.05  # the most by which rounding to two figures can move a number
+FEWEST_CASES = 20  # in four weeks; with fewer, the fitted growth is mostly its prior
+_NOTICEABLE = 0.005  # the share by which an estimate must differ from a report to stand beside it
+_PAST_WEEKS = 26  # that are kept of a part, and of the whole's estimates
+_QUANTILES = {0.5: "value", 0.025: "lower", 0.975: "upper", 0.25: "lower_50", 0.75: "upper_50"}
+_RANGES = list(_QUANTILES.values())
+_DAYS = {"value": "date", "lower": "date_lower", "upper": "date_upper"}
+_COLUMNS = ["quantity", "status", "scenario", "target", "date", *_RANGES, "date_lower", "date_upper", "label", PART]
+
+# A row of one of a folder's tables, whose cells may be numbers or text.
+Row = Mapping[Any, Any]
+
+
+class Status(StrEnum):
+    REPORTED = "reported"
+    ESTIMATED = "estimated"
+    FORECAST = "forecast"
+    PROJECTED = "projected"
+
+
+class Folder(Protocol):
+    """What findings are derived from: a run folder's tables and its series."""
+
+    @property
+    def kind(self) -> str: ...
+
+    def table(self, name: str) -> pd.DataFrame: ...
+
+    def rows(self, name: str, is_kept: Callable[[pd.DataFrame], pd.Series] | None = None) -> pd.DataFrame: ...
+
+    def series(self) -> Series: ...
+
+
+class Findings:
+    """The rows of `findings.csv`, to choose from by their cells."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self._rows: dict[tuple[str, str], list[Row]] = defaultdict(list)
+        for row in with_part_last(table).to_dict("records"):
+            self._rows[row["quantity"], row[PART]].append(row)
+        self.parts = sorted({part for _, part in self._rows} - {WHOLE})
+
+    def all(self, quantity: str, part: str = WHOLE, **cells: object) -> list[Row]:
+        return [row for row in self._rows[quantity, part] if all(row[name] == cells[name] for name in cells)]
+
+    def get(self, quantity: str, part: str = WHOLE, **cells: object) -> Row | None:
+        return next(iter(self.all(quantity, part, **cells)), None)
+
+    def one(self, quantity: str, part: str = WHOLE, **cells: object) -> Row:
+        return self.all(quantity, part, **cells)[0]
+
+
+def derive_findings(folder: Folder) -> pd.DataFrame:
+    """The rows of `findings.csv`, for a kind of folder that `DERIVED_BY` names."""
+    rows = [row for derive in DERIVED_BY[folder.kind] for row in derive(folder)]
+    return pd.DataFrame(rows, columns=_COLUMNS).fillna({PART: WHOLE})
+
+
+def _finding(quantity: str, status: Status, date: object, value: float, **cells: object) -> dict[str, Any]:
+    return {"quantity": quantity, "status": status.value, "date": str(date)[:10], "value": value, **cells}
+
+
+def _range(row: Row, prefix: str = "") -> dict[str, Any]:
+    return {end: row.get(prefix + end, np.nan) for end in _RANGES[1:]}
+
+
+def _status_ahead(scenario: str, weeks: int) -> Status:
+    """Only the first weeks of `keep` can be checked against what happens."""
+    return Status.FORECAST if scenario == KEEP and weeks <= FORECAST_WEEKS else Status.PROJECTED
+
+
+def _whole(folder: Folder, name: str) -> list[Row]:
+    return list(of_the_whole(folder.table(name)).to_dict("records"))
+
+
+def _of_a_run(folder: Folder) -> Iterator[Row]:
+    series = folder.series()
+    leading = series.disease.leading
+
+    def is_claimed(rows: pd.DataFrame) -> pd.Series:
+        is_near = (rows["horizon"] <= FORECAST_WEEKS) & (rows["target"] == leading.name)
+        return is_near | (with_part_last(rows)[PART] == WHOLE)
+
+    keys = [PART, "scenario", "target", "horizon", "target_end_date"]
+    forecast = with_part_last(folder.rows("forecast", is_claimed)).pivot(index=keys, columns="quantile", values="value")
+    last_weeks = {row[PART]: row["last_week"] for row in folder.table("parts").to_dict("records")}
+    pasts = {name: _Past(own, {}, last_weeks[name]) for name, own in series.parts.items()}
+    pasts[WHOLE] = whole = _Past(series, _still_to_come(folder, series))
+    outbreaks = _whole(folder, "outbreak")
+    for name, past in pasts.items():
+        yield from ({**row, PART: name} for row in past.findings())
+    names = list(forecast.index)
+    for (part, scenario, target, horizon, end), quantiles in zip(names, forecast.to_dict("records"), strict=True):
+        about = {PART: part, "scenario": scenario, "target": target}
+        ranges = {name: quantiles[level] for level, name in _QUANTILES.items()}
+        yield _finding("week", _status_ahead(scenario, horizon), end, **ranges, **about)
+        if horizon == FORECAST_WEEKS and target == leading.name:
+            # An outbreak's forecaster is made for few cases.
+            is_told = not pasts[part].has_too_few or (bool(outbreaks) and part == WHOLE)
+            yield from (row | about for row in _direction(pasts[part], quantiles, scenario, end, is_told))
+    ends = sorted({end for *_, end in names})
+    begun = whole.published.loc[pd.Timestamp(ends[0]) - pd.Timedelta(days=6) :]
+    if begun.sum() > (1 + SAME_WITHIN) * forecast.loc[(WHOLE, KEEP, leading.name), 0.5].iloc[0]:
+        yield _finding("week_so_far", Status.REPORTED, ends[0], begun.sum(), target=leading.name)
+    yield from _totals(folder, ends)
+    yield from _highest_levels(folder, series)
+    yield from ({"target": leading.name, **row} for row in (*_season(folder, whole), *_outbreak(outbreaks, whole)))
+
+
+# The reports, and the estimates beside them.
+
+_CAUSES = {
+    "doubt": (Kind.DOUBTFUL,),
+    "left_out": (Kind.MISREPORT, Kind.EXCLUDED),
+    "late_parts": (Kind.FILLED_IN,),
+    "backlog": (Kind.BACKLOG,),
+    "missing": (Kind.MISSING, Kind.INCOMPLETE),
+}
+
+
+def _still_to_come(folder: Folder, series: Series) -> dict[str, Row]:
+    """By the last of seven days: what the nowcast adds to their reports. A season's weeks are taken as they stand."""
+    curve = of_the_whole(folder.table("epidemic_curve"))
+    if curve.empty or series.own_week_end is not None:
+        return {}
+    so_far = curve.set_index(pd.DatetimeIndex(curve["date"]))["reported"].rolling("7D").sum().set_axis(curve["date"])
+    sums = _nowcast_weeks(folder).xs(WHOLE)
+    return {str(end): row for end, row in sums.sub(so_far, axis=0).dropna().to_dict("index").items()}
+
+
+def _nowcast_weeks(folder: Folder) -> pd.DataFrame:
+    """By part and date: what the seven days to that date will come to, as nowcast last."""
+    rows = with_part_last(folder.table("nowcast_quantiles")).query("days == 7 and as_of == as_of.max()")
+    return rows.pivot(index=[PART, "date"], columns="quantile", values="value").rename(columns=_QUANTILES)[_RANGES]
+
+
+@dataclass(frozen=True, eq=False)
+class _Past:
+    """The weeks behind the forecast of a place or a part."""
+
+    series: Series
+    to_come: Mapping[str, Row]
+    believed_last_week: float | None = None  # a part's, which holds its nowcast
+
+    @cached_property
+    def published(self) -> pd.Series:
+        return self.series.as_published(self.series.disease.leading)
+
+    @cached_property
+    def _believed(self) -> np.ndarray:
+        return self.series.current_cases
+
+    @cached_property
+    def _causes(self) -> dict[str, str]:
+        """By the last of seven days, the weightiest reason why their reports may not be taken as they stand."""
+        found = {}
+        for cause, kinds in reversed(_CAUSES.items()):
+            days = self.series.days_changed(self.series.disease.leading, *kinds).to_numpy().astype("datetime64[D]")
+            found |= dict.fromkeys((days[:, None] + np.arange(7)).astype(str).ravel().tolist(), cause)
+        return found
+
+    def _rounded(self, value: float) -> float:
+        return round(float(value), 0 if self.series.disease.leading.is_whole else 6)
+
+    def _estimate(self, quantity: str, end: str, reported: float) -> Row | None:
+        """Of the seven days to `end`, as the forecast saw them, if that is not as they are reported."""
+        cause = self._causes.get(end)
+        # After the last day that is believed, the forecast starts from the seven days to that one.
+        last = min(self.series.last_day, pd.Timestamp(end).date())
+        believed = self._believed[: max(len(self._believed) - (self.series.last_day - last).days, 0)][-7:].sum()
+        ranges = {"value": believed}
+        if to_come := self.to_come.get(str(last)):
+            ranges = {name: believed + to_come[name] for name in _RANGES}
+        elif quantity == "last_week" and self.believed_last_week is not None:
+            ranges = {"value": self.believed_last_week}
+        ranges = {name: self._rounded(value) for name, value in ranges.items()}
+        if np.isclose(ranges["value"], reported, rtol=_NOTICEABLE):
+            return None
+        is_nowcast = ranges["value"] != self._rounded(believed)
+        label = cause or ("late_reports" if is_nowcast else "correction")
+        return _finding(quantity, Status.ESTIMATED, end, **ranges, label=label)
+
+    def _readings(self, quantity: str, end: str, reported: float) -> list[Row]:
+        """The report of the seven days to `end`, and then any estimate."""
+        report = _finding(quantity, Status.REPORTED, end, round(reported, 9), label=self._causes.get(end))
+        return [report, *filter(None, [self._estimate(quantity, end, reported)])]
+
+    def _week_back(self, quantity: str, weeks: int) -> list[Row]:
+        end = pd.Timestamp(self.series.reported_until) - pd.Timedelta(weeks=weeks)
+        return self._readings(quantity, str(end)[:10], self.published.loc[end - pd.Timedelta(days=6) : end].sum())
+
+    @cached_property
+    def last_week(self) -> list[Row]:
+        return self._week_back("last_week", 0)
+
+    @property
+    def has_too_few(self) -> bool:
+        """To tell a direction."""
+        last = self.believed_last_week
+        recent = self._believed[-7 * FORECAST_WEEKS :].sum() if last is None else FORECAST_WEEKS * last
+        return recent < FEWEST_CASES if self.series.disease.leading.is_whole else last is None and not recent > 0
+
+    def _weeks_of(self, target: Target) -> dict[str, float]:
+        """The sums of the weeks that forecasts are made for, or a level's last report in each."""
+        days = self.series.as_published(target).dropna()
+        dates = pd.DatetimeIndex(days.index)
+        weeks = days.groupby(dates + pd.to_timedelta((self.series.week_ends_on - dates.day_of_week) % 7, "D"))
+        values = (weeks.last() if target.is_level else weeks.sum()).loc[: pd.Timestamp(self.series.as_of)]
+        return {str(end)[:10]: value for end, value in values.items()}
+
+    @cached_property
+    def weeks(self) -> list[Row]:
+        reported = self._weeks_of(self.series.disease.leading)
+        rows: list[Row] = [
+            _finding("week", Status.REPORTED, end, round(value, 9), label=self._causes.get(end))
+            for end, value in reported.items()
+        ]
+        if self.believed_last_week is not None:
+            return rows[-_PAST_WEEKS:]
+        estimates = (self._estimate("week", row["date"], row["value"]) for row in rows[-_PAST_WEEKS:])
+        return rows + [row for row in estimates if row and row["label"] != "correction"]
+
+    def findings(self) -> Iterator[Row]:
+        leading, *others = self.series.disease.targets
+        before = self._week_back("week_before", 1) if len(self._believed) >= 14 else []
+        yield from ({**row, "target": leading.name} for row in (*self.last_week, *before, *self.weeks))
+        for target in others if self.believed_last_week is None else ():
+            for end, value in self._weeks_of(target).items():
+                yield _finding("week", Status.REPORTED, end, value, target=target.name)
+
+
+# What comes next.
+
+
+def _chances_beside(quantiles: Row, value: float) -> tuple[float, float]:
+    """Of an outcome above `value`, and of one below it. `quantiles` are by their levels."""
+    levels = np.array(list(quantiles), dtype=float)
+    values = np.array(list(quantiles.values()), dtype=float)
+
+    def share_below(passed: int) -> float:
+        if passed == 0:
+            return levels[0] / 2
+        if passed == len(levels):
+            return (1 + levels[-1]) / 2
+        return float(np.interp(value, values[passed - 1 : passed + 1], levels[passed - 1 : passed + 1]))
+
+    return 1 - share_below(int((values <= value).sum())), share_below(int((values < value).sum()))
+
+
+def _is_contradicted(last_week: list[Row], median: float) -> bool:
+    """Whether a report that is not believed gives the forecast another direction than the estimate beside it does."""
+    reported, estimated = last_week[0]["value"], last_week[-1]["value"]
+    cause = last_week[-1]["label"]
+    is_disbelieved = cause in ("doubt", "left_out", "backlog") or (cause == "late_parts" and estimated < reported)
+    is_far = abs(reported - estimated) > SAME_WITHIN * estimated
+    is_level = abs(median - estimated) <= SAME_WITHIN * estimated
+    return is_disbelieved and is_far and (is_level or (median - reported) * (median - estimated) <= 0)
+
+
+def _direction(past: _Past, quantiles: Row, scenario: str, end: str, is_told: bool) -> Iterator[dict[str, Any]]:
+    """The fourth week over the last. Its chance and its figure come from the same quantiles."""
+    last = past.last_week[-1]["value"]
+    median = quantiles[0.5]
+    status = _status_ahead(scenario, FORECAST_WEEKS)
+    rise, fall = _chances_beside(quantiles, last)
+    is_contradicted = _is_contradicted(past.last_week, median)
+    if quantiles[0.975] == 0 == last == past.last_week[0]["value"]:
+        label = "none"
+    elif is_contradicted:
+        label = "open"
+    elif not is_told:
+        label = "too_few"
+    elif max(rise, fall) < LIKELY:
+        label = "open"
+    elif abs(median - last) <= SAME_WITHIN * last:
+        label = "little"
+    else:
+        label = ("certain_" if max(rise, fall) > ALMOST_CERTAIN else "") + ("rise" if rise >= LIKELY else "fall")
+    ratios = {name: quantiles[level] / last if is_told and last > 0 else np.nan for level, name in _QUANTILES.items()}
+    yield _finding("direction", status, end, **ratios, label=label)
+    yield _finding("chance_of_rise", status, end, rise if is_told and not is_contradicted else np.nan)
+
+
+def _totals(folder: Folder, ends: list[str]) -> Iterator[Row]:
+    """A quantity that ends in `_N_weeks` is of so many first weeks, and any other is of all."""
+
+    def is_claimed(rows: pd.DataFrame) -> pd.Series:
+        is_of_the_whole = (with_part_last(rows)[PART] == WHOLE) & ~rows["quantity"].isin(
+            ["chance_rising", "weekly_change"]
+        )
+        return is_of_the_whole | rows["quantity"].isin(["total_4_weeks", "averted", "ratio"])
+
+    for row in folder.rows("scenario_totals", is_claimed).to_dict("records"):
+        weeks = min(int("".join(filter(str.isdigit, row["quantity"])) or len(ends)), len(ends))
+        yield row | {"status": _status_ahead(row["scenario"], weeks).value, "date": ends[weeks - 1]}
+
+
+def _highest_levels(folder: Folder, series: Series) -> Iterator[Row]:
+    """Of beds. A misreport, or a change of definition, makes the highest level another than was published."""
+    for row in _whole(folder, "bed_outlook"):
+        if row["scenario"] == KEEP and row["basis"] == "reported":
+            published = series.as_published(series.disease.target(row["target"]))
+            status = Status.REPORTED if np.isclose(published.max(), row["highest"]) else Status.ESTIMATED
+            yield _finding("highest", status, row["highest_date"], row["highest"], target=row["target"])
+
+
+def _season(folder: Folder, past: _Past) -> Iterator[Row]:
+    for row in _whole(folder, "nowcast"):
+        if all(week["date"] != row["date"] for week in past.weeks):
+            yield _finding("week", Status.ESTIMATED, row["date"], row["value"], **_range(row), label="missing")
+    for season in _whole(folder, "season"):
+        reports = [row for row in past.weeks if row["status"] == Status.REPORTED and row["label"] != "left_out"]
+        published = {row["date"]: row["value"] for row in reports if row["date"] >= season["first_week"]}
+        if published:
+            week = max(published, key=published.__getitem__)
+            yield _finding("highest", Status.REPORTED, week, published[week])
+        if pd.notna(season["level"]):
+            week, believed = season["newest_week"], season["newest_value"]
+            thresholds = np.array([season[name] for name in ("threshold", "medium", "high", "very_high")])
+            is_as_reported = ((published.get(week, believed) > thresholds) == (believed > thresholds)).all()
+            status = Status.REPORTED if is_as_reported else Status.ESTIMATED
+            value = published.get(week, believed) if is_as_reported else believed
+            yield _finding("level", status, week, value, label=season["level"])
+        yield _finding("chance_peak_passed", Status.FORECAST, past.series.last_day, season["chance_passed"])
+        others = [row for row in _whole(folder, "season_peaks") if row["scenario"] != KEEP]
+        yield from (_peak(row, published, past.series) for row in ({**season, "scenario": KEEP}, *others))
+
+
+def _peak(row: Row, published: Mapping[str, float], series: Series) -> Row:
+    """It has no median if its week was reported otherwise, or if a higher week has been reported."""
+    height, week = row["height_value"], row["week_value"]
+    gap = max(abs(published.get(week, height) - height), max(published.values(), default=0) - height)
+    has_passed = row["week_upper"] <= str(series.as_of) and row.get("chance_passed", 1) > ALMOST_CERTAIN
+    status = Status.ESTIMATED if has_passed else _status_ahead(row["scenario"], 0)
+    ranges = _range(row, "height_") | {name: row[f"week_{end}"] for end, name in _DAYS.items()}
+    finding = _finding("peak", status, value=height, scenario=row["scenario"], **ranges)
+    return finding | {"value": np.nan, "date": None} if gap > SAME_WITHIN * height else finding
+
+
+def _outbreak(scenarios: list[Row], past: _Past) -> Iterator[Row]:
+    """An outbreak is never smaller, and never ends sooner, than has been reported."""
+    reported = past.published.sum() + past.series.published.cases_before
+    today = past.series.reported_until
+    last_case = max(past.published.index[past.published > 0].astype(str), default="")
+    for row in scenarios:
+        so_far, size = ({end: max(row[prefix + end], reported) for end in _RANGES} for prefix in ("so_far_", "size_"))
+        if row["scenario"] == KEEP:
+            yield _finding("so_far", Status.REPORTED, today, reported)
+            if so_far["upper"] > reported:
+                yield _finding("so_far", Status.ESTIMATED, today, **so_far, label="late_reports")
+        about = {"status": Status.PROJECTED, "scenario": row["scenario"]}
+        yield _finding("size", date=row["until"], **size, **about)
+        yield from (
+            _finding(name, date=row["until"], value=row[name], **about) for name in ("chance_over", "chance_ends")
+        )
+        if pd.notna(row["last_week_value"]):
+            days = {name: max(row[f"last_week_{end}"], last_case) for end, name in _DAYS.items()}
+            yield _finding("last_case", value=np.nan, **days, **about)
+
+
+def _of_a_nowcast(folder: Folder) -> Iterator[Row]:
+    then = with_part_last(folder.table("reported_then")).query("as_of == as_of.max()")
+    weeks = _nowcast_weeks(folder).reset_index().merge(then).sort_values("date").groupby(PART).tail(1)
+    for row in weeks.to_dict("records"):
+        yield _finding("last_week", Status.REPORTED, row["date"], row["reported"], part=row[PART])
+        about = {PART: row[PART], "label": "late_reports"}
+        yield _finding("last_week", Status.ESTIMATED, row["date"], row["value"], **_range(row), **about)
+
+
+def _reproduction_numbers(folder: Folder) -> Iterator[Row]:
+    """The newest of each part."""
+    for row in with_part_last(folder.table("effective_reproduction_number")).groupby(PART).tail(1).to_dict("records"):
+        yield _finding(
+            "reproduction_number", Status.ESTIMATED, row["date"], row["value"], **_range(row), part=row[PART]
+        )
+
+
+DERIVED_BY = {"run": (_of_a_run, _reproduction_numbers), "nowcast": (_of_a_nowcast, _reproduction_numbers)}

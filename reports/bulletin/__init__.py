@@ -1,1 +1,0 @@
-"""The one page that can be sent as it is."""

@@ -1,0 +1,111 @@
+"""What a run's forecast learned from, and what it takes for granted."""
+
+from collections.abc import Iterator
+
+from ...data.futures import SEASON_ATTACK_RATE
+from ..design.content import Block, Heading, Items
+from ..design.language import language, say
+from ..design.phrases import day, fixed, origin, percent, worded
+from ..sections import effects
+from ..sections.outlook import Outlook
+
+
+def _of_the_learner(outlook: Outlook) -> Iterator[str]:
+    for row in outlook.rows("learning", target=outlook.leading.name):
+        yield say(
+            "The forecast learned from {weeks} weeks of reports (places: {places}), as known on {day}.",
+            weeks=row["weeks"],
+            places=row["places"],
+            day=day(row["through"]),
+        )
+        if outlook.is_seasonal:
+            yield say("Simulated seasons stand as a prior, which matters most where there are few real ones.")
+
+
+def _of_the_transmission_model(outlook: Outlook) -> Iterator[str]:
+    if outlook.methods == ["transmission"]:
+        yield say("Nothing was learned from other places' courses, so the forecast rests on this place's data alone.")
+    yield say(
+        "Transmission wanders, and returns towards a steady epidemic in about {n} days, since people and "
+        "governments react. Over months it is drawn towards the last year's level.",
+        n=outlook.run.manifest["study"]["forecast"]["reversion_days"],
+    )
+    if any(row["yearly_swing"] for row in outlook.rows("long_range")):
+        yield say("That level is taken to be higher in this place's winter.")
+    if outlook.disease.immunity_days:
+        yield say("Immunity wanes, so an epidemic can return. When a new variant will come is not known.")
+    yield say("The model has no imported cases, so an outbreak that came from abroad shows as a spike in transmission.")
+    for target in outlook.targets[1:]:
+        yield say(
+            "The {target} follow the {leading} with a delay, at the recent ratio, which may drift.",
+            target=target.label_in(language()),
+            leading=outlook.leading.label_in(language()),
+        )
+
+
+def _of_an_outbreak(outlook: Outlook) -> Iterator[str]:
+    yield say(
+        "Each case infects others by chance, on average at today's rate, which may wander a little. Nobody is assumed "
+        "to react to a growing outbreak, as in fact people and doctors do."
+    )
+    yield say(
+        "How unevenly cases infect (k = {k}) and the time from one case to the next are the disease's, and are not "
+        "estimated here. New cases from outside, or from a common source such as food, are not foreseen.",
+        k=fixed(outlook.disease.dispersion, 2),
+    )
+    if population := outlook.run.manifest["population"]:
+        yield say(
+            "All of the {n} people who have not been cases are taken to be able to fall ill. If many are immune, "
+            "a large outbreak would stay far smaller.",
+            n=fixed(population),
+        )
+
+
+def _of_a_season(outlook: Outlook) -> Iterator[str]:
+    yield say("A new strain can make a season unlike any before it.")
+    if len(outlook.table("mixing")):
+        yield say(
+            "The scenarios' effects come from a model with one wave a winter. A vaccine protects wholly or not at all, "
+            "and no contact that is lost at school is made up for elsewhere."
+        )
+        yield from (worded(notice) for notice in outlook.run.notices if notice.key == "default_mixing")
+        if address := outlook.run.manifest["study"]["data"].get("contacts"):
+            yield say("Contacts by age are those of Prem et al. (2021), as read from {origin}.", origin=origin(address))
+    elif "transmission" not in outlook.methods:
+        yield say(
+            "A scenario changes transmission in each future. How much immunity then differs rests on an "
+            "assumption, that a typical season infects {share} of the people, and is unchecked.",
+            share=percent(SEASON_ATTACK_RATE),
+        )
+
+
+def section(outlook: Outlook) -> Iterator[Block]:
+    texts = [
+        say("The numbers are those that the source will report, not infections. A change in testing changes them."),
+        *_of_the_learner(outlook),
+    ]
+    if "transmission" in outlook.methods:
+        texts += _of_the_transmission_model(outlook)
+    if "renewal" in outlook.methods:
+        texts += _of_an_outbreak(outlook)
+    for name in outlook.methods:
+        if name not in ("transmission", "learned", "renewal"):
+            texts.append(
+                say(
+                    "The forecaster \u2018{name}\u2019 is not sircast's usual one. Judge it by its track record.",
+                    name=name,
+                )
+            )
+    if any(outlook.settings(name).get("household") for name in outlook.scenarios):
+        texts.append(effects.assumption_of_levers())
+    if outlook.parts:
+        texts.append(
+            say(
+                "The whole is forecast first, and then divided. A part's share goes on as it has lately, and returns "
+                "towards its usual one. Which parts border on each other is not used."
+            )
+        )
+    if outlook.is_seasonal:
+        texts += _of_a_season(outlook)
+    yield Heading(say("Assumptions and limits"))
+    yield Items([*texts, say("What measures cost is not counted here.")])

@@ -1,0 +1,1 @@
+"""Each kind of folder's pages, put together from sections."""

@@ -1,0 +1,133 @@
+"""The report of `sircast nowcast`."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ...data.findings import Findings, Status
+from ...data.series.parts import WHOLE
+from ...data.storage.run_folder import Run
+from ..design.content import Block, Fact, Facts, Heading, Link, Page, Paragraph, Table, Warnings
+from ..design.language import language, say
+from ..design.phrases import UNKNOWN, Row, day, fixed, percent, place, span, worded
+from ..evidence import provenance
+from ..sections import outbreak
+from ..sections.outlook import findings_of
+
+
+def _last_week(findings: Findings, part: str = WHOLE) -> Row:
+    """The last seven days as they will end up, and as `reported`."""
+    reported, estimated = (findings.one("last_week", part, status=own) for own in (Status.REPORTED, Status.ESTIMATED))
+    return {**estimated, "reported": reported["value"]}
+
+
+def _number(value: float) -> str:
+    return fixed(value, 0 if value % 1 == 0 or value >= 100 else 1)
+
+
+def _range(week: Row) -> str:
+    return span(_number(week["lower"]), _number(week["upper"]))
+
+
+def _finding(run: Run, week: Row) -> str:
+    return say(
+        "For the seven days to {day}, {reported} {target} are reported so far. They should come to about {value} "
+        "(95% range: {range}).",
+        day=day(week["date"]),
+        reported=_number(week["reported"]),
+        target=run.disease().leading.label_in(language()),
+        value=_number(week["value"]),
+        range=_range(week),
+    )
+
+
+def headline(run: Run) -> list[str]:
+    findings = findings_of(run)
+    return [_finding(run, _last_week(findings)), outbreak.today_in_words(findings)]
+
+
+def _parts(findings: Findings) -> Iterator[Block]:
+    rows = []
+    for week in sorted((_last_week(findings, part) for part in findings.parts), key=lambda week: -week["value"]):
+        today = findings.get("reproduction_number", week["part"])
+        rows.append(
+            {
+                say("Part"): week["part"],
+                say("Reported so far"): _number(week["reported"]),
+                say("In the end"): _number(week["value"]),
+                say("95% range"): _range(week),
+                say("Reproduction number"): f"{fixed(today['value'], 2)} ({outbreak.interval(today)})"
+                if today
+                else UNKNOWN,
+            }
+        )
+    if rows:
+        yield Heading(say("The parts"))
+        yield Table.of(rows, caption=say("The last seven days. In each future, the parts add up to the whole."))
+
+
+def _record(run: Run) -> Iterator[Block]:
+    scores = run.table("nowcast_scores")
+    yield Heading(say("How past nowcasts did"))
+    if scores.empty:
+        yield Paragraph(say("No past nowcast could be checked yet, so this one is unchecked."))
+        return
+    levels = {"whole": say("The whole"), "parts": say("The parts")}
+    rows = [
+        [
+            levels[row["level"]],
+            fixed(row["days_before"]),
+            fixed(row["nowcasts"]),
+            fixed(row["wis"] / row["uncorrected"], 2) if row["uncorrected"] else UNKNOWN,
+            percent(row["covered_50"]),
+            percent(row["covered_95"]),
+        ]
+        for row in scores.to_dict("records")
+    ]
+    header = [say("Of"), say("Days old, from"), say("Nowcasts"), say("Error"), say("Inside 50%"), say("Inside 95%")]
+    caption = say(
+        "Sums over seven days, nowcast from what was known then, against what they have come to. Only dates of which "
+        "nine tenths are in by now count, with the rest as expected. The error is the weighted interval score over "
+        "that of no correction, so below 1 is better."
+    )
+    yield Table(header, rows, caption=caption)
+
+
+def _range_flags(run: Run) -> list[str]:
+    """The study in the manifest does not hold them."""
+    days = sorted(run.table("reported_then")["as_of"].unique())
+    if len(days) < 2:
+        return []
+    every = (pd.Timestamp(days[1]) - pd.Timestamp(days[0])).days
+    return ["--from", str(days[0]), "--to", str(days[-1]), "--every", str(every)]
+
+
+def pages(run: Run) -> dict[str, Page]:
+    manifest = run.manifest
+    disease = run.disease()
+    findings = findings_of(run)
+    week = _last_week(findings)
+    facts = [
+        Fact(say("Reported so far"), _number(week["reported"]), say("in the last seven days")),
+        Fact(say("In the end"), _number(week["value"]), say("95% range {range}", range=_range(week))),
+        outbreak.fact_of_reproduction(findings),
+    ]
+    opening = [
+        Warnings([worded(notice) for notice in run.notices if notice.is_warning]),
+        Paragraph(_finding(run, week), "lead"),
+        Facts(facts),
+        outbreak.curve(run.table("epidemic_curve"), disease.leading),
+    ]
+    blocks = [
+        *outbreak.reproduction(run, findings),
+        *_parts(findings),
+        *outbreak.delays(run),
+        *_record(run),
+        *provenance.reading(run),
+        *provenance.sources(run, provenance.rerun("nowcast", *_range_flags(run))),
+    ]
+    name = place(manifest["location"] or "", manifest["location_name"])
+    title = say("{place}, {disease}: the nowcast", place=name, disease=disease.title_in(language()))
+    subtitle = say("As known on {day}", day=day(pd.Timestamp(manifest["as_of"] or "")))
+    page = Page(title, subtitle, blocks, opening, [Link(say("This report as PDF"), "index.pdf")])
+    return {"index.html": page, "index.pdf": page}

@@ -1,1 +1,0 @@
-"""The sections about a place's regions or ages."""

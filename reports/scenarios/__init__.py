@@ -1,1 +1,0 @@
-"""The pages of a pipeline run, a module for each section."""

@@ -1,1 +1,0 @@
-"""What the models say that a scenario does."""

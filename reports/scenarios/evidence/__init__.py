@@ -1,1 +1,0 @@
-"""The sections on the fits behind a forecast."""

@@ -1,0 +1,1 @@
+"""The sections that tell a run's findings."""

@@ -1,0 +1,210 @@
+"""What the models say that a measure does: stringency, the household levers, and a winter's scenarios."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+
+import pandas as pd
+
+from ...data.futures import KEEP
+from ...data.series.ages import age_band, bands_of, groups_in
+from ...data.storage.manifest import Stored
+from ..design import charts
+from ..design.content import Block, Figure, Heading, Key, Paragraph, Table
+from ..design.language import language, say, written
+from ..design.phrases import (
+    UNKNOWN,
+    Row,
+    amount_with_interval,
+    capitalised,
+    chance,
+    count,
+    day,
+    fixed,
+    percent,
+    range_labels,
+    row_at,
+    scenario_name,
+    signed,
+    with_interval,
+)
+from .outlook import Outlook
+from .policies import lever_in_words
+
+_WEEKS = 8
+_NOTICEABLE = 1.01  # a weekly ratio above which cases are said to rebound
+
+
+def assumption_of_levers() -> str:
+    return say(
+        "The household simulator is run at the calibrated k and r, with as many trips as give today's reproduction "
+        "number. It takes every quarantine to be kept today, and the old to be 28% of the people, spread over "
+        "households at random. Its ranges allow for k and that number, but not for the model being wrong."
+    )
+
+
+def of_levers(outlook: Outlook) -> Iterator[Block]:
+    table = outlook.table("household_levers")
+    if table.empty:
+        return
+    columns = {"transmission": say("Transmission"), "severe_share": say("Share of cases that are severe")}
+    for target in outlook.targets:
+        if not target.is_level:
+            label = capitalised(target.label_in(language()))
+            columns[f"{target.name}_{_WEEKS}_weeks"] = say("{target} in eight weeks", target=label)
+    cells = []
+    for lever, rows in table.groupby("lever", sort=False):
+        found = rows.set_index("quantity")
+        factors = [
+            with_interval(row_at(found, name), lambda value: fixed(value, 2)) if name in found.index else UNKNOWN
+            for name in columns
+        ]
+        cells.append([capitalised(lever_in_words(str(lever), rows["setting"].iloc[0])), *factors])
+    yield Heading(say("What households could change"))
+    yield Paragraph(f"{say('These are the answers of a model, and none was observed.')} {assumption_of_levers()}")
+    caption = say(
+        "As multiples of \u2018keep\u2019, with 95% ranges, if the change began on {day}. "
+        "For a full report, add it as a scenario.",
+        day=day(outlook.start),
+    )
+    yield Table([say("If"), *columns.values()], cells, caption=caption)
+
+
+def _change(ratio: float) -> str:
+    return signed(written(ratio - 1, ".0%" if abs(ratio - 1) >= 0.095 else ".1%"), ratio - 1)
+
+
+def _doses(outlook: Outlook, campaign: Stored) -> float | None:
+    """In the unit of the leading target: for all the people, or for 100,000 of them. None where that is not known."""
+    groups = outlook.table("mixing").drop_duplicates("other").set_index("other")
+    population = groups["population"].iloc[0]
+    chosen = groups_in(campaign["part"], bands_of(list(groups.index))) if campaign.get("part") else groups.index
+    share = float(groups.loc[chosen, "share_of_other"].sum())
+    per_person = campaign["share"] * share if campaign["share"] else min(campaign["doses"] / population, share)
+    people = population if outlook.leading.is_whole else 1e5 if outlook.leading.unit_in() == "per 100,000" else None
+    return None if pd.isna(people) else per_person * people
+
+
+def _doses_for_one(outlook: Outlook, scenario: str, averted: Row) -> str:
+    settings = outlook.settings(scenario)
+    campaign = settings.get("vaccination")
+    has_more = any(settings.get(key) is not None for key in ("contacts", "school_closure", "vaccination_rate"))
+    doses = _doses(outlook, campaign) if campaign and not has_more else None
+    if doses is None or averted["lower"] <= 0:
+        return UNKNOWN
+    ends = {"value": "value", "lower": "upper", "upper": "lower"}
+    return with_interval({end: doses / averted[other] for end, other in ends.items()}, count)
+
+
+def _in_all(outlook: Outlook, scenarios: Sequence[str]) -> Table:
+    target = outlook.leading
+    cells = []
+    for name in scenarios:
+        averted, total, peak = (outlook.finding(key, name) for key in ("averted", "ratio", "ratio_peak"))
+        if averted and total and peak:
+            changes = [with_interval(own, _change) for own in (total, peak)]
+            spared = amount_with_interval(averted, target)
+            cells.append([scenario_name(name), spared, *changes, _doses_for_one(outlook, name, averted)])
+    header = [say("Scenario"), say("Averted"), say("Change of the total"), say("Change of the peak")]
+    caption = say(
+        "{target} in the next {n} weeks, against \u2018keep\u2019, with 95% ranges.",
+        target=capitalised(outlook.name_of(target)),
+        n=outlook.length,
+    )
+    return Table([*header, say("Doses for one averted")], cells, caption=caption)
+
+
+def _by_age(outlook: Outlook, scenarios: Sequence[str]) -> Table:
+    def cell(age: str, name: str) -> str:
+        about = {"scenario": name, "target": outlook.leading.name}
+        averted, ratio = (outlook.findings.one(quantity, age, **about) for quantity in ("averted", "ratio"))
+        return f"{amount_with_interval(averted, outlook.leading)}; {_change(ratio['value'])}"
+
+    cells = [[age, *(cell(age, name) for name in scenarios)] for age in outlook.table("mixing")["group"].unique()]
+    caption = say("What is averted in each age group, with its 95% range, and the change of the group's total.")
+    return Table([say("Age"), *map(scenario_name, scenarios)], cells, caption=caption)
+
+
+def _week_by_week(outlook: Outlook, scenarios: Sequence[str]) -> Iterator[Block]:
+    rows = outlook.table("scenario_ratios")
+    rows = rows.loc[(rows["target"] == outlook.leading.name) & rows["scenario"].isin(scenarios)]
+    changes = rows[["scenario", "target_end_date"]].join(rows[["value", "lower", "upper"]] - 1)
+    layers = charts.rule(y=0)
+    key = []
+    for name, colour in zip(scenarios, cycle(charts.PALETTE[1:])):
+        own = changes.loc[changes["scenario"] == name]
+        key.append(Key(scenario_name(name), colour))
+        layers += [
+            charts.band(own, "target_end_date", "lower", "upper", colour, opacity=0.14),
+            charts.line(own, "target_end_date", "value", colour),
+        ]
+    named = changes.assign(scenario=changes["scenario"].map(scenario_name))
+    labels = range_labels(scenario=say("Scenario"), target_end_date=say("Week to"))
+    layers.append(charts.hover(named, "target_end_date", labels, "+.1%", y="value"))
+    limits = [min(changes["lower"].min(), -0.01), min(max(changes["upper"].max(), 0.01), 1)]
+    y = charts.numbers(style="+.0~%", domain=limits, clamp=True)
+    chart = charts.chart(say("Each week against \u2018keep\u2019"), layers, charts.dates(), y, 190, download=changes)
+    yield Figure([chart], say("Medians with 95% ranges. Above 0, the scenario has more than \u2018keep\u2019."), key)
+    for name in scenarios:
+        above = rows.loc[(rows["scenario"] == name) & (rows["value"] > _NOTICEABLE)]
+        if outlook.settings(name).get("school_closure") and len(above):
+            yield Paragraph(
+                say(
+                    "Once schools reopen, the children who were spared can still be infected. From the week to {day}, "
+                    "\u2018{name}\u2019 lies above \u2018keep\u2019, by up to {change}.",
+                    day=day(above["target_end_date"].iloc[0]),
+                    name=scenario_name(name),
+                    change=_change(above["value"].max()).lstrip("+"),
+                )
+            )
+
+
+def of_a_winter(outlook: Outlook) -> Iterator[Block]:
+    others = [name for name in outlook.shown if name != KEEP]
+    mixing = outlook.table("mixing")
+    if mixing.empty or not others:
+        return
+    yield Heading(say("What is averted"))
+    yield Paragraph(
+        say(
+            "These effects are the answers of a transmission model that was fitted to this winter. None was observed, "
+            "and their ranges do not allow for the model being wrong."
+        )
+    )
+    yield _in_all(outlook, others)
+    if age_band(str(mixing["group"].iloc[-1])):
+        yield _by_age(outlook, others)
+    yield from _week_by_week(outlook, others)
+
+
+def of_stringency(outlook: Outlook) -> Iterator[Block]:
+    for effect in outlook.rows("stringency_effect", basis="this_place"):
+        falls = {end: percent(-math.expm1(-effect[end] / 10), 1) for end in ("value", "lower", "upper")}
+        texts = [
+            say(
+                "A rise of 0.1 in the stringency index goes with a cut in transmission of {value} "
+                "({lower} to {upper}). The chance that it does nothing is {chance}.",
+                chance=chance(effect["chance_none"]),
+                **falls,
+            ),
+            say(
+                "It shows in the reports after about {days} days, and is assumed to last {n} weeks: in full for half "
+                "of them, and then less and less.",
+                days=effect["delay_days"],
+                n=effect["lasts_weeks"],
+            ),
+        ]
+        if effect["weeks"]:
+            texts.append(
+                say(
+                    "The estimate rests on {weeks} weeks of data (places: {places}), in which the index lay between "
+                    "{lowest:.2f} and {highest:.2f}, and seldom fell by more than {fall:.2f} or rose by more than "
+                    "{rise:.2f} in four weeks. It is an association, not a proven cause.",
+                    **{key: effect[key] for key in ("weeks", "places", "lowest", "highest")},
+                    fall=effect["largest_fall"],
+                    rise=effect["largest_rise"],
+                )
+            )
+        else:
+            texts.append(say("The data hold too few changes of the index, so this is an assumption and no estimate."))
+        yield from (Heading(say("What stringency does")), Paragraph(" ".join(texts)))

@@ -1,0 +1,232 @@
+"""An outbreak: how far it has come, how late its reports are, and whether it will end."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ...data.findings import Findings, Status
+from ...data.series.parts import of_the_whole
+from ...data.storage.run_folder import Run
+from ...data.targets import Target
+from ..design import charts
+from ..design.charts import BLUE, GREY, SKY
+from ..design.content import Block, Fact, Figure, Heading, Key, Paragraph, Table
+from ..design.language import language, say
+from ..design.phrases import (
+    UNKNOWN,
+    Row,
+    capitalised,
+    chance,
+    count,
+    day,
+    fixed,
+    label,
+    percent,
+    range_labels,
+    scenario_name,
+    short_day,
+    span,
+    with_interval,
+)
+from .outlook import Outlook
+
+_SHOWN_DATES = 120
+_HIGHEST_SHOWN = 5
+
+
+def interval(row: Row) -> str:
+    return span(fixed(row["lower"], 2), fixed(row["upper"], 2))
+
+
+def fact_of_reproduction(findings: Findings) -> Fact:
+    today = findings.one("reproduction_number")
+    return Fact(say("Reproduction number"), fixed(today["value"], 2), say("95% range {range}", range=interval(today)))
+
+
+def today_in_words(findings: Findings) -> str:
+    today = findings.one("reproduction_number")
+    if today["lower"] > 1:
+        trend = say("So the outbreak was growing then.")
+    elif today["upper"] < 1:
+        trend = say("So the outbreak was shrinking then.")
+    else:
+        trend = say("That leaves open whether the outbreak was growing then.")
+    number = say(
+        "On {day}, one case led to about {number} others (95% range: {range}).",
+        day=day(today["date"]),
+        number=fixed(today["value"], 2),
+        range=interval(today),
+    )
+    return f"{number} {trend}"
+
+
+def curve(rows: pd.DataFrame, target: Target, height: int = 220) -> Figure:
+    """`rows` have `date` and `reported`, and with a nowcast its ranges."""
+    rows = rows.tail(_SHOWN_DATES)
+    dates = pd.to_datetime(rows["date"])
+    is_weekly = dates.diff().dt.days.median() == 7
+    width = pd.Timedelta(days=7 if is_weekly else 1)
+    edges = {"_from": dates - 0.42 * width, "_to": dates + 0.42 * width}
+    bars = rows.assign(**{name: own.dt.strftime("%Y-%m-%dT%H:%M:%SZ") for name, own in edges.items()}, _zero=0)
+    layers = [charts.layer(bars, {"type": "rect", "color": GREY}, x="_from", x2="_to", y="reported", y2="_zero")]
+    labels = {"date": say("Day"), "reported": say("Reported so far")}
+    key = [Key(say("Reported so far"), GREY, "band")]
+    caption = say("By the date that each case bears in the source.")
+    if "value" in rows:
+        late = bars[bars["upper"] != bars["reported"]]
+        layers += [
+            charts.layer(late, {"type": "rect", "color": SKY}, x="_from", x2="_to", y="value", y2="reported"),
+            charts.layer(late, {"type": "rule", "color": BLUE, "strokeWidth": 1}, x="date", y="lower", y2="upper"),
+        ]
+        labels = range_labels(**labels)
+        key.append(Key(say("Still to be reported"), SKY, "band"))
+        caption = say("The last days are not all in. The thin lines are the 95% ranges of what they will come to.")
+    layers.append(charts.hover(rows, "date", labels))
+    name = capitalised(target.label_in(language()))
+    title = say("{target} a week", target=name) if is_weekly else say("{target} a day", target=name)
+    y = charts.counts([0, *rows.get("upper", rows["reported"])])
+    return Figure([charts.chart(title, layers, charts.dates(), y, height, download=rows)], caption, key)
+
+
+def delays(run: Run) -> Iterator[Block]:
+    table = run.table("delays")
+    if table.empty:
+        return
+    days = {share: int(table["days"].iloc[int((table["share_in"] >= share).argmax())]) for share in (0.5, 0.9, 0.995)}
+    shown = table[table["days"] <= max(days[0.995], 14)]
+    yield Heading(say("How late reports come"))
+    yield Paragraph(
+        say(
+            "Of a date's final count, {share} is in at first. The days until half is in: {half}; until nine tenths "
+            "are: {most}. This is learned from the dates that have had that long, and the recent ones weigh most.",
+            share=percent(table["share_in"].iloc[0]),
+            half=days[0.5],
+            most=days[0.9],
+        )
+    )
+    labels = {"days": say("Days of delay"), "share_in": say("Share that is in")}
+    layers = [charts.line(shown, "days", "share_in"), charts.hover(shown, "days", labels, ",.3~r")]
+    y = charts.numbers(style=".0%", domain=[0, max(1, shown["share_in"].max())])
+    chart = charts.chart(say("Share that is in"), layers, charts.numbers(say("Days of delay")), y, 150)
+    yield Figure([chart], say("A change in how cases are reported shows here only after some days."))
+
+
+def reproduction(run: Run, findings: Findings) -> Iterator[Block]:
+    numbers = of_the_whole(run.table("effective_reproduction_number"))
+    numbers = (numbers.query("as_of == as_of.max()") if "as_of" in numbers else numbers)[
+        ["date", "value", "lower", "upper"]
+    ]
+    yield Heading(label("effective_reproduction_number"))
+    yield Paragraph(
+        f"{today_in_words(findings)} "
+        + say(
+            "It tells of the infections behind that day's cases, so a measure shows only after the incubation period."
+        )
+    )
+    layers = [
+        charts.band(numbers, "date", "lower", "upper", clip=True),
+        charts.line(numbers, "date", "value", clip=True),
+        *charts.rule(y=1),
+        charts.hover(numbers, "date", range_labels(date=say("Day")), ".2f"),
+    ]
+    y = charts.numbers(style=".1f", ticks=4, domain=[0, min(max(numbers["upper"].max(), 1.5), _HIGHEST_SHOWN)])
+    chart = charts.chart(label("effective_reproduction_number"), layers, charts.dates(), y, 170, download=numbers)
+    caption = say(
+        "By the renewal equation, with a mean of {n} days from one case to the next. The 95% range allows for late "
+        "reports and for cases that infect many. It cannot be checked against what happened.",
+        n=fixed(run.disease().generation_time.mean, 1),
+    )
+    yield Figure([chart], caption)
+
+
+def _size(row: Row) -> str:
+    """Never rounded to below what has been reported."""
+    return with_interval(row, lambda size: fixed(size) if size < 1000 else count(size))
+
+
+def facts(outlook: Outlook) -> list[Fact]:
+    if (ends := outlook.finding("chance_ends")) is None:
+        return []
+    reported = outlook.findings.one("so_far", status=Status.REPORTED)
+    return [
+        Fact(say("Reported so far"), fixed(reported["value"]), say("in all")),
+        fact_of_reproduction(outlook.findings),
+        Fact(say("Chance that it ends"), chance(ends["value"]), say("by {day}", day=day(ends["date"]))),
+    ]
+
+
+def so_far(outlook: Outlook) -> Iterator[str]:
+    for row in outlook.findings.all("so_far", status=Status.ESTIMATED):
+        yield say(
+            "With those not yet reported, there have been about {value} {target} ({range}).",
+            value=fixed(row["value"]),
+            target=outlook.leading.label_in(language()),
+            range=span(fixed(row["lower"]), fixed(row["upper"])),
+        )
+    if outlook.finding("size"):
+        yield today_in_words(outlook.findings)
+
+
+def ahead(outlook: Outlook) -> Iterator[str]:
+    size, is_over, ends, last = map(outlook.finding, ("size", "chance_over", "chance_ends", "last_case"))
+    if not (size and is_over and ends):
+        return
+    over = say("The chance that there will be no further case is {chance}.", chance=chance(is_over["value"]))
+    if last and ends["value"] >= 0.5:
+        yield f"{over} " + say(
+            "If it ends by {until}, its last case comes by about {day} (95% range: {days}). "
+            "Ended or not, its size by {until} is {size}.",
+            until=day(size["date"]),
+            day=day(last["date"]),
+            days=span(short_day(last["date_lower"]), short_day(last["date_upper"])),
+            size=_size(size),
+        )
+    else:
+        yield f"{over} " + say(
+            "It will probably not have ended by {until}, and would by then have a size of {size}.",
+            until=day(size["date"]),
+            size=_size(size),
+        )
+
+
+def curve_of_a_run(outlook: Outlook) -> Figure:
+    rows = outlook.table("epidemic_curve")
+    if rows.empty:
+        rows = outlook.published(outlook.leading)
+    return curve(rows, outlook.leading, 170)
+
+
+def _endings(outlook: Outlook) -> Iterator[Block]:
+    rows = []
+    for size, ends in zip(outlook.findings.all("size"), outlook.findings.all("chance_ends"), strict=True):
+        last = outlook.finding("last_case", size["scenario"])
+        rows.append(
+            {
+                say("Scenario"): scenario_name(size["scenario"]),
+                say("Chance that it ends"): chance(ends["value"]),
+                say("Last case by, if it does"): short_day(last["date"]) if last and ends["value"] >= 0.05 else UNKNOWN,
+                say("Size, with its 95% range"): _size(size),
+            }
+        )
+    caption = say(
+        "By {day}. It counts as ended after two generation times without a case, which also happens when nobody is "
+        "left to fall ill. None of this is checked against what happened here.",
+        day=day(outlook.findings.one("size")["date"]),
+    )
+    yield from (Heading(say("Will it end?")), Table.of(rows, caption=caption))
+
+
+def side_by_side(outlook: Outlook) -> Iterator[Block]:
+    if outlook.finding("size"):
+        yield from (*_endings(outlook), Heading(say("So far")), curve_of_a_run(outlook))
+        yield from reproduction(outlook.run, outlook.findings)
+
+
+def section(outlook: Outlook) -> Iterator[Block]:
+    if outlook.finding("size"):
+        yield from (*_endings(outlook), *reproduction(outlook.run, outlook.findings))
+    elif len(outlook.table("epidemic_curve")) and not outlook.is_seasonal:
+        yield from (Heading(say("The last days")), curve_of_a_run(outlook))
+        yield Paragraph(say("The fits and the forecast start from these counts, and not from those reported so far."))
+    if not outlook.is_seasonal:
+        yield from delays(outlook.run)

@@ -1,0 +1,253 @@
+"""A run's findings and tables, arranged for one of its pages: those of the whole, and those of its parts."""
+
+import json
+from collections.abc import Sequence
+from copy import copy
+from functools import cache, cached_property
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ...data.findings import FINDINGS, Findings, Row, Status, derive_findings
+from ...data.futures import FORECAST_WEEKS, KEEP
+from ...data.series.ages import bands_of
+from ...data.series.parts import PART, SHAPES_FILE, UNKNOWN_PART
+from ...data.storage.manifest import Stored
+from ...data.storage.run_folder import Run
+from ...data.targets import Target
+from ..design.content import Spec
+from ..design.language import language, say
+from ..design.phrases import amount, capitalised, fixed, place
+
+_PAST_WEEKS = 16
+_PAST_COLUMNS = ["date", "value", "label"]
+_FEWEST_FOR_A_RECORD = 5
+_LEVELS = ("low", "medium", "high", "very_high")
+INNER_RANGE = {"lower_50": "inner_lower", "upper_50": "inner_upper"}
+RANGES = ["value", "lower", "upper", *INNER_RANGE.values()]
+
+
+class _Completed(Run):
+    """With the columns that a season of release 2 lacks."""
+
+    def table(self, name: str, *, dates: bool = False) -> pd.DataFrame:
+        table = super().table(name, dates=dates)
+        if name == "season" and len(table) and "method" not in table:
+            last = pd.to_datetime(table["first_week"]) + pd.Timedelta(weeks=41)
+            unknown = dict.fromkeys(("method", "level", "medium", "high", "very_high", "name"), np.nan)
+            return table.assign(watched_from=table["first_week"], watched_to=last.astype(str), **unknown)
+        if name == "seasons" and len(table) and "own_date" not in table:
+            return table.assign(own_date=None, in_usual_peak=True)
+        return table
+
+
+def findings_of(run: Run) -> Findings:
+    table = (
+        run.table(FINDINGS)
+        if f"{FINDINGS}.csv" in run.manifest["files"]
+        else derive_findings(_Completed(run.folder, run.manifest))
+    )
+    return Findings(table.rename(columns=INNER_RANGE))
+
+
+def _names(forecaster: Stored) -> list[str]:
+    return [name for member in forecaster.get("members", ()) for name in _names(member)] or [forecaster["name"]]
+
+
+class Outlook:
+    def __init__(self, run: Run) -> None:
+        self.with_parts = run
+        self.run = run = run.whole
+        self.table = cache(
+            _Completed(run.folder, run.manifest, True).table
+            if "by" in run.manifest
+            else _Completed(run.folder, run.manifest).table
+        )  # of the whole
+        self._series = cache(run.series)
+        self.findings = findings_of(self.with_parts)
+        self.disease = run.disease()
+        self.leading = self.disease.leading
+        self.place = place(run.manifest["location"] or "", run.manifest["location_name"])
+        self.scenarios: list[str] = list(run.manifest["scenarios"])
+        self.scenario = KEEP  # that the page is about
+        self.shown = self.scenarios  # the scenarios that it sets side by side
+        forecast = {row["target"] for row in self.findings.all("week", scenario=KEEP)}
+        self.targets = [target for target in self.disease.targets if target.name in forecast]
+        self.start = str(pd.Timestamp(run.manifest["as_of"] or "") + pd.Timedelta(days=1))[:10]
+        self.length = len(self.weeks(KEEP, self.leading))
+        self.last_week = self.findings.one("last_week", status=Status.REPORTED)
+        self.parts = PartOutlooks(self) if "by" in run.manifest else None
+
+    def about(self, scenario: str, shown: Sequence[str]) -> "Outlook":
+        """The same run, for another page."""
+        other = copy(self)
+        other.scenario = scenario
+        other.shown = list(shown)
+        return other
+
+    def name_of(self, target: Target) -> str:
+        """As it stands inside a sentence, with its unit."""
+        label = target.label_in(language())
+        unit = target.unit_in(language())
+        return f"{label} ({unit})" if target.kind == "percentage" else " ".join(filter(None, [label, unit]))
+
+    def finding(self, quantity: str, scenario: str | None = None, target: Target | None = None) -> Row | None:
+        """By default of the page's scenario, and of the leading target."""
+        return self.findings.get(quantity, scenario=scenario or self.scenario, target=(target or self.leading).name)
+
+    def week(self, scenario: str, target: Target, horizon: int) -> Row:
+        return self.findings.all("week", scenario=scenario, target=target.name)[horizon - 1]
+
+    def weeks(self, scenario: str, target: Target) -> pd.DataFrame:
+        """`date`, the median `value`, and the 95% and the inner 50% range."""
+        rows = self.findings.all("week", scenario=scenario, target=target.name)
+        return pd.DataFrame(rows, columns=["date", *RANGES])
+
+    def weeks_shown(self, scenario: str, target: Target) -> pd.DataFrame:
+        """A season's end with its watched weeks."""
+        weeks = self.weeks(scenario, target)
+        if self.season is None or not self.is_in_season:
+            return weeks
+        return weeks.head(max(int((weeks["date"] <= self.season["watched_to"]).sum()), FORECAST_WEEKS))
+
+    def past(self, target: Target, weeks: int | None = _PAST_WEEKS) -> pd.DataFrame:
+        """`date`, what was `reported`, any `estimate` beside it, and the `label` of a fault.
+
+        Of so many last weeks that have a report, or else of all.
+        """
+        reported, estimated = (
+            pd.DataFrame(self.findings.all("week", status=status, target=target.name), columns=_PAST_COLUMNS)
+            for status in (Status.REPORTED, Status.ESTIMATED)
+        )
+        estimates = estimated.drop(columns="label").rename(columns={"value": "estimate"})
+        rows = reported.rename(columns={"value": "reported"}).merge(estimates, "left" if weeks else "outer")
+        return rows.astype({"reported": float, "estimate": float}).tail(weeks or len(rows))
+
+    def published(self, target: Target) -> pd.DataFrame:
+        """`date`, and what was `reported` for it."""
+        days = self._series().as_published(target).dropna()
+        return pd.DataFrame({"date": days.index.astype(str), "reported": days.to_numpy()})
+
+    def path(self, scenario: str) -> pd.DataFrame:
+        """Each day's `stringency`, and the effective reproduction number."""
+        paths = self.table("scenario_paths")
+        return paths.loc[paths["scenario"] == scenario].drop(columns="scenario")
+
+    def settings(self, scenario: str) -> Stored:
+        return next((entry for entry in self.run.manifest["study"]["scenarios"] if entry["name"] == scenario), {})
+
+    def rows(self, name: str, **wanted: object) -> list[Row]:
+        """Those of a table that have these values; none if the run has no such table."""
+        return [row for row in self.table(name).to_dict("records") if all(row[key] == wanted[key] for key in wanted)]
+
+    def record(self, target: Target, horizon: int | str) -> Row | None:
+        """How the past forecasts of this horizon did, if there are enough of them."""
+        rows = [row for row in self.rows("track_record", target=target.name) if str(row["horizon"]) == str(horizon)]
+        return rows[0] if rows and rows[0]["forecasts"] >= _FEWEST_FOR_A_RECORD else None
+
+    @property
+    def stringency(self) -> float:
+        known = self.table("series").query("date <= @self.run.manifest['last_report']")
+        return known["stringency"].iloc[-1] if self.disease.stringency else float("nan")
+
+    @property
+    def methods(self) -> list[str]:
+        """The forecaster's name, or those of a blend's members that had a part. Older folders tell by their files."""
+        learned = ["learned"] if len(self.table("learning")) else []
+        if "forecasters" in self.run.manifest:
+            return [name for name in _names(self.run.manifest["forecasters"][0]) if name != "learned" or learned]
+        return ["transmission", *learned] if len(self.table("fit")) else learned
+
+    @property
+    def is_seasonal(self) -> bool:
+        """Also where the place turned out to have no season."""
+        return self.disease.seasonal
+
+    @cached_property
+    def season(self) -> Row | None:
+        return next(iter(self.rows("season")), None)
+
+    @property
+    def is_in_season(self) -> bool:
+        """Whether the place has a season whose watched weeks are not yet over."""
+        return self.season is not None and self.start <= self.season["watched_to"]
+
+    @property
+    def level_bands(self) -> dict[str, tuple[float, float]]:
+        """The ends of each level above the baseline, if all are known. One may be empty."""
+        steps = [(self.season or {}).get(name, np.nan) for name in ("threshold", *_LEVELS[1:])]
+        edges = np.maximum.accumulate([*steps, np.inf]).tolist()
+        return {} if np.isnan(edges).any() else dict(zip(_LEVELS, pairwise(edges), strict=True))
+
+
+class PartOutlooks:
+    """A `rate` is what parts are compared by: per 100,000 people, or a count where nobody's people are known."""
+
+    def __init__(self, outlook: Outlook) -> None:
+        self.outlook = outlook
+        self.leading = outlook.leading
+        about = outlook.with_parts.table("parts").dropna(subset=PART).set_index(PART)
+        self.are_ages = bool(bands_of(list(about.index)))
+        self.has_rates = not self.leading.is_whole or about["population"].notna().any()
+        self.names = about["part_name"].replace(UNKNOWN_PART, say("Unknown"))
+        is_per_person = self.leading.is_whole and self.has_rates
+        self._factors = 1e5 / about["population"] if is_per_person else pd.Series(1.0, about.index)
+
+    @property
+    def measure(self) -> str:
+        """What a rate is of, as it stands inside a sentence."""
+        if self.leading.is_whole and self.has_rates:
+            return say("{target} per 100,000 people", target=self.leading.label_in(language()))
+        return self.outlook.name_of(self.leading)
+
+    @property
+    def heading(self) -> str:
+        """What the parts are. A column of the user's own keeps its heading."""
+        by = self.outlook.run.manifest["by"]
+        known = {"county": say("County"), "region": say("Region"), "state": say("State"), "location": say("Place")}
+        return say("Age") if self.are_ages else known.get(by.lower(), capitalised(by))
+
+    def written(self, rate: float) -> str:
+        """A forecast of a rate."""
+        return amount(rate, self.leading) if rate >= 10 or not self.has_rates else fixed(rate, 1)
+
+    def _rates(self, quantity: str, **cells: object) -> pd.DataFrame:
+        """Every part's findings of the leading target: `part`, `date`, and the ranges as rates."""
+        rows = [row for part in self.names.index for row in self.outlook.findings.all(quantity, part, **cells)]
+        table = pd.DataFrame(rows, columns=[PART, "date", *RANGES])
+        return table.assign(**{end: table[end].astype(float) * table[PART].map(self._factors) for end in RANGES})
+
+    def weeks(self, scenario: str) -> pd.DataFrame:
+        """The first four."""
+        return self._rates("week", scenario=scenario)
+
+    def past(self, weeks: int) -> pd.DataFrame:
+        """`part`, `date` and the `reported` rate, without a week that a late part has not finished."""
+        rows = self._rates("week", status=Status.REPORTED).rename(columns={"value": "reported"})
+        first = str(pd.Timestamp(self.outlook.last_week["date"]) - pd.Timedelta(weeks=weeks))[:10]
+        newest = self._rates("last_week", status=Status.REPORTED).set_index(PART)["date"]
+        return rows.loc[(rows["date"] > first) & (rows["date"] <= rows[PART].map(newest)), [PART, "date", "reported"]]
+
+    def ranked(self, scenario: str) -> pd.DataFrame:
+        """By part, from the highest rate that is forecast for the fourth week. `rising` is NaN among too few cases."""
+        reported, estimated = (
+            self._rates("last_week", status=status).set_index(PART) for status in (Status.REPORTED, Status.ESTIMATED)
+        )
+        chances = [self.outlook.findings.one("chance_of_rise", part, scenario=scenario) for part in self.names.index]
+        fourth_weeks = self.weeks(scenario).groupby(PART).tail(1).set_index(PART)
+        table = fourth_weeks.reindex(self.names.index).assign(
+            name=self.names,
+            last_rate=reported["value"],
+            last_estimate=estimated["value"],
+            last_report=reported["date"],
+            rising=[chance["value"] for chance in chances],
+        )
+        table.loc[table.index == UNKNOWN_PART, ["value", "lower", "upper", "last_rate", "last_estimate"]] = np.nan
+        return table.sort_values(["value", "upper"], ascending=False, kind="stable")
+
+    @cached_property
+    def shapes(self) -> list[Spec]:
+        """GeoJSON's features; none if the run has no map."""
+        run = self.outlook.run
+        return json.loads(run.read(SHAPES_FILE))["features"] if SHAPES_FILE in run.manifest["files"] else []
