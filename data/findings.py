@@ -4,11 +4,11 @@ What is `reported` is the source's own figure. A nowcast, a fill-in or a doubt i
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from .changes import Kind
 from .futures import FORECAST_WEEKS, KEEP
 from .series import Series
 from .series.parts import PART, WHOLE, of_the_whole, with_part_last
+from .storage.folder_contents import OpenFolder
 from .targets import Target
 
 FINDINGS = "findings"
@@ -42,19 +43,6 @@ class Status(StrEnum):
     PROJECTED = "projected"
 
 
-class Folder(Protocol):
-    """What findings are derived from: a run folder's tables and its series."""
-
-    @property
-    def kind(self) -> str: ...
-
-    def table(self, name: str) -> pd.DataFrame: ...
-
-    def rows(self, name: str, is_kept: Callable[[pd.DataFrame], pd.Series] | None = None) -> pd.DataFrame: ...
-
-    def series(self) -> Series: ...
-
-
 class Findings:
     """The rows of `findings.csv`, to choose from by their cells."""
 
@@ -74,10 +62,10 @@ class Findings:
         return self.all(quantity, part, **cells)[0]
 
 
-def derive_findings(folder: Folder) -> pd.DataFrame:
+def derive_findings(folder: OpenFolder) -> pd.DataFrame:
     """The rows of `findings.csv`, for a kind of folder that `DERIVED_BY` names."""
     rows = [row for derive in DERIVED_BY[folder.kind] for row in derive(folder)]
-    return pd.DataFrame(rows, columns=_COLUMNS).fillna({PART: WHOLE})
+    return pd.DataFrame(rows, columns=_COLUMNS).replace({PART: {WHOLE: np.nan}})
 
 
 def _finding(quantity: str, status: Status, date: object, value: float, **cells: object) -> dict[str, Any]:
@@ -93,17 +81,18 @@ def _status_ahead(scenario: str, weeks: int) -> Status:
     return Status.FORECAST if scenario == KEEP and weeks <= FORECAST_WEEKS else Status.PROJECTED
 
 
-def _whole(folder: Folder, name: str) -> list[Row]:
+def _whole(folder: OpenFolder, name: str) -> list[Row]:
     return list(of_the_whole(folder.table(name)).to_dict("records"))
 
 
-def _of_a_run(folder: Folder) -> Iterator[Row]:
+def _of_a_run(folder: OpenFolder) -> Iterator[Row]:
     series = folder.series()
     leading = series.disease.leading
 
     def is_claimed(rows: pd.DataFrame) -> pd.Series:
         is_near = (rows["horizon"] <= FORECAST_WEEKS) & (rows["target"] == leading.name)
-        return is_near | (with_part_last(rows)[PART] == WHOLE)
+        parts = with_part_last(rows)[PART]
+        return (parts == WHOLE) | (is_near & parts.isin(list(series.parts)))
 
     keys = [PART, "scenario", "target", "horizon", "target_end_date"]
     forecast = with_part_last(folder.rows("forecast", is_claimed)).pivot(index=keys, columns="quantile", values="value")
@@ -126,7 +115,7 @@ def _of_a_run(folder: Folder) -> Iterator[Row]:
     begun = whole.published.loc[pd.Timestamp(ends[0]) - pd.Timedelta(days=6) :]
     if begun.sum() > (1 + SAME_WITHIN) * forecast.loc[(WHOLE, KEEP, leading.name), 0.5].iloc[0]:
         yield _finding("week_so_far", Status.REPORTED, ends[0], begun.sum(), target=leading.name)
-    yield from _totals(folder, ends)
+    yield from _totals(folder, ends, list(series.parts))
     yield from _highest_levels(folder, series)
     yield from ({"target": leading.name, **row} for row in (*_season(folder, whole), *_outbreak(outbreaks, whole)))
 
@@ -142,17 +131,17 @@ _CAUSES = {
 }
 
 
-def _still_to_come(folder: Folder, series: Series) -> dict[str, Row]:
+def _still_to_come(folder: OpenFolder, series: Series) -> dict[str, Row]:
     """By the last of seven days: what the nowcast adds to their reports. A season's weeks are taken as they stand."""
     curve = of_the_whole(folder.table("epidemic_curve"))
     if curve.empty or series.own_week_end is not None:
         return {}
     so_far = curve.set_index(pd.DatetimeIndex(curve["date"]))["reported"].rolling("7D").sum().set_axis(curve["date"])
-    sums = _nowcast_weeks(folder).xs(WHOLE)
+    sums = _nowcast_weeks(folder).query("part == ''").droplevel(PART)
     return {str(end): row for end, row in sums.sub(so_far, axis=0).dropna().to_dict("index").items()}
 
 
-def _nowcast_weeks(folder: Folder) -> pd.DataFrame:
+def _nowcast_weeks(folder: OpenFolder) -> pd.DataFrame:
     """By part and date: what the seven days to that date will come to, as nowcast last."""
     rows = with_part_last(folder.table("nowcast_quantiles")).query("days == 7 and as_of == as_of.max()")
     return rows.pivot(index=[PART, "date"], columns="quantile", values="value").rename(columns=_QUANTILES)[_RANGES]
@@ -305,21 +294,20 @@ def _direction(past: _Past, quantiles: Row, scenario: str, end: str, is_told: bo
     yield _finding("chance_of_rise", status, end, rise if is_told and not is_contradicted else np.nan)
 
 
-def _totals(folder: Folder, ends: list[str]) -> Iterator[Row]:
+def _totals(folder: OpenFolder, ends: list[str], parts: list[str]) -> Iterator[Row]:
     """A quantity that ends in `_N_weeks` is of so many first weeks, and any other is of all."""
 
     def is_claimed(rows: pd.DataFrame) -> pd.Series:
-        is_of_the_whole = (with_part_last(rows)[PART] == WHOLE) & ~rows["quantity"].isin(
-            ["chance_rising", "weekly_change"]
-        )
-        return is_of_the_whole | rows["quantity"].isin(["total_4_weeks", "averted", "ratio"])
+        names = with_part_last(rows)[PART]
+        is_of_a_part = names.isin(parts) & rows["quantity"].isin(["total_4_weeks", "averted", "ratio"])
+        return is_of_a_part | ((names == WHOLE) & ~rows["quantity"].isin(["chance_rising", "weekly_change"]))
 
     for row in folder.rows("scenario_totals", is_claimed).to_dict("records"):
         weeks = min(int("".join(filter(str.isdigit, row["quantity"])) or len(ends)), len(ends))
         yield row | {"status": _status_ahead(row["scenario"], weeks).value, "date": ends[weeks - 1]}
 
 
-def _highest_levels(folder: Folder, series: Series) -> Iterator[Row]:
+def _highest_levels(folder: OpenFolder, series: Series) -> Iterator[Row]:
     """Of beds. A misreport, or a change of definition, makes the highest level another than was published."""
     for row in _whole(folder, "bed_outlook"):
         if row["scenario"] == KEEP and row["basis"] == "reported":
@@ -328,7 +316,7 @@ def _highest_levels(folder: Folder, series: Series) -> Iterator[Row]:
             yield _finding("highest", status, row["highest_date"], row["highest"], target=row["target"])
 
 
-def _season(folder: Folder, past: _Past) -> Iterator[Row]:
+def _season(folder: OpenFolder, past: _Past) -> Iterator[Row]:
     for row in _whole(folder, "nowcast"):
         if all(week["date"] != row["date"] for week in past.weeks):
             yield _finding("week", Status.ESTIMATED, row["date"], row["value"], **_range(row), label="missing")
@@ -382,7 +370,7 @@ def _outbreak(scenarios: list[Row], past: _Past) -> Iterator[Row]:
             yield _finding("last_case", value=np.nan, **days, **about)
 
 
-def _of_a_nowcast(folder: Folder) -> Iterator[Row]:
+def _of_a_nowcast(folder: OpenFolder) -> Iterator[Row]:
     then = with_part_last(folder.table("reported_then")).query("as_of == as_of.max()")
     weeks = _nowcast_weeks(folder).reset_index().merge(then).sort_values("date").groupby(PART).tail(1)
     for row in weeks.to_dict("records"):
@@ -391,7 +379,7 @@ def _of_a_nowcast(folder: Folder) -> Iterator[Row]:
         yield _finding("last_week", Status.ESTIMATED, row["date"], row["value"], **_range(row), **about)
 
 
-def _reproduction_numbers(folder: Folder) -> Iterator[Row]:
+def _reproduction_numbers(folder: OpenFolder) -> Iterator[Row]:
     """The newest of each part."""
     for row in with_part_last(folder.table("effective_reproduction_number")).groupby(PART).tail(1).to_dict("records"):
         yield _finding(

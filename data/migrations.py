@@ -9,6 +9,7 @@ import pandas as pd
 
 from .changes import CHANGE_COLUMNS
 from .errors import InputError
+from .findings import DERIVED_BY, FINDINGS, derive_findings
 from .futures import KEEP
 from .results import MODEL_FILE, FittedModel
 from .series import Location, day_of
@@ -96,5 +97,54 @@ def _changes(folder: OpenFolder, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=CHANGE_COLUMNS) if rows else table
 
 
+def _findings(folder: OpenFolder, table: pd.DataFrame) -> pd.DataFrame:
+    """Up to release 3, the pages worked them out."""
+    return derive_findings(folder) if table.empty and folder.kind in DERIVED_BY else table
+
+
+def _season(_: OpenFolder, table: pd.DataFrame) -> pd.DataFrame:
+    """Release 2 had one threshold, by no standard method, and watched a season's first 42 weeks."""
+    if table.empty or "method" in table:
+        return table
+    last = pd.to_datetime(table["first_week"]) + pd.Timedelta(weeks=41)
+    unknown = dict.fromkeys(("name", "method", "level", "medium", "high", "very_high"), np.nan)
+    return table.assign(watched_from=table["first_week"], watched_to=last.astype(str), **unknown)
+
+
+def _seasons(_: OpenFolder, table: pd.DataFrame) -> pd.DataFrame:
+    """Release 2 gave an earlier season's weeks no dates of their own."""
+    return table if table.empty or "own_date" in table else table.assign(own_date=None, in_usual_peak=True)
+
+
+def _fallbacks(folder: OpenFolder, table: pd.DataFrame) -> pd.DataFrame:
+    """Up to release 2, a backtest had one kind of row, which depended on its disease."""
+    if "replacement" in table:
+        return table
+    return table.assign(replacement="none" if folder.disease().surveillance.is_intermittent else "naive")
+
+
+def forecaster_in(folder: OpenFolder) -> Stored:
+    """Up to release 2, a run's files told which had a part."""
+    names = [name for name, table in (("transmission", "fit"), ("learned", "learning")) if len(folder.table(table))]
+    blend = {"name": "+".join(names), "members": [{"name": name} for name in names]}
+    return folder.manifest.get("forecasters", [blend])[0]
+
+
+def stems_in(manifest: Manifest) -> dict[str, str]:
+    """Of each scenario's reports. Before there was a bulletin, a scenario could take its name."""
+    return {name: f"{stem}_" if stem.casefold() == "bulletin" else stem for name, stem in manifest["scenarios"].items()}
+
+
+def has_unfounded_intensive_care(folder: OpenFolder) -> bool:
+    """Release 1 worked it out without hospital data."""
+    return folder.table("bed_outlook").empty and len(folder.table("overflow")) > 0
+
+
 # By name: what completes a table that an earlier folder lacks, or lacks columns of. One that it lacks comes empty.
-TABLES: dict[str, Callable[[OpenFolder, pd.DataFrame], pd.DataFrame]] = {"changes": _changes}
+TABLES: dict[str, Callable[[OpenFolder, pd.DataFrame], pd.DataFrame]] = {
+    "changes": _changes,
+    FINDINGS: _findings,
+    "season": _season,
+    "seasons": _seasons,
+    "fallbacks": _fallbacks,
+}

@@ -14,7 +14,6 @@ from .design.rendering import is_ours, to_files, to_html
 from .pages import backtest, fit, folders, household, nowcast, sweep
 from .pages.fit import notebook_html as notebook_html
 from .pages.run import for_the_terminal
-from .pages.run import has_bulletin as has_bulletin
 from .pages.run import pages as run_pages
 
 _PAGES = {

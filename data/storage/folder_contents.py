@@ -1,5 +1,6 @@
 """What a folder of any kind may hold, and how it is read."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
@@ -44,6 +45,8 @@ class OpenFolder(Protocol):
     def whole(self) -> "OpenFolder": ...
 
     def table(self, name: str, *, dates: bool = False) -> pd.DataFrame: ...
+
+    def rows(self, name: str, is_kept: Callable[[pd.DataFrame], pd.Series] | None = None) -> pd.DataFrame: ...
 
     def read(self, name: str) -> bytes: ...
 

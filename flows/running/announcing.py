@@ -9,7 +9,7 @@ from ...calibrate.summaries.stage import SUBMISSION_ROWS
 from ...data.notices import notice
 from ...data.storage.csv_text import read_csv
 from ...data.storage.run_folder import Run
-from ...reports.writing import has_bulletin, headline, runs_in, write_overview
+from ...reports.writing import headline, runs_in, write_overview
 from .. import terminal
 from ..output import publish_beside_runs
 from ..study import Study
@@ -18,8 +18,8 @@ from .pipeline import Outcomes, failures_of, hub_of
 
 def announce_run(run: Run, place: str = "", scenarios: Sequence[str] = ()) -> None:
     terminal.tell([one for one in run.notices if not one.key.startswith(("invalid_", "read_"))], place)
-    bulletin = [f"The bulletin is {run.folder / 'bulletin.pdf'}"] if has_bulletin(run) else []
-    print(*headline(run, scenarios), *bulletin, f"Open {run.folder / 'index.html'}", sep="\n", flush=True)
+    bulletin = f"The bulletin is {run.folder / 'bulletin.pdf'}"
+    print(*headline(run, scenarios), bulletin, f"Open {run.folder / 'index.html'}", sep="\n", flush=True)
 
 
 def announce(study: Study, outcomes: Outcomes, out: Path | None) -> list[Exception]:

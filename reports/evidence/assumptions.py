@@ -18,8 +18,6 @@ def _of_the_learner(outlook: Outlook) -> Iterator[str]:
             places=row["places"],
             day=day(row["through"]),
         )
-        if outlook.is_seasonal:
-            yield say("Simulated seasons stand as a prior, which matters most where there are few real ones.")
 
 
 def _of_the_transmission_model(outlook: Outlook) -> Iterator[str]:
@@ -62,6 +60,8 @@ def _of_an_outbreak(outlook: Outlook) -> Iterator[str]:
 
 
 def _of_a_season(outlook: Outlook) -> Iterator[str]:
+    if len(outlook.table("learning")):
+        yield say("Simulated seasons stand as a prior, which matters most where there are few real ones.")
     yield say("A new strain can make a season unlike any before it.")
     if len(outlook.table("mixing")):
         yield say(
@@ -105,7 +105,7 @@ def section(outlook: Outlook) -> Iterator[Block]:
                 "towards its usual one. Which parts border on each other is not used."
             )
         )
-    if outlook.is_seasonal:
+    if outlook.disease.kind == "season":
         texts += _of_a_season(outlook)
     yield Heading(say("Assumptions and limits"))
     yield Items([*texts, say("What measures cost is not counted here.")])

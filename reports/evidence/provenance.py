@@ -85,11 +85,8 @@ def _rows(manifest: Manifest, has_model: bool) -> Iterator[list[str]]:
 def sources(run: Run, command: Sequence[str]) -> Iterator[Block]:
     """Whatever the manifest says of source, seed and versions. `command` is run from inside the report's folder."""
     yield Heading(say("Where this comes from"))
-    yield Table(
-        [],
-        list(_rows(run.manifest, run.kind == "fit" or (run.kind != "nowcast" and run.disease().is_calibrated))),
-        text_columns=2,
-    )
+    has_model = run.kind == "fit" or (run.kind != "nowcast" and run.disease().kind == "epidemic")
+    yield Table([], list(_rows(run.manifest, has_model)), text_columns=2)
     if command and (run.manifest.get("source") or {}).get("origin") != "DataFrame":
         yield Paragraph(say("To compute it all again from the same data, run this in the report's folder:"))
         yield Paragraph(shlex.join(command), "command")

@@ -133,10 +133,7 @@ def _compared(run: Run) -> Iterator[Block]:
 
 
 def _fallbacks(run: Run) -> Iterator[str]:
-    fallbacks = run.table("fallbacks")
-    # An older folder has one kind of row, which depends on its disease.
-    usual = "none" if run.disease().surveillance.is_intermittent else "naive"
-    counts = fallbacks.get("replacement", pd.Series(usual, fallbacks.index)).value_counts()
+    counts = run.table("fallbacks")["replacement"].value_counts()
     if unmade := int(counts.get("none", 0)):
         yield say("Forecasts that were not made, for lack of data: {count}. See fallbacks.csv.", count=unmade)
     if replaced := int(counts.get("naive", 0)):

@@ -15,7 +15,6 @@ from ..sections import beds, comparisons, effects, headline, outbreak, parts, po
 from ..sections.outlook import Outlook
 from . import bulletin
 
-BULLETIN_STEM = "bulletin"
 _LONGER_HORIZONS = (8, 13, 26)
 
 # A section gives blocks, or bare sentences, which a page sets as a list.
@@ -73,6 +72,10 @@ def _figure_and_table(outlook: Outlook) -> Iterator[Block]:
 
 def _fan_of_an_outbreak(outlook: Outlook) -> Iterable[Block]:
     return [Heading(say("The coming weeks")), *_main_figure(outlook)] if outlook.finding("size") else []
+
+
+def _season_or(other: Section) -> Section:
+    return lambda outlook: season.section(outlook) if outlook.disease.kind == "season" else other(outlook)
 
 
 def _further_ahead(outlook: Outlook) -> Iterator[Block]:
@@ -144,10 +147,9 @@ _AFTER_THE_OPENING: list[tuple[Section, On]] = [
     (effects.of_levers, On.OVERVIEW),
     (effects.of_a_winter, On.OVERVIEW),
     (_fan_of_an_outbreak, On.REPORT),
-    (outbreak.section, On.REPORT),
-    (season.section, On.BOTH),
+    (_season_or(outbreak.section), On.REPORT),
+    (_season_or(outbreak.side_by_side), On.OVERVIEW),
     (effects.of_a_winter, On.REPORT),
-    (outbreak.side_by_side, On.OVERVIEW),
     (weeks.of_other_counts, On.REPORT),
     (weeks.side_by_side, On.OVERVIEW),
     (beds.section, On.BOTH),
@@ -180,11 +182,6 @@ def _blocks(sections: list[tuple[Section, On]], page: On, outlook: Outlook, made
     return blocks
 
 
-def has_bulletin(run: Run) -> bool:
-    """In an older folder, a scenario may have taken its name."""
-    return BULLETIN_STEM not in map(str.casefold, run.manifest["scenarios"].values())
-
-
 def pages(run: Run) -> dict[str, Page]:
     outlook = Outlook(run)
     made: dict[Section, list] = {}
@@ -196,23 +193,20 @@ def pages(run: Run) -> dict[str, Page]:
     last_report = day(outlook.last_week["date"])
     subject = policies.subject(outlook)
     printed = {}
-    for name, stem in run.manifest["scenarios"].items():
+    for name, stem in outlook.stems.items():
         subtitle = say("Scenario \u2018{name}\u2019, on data to {day}", name=scenario_name(name), day=last_report)
         links = [Link(say("All scenarios"), "index.html"), Link(say("This report as PDF"), f"{stem}.pdf")]
         printed[stem] = page(On.REPORT, outlook.about(name, [name]), policies.title(outlook, name), subtitle, links)
-    from_the_overview = [Link(say("The full report"), comparisons.link_to(outlook, KEEP).target)]
-    if has_bulletin(run):
-        subtitle = say(
-            "Weekly bulletin of {made}, on data to {day}. "
-            "Its forecasts are for no change of measures, unless they say so.",
-            made=day(outlook.start),
-            day=last_report,
-        )
-        links = [Link(say("The full report"), "index.html"), Link(say("This page as PDF"), f"{BULLETIN_STEM}.pdf")]
-        printed[BULLETIN_STEM] = page(On.BULLETIN, outlook, subject, subtitle, links)
-        from_the_overview.insert(0, Link(say("The bulletin"), f"{BULLETIN_STEM}.html"))
+    subtitle = say(
+        "Weekly bulletin of {made}, on data to {day}. Its forecasts are for no change of measures, unless they say so.",
+        made=day(outlook.start),
+        day=last_report,
+    )
+    links = [Link(say("The full report"), "index.html"), Link(say("This page as PDF"), "bulletin.pdf")]
+    printed["bulletin"] = page(On.BULLETIN, outlook, subject, subtitle, links)
     title = say("{place}: the scenarios side by side", place=subject) if len(outlook.scenarios) > 1 else subject
-    index = page(On.OVERVIEW, outlook, title, say("Data to {day}", day=last_report), from_the_overview)
+    links = [Link(say("The bulletin"), "bulletin.html"), Link(say("The full report"), f"{outlook.stems[KEEP]}.html")]
+    index = page(On.OVERVIEW, outlook, title, say("Data to {day}", day=last_report), links)
     return {"index.html": index} | {f"{stem}.{end}": own for stem, own in printed.items() for end in ("html", "pdf")}
 
 

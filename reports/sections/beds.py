@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from ...data.findings import Status
+from ...data.migrations import has_unfounded_intensive_care
 from ...data.targets import Target
 from ..design import charts
 from ..design.charts import INK
@@ -145,7 +146,7 @@ def _stand_in(outlook: Outlook, row: Row) -> Paragraph:
 
 def section(outlook: Outlook) -> Iterator[Block]:
     scenarios = outlook.shown
-    if outlook.table("bed_outlook").empty and len(outlook.table("overflow")):
+    if has_unfounded_intensive_care(outlook.run):
         yield Heading(say("Intensive care"))
         yield Paragraph(
             say(

@@ -147,7 +147,7 @@ def _figures(outlook: Outlook, scenario: str) -> Iterator[tuple[str, str]]:
 
 
 def link_to(outlook: Outlook, scenario: str) -> Link:
-    return Link(scenario_name(scenario), f"{outlook.run.manifest['scenarios'][scenario]}.html")
+    return Link(scenario_name(scenario), f"{outlook.stems[scenario]}.html")
 
 
 def choices(outlook: Outlook, has_links: bool = False, most_rows: int | None = None) -> Iterator[Block]:
@@ -180,8 +180,7 @@ def side_by_side(outlook: Outlook) -> Iterator[Block]:
     if outlook.is_in_season and len(outlook.scenarios) > 1:
         yield together(outlook, outlook.leading)
     yield from _multiples(outlook)
-    stems = outlook.run.manifest["scenarios"]
-    rows = [[link_to(outlook, name), Link("PDF", f"{stem}.pdf")] for name, stem in stems.items()]
+    rows = [[link_to(outlook, name), Link("PDF", f"{stem}.pdf")] for name, stem in outlook.stems.items()]
     yield Table([], rows, 2, say("Each scenario has a full report, with the evidence."))
 
 

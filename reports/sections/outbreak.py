@@ -225,8 +225,7 @@ def side_by_side(outlook: Outlook) -> Iterator[Block]:
 def section(outlook: Outlook) -> Iterator[Block]:
     if outlook.finding("size"):
         yield from (*_endings(outlook), *reproduction(outlook.run, outlook.findings))
-    elif len(outlook.table("epidemic_curve")) and not outlook.is_seasonal:
+    elif len(outlook.table("epidemic_curve")):
         yield from (Heading(say("The last days")), curve_of_a_run(outlook))
         yield Paragraph(say("The fits and the forecast start from these counts, and not from those reported so far."))
-    if not outlook.is_seasonal:
-        yield from delays(outlook.run)
+    yield from delays(outlook.run)

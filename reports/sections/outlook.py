@@ -9,8 +9,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ...data.findings import FINDINGS, Findings, Row, Status, derive_findings
+from ...data.findings import FINDINGS, Findings, Row, Status
 from ...data.futures import FORECAST_WEEKS, KEEP
+from ...data.migrations import forecaster_in, stems_in
 from ...data.series.ages import bands_of
 from ...data.series.parts import PART, SHAPES_FILE, UNKNOWN_PART
 from ...data.storage.manifest import Stored
@@ -28,27 +29,8 @@ INNER_RANGE = {"lower_50": "inner_lower", "upper_50": "inner_upper"}
 RANGES = ["value", "lower", "upper", *INNER_RANGE.values()]
 
 
-class _Completed(Run):
-    """With the columns that a season of release 2 lacks."""
-
-    def table(self, name: str, *, dates: bool = False) -> pd.DataFrame:
-        table = super().table(name, dates=dates)
-        if name == "season" and len(table) and "method" not in table:
-            last = pd.to_datetime(table["first_week"]) + pd.Timedelta(weeks=41)
-            unknown = dict.fromkeys(("method", "level", "medium", "high", "very_high", "name"), np.nan)
-            return table.assign(watched_from=table["first_week"], watched_to=last.astype(str), **unknown)
-        if name == "seasons" and len(table) and "own_date" not in table:
-            return table.assign(own_date=None, in_usual_peak=True)
-        return table
-
-
 def findings_of(run: Run) -> Findings:
-    table = (
-        run.table(FINDINGS)
-        if f"{FINDINGS}.csv" in run.manifest["files"]
-        else derive_findings(_Completed(run.folder, run.manifest))
-    )
-    return Findings(table.rename(columns=INNER_RANGE))
+    return Findings(run.table(FINDINGS).rename(columns=INNER_RANGE))
 
 
 def _names(forecaster: Stored) -> list[str]:
@@ -59,17 +41,14 @@ class Outlook:
     def __init__(self, run: Run) -> None:
         self.with_parts = run
         self.run = run = run.whole
-        self.table = cache(
-            _Completed(run.folder, run.manifest, True).table
-            if "by" in run.manifest
-            else _Completed(run.folder, run.manifest).table
-        )  # of the whole
+        self.table = cache(run.table)  # of the whole
         self._series = cache(run.series)
         self.findings = findings_of(self.with_parts)
         self.disease = run.disease()
         self.leading = self.disease.leading
         self.place = place(run.manifest["location"] or "", run.manifest["location_name"])
-        self.scenarios: list[str] = list(run.manifest["scenarios"])
+        self.stems = stems_in(run.manifest)
+        self.scenarios = list(self.stems)
         self.scenario = KEEP  # that the page is about
         self.shown = self.scenarios  # the scenarios that it sets side by side
         forecast = {row["target"] for row in self.findings.all("week", scenario=KEEP)}
@@ -153,16 +132,8 @@ class Outlook:
 
     @property
     def methods(self) -> list[str]:
-        """The forecaster's name, or those of a blend's members that had a part. Older folders tell by their files."""
-        learned = ["learned"] if len(self.table("learning")) else []
-        if "forecasters" in self.run.manifest:
-            return [name for name in _names(self.run.manifest["forecasters"][0]) if name != "learned" or learned]
-        return ["transmission", *learned] if len(self.table("fit")) else learned
-
-    @property
-    def is_seasonal(self) -> bool:
-        """Also where the place turned out to have no season."""
-        return self.disease.seasonal
+        """The forecaster's name, or those of a blend's members that had a part."""
+        return [name for name in _names(forecaster_in(self.run)) if name != "learned" or len(self.table("learning"))]
 
     @cached_property
     def season(self) -> Row | None:

@@ -213,8 +213,6 @@ def _newest_weeks(outlook: Outlook) -> Iterator[Block]:
 
 
 def section(outlook: Outlook) -> Iterator[Block]:
-    if not outlook.is_seasonal:
-        return
     yield Heading(say("The season"))
     texts = [*_onset(outlook), *source_of_thresholds(outlook)]
     if outlook.season is not None:
