@@ -9,10 +9,10 @@ import pandas as pd
 
 from .changes import CHANGE_COLUMNS
 from .errors import InputError
-from .findings import DERIVED_BY, FINDINGS, derive_findings
 from .futures import KEEP
 from .results import MODEL_FILE, FittedModel
 from .series import Location, day_of
+from .storage.findings import DERIVED_BY, FINDINGS, derive_findings
 from .storage.folder_contents import OpenFolder
 from .storage.manifest import Manifest, Stored
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..data.findings import DERIVED_BY, FINDINGS, derive_findings
 from ..data.results import StageResult
 from ..data.series import Series
 from ..data.storage.csv_text import write_csv
+from ..data.storage.findings import DERIVED_BY, FINDINGS, derive_findings
 from ..data.storage.home import write_whole
 from ..data.storage.manifest import Manifest
 from ..data.storage.run_folder import MANIFEST, Run, read_run, staged, store_manifest, write_manifest, write_results

@@ -12,9 +12,9 @@ from babel.dates import format_date
 from babel.lists import format_list
 
 from ...data.disease import load_disease, shipped_diseases
-from ...data.findings import Row as Row
 from ...data.notices import Notice
 from ...data.storage.addresses import without_secrets
+from ...data.storage.findings import Row as Row
 from ...data.targets import Target
 from .language import catalogue, filled, language, locale, say, translated, written
 

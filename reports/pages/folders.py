@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...data.errors import InputError
-from ...data.findings import Row, Status
 from ...data.futures import FORECAST_WEEKS, KEEP
+from ...data.storage.findings import Row, Status
 from ...data.storage.run_folder import Run
 from ..design import charts
 from ..design.content import Block, Figure, Heading, Items, Key, Link, Page, Paragraph, Table, Warnings

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ...data.findings import Findings, Status
 from ...data.series.parts import WHOLE
+from ...data.storage.findings import Findings, Status
 from ...data.storage.run_folder import Run
 from ..design.content import Block, Fact, Facts, Heading, Link, Page, Paragraph, Table, Warnings
 from ..design.language import language, say

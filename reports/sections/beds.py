@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from ...data.findings import Status
 from ...data.migrations import has_unfounded_intensive_care
+from ...data.storage.findings import Status
 from ...data.targets import Target
 from ..design import charts
 from ..design.charts import INK

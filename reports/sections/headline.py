@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from ...data.findings import SAME_WITHIN, Status
 from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.notices import Notice
+from ...data.storage.findings import SAME_WITHIN, Status
 from ..design.content import Fact, Facts, Paragraph, Warnings
 from ..design.language import language, say
 from ..design.phrases import (

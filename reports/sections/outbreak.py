@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ...data.findings import Findings, Status
 from ...data.series.parts import of_the_whole
+from ...data.storage.findings import Findings, Status
 from ...data.storage.run_folder import Run
 from ...data.targets import Target
 from ..design import charts

@@ -9,11 +9,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ...data.findings import FINDINGS, Findings, Row, Status
 from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.migrations import forecaster_in, stems_in
 from ...data.series.ages import bands_of
 from ...data.series.parts import PART, SHAPES_FILE, UNKNOWN_PART
+from ...data.storage.findings import FINDINGS, Findings, Row, Status
 from ...data.storage.manifest import Stored
 from ...data.storage.run_folder import Run
 from ...data.targets import Target

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ...data.findings import LIKELY, Row
 from ...data.futures import KEEP
 from ...data.series.parts import UNKNOWN_PART
+from ...data.storage.findings import LIKELY, Row
 from ..design.content import Block, Heading, Paragraph, Table
 from ..design.language import language, say
 from ..design.phrases import (

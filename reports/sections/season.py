@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ...data.findings import Status
 from ...data.futures import FORECAST_WEEKS, KEEP
+from ...data.storage.findings import Status
 from ..design import charts
 from ..design.charts import GREY, INK
 from ..design.content import Block, Fact, Figure, Heading, Key, Paragraph, Table

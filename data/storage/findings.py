@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .changes import Kind
-from .futures import FORECAST_WEEKS, KEEP
-from .series import Series
-from .series.parts import PART, WHOLE, of_the_whole, with_part_last
-from .storage.folder_contents import OpenFolder
-from .targets import Target
+from ..changes import Kind
+from ..futures import FORECAST_WEEKS, KEEP
+from ..series import Series
+from ..series.parts import PART, WHOLE, of_the_whole, with_part_last
+from ..targets import Target
+from .folder_contents import OpenFolder
 
 FINDINGS = "findings"
 LIKELY = 0.675  # the least chance that is written as 70%
