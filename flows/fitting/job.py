@@ -28,7 +28,7 @@ from ...models.compartment import load_model
 from ...models.compartment.model import Model
 from ...models.compartment.values import set_up
 from .. import terminal
-from ..reading import completion_of
+from ..reading import completion_of, only_place
 from ..runtime.optional_flow import recorded_if_served
 from ..runtime.stages import Stages
 from ..runtime.workers import cores
@@ -146,11 +146,7 @@ def _series(study: Study, frame: pd.DataFrame | None) -> Series:
             "Tie a column to the model with --observe NAME=COLUMN, as in --observe I=in_bed. Without it, the fit is "
             "the pipeline's history fit, which takes no --free, --noise, --from or --to."
         )
-    series, *others = read_series(fetch_inputs(study.data, terminal.show_bytes), study.data).values()
-    if others:
-        raise InputError("A fit takes one place at a time. Give --country once, or use `sircast run`.")
-    if isinstance(series, InputError):
-        raise series
+    series = only_place(read_series(fetch_inputs(study.data, terminal.show_bytes), study.data), "A fit")
     return completion_of(study)(series)
 
 

@@ -27,6 +27,7 @@ from ...models.household.simulator import runs_that_fit
 from .. import terminal
 from ..manifest import describe, of_notices, of_series
 from ..output import Content, publish
+from ..reading import only_place
 from ..runtime import workers
 from ..runtime.stages import Stages
 from .fit_scenarios import forked_configs, scenario_tables
@@ -68,11 +69,7 @@ def fit_households(study: HouseholdStudy, out: Path, threads: int | None = None,
 
 def _series(study: HouseholdStudy) -> Series:
     places = read_series(fetch_inputs(study.data, terminal.show_bytes), study.data)
-    series, *others = places.values()
-    if others:
-        raise InputError("A fit takes one place at a time. Give --country once.")
-    if isinstance(series, InputError):
-        raise series
+    series = only_place(places, "A fit")
     terminal.tell_reading(places)
     return series
 
