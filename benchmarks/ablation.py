@@ -28,7 +28,7 @@ from sircast.calibrate.forecasting.prediction import predict
 from sircast.calibrate.forecasting.weeks import week_ends
 from sircast.calibrate.settings import ForecastSettings, Scenario
 from sircast.calibrate.summaries.weekly_tables import Horizons, forecast_table
-from sircast.calibrate.transmission.current_state import CurrentState
+from sircast.calibrate.transmission.transmission_fit import CurrentState
 from sircast.data import InputError, Series
 from sircast.data.disease import load_disease
 from sircast.data.futures import Futures

@@ -18,7 +18,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 from sircast.calibrate.scenarios import Scenario
-from sircast.calibrate.winter.fit import FittedWinter, WinterPosterior, best_fit, fit_winter, posterior_of
+from sircast.calibrate.winter.fit import FittedWinter, WinterPosterior, fit_winter, posterior_of
 from sircast.calibrate.winter.groups import Groups
 from sircast.data import InputError
 from sircast.data.contacts import default_contacts
@@ -149,7 +149,7 @@ def christmas(source: str) -> None:
             is_hidden = [date(year - 1, 12, 24) <= end <= date(year, 1, 13) for end in winter.week_ends]
             posterior = WinterPosterior(winter, np.where(is_hidden, np.nan, whole.reported), whole.earlier)
             try:
-                values, onsets = posterior.solved(best_fit(posterior).point[None])
+                values, onsets = posterior.solved(posterior.modes_from(posterior.starts())[0].point[None])
             except InputError:
                 continue
             modelled = dip(winter.reported(values, onsets)[..., 0], winter.week_ends, winter.groups)

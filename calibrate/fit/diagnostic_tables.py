@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from ...data.notices import notice
+from ...data.notices import Notice, notice
 from ...data.results import InferenceData, StageResult, arviz, bands
+from ..likelihoods import deviance_residuals
 from ..sampling.sampler import Chains, Quantities
-from .profiles import Profile
+from .posterior import Column
+from .verdicts import Profile, judge_residuals
 
 _RANK_BINS = 20
 _PAIR_DRAWS = 400
@@ -18,20 +20,17 @@ _PAIR_DRAWS = 400
 _SMALL_DIFFERENCE = 4.0
 
 
-def predictive(
-    column: str,
-    when: Mapping[str, object],
-    values: np.ndarray,
-    means: np.ndarray,
-    replicated: np.ndarray,
-    residuals: np.ndarray,
-) -> pd.DataFrame:
-    """The last three are (observation, draw)."""
+def check_predictions(
+    name: str, column: Column, means: np.ndarray, replicated: np.ndarray, noise: np.ndarray, when: Mapping[str, object]
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """A column's rows of `predictive.csv`, and the verdicts on its residuals. The arrays are (observation, draw)."""
+    residuals = deviance_residuals(column.noise, column.values, means, noise)
     found = {**bands(means.T), **bands(replicated.T, "predicted_"), "residual": np.median(residuals, axis=1)}
-    return pd.DataFrame({"column": column, **when, "observed": values, **found})
+    table = pd.DataFrame({"column": name, **when, "observed": column.values, **found})
+    return table, judge_residuals(name, residuals, deviance_residuals(column.noise, replicated, means, noise))
 
 
-def sampling(chains: Chains, quantities: Quantities, draws: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
+def sampling_tables(chains: Chains, quantities: Quantities, draws: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
     """Traces, ranks and joint draws of the quantities in `draws`."""
     ensembles, length, size = chains.trace.shape
     traced = quantities(chains.trace.reshape(-1, size))
@@ -60,15 +59,16 @@ def profile_table(profiles: Sequence[Profile], best: float) -> pd.DataFrame:
     )
 
 
-def leave_one_out(posterior: InferenceData) -> pd.Series:
+def _leave_one_out(posterior: InferenceData) -> pd.Series:
     """ArviZ's warnings become verdicts, so they are not printed here."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         return arviz().loo(posterior, pointwise=True, reff=1.0)
 
 
-def criteria(model: str, loo: pd.Series, least_deviance: float, unknowns: int) -> pd.DataFrame:
+def criteria(model: str, posterior: InferenceData, least_deviance: float, unknowns: int) -> pd.DataFrame:
     """One row of `comparison.csv`."""
+    loo = _leave_one_out(posterior)
     row = {
         "model": model,
         "unknowns": unknowns,
@@ -85,7 +85,7 @@ def compare_fits(fits: Mapping[str, StageResult]) -> StageResult:
     """The table `comparison`, best first, with all the fits' estimates."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        ranked = arviz().compare({name: leave_one_out(fit.posterior) for name, fit in fits.items()})
+        ranked = arviz().compare({name: _leave_one_out(fit.posterior) for name, fit in fits.items()})
     own = pd.concat(fits[name].tables["comparison"].assign(model=name) for name in ranked.index)
     table = own.assign(
         rank=range(1, len(own) + 1),

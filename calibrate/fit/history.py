@@ -14,9 +14,9 @@ from ..sampling.sampler import Execution
 from ..settings import SamplerSettings
 from ..transmission.transmission_fit import fit_stage
 from ..transmission.transmission_model import Parameters, TransmissionModel
-from . import diagnostic_tables, verdicts
+from .diagnostic_tables import check_predictions, criteria, profile_table, sampling_tables
 from .posterior import FAINT
-from .profiles import Profile, trace_profile
+from .verdicts import Profile, judge_convergence, judge_profiles, trace_profile
 
 _COLUMN = "cases"
 _NOISE = "negative_binomial"
@@ -28,13 +28,12 @@ def examine_history(model: TransmissionModel, sampler: SamplerSettings, seed: in
     result, fit = fit_stage(model, sampler, seed, execution)
     optimum = fit.modes[0].point
     stored = result.posterior
-    weekly = model.period.weekly_cases
-    noise = result.draws("noise")
-    means = model.solve(model.parameters(fit.points))[0]
-    replicated = stored.posterior_predictive[_COLUMN].to_numpy().reshape(-1, len(weekly)).T
-    residuals, drawn = (likelihoods.deviance_residuals(_NOISE, values, means, noise) for values in (weekly, replicated))
+    (column,) = model.columns
+    (means,) = model.expected(fit.points)
+    replicated = stored.posterior_predictive[_COLUMN].to_numpy().reshape(-1, len(means)).T
     dates = result.tables["fit"]["date"]
     when = {"time": (dates - dates.iloc[0]).dt.days, "date": dates}
+    predictive, residual_verdicts = check_predictions(_COLUMN, column, means, replicated, fit.draws["noise"], when)
 
     floor = model.least_reporting_fraction
     profiles = [
@@ -56,24 +55,20 @@ def examine_history(model: TransmissionModel, sampler: SamplerSettings, seed: in
             )
         )
     best = min(profile.deviance.min() for profile in profiles)
-    curve = model.solve(model.parameters(optimum[None]))[0]
-    deviance = -2 * likelihoods.log_terms(_NOISE, weekly, curve, np.exp(optimum[-1:])).sum()
-    draws = {name: result.draws(name) for name in _SHOWN if name in stored.posterior}
+    (curve,) = model.expected(optimum[None])
+    deviance = -2 * model.log_terms(optimum[None], [curve]).sum()
+    draws = {name: fit.draws[name] for name in _SHOWN if name in fit.draws}
     tables = {
-        "predictive": diagnostic_tables.predictive(_COLUMN, when, weekly, means, replicated, residuals).assign(
-            least_squares=curve[:, 0]
-        ),
-        "profiles": diagnostic_tables.profile_table(profiles, best),
-        "comparison": diagnostic_tables.criteria(
-            model.epidemic.model.name, diagnostic_tables.leave_one_out(stored), deviance, len(optimum)
-        ),
+        "predictive": predictive.assign(least_squares=curve[:, 0]),
+        "profiles": profile_table(profiles, best),
+        "comparison": criteria(model.epidemic.model.name, stored, deviance, len(optimum)),
         "observed": pd.DataFrame({"name": [model.epidemic.model.cases], "column": _COLUMN, "noise": _NOISE}),
-        **diagnostic_tables.sampling(fit.chains, model.quantities, draws),
+        **sampling_tables(fit.chains, model.quantities, draws),
     }
     found = (
-        *verdicts.of_convergence(fit.diagnostics),
-        *verdicts.of_profiles(profiles, best),
-        *verdicts.of_residuals(_COLUMN, residuals, drawn),
+        *judge_convergence(fit.diagnostics),
+        *judge_profiles(profiles, best),
+        *residual_verdicts,
         *(notice for notice in result.notices if notice.key != "unconverged"),
     )
     return replace(result, tables={**result.tables, **tables}, notices=found)

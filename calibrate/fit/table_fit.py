@@ -18,11 +18,11 @@ from ..priors import against_priors
 from ..randomness import stream
 from ..sampling.sampler import Execution
 from ..settings import SamplerSettings
-from . import diagnostic_tables, verdicts
+from .diagnostic_tables import check_predictions, criteria, profile_table, sampling_tables
 from .driver import FitLabels, fit_posterior, inference_data
 from .posterior import FAINT, maximise_posterior
-from .profiles import profile_unknown
 from .table_posterior import TablePosterior
+from .verdicts import judge_combinations, judge_convergence, judge_modes, judge_profiles, profile_unknown
 
 STAGE = "fit"
 _SCREENED = 512  # points, among which the searches' starts are chosen
@@ -56,13 +56,13 @@ def fit_table(
     profiles = [profile_unknown(posterior, modes[0], at) for at in range(posterior.size)]
     highest = max(maximise_posterior(posterior, mode.point, FAINT).log_likelihood for mode in modes)
     best = min(-2 * highest, *(own.deviance.min() for own in profiles))
-    combinations, combined = verdicts.of_combinations(posterior, modes[0], profiles, best, own)
+    combinations, combined = judge_combinations(posterior, modes[0], profiles, best, own)
     found = [
         *([notice("search_unfinished")] if not modes[0].was_reached else []),
-        *verdicts.of_convergence(fit.diagnostics),
-        *verdicts.of_modes(posterior, modes),
+        *judge_convergence(fit.diagnostics),
+        *judge_modes(posterior, modes),
         *combinations,
-        *verdicts.of_profiles(profiles, best, combined),
+        *judge_profiles(profiles, best, combined),
     ]
 
     fitted = []
@@ -72,12 +72,9 @@ def fit_table(
         posterior.measurements, expected, posterior.noise_sizes(points), curves, strict=True
     ):
         replicates.append(replicated := likelihoods.replicate(tie.noise, means, noise, rng))
-        residuals, drawn = (
-            likelihoods.deviance_residuals(tie.noise, v, means, noise) for v in (tie.values, replicated)
-        )
-        found += verdicts.of_residuals(tie.column, residuals, drawn)
         when = {"time": tie.times, "date": observations.dates(tie.rows)}
-        table = diagnostic_tables.predictive(tie.column, when, tie.values, means, replicated, residuals)
+        table, residual_verdicts = check_predictions(tie.column, tie, means, replicated, noise, when)
+        found += residual_verdicts
         fitted.append(table.assign(least_squares=curve[:, 0]))
     predictive = pd.concat(fitted, ignore_index=True)
 
@@ -95,18 +92,16 @@ def fit_table(
         "predictive": predictive,
         "projection": _projection(posterior, observations, points, np.random.default_rng(stream(seed, STAGE, "ahead"))),
         "diagnostics": fit.diagnostics,
-        "profiles": diagnostic_tables.profile_table(profiles, best),
+        "profiles": profile_table(profiles, best),
         "optima": pd.DataFrame(posterior.values(np.array([mode.point for mode in modes]))).assign(
             log_density=[mode.log_density - modes[0].log_density for mode in modes]
         ),
-        "comparison": diagnostic_tables.criteria(
-            posterior.model.name, diagnostic_tables.leave_one_out(stored), best, len(own)
-        ),
+        "comparison": criteria(posterior.model.name, stored, best, len(own)),
         "observed": pd.DataFrame(
             [(m.name, m.column, m.noise) for m in posterior.measurements], columns=["name", "column", "noise"]
         ),
         "fixed": pd.DataFrame(posterior.fixed().items(), columns=["quantity", "value"]),
-        **diagnostic_tables.sampling(fit.chains, posterior.values, own),
+        **sampling_tables(fit.chains, posterior.values, own),
         **_prior_tables(posterior, own),
     }
     if posterior.sized_by_default:

@@ -14,7 +14,7 @@ from ...data.notices import notice
 from ...data.results import StageResult, bands
 from ...data.series import Series
 from ..fit.driver import FitLabels, fit_posterior, inference_data, with_half_the_ensembles
-from ..fit.posterior import Mode, Posterior
+from ..fit.posterior import Posterior
 from ..fit.settings import Free, NoiseKind
 from ..least_squares import FitFailed
 from ..priors import Unknown
@@ -246,10 +246,6 @@ def posterior_of(series: Series, contacts: Contacts | None) -> WinterPosterior |
     reported, earlier = seasons_by_group(winter)
     is_known = np.nansum(earlier) > 0 or (reported > 0).any(axis=0).sum() >= _FEWEST_WEEKS
     return WinterPosterior(winter, reported, earlier) if is_known else None
-
-
-def best_fit(posterior: WinterPosterior) -> Mode:
-    return posterior.modes_from(posterior.starts())[0]
 
 
 def fit_winter(

@@ -6,7 +6,7 @@ import pytest
 from sircast.calibrate import fit_recent, project
 from sircast.calibrate.least_squares import FitFailed
 from sircast.calibrate.settings import ForecastSettings, ModelSettings
-from sircast.calibrate.transmission.current_state import epidemic_of, quick_state, sampled_state
+from sircast.calibrate.transmission.transmission_fit import epidemic_of, quick_state, sampled_state
 from sircast.data import InputError, read_run
 from support.files import ROOT, series_of
 

@@ -11,8 +11,8 @@ from sircast.calibrate.forecasters.transmission.paths import Innovations, log_us
 from sircast.calibrate.forecasting.weeks import reporting_calendar, week_ends
 from sircast.calibrate.least_squares import FitFailed
 from sircast.calibrate.settings import ForecastSettings, HouseholdSettings, ModelSettings, Scenario
-from sircast.calibrate.transmission.current_state import quick_state
 from sircast.calibrate.transmission.epidemic import Epidemic
+from sircast.calibrate.transmission.transmission_fit import quick_state
 from sircast.data.series import Location
 from sircast.models.household import Households
 from support.files import series_of

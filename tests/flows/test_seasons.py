@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import sircast
 from sircast.calibrate.forecasters.choosing import forecaster_of
-from sircast.calibrate.forecasters.learned.weekly_panel import weekly_panel, weeks_of
+from sircast.calibrate.forecasters.learned.seasonal_features import weekly_panel, weeks_of
 from sircast.calibrate.forecasting.weeks import week_number
 from sircast.calibrate.nowcasting.nowcast import with_nowcast
 from sircast.data import read_run
@@ -54,9 +54,9 @@ def test_the_newest_week_is_raised_by_what_past_revisions_added(tmp_path):
     series = [with_nowcast(load_series(tmp_path / "data.csv", code, disease="influenza", as_of=day)) for code in STATES]
     final = table[table["date"] == "2025-01-11"].groupby("location")["value"].max().to_numpy()
     assert [own.nowcast.so_far[0, -1] for own in series] == pytest.approx(0.85 * final, abs=1)
-    panel = weekly_panel(weeks_of(series, week_number(day)), week_number(day))
-    newest = np.flatnonzero(np.isfinite(panel.values[0]))[-1]
-    assert panel.values[:, newest] == pytest.approx(final, rel=0.03)
+    panel = weekly_panel(weeks_of(series, week_number(day)))
+    newest = np.flatnonzero(np.isfinite(panel[0]))[-1]
+    assert panel[:, newest] == pytest.approx(final, rel=0.03)
 
 
 def test_no_later_version_of_any_place_moves_a_forecast(backtest):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate.scenarios import Scenario
-from sircast.calibrate.winter.fit import best_fit, fit_winter, posterior_of
+from sircast.calibrate.winter.fit import fit_winter, posterior_of
 from sircast.calibrate.winter.model import Winter
 from sircast.data import InputError, read_run
 from sircast.flows import load_study
@@ -32,7 +32,7 @@ def campaign(**keys):
 
 def test_without_an_indirect_effect_a_campaign_averts_coverage_times_effectiveness():
     posterior = posterior_of(series_from(ili_by_age("2024-08-11")), None)
-    values, _ = posterior.solved(best_fit(posterior).point[None])
+    values, _ = posterior.solved(posterior.modes_from(posterior.starts())[0].point[None])
     winter = posterior.winter
     # The old are infected as before, and infect nobody.
     infects = np.array([1, 1, 1, 0])
@@ -44,7 +44,7 @@ def test_without_an_indirect_effect_a_campaign_averts_coverage_times_effectivene
 
 def test_a_closure_spares_children_most_and_some_of_that_comes_back():
     posterior = posterior_of(series_from(ili_by_age()), None)
-    values, onsets = posterior.solved(best_fit(posterior).point[None])
+    values, onsets = posterior.solved(posterior.modes_from(posterior.starts())[0].point[None])
     winter = posterior.winter
     fitted = winter.reported(values, onsets)[..., 0]
     assert np.median(np.abs(np.log(fitted / posterior.reported))[posterior.is_used]) < 0.25

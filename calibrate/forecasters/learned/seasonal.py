@@ -22,9 +22,16 @@ from ...settings import Scenario
 from ..interface import training_day, unreadable_notices
 from .constants import SeasonalConstants
 from .regression import Examples, QuantileModel, fit_quantile_model, join_examples
-from .seasonal_features import ScaledWeeks, weeks_into_season
+from .seasonal_features import (
+    PANEL_WEEKS,
+    PlaceWeeks,
+    ScaledWeeks,
+    by_calendar,
+    weekly_panel,
+    weeks_into_season,
+    weeks_of,
+)
 from .simulated_winters import simulate_winters
-from .weekly_panel import PANEL_WEEKS, PlaceWeeks, WeeklyPanel, by_calendar, weekly_panel, weeks_of
 
 _FEWEST_AHEAD = 3  # other places that must have reported a week for it to count as seen
 _MANY_PLACES = 5
@@ -40,8 +47,8 @@ class SeasonalLearner:
         known = known.earlier(training_day(known.as_of, constants.training_interval_days))
         places, notices = _every_place(known)
         last = week_number(known.as_of)
-        panels = {first_week: weekly_panel(own, last) for first_week, own in by_calendar(places).items()}
-        key = "seasonal", [(week, panel.values) for week, panel in panels.items()], last, constants
+        panels = {first_week: weekly_panel(own) for first_week, own in by_calendar(places).items()}
+        key = "seasonal", list(panels.items()), last, constants
         near, far = remembered(key, lambda: _fit(panels, last, constants))
         training = Training(len(places), sum(int(np.isfinite(place.values).sum()) for place in places), known.as_of)
         return TrainedSeasonalLearner(constants, near, far, training, notices)
@@ -68,9 +75,8 @@ def _learned_from(known: Known) -> list[Series]:
 @lru_cache(maxsize=32)
 def _scaled_panel(
     places: tuple[PlaceWeeks, ...], last: int, first_week: int | None, constants: SeasonalConstants
-) -> tuple[WeeklyPanel, ScaledWeeks]:
-    panel = weekly_panel(places, last)
-    return panel, ScaledWeeks(panel.values, last, first_week, constants)
+) -> ScaledWeeks:
+    return ScaledWeeks(weekly_panel(places), last, first_week, constants)
 
 
 def _horizon_scales(ahead: np.ndarray, constants: SeasonalConstants) -> np.ndarray:
@@ -78,7 +84,7 @@ def _horizon_scales(ahead: np.ndarray, constants: SeasonalConstants) -> np.ndarr
 
 
 def _fit(
-    panels: Mapping[int | None, WeeklyPanel], last: int, constants: SeasonalConstants
+    panels: Mapping[int | None, np.ndarray], last: int, constants: SeasonalConstants
 ) -> tuple[QuantileModel, QuantileModel]:
     """The models of the near weeks and of the far ones. `panels` are by the week in which their places' years begin."""
     rng = np.random.default_rng(stream(0, "seasons"))
@@ -87,7 +93,7 @@ def _fit(
     simulated = simulate_winters(in_season, constants.simulated_places, rng)
     has_winters = list(panels) != [None]
     prior = ScaledWeeks(simulated, last, first_week if has_winters else None, constants, is_real=False)
-    real = [ScaledWeeks(panel.values, last, week, constants) for week, panel in panels.items()]
+    real = [ScaledWeeks(panel, last, week, constants) for week, panel in panels.items()]
 
     def examples(horizons: tuple[int, ...], share: float) -> Examples:
         def examples_of(sources: list[ScaledWeeks]) -> Examples:
@@ -140,12 +146,11 @@ class TrainedSeasonalLearner:
     ) -> Futures:
         """Of the leading target."""
         series = known.places[place]
-        panel, scaled = self._panel_with(series, known)
-        row = panel.labels.index(place)
-        newest = int(np.flatnonzero(np.isfinite(panel.values[row]))[-1])
+        scaled, row = self._panel_with(series, known)
+        newest = int(np.flatnonzero(np.isfinite(scaled.values[row]))[-1])
         if PANEL_WEEKS - newest > self.constants.longest_silence_weeks:
             raise NothingToForecast(f"{series.location.name} has reported nothing for a year.")
-        first_number = panel.last - PANEL_WEEKS + 1
+        first_number = scaled.last - PANEL_WEEKS + 1
         ahead = np.array([week_number(end) for end in ends]) - first_number - newest
 
         moving = np.random.default_rng(stream(seed, "season", place))
@@ -157,7 +162,8 @@ class TrainedSeasonalLearner:
         kept = {KEEP: {leading.name: draws}}
         return Futures(ends, kept, training={leading.name: self.training}, notices=self.notices)
 
-    def _panel_with(self, series: Series, known: Known) -> tuple[WeeklyPanel, ScaledWeeks]:
+    def _panel_with(self, series: Series, known: Known) -> tuple[ScaledWeeks, int]:
+        """The places of the same calendar, and the series' row among them."""
         places, _ = _every_place(known)
         if series.location.label not in [place.label for place in places]:
             # An aggregate is not learned from, but can be forecast.
@@ -166,7 +172,9 @@ class TrainedSeasonalLearner:
                 raise NothingToForecast(f"{series.location.name} has no whole week of reports by {series.as_of}.")
             places = (*places, *own)
         first_week = next(place.first_week for place in places if place.label == series.location.label)
-        return _scaled_panel(by_calendar(places)[first_week], week_number(known.as_of), first_week, self.constants)
+        alike = by_calendar(places)[first_week]
+        row = [place.label for place in alike].index(series.location.label)
+        return _scaled_panel(alike, week_number(known.as_of), first_week, self.constants), row
 
     def _quantiles(self, scaled: ScaledWeeks, row: int, newest: int, count: int) -> np.ndarray:
         """(week, level): the roots of the `count` weeks after the place's newest."""

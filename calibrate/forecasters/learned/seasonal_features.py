@@ -3,6 +3,7 @@
 Values are put on one scale, as *roots*. Every feature of an example uses the scales that were known in its own week.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, lru_cache
@@ -10,14 +11,55 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pandas as pd
 
-from ...forecasting.weeks import season_start, week_end
-from ...seasons.calendar import NORTHERN
+from ....data.series import Series
+from ...forecasting.weeks import season_start, week_end, week_numbers
+from ...seasons.calendar import NORTHERN, calendar_of
 from .constants import SeasonalConstants
 from .regression import Features
 
+PANEL_WEEKS = 11 * 52
 _WEEKS_AHEAD = 110  # beyond the last, for which the calendar and the earlier seasons are laid out
 _WEEKS_A_YEAR = 52.18
 _SUNDAY = 6
+
+
+@dataclass(frozen=True, eq=False)
+class PlaceWeeks:
+    """One place's clean weeks of the leading target, the newest as the nowcast expects them to end up."""
+
+    label: str
+    values: np.ndarray
+    first_week: int | None  # the ISO week in which its year begins; None if it has no season
+
+
+def weeks_of(places: Iterable[Series], last: int) -> list[PlaceWeeks]:
+    """Up to the week of that number. Places without a whole week are left out."""
+    found = []
+    for series in places:
+        weeks = series.weeks()
+        positions = week_numbers(weeks.index.to_numpy()) - last + PANEL_WEEKS - 1
+        is_inside = (positions >= 0) & (positions < PANEL_WEEKS)
+        values = np.full(PANEL_WEEKS, np.nan)
+        values[positions[is_inside]] = weeks.to_numpy()[is_inside]
+        if np.isfinite(values).any():
+            calendar = calendar_of(series).centred
+            found.append(
+                PlaceWeeks(series.location.label, values, calendar.first_week if calendar.has_season else None)
+            )
+    return found
+
+
+def by_calendar(places: Iterable[PlaceWeeks]) -> dict[int | None, tuple[PlaceWeeks, ...]]:
+    """The places whose years begin in the same week, which alone tell of each other. The largest group is first."""
+    groups: dict[int | None, list[PlaceWeeks]] = {}
+    for place in places:
+        groups.setdefault(place.first_week, []).append(place)
+    return {week: tuple(groups[week]) for week in sorted(groups, key=lambda week: -len(groups[week]))}
+
+
+def weekly_panel(places: Sequence[PlaceWeeks]) -> np.ndarray:
+    """(place, week). NaN is unknown."""
+    return np.array([place.values for place in places]).reshape(-1, PANEL_WEEKS)
 
 
 @lru_cache(maxsize=4096)

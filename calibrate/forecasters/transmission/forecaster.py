@@ -17,7 +17,7 @@ from ...forecasting.scenario_effects import has_stringency, stringency_path, und
 from ...forecasting.weeks import reporting_calendar
 from ...randomness import stream
 from ...settings import NO_CHANGE, Scenario
-from ...transmission.current_state import CurrentState, quick_state, sampled_state
+from ...transmission.transmission_fit import CurrentState, quick_state, sampled_state
 from ..daily_panel import daily_panel
 from ..interface import Setup, training_day
 from .constants import TransmissionConstants

@@ -17,7 +17,7 @@ from ....models.compartment.model import Model
 from ...forecasting.draws import autoregression
 from ...least_squares import FitFailed
 from ...settings import ForecastSettings
-from ...transmission.current_state import CurrentState
+from ...transmission.transmission_fit import CurrentState
 from .constants import TransmissionConstants
 from .daylight import seasonality
 

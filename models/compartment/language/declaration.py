@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...errors import ModelError, suggest
-from ..model import Model, Parameter, Transition
-from ..solving.derivatives import transition_flows
+from ..model import Model, Parameter, Transition, transition_flows
 from .expression import Expression, Name, number, parse
 from .model_file import Entries, ModelFile, TransitionEntry
 from .scope import MAX_MEMBERS, Binding, OutOfRangeError, Scope, flat_name, reference

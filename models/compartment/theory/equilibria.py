@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
+from ..model import jacobian, stoichiometry, transition_flows
 from ..schedule import Schedule
-from ..solving.derivatives import jacobian, stoichiometry, transition_flows
 from ..values import ModelSetup
 
 # Chebyshev nodes for a delay. They resolve the few slowest modes, which decide stability, to rounding.

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from sircast.models import ModelError, SolverError
 from sircast.models.compartment import analyse, catalogue, load_model, seasonal, simulate, simulate_batch, steps
+from sircast.models.compartment.model import stoichiometry, transition_flows
 from sircast.models.compartment.solving.daily import DailyStepper
-from sircast.models.compartment.solving.derivatives import stoichiometry, transition_flows
 from sircast.models.compartment.theory.equilibria import invasion
 from sircast.models.compartment.values import set_up
 
