@@ -14,7 +14,6 @@ from .options import DataOptions, remedy
 from .places import country_code
 from .tables.cells.dates import read_dates
 from .tables.cells.headings import meaning
-from .tables.cells.numerals import read_numbers
 from .tables.opening import open_table
 from .tables.table import Table
 
@@ -76,10 +75,9 @@ def read_forecasts(path: Path, options: DataOptions, model: str | None = None, h
         raise InputError(
             f"{path} holds no quantile forecasts of weekly {labels} for the scenario 'keep'. Is --disease right?"
         )
-    decimal = "point" if table.typed_columns else options.decimal or ("point" if table.separator == "," else None)
-    found = read_numbers(
-        rows[numbers], decimal, table.separator == ",", lambda line, name: f"{path}, line {line}, column '{name}'"
-    )
+    decimal = options.decimal or ("point" if table.separator == "," else None)
+    chosen = table.only(table.column(columns["location"]).index.isin(rows.index))
+    found = chosen.numbers({name: columns[name] for name in numbers}, decimal)
     if "value" in found:
         found["value"] *= named.loc[rows.index].map(lambda name: 100 if is_proportion(str(name)) else 1)
     found["location"] = rows["location"].map(
@@ -103,6 +101,7 @@ def read_forecasts(path: Path, options: DataOptions, model: str | None = None, h
 
 
 def _chosen(rows: pd.DataFrame, name: str, model: str | None) -> pd.DataFrame:
+    rows = rows[(rows != "").any(axis=1)]
     if "type" in rows:
         rows = rows[rows["type"].str.lower() == "quantile"]
     if "scenario" in rows:

@@ -11,9 +11,9 @@ from ..data.storage.vintages import Vintage, VintageStore
 from .fetching.download import Patience, Progress
 from .fetching.refresh import refresh
 from .frames import FRAME_FILE, FRAME_ORIGIN
-from .meaning.sheet import Sheet
+from .meaning.sheet import OWN_FILE, Sheet
 from .options import DataOptions, stringency_options
-from .publishers.own.own_file import PUBLISHER
+from .own.counted_list import reading_of
 from .sources import EXAMPLE, file_hash, now, resolve
 
 
@@ -45,7 +45,7 @@ def fetch(options: DataOptions, progress: Progress = lambda *_: None) -> Fetched
     as_of = options.as_of
     if source.origin == EXAMPLE and source.path:
         return Fetched(source.path, "the example", EXAMPLE, notices=(notice("simulated"),))
-    store = VintageStore()
+    store = VintageStore(reading_of(options))
 
     def stored(vintage: Vintage, *notices: Notice) -> Fetched:
         damaged = [notice("damaged_vintage", fetched=one.fetched[:10]) for one in store.damaged if one != vintage]
@@ -79,7 +79,7 @@ def fetch(options: DataOptions, progress: Progress = lambda *_: None) -> Fetched
 def provenance_of(fetched: Fetched, sheet: Sheet | None) -> Provenance:
     """Without a sheet, of a user's own table."""
     vintage = fetched.vintage
-    (publisher, credit) = (sheet.publisher, sheet.credit) if sheet else (PUBLISHER, "")
+    (publisher, credit) = (sheet.publisher, sheet.credit) if sheet else (OWN_FILE, "")
     if fetched.origin == EXAMPLE:
         publisher = "sircast"
         credit = "Simulated by sircast."

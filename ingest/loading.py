@@ -15,6 +15,7 @@ from ..data.errors import InputError
 from ..data.notices import Notice, notice
 from ..data.series import Location, Provenance, Reported, Series, day_of
 from ..data.series.parts import UNKNOWN_PART
+from ..data.series.reported import IMPORTED
 from ..data.storage.code_version import code_digest
 from ..data.storage.vintages import Vintage
 from ..data.toml_files import validated
@@ -26,12 +27,13 @@ from .fetching.earlier_vintages import Earlier, earlier_vintages, last_good_rows
 from .fetching.refresh import STALE_DAYS
 from .frames import stored_frame
 from .inputs import Fetched, Inputs, fetch_inputs, provenance_of
-from .meaning.measures import refuse_impossible, totals_read
-from .meaning.sheet import Sheet
+from .meaning.count_sheet import CountSheet
+from .meaning.sheet import OWN_FILE, Sheet
 from .options import DataOptions, stringency_options
+from .own.counts import OwnCounts, refuse_impossible, totals_read
+from .own.recognising import no_leading_column
 from .parts.names import listed
 from .places import choose, is_called, known_population, locate
-from .publishers.own.own_file import PUBLISHER, no_leading_column
 from .rulings import Wish, wishes_of, with_rulings
 from .sources import EXAMPLE, file_hash, open_sheet
 
@@ -113,7 +115,7 @@ class OpenSource:
             try:
                 if isinstance(found, Reported):
                     found = with_earlier_vintages(self._with_publication(found), self._earlier)
-                    found = _with_population(found, population, self.sheet.publisher == PUBLISHER)
+                    found = _with_population(found, population, self.sheet.publisher == OWN_FILE)
                     found = _with_stringency(found, self.policy, must_have=len(places) == 1)
                     found = self._with_rulings(found)
                 yield found
@@ -124,7 +126,7 @@ class OpenSource:
     def _wishes(self) -> list[Wish]:
         options = self.options
         wishes = wishes_of(options.accept, options.exclude, options.declared_disease())
-        parts = [Location(name) for at in self.sheet.columns.of_parts for name in self.sheet.table.values_of(at)]
+        parts = [Location(name) for name in self.sheet.parts] if wishes else []
         for wish in wishes:
             if wish.place and not any(is_called(place, wish.place) for place in (*self.sheet.places, *parts)):
                 raise InputError(f"In '{wish.text}', '{wish.place}' is neither a target nor a place of the source.")
@@ -178,13 +180,22 @@ class OpenSource:
         how = options.model_dump_json(exclude=unused if is_for_the_chosen else unused | {"country"})
         vintage = self.inputs.cases.vintage
         in_hand = vintage.fetched if vintage else self._delays_rows and date.today()
-        parts = [hashes, how, self.sheet.columns, self.assumed_delay, in_hand, self._earlier.hashes]
+        # A table that names no place takes that of --country, or its file's name.
+        parts = [
+            hashes,
+            how,
+            self.sheet.places,
+            sorted(self.sheet.measures),
+            self.assumed_delay,
+            in_hand,
+            self._earlier.hashes,
+        ]
         text = f"{parts} {options.declared_disease().text} {code_digest('ingest', 'data')}"
         return hashlib.sha256(text.encode()).hexdigest()[:24]
 
     @property
     def _delays_rows(self) -> bool:
-        return bool(self.sheet.columns.publication_delay or self.options.publication_delay or self.assumed_delay)
+        return bool(self.sheet.publication_delay or self.options.publication_delay or self.assumed_delay)
 
     def archive(self, chosen: Sequence[Series]) -> SourceArchive:
         """The way to every place on any day. `chosen` are the series that were asked for."""
@@ -232,10 +243,11 @@ class OpenSource:
     def _cleaned(self, reported: Reported) -> Series:
         options = self.options
         place = reported.location
-        known = reported.known_on(options.as_of) if options.as_of else reported
-        if self.sheet.publisher == PUBLISHER and len(known.table):
+        known = (reported.alone().known_on(options.as_of) if options.as_of else reported).with_ledger(options.as_of)
+        reported = replace(reported, ledger=known.ledger)
+        if self.sheet.publisher == OWN_FILE and len(known.table):
             refuse_impossible(known.table, known.disease.targets, known.population, self.inputs.cases.name)
-            reported = replace(reported, notices=(*reported.notices, *totals_read(known.table, known.disease.targets)))
+            reported = replace(reported, notices=(*reported.notices, *totals_read(known)))
         series = clean_place(reported, options.as_of, options.illness_days, self._elsewhere)
         if not options.as_of:
             series = series.as_of_day(self._day_of_forecast(series))
@@ -245,7 +257,7 @@ class OpenSource:
             notices.append(notice("stale", last=series.reported_until, days=age, today=date.today()))
         if not options.as_of and age < -_WEEK_UNDER_WAY_DAYS and reported.period != "month":
             notices.append(notice("future_data", last=series.reported_until))
-        notices += [*self._about_people(series), *notices_of_parts(series)]
+        notices += [*_about_imports(series), *self._about_people(series), *notices_of_parts(series)]
         if place.kind == "aggregate":
             notices.append(notice("aggregate", name=place.name))
         is_example = self.provenance.origin == EXAMPLE
@@ -266,12 +278,22 @@ class OpenSource:
         return [notice("no_people", name=listed([place.name for place in lacking]))] if lacking else []
 
 
+def _about_imports(series: Series) -> list[Notice]:
+    table = series.published.table
+    count = table[IMPORTED].sum() if IMPORTED in table else 0
+    return (
+        [notice("imported", count=float(count), cases=float(table[series.disease.leading.column].sum()))]
+        if count
+        else []
+    )
+
+
 def open_source(inputs: Inputs, options: DataOptions) -> OpenSource:
     sheet, provenance = _open(inputs.cases, options)
     leading = options.declared_disease().leading
     _ = sheet.populations  # its faults are no one place's
     if leading.name not in sheet.measures:
-        if not sheet.columns.published:
+        if isinstance(sheet, OwnCounts):
             raise no_leading_column(sheet.table, options)
         raise InputError(
             f"{inputs.cases.name} holds no {leading.label_in()}. If it holds stringency, give it with --stringency; "
@@ -308,13 +330,13 @@ def _with_stringency(reported: Reported, policy: Sheet | None, must_have: bool) 
     if policy is None:
         return reported
     # A table that names no place applies to any; a county takes the index of its country if it has none of its own.
-    matches = policy.places if policy.columns.name is None and policy.columns.code is None else []
+    matches = policy.places if isinstance(policy, CountSheet) and not policy.columns.of_places else []
     for name in (place.label, place.name, place.within):
         matches = matches or [other for other in policy.places if name and is_called(other, name)]
     if not matches:
         if must_have:
             raise InputError(
-                f"{policy.table.name} has no stringency for {place.name}. Leave out --stringency, or give --country."
+                f"{policy.name} has no stringency for {place.name}. Leave out --stringency, or give --country."
             )
         return reported
     (index,) = policy.read(matches[:1])

@@ -1,9 +1,9 @@
 """Reads the columns that a fit observes from any table, by its dates or by a column of plain times."""
 
-import hashlib
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,27 +11,29 @@ import pandas as pd
 from ..data.errors import InputError
 from ..data.notices import notice
 from ..data.observations import Observations
-from ..data.series import Provenance, Series, day_of
-from . import publishers
+from ..data.series import Series, day_of
 from .cleaning.counts import Habits, clean_counts
 from .cleaning.incomplete import incomplete_days
 from .fetching.download import Progress
 from .frames import stored_frame
-from .inputs import Inputs, fetch, provenance_of
+from .inputs import Fetched, Inputs, fetch, provenance_of
 from .loading import read_series
-from .meaning.count_kinds import every_seventh, kind_of
-from .meaning.sheet import Columns, Sheet, numbers_in
+from .meaning.count_sheet import CountSheet
 from .meaning.totals import carried_over_restarts, without_marks, without_slips
 from .options import DataOptions, remedy
+from .own.count_kinds import every_seventh, kind_of
+from .own.counted_list import LineList
+from .own.counts import OwnCounts
+from .own.recognising import recognise_columns
 from .places import choose, known_population
-from .publishers.own import own_file
-from .tables.cells.dates import readings
+from .publishers import recognise_published
+from .sources import open_sheet
+from .tables.cells.dates import is_spelt_as_a_date, readings
 from .tables.cells.headings import fold, is_event_date, is_total_label, words
 from .tables.cells.numerals import is_number
 from .tables.cells.periods import numbered
-from .tables.filtering import where
 from .tables.opening import open_table
-from .tables.table import SmallTable, Table
+from .tables.table import Table, where
 
 # Headings of plain times, with the days in their unit. None stands for the model's own unit.
 _TIMES: dict[str, float | None] = {
@@ -42,6 +44,7 @@ _TIMES: dict[str, float | None] = {
     **dict.fromkeys(("month", "months", "mjesec"), 365 / 12),
     **dict.fromkeys(("year", "years", "godina"), 365.0),
 }
+Item = TypeVar("Item")
 Window = tuple[date | float | None, date | float | None]
 
 
@@ -55,29 +58,24 @@ def load_observations(
     completed: Callable[[Series], Series] = lambda series: series,
 ) -> Observations:
     """From `frame`, or else from the source. `counted` has the columns that count events, with what is said of them."""
-    if frame is None:
-        fetched = fetch(options, progress)
-        table = where(open_table(fetched.path, fetched.name, options, columns), options.where)
-        published = publishers.recognise_published(table, options, None)
-        source = provenance_of(fetched, published)
-        notices = fetched.notices
-    else:
-        table = where(_as_table(frame), options.where)
-        published = None
-        fetched = None
-        notices = ()
-        source = Provenance("DataFrame", hashlib.sha256(frame.to_csv().encode()).hexdigest(), "")
-    if not published and _is_reported_late(table, options, columns, counted):
-        with stored_frame(fetched.path if fetched else frame) as path:  # pyright: ignore[reportArgumentType]
-            inputs = Inputs(fetched or fetch(options.model_copy(update={"source": path})))
-            return _of_the_series(inputs, options, columns[0], window, completed)
+    if frame is not None:
+        with stored_frame(_with_times(frame)) as path:
+            stored = options.model_copy(update={"source": path})
+            return load_observations(stored, columns, counted, window, None, progress, completed)
+    fetched = fetch(options, progress)
+    if len(columns) == 1 and _is_reported_late(fetched, options, columns[0], counted):
+        return _of_the_series(Inputs(fetched), options, columns[0], window, completed)
+    table = where(open_table(fetched.path, fetched.name, options, columns), options.where)
+    published = recognise_published(table, options)
     targets = {target.column: target.name for target in options.declared_disease().targets if target.kind == "count"}
-    cleaned = frozenset(columns) & targets.keys() if published else frozenset()
+    cleaned = set(columns) & targets.keys() if published else set()
+    # The prefix keeps them apart from the measures that the readers know.
     wanted = {
         f"column {name}": (published.table if published else table).named(name)
         for name in columns
         if name not in cleaned
     }
+    notices = [*fetched.notices]
     unit = 1.0
     location = None
     population = options.given_population
@@ -89,101 +87,102 @@ def load_observations(
         rows = _by_time(table, timed, wanted, options)
         unit = _unit(table.header[timed])
     else:
-        sheet = _widened(published, wanted) if published else own_file.recognise(table, options, wanted)
-        place, *others = choose(sheet.places, options.country, table.name)
-        if others:
-            raise InputError("A fit takes one place at a time. Give --country once.")
-        read = sheet.rows(place)
+        sheet = _widened(published, wanted) if published else recognise_columns(table, options, wanted)
+        place = _only(choose(sheet.places, options.country, table.name))
+        rows, said = sheet.numbers_of(place)
+        table = sheet.table
+        notices += said
         location = place.label if place.code or len(sheet.places) > 1 else None
-        rows = _as_known(read.numbers, options.as_of)
-        notices = (*notices, *read.notices)
+        rows = _as_known(rows, options.as_of)
         sizes = [size for size in rows.get("population", ()) if size > 0]
         population = population or (sizes[-1] if sizes else known_population(place))
-        if cleaned and fetched:
-            (series,) = read_series(Inputs(fetched), options).values()
-            if isinstance(series, InputError):
-                raise series
-            own = {f"column {name}": series.reports[targets[name]] for name in cleaned}
-            rows = rows.join(pd.DataFrame(own), how="right")
-    rows = _within(rows, window, options.as_of, table.name).rename(columns=lambda name: name.removeprefix("column "))
+        if cleaned:
+            series = _series_of(Inputs(fetched), options)
+            rows = rows.join(
+                pd.DataFrame({f"column {name}": series.reports[targets[name]] for name in cleaned}), how="right"
+            )
+    rows = _within(rows, window, options.as_of, table.name)
     first = rows.index[0]
-    index = rows.index.to_numpy()
-    dated = isinstance(first, pd.Timestamp)
-    times = (index - index[0]) / (np.timedelta64(1, "D") if dated else 1)
-    found = {name: rows[[name]].iloc[:, -1].to_numpy(dtype=float) for name in columns}
+    is_dated = isinstance(first, pd.Timestamp)
+    times = (rows.index - first).to_numpy() / (np.timedelta64(1, "D") if is_dated else 1)
+    days = rows.index if is_dated else pd.Timestamp(0) + pd.to_timedelta(times * (unit or 1), "D").as_unit("s")
+    found = {name: rows[f"column {name}"].to_numpy(dtype=float) for name in columns}
     cumulative = set()
     for name in sorted(counted.keys() - cleaned):
-        days = pd.Timestamp(0) + pd.to_timedelta(times * (unit or 1), "D").as_unit("s")
-        column = without_marks(pd.Series(found[name], rows.index if dated else days))
+        column = without_marks(pd.Series(found[name], days))
         declared = options.counts.get(name) if isinstance(options.counts, dict) else options.counts
-        kind = counted[name] or declared or kind_of(column, name, f"{table.name}: the column '{name}'")
+        where_it_is = f"{table.name}: the column '{name}'"
+        kind = counted[name] or declared or kind_of(column, name, where_it_is)
         if kind in ("cumulative", "restarting"):
-            where_it_is = f"{table.name}: the column '{name}'"
             column, restarts = carried_over_restarts(
                 without_slips(column), where_it_is, bool(declared), kind == "restarting"
             )
             cumulative.add(name)
-            notices = (*notices, *restarts)
+            notices += restarts
         elif kind == "rolling_week":
             column = every_seventh(column)
         elif unit == 1 and (fillers := _filler_zeros(column)).any():
             column = column.mask(fillers)
-            cleaned = cleaned | {name}
-            notices = (*notices, notice("filler_zeros", column=name, count=int(fillers.sum())))
-        if kind == "new" and dated and (late := _incomplete_rows(column, table, options)):
-            notices = (*notices, notice("incomplete", days=late, last=day_of(column.index[-late - 1])))
+            cleaned.add(name)
+            notices.append(notice("filler_zeros", column=name, count=int(fillers.sum())))
+        if kind == "new" and is_dated and (late := _incomplete_rows(column, table, options)):
+            notices.append(notice("incomplete", days=late, last=day_of(column.index[-late - 1])))
             column = column.mask(np.arange(len(column)) >= len(column) - late)
         found[name] = column.to_numpy()
-        notices = (*notices, notice("read_column", column=name, target="events", kind=kind))
+        notices.append(notice("read_column", column=name, target="events", kind=kind))
     return Observations(
         table.name,
-        day_of(first) if dated else float(index[0]),
+        day_of(first) if is_dated else float(first),
         times,
         unit,
         found,
         frozenset(cumulative),
-        cleaned,
+        frozenset(cleaned),
         location,
         population,
-        source,
+        provenance_of(fetched, published),
         (*table.notices, *notices),
     )
 
 
-def _is_reported_late(table: Table, options: DataOptions, columns: Sequence[str], counted: Collection[str]) -> bool:
-    """Whether one count is observed, in a line list or in the leading column of a table with dates of report."""
-    if len(columns) != 1:
-        return False
-    try:
-        layout = own_file.recognise(table, options).columns
-    except InputError:
-        return False  # it need not be a table of the disease's targets
-    if columns[0] not in counted:
-        if layout.is_line_list and fold(columns[0]) not in map(fold, table.header):
-            raise InputError(
-                f"{table.name} is a line list, which counts new cases. Observe a transition of the model, as in "
-                "--observe infection=cases."
-            )
-        return False
+def _only(places: Collection[Item]) -> Item:
+    if len(places) > 1:
+        raise InputError("A fit takes one place at a time. Give --country once.")
+    return next(iter(places))
+
+
+def _series_of(inputs: Inputs, options: DataOptions) -> Series:
+    if isinstance(series := _only(read_series(inputs, options).values()), InputError):
+        raise series
+    return series
+
+
+def _is_reported_late(fetched: Fetched, options: DataOptions, column: str, counted: Collection[str]) -> bool:
+    """Whether a count is observed in a line list, or in the leading column of a table with dates of report."""
     leading = options.declared_disease().leading
-    names = [
-        leading.name,
-        leading.column,
-        *(table.header[at] for name, at in layout.measures.items() if name == leading.name and at < len(table.header)),
-    ]
-    return layout.is_line_list or (layout.as_of is not None and fold(columns[0]) in map(fold, names))
+    try:
+        sheet = open_sheet(fetched.path, fetched.name, options)
+    except InputError:
+        # It need not be a table of the disease's targets. If it lacks the column, it was meant as a line list.
+        if column == leading.name and not open_table(fetched.path, fetched.name, options).has(column):
+            raise
+        return False
+    if isinstance(sheet, LineList) and column not in counted:
+        raise InputError(
+            f"{fetched.name} is a line list, which counts new cases. Observe a transition of the model, as in "
+            "--observe infection=cases."
+        )
+    if not isinstance(sheet, OwnCounts) or sheet.columns.as_of is None:
+        return isinstance(sheet, LineList)
+    heading = sheet.table.header[next(iter(sheet.columns.measures.values()))]
+    return column in counted and fold(column) in map(fold, (leading.name, leading.column, heading))
 
 
 def _of_the_series(
     inputs: Inputs, options: DataOptions, column: str, window: Window, completed: Callable[[Series], Series]
 ) -> Observations:
     """The counts so far, each with the share of it that the nowcast takes to be in."""
-    series, *others = read_series(inputs, options).values()
-    if others:
-        raise InputError("A fit takes one place at a time. Give --country once.")
-    if isinstance(series, InputError):
-        raise series
-    series = completed(series)
+    series = completed(_series_of(inputs, options))
     shares = series.by_day(series.nowcast.share_in[0], 1.0, is_a_sum=False) if series.nowcast else 1.0
     rows = pd.DataFrame({"count": series.leading_reports, "share": shares}, series.dates).dropna()
     rows = _within(rows, window, None, inputs.cases.name)
@@ -229,36 +228,21 @@ def _filler_zeros(column: pd.Series) -> np.ndarray:
     return (column == 0).to_numpy() & np.isnan(clean_counts(by_day, Habits()).reports[days.astype(int)])
 
 
-def _widened(sheet: Sheet, wanted: dict[str, int]) -> Sheet:
-    kept = {name: at for name, at in sheet.columns.measures.items() if name == "population"}
-    layout: Columns = replace(sheet.columns, measures=kept | wanted)
-    return replace(sheet, columns=layout)
+def _widened(sheet: CountSheet, wanted: dict[str, int]) -> CountSheet:
+    return replace(sheet, columns=replace(sheet.columns, measures=sheet.columns.measures | wanted))
 
 
-def _as_table(frame: pd.DataFrame) -> Table:
+def _with_times(frame: pd.DataFrame) -> pd.DataFrame:
     """Without a column of dates or times, the index serves as one."""
-    index = frame.index
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end").normalize()
-    if isinstance(index, pd.TimedeltaIndex):
-        index = pd.Index(index / pd.Timedelta(days=1), name="day")
-    text = frame.astype(object).where(frame.notna(), "").astype(str)
-    header = [str(name) for name in frame.columns]
-    timed = any(_is_time(name) for name in header) or text.head(5).map(_is_date).all().any()
-    if index.name or not timed:
-        header = [
-            str(index.name or ("date" if _is_date(str(index[:1].tolist()[0:1] and index[0])) else "time")),
-            *header,
-        ]
-        text = pd.concat([pd.Series(index.astype(str), text.index), text], axis=1)
-    table = SmallTable("the DataFrame", header, enumerate(text.to_numpy().tolist(), 1))
-    offset = len(header) - frame.shape[1]
-    table.typed_columns = {*range(offset)} | {at + offset for at, kind in enumerate(frame.dtypes) if kind.kind in "iuf"}
-    return table
-
-
-def _is_date(cell: str) -> bool:
-    return bool(readings(cell)) and not is_number(cell)
+    has_dates = frame.head(5).map(lambda cell: is_spelt_as_a_date(str(cell))).all().any()
+    if frame.index.name or has_dates or any(_is_time(str(name)) for name in frame.columns):
+        return frame
+    if isinstance(frame.index, pd.TimedeltaIndex):
+        return frame.rename_axis("day")
+    is_dated = isinstance(frame.index, pd.PeriodIndex) or any(
+        is_spelt_as_a_date(str(label)) for label in frame.index[:1]
+    )
+    return frame.rename_axis("date" if is_dated else "time")
 
 
 def _is_time(heading: str) -> bool:
@@ -279,13 +263,13 @@ def _plain_times(table: Table, options: DataOptions, observed: set[int]) -> int 
     """The column of times, unless the table has dates."""
 
     def mostly(at: int, test: Callable[[str], object]) -> bool:
-        cells = [cell for (cell,) in table.distinct([at]) if cell]
+        cells = table.sample_of(at)
         return 2 * sum(map(bool, map(test, cells))) > len(cells)
 
     if options.date_column:
         at = table.named(options.date_column)
         return None if mostly(at, readings) else at
-    others = [at for at in range(min(len(table.header), 20)) if at not in observed]
+    others = [at for at in table.positions if at not in observed]
     timed = [at for at in others if _is_time(table.header[at]) and mostly(at, is_number) and not mostly(at, readings)]
     has_year = any(words(heading)[-1:] in (("year",), ("godina",)) for heading in table.header)
     if has_year and any(words(table.header[at])[-1] in ("week", "tjedan", "month", "mjesec") for at in timed):
@@ -295,7 +279,7 @@ def _plain_times(table: Table, options: DataOptions, observed: set[int]) -> int 
     if (
         table.has("year", "month", "day")
         or table.has("godina", "mjesec", "dan")
-        or any(mostly(at, _is_date) for at in others)
+        or any(mostly(at, is_spelt_as_a_date) for at in others)
     ):
         return None
     if len(timed) > 1:
@@ -311,7 +295,7 @@ def _by_time(table: Table, timed: int, wanted: dict[str, int], options: DataOpti
     cells = table.select(sorted({0, *measures.values()}))
     # Notes and totals under a table.
     aside = cells.map(is_total_label).any(axis=1) | ~cells[list({*measures.values()})].map(is_number).any(axis=1)
-    rows = numbers_in(table, cells[~aside], measures, options.decimal)
+    rows = table.only(~aside).numbers(measures, options.decimal)
     if uneven := table.long_lines & {*rows.index}:
         raise InputError(f"{table.name}, line {min(uneven)}: the row has more cells than there are headings.")
     heading = table.header[timed]

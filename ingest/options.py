@@ -43,6 +43,7 @@ class DataOptions(BaseModel):
     shapes: str | None = None  # the path of their GeoJSON, for a map
     contacts: str | None = None  # a folder or an address in the layout of epydemix-data
     where: tuple[str, ...] = ()  # each COLUMN=VALUE
+    imported: str | None = None  # COLUMN=VALUE, which marks the cases that were infected elsewhere
     # Reports that are to be believed, or left out, whatever cleaning makes of them: [PLACE:][TARGET:]DATE[..DATE].
     accept: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
@@ -109,7 +110,8 @@ class DataOptions(BaseModel):
             self.by,
             *self.named_columns().values(),
         ]
-        return [*filter(None, flags), *(condition.partition("=")[0].strip() for condition in self.where)]
+        conditions = filter(None, (*self.where, self.imported))
+        return [*filter(None, flags), *(condition.partition("=")[0].strip() for condition in conditions)]
 
     def declared_kinds(self) -> dict[str, CountKind]:
         """What the user said that the columns hold, by target."""
@@ -135,10 +137,10 @@ class DataOptions(BaseModel):
         each = given if isinstance(given, list | tuple) else [given]
         return [str(one)[:10] if isinstance(one, date) else one for one in each]
 
-    @field_validator("where")
+    @field_validator("where", "imported")
     @classmethod
-    def _has_both_sides(cls, conditions: tuple[str, ...]) -> tuple[str, ...]:
-        for condition in conditions:
+    def _has_both_sides(cls, conditions: tuple[str, ...] | str | None) -> tuple[str, ...] | str | None:
+        for condition in [conditions] if isinstance(conditions, str) else conditions or ():
             if "=" not in condition or not condition.partition("=")[0].strip():
                 raise ValueError(f"'{condition}' is not of the form COLUMN=VALUE")
         return conditions

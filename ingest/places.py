@@ -79,10 +79,9 @@ def locator(cells: Sequence[str], heading: str) -> Callable[[str, str], Location
         return locate
     if not all(map(_may_be_a_region, recognised)) and len(recognised) >= _MOSTLY * len(names):
         return locate
-    is_regional = re.search("state|provin|region|regija|county|zupanija|district|canton|city|area", fold(heading))
     are_us_states = len(names) > 2 and all(pycountry.subdivisions.get(code=f"US-{name}") for name in names)
     are_known = len(recognised) >= max(_MOSTLY * len(names), 1)
-    if are_known and not is_regional and not are_us_states:
+    if are_known and not is_regional(heading) and not are_us_states:
         return locate
 
     def locate_region(name: str, code: str) -> Location:
@@ -92,6 +91,10 @@ def locator(cells: Sequence[str], heading: str) -> Callable[[str, str], Location
         return Location(name or code, code or None, "region")
 
     return locate_region
+
+
+def is_regional(heading: str) -> bool:
+    return bool(re.search("state|provin|region|regija|county|zupanija|district|canton|city|area", fold(heading)))
 
 
 def _may_be_a_region(name: str) -> bool:
@@ -134,7 +137,11 @@ def _advice(text: str, places: Sequence[Location], asked: bool) -> str:
         place = names[nearest[0]]
         return f"Did you mean {place.name}{f' ({place.code})' if place.code else ''}?"
     listed = ", ".join(place.name for place in places[:12]) + (", ..." if len(places) > 12 else "")
-    return f"Choose with --country from its {len(places)} place(s): {listed}"
+    are_regions = len(places) > 1 and all(place.kind == "region" for place in places)
+    together = (
+        "Read them as the parts of one place with --by and their column's name. Or choose" if are_regions else "Choose"
+    )
+    return f"{together} with --country from its {len(places)} place(s): {listed}"
 
 
 def known_population(location: Location) -> float | None:

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from difflib import get_close_matches
@@ -13,13 +12,14 @@ from urllib.parse import urlsplit
 
 from ..data.errors import InputError
 from ..data.storage.addresses import without_secrets
-from ..data.storage.home import home_folder, read_checked, write_checked
-from . import publishers
 from .meaning.sheet import Sheet
 from .options import DataOptions
-from .tables.filtering import where
-from .tables.large_table import signature
-from .tables.opening import SMALL_BYTES, open_table
+from .own.counted_list import MARK, CountedList, LineList
+from .own.recognising import recognise
+from .publishers import recognise_published
+from .tables.archive import unpacked
+from .tables.opening import open_table
+from .tables.table import where
 
 ADDRESSES = {
     "owid": "https://catalog.ourworldindata.org/garden/covid/latest/compact/compact.csv",
@@ -79,33 +79,25 @@ def resolve(text: str, example: str = "example.csv") -> Source:
 
 
 def open_sheet(path: Path, name: str, options: DataOptions) -> Sheet:
+    with unpacked(path, name, options.sheet) as content:
+        if content.kind == "text" and content.stream.read(len(MARK)) == MARK:
+            counted = CountedList.model_validate_json(MARK + content.stream.read())
+            return LineList(options=options, file=name, counted=counted)
     table = where(open_table(path, name, options, options.named_headings()), options.where)
     companion = None
     beside = path.with_name(re.sub("confirmed(?=_global)|(?<=county_daily_)cases", "deaths", path.name))
     if beside != path and beside.is_file():
         companion = open_table(beside, str(beside), options)
-    return publishers.recognise(table, options, companion)
+    return recognise_published(table, options, companion) or recognise(table, options)
 
 
 def file_hash(path: Path) -> str:
-    """Remembered for a large file for as long as it stays untouched."""
-    memo = None
-    identity = os.fsencode(signature(path))
-    if path.stat().st_size > SMALL_BYTES:
-        memo = home_folder("hashes") / hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:32]
-        if (known := read_checked(memo)) and known[64:] == identity:
-            return known[:64].decode()
+    # In large pieces: beside a busy thread, each return to Python waits for its turn.
+    hashed = hashlib.sha256()
     with path.open("rb") as file:
-        # In large pieces: beside a busy thread, each return to Python waits for its turn.
-        hashed = hashlib.sha256()
-        piece = memoryview(bytearray(2**22))
-        while count := file.readinto(piece):
-            hashed.update(piece[:count])
-    digest = hashed.hexdigest()
-    if memo:
-        with suppress(OSError):
-            write_checked(memo, digest.encode() + identity)
-    return digest
+        while piece := file.read(2**22):
+            hashed.update(piece)
+    return hashed.hexdigest()
 
 
 def now() -> str:

@@ -12,6 +12,7 @@ from ..disease import Disease, load_disease
 from ..notices import Notice
 
 Period = Literal["week", "month"]
+IMPORTED = "imported"  # a further column: those of the leading count who were infected elsewhere
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,9 @@ class Reported:
     rulings: tuple[Ruling, ...] = ()
     parts: Mapping[str, "Reported"] = field(default_factory=dict)  # its regions or ages, by the values of `--by`
     is_sum_of_parts: bool = False  # the source has no total, so `table` was made from `parts`
+    # What the source holds beside `table`: `target`, the reason as `outcome`, the day that it was `known`, and `count`.
+    left_out: pd.DataFrame | None = None
+    ledger: pd.DataFrame | None = None  # `ledger.csv`, of a place that was asked for
 
     def alone(self) -> "Reported":
         """Without its parts."""
@@ -98,6 +102,27 @@ class Reported:
         is_latest = np.append(np.diff(dates[order]) != np.timedelta64(0), True)[: len(order)]
         latest = self.versions.iloc[order[is_latest]].set_index("date").reindex(columns=self.table.columns)
         return replace(self, table=self._with_quiet_days(latest, day), versions=self.versions.loc[is_known])
+
+    def with_ledger(self, day: date | None) -> "Reported":
+        """Of rows that are cut at `day` already. A rate or a level is accounted for by its number of reports."""
+        entries = self.left_out if self.left_out is not None else pd.DataFrame(columns=["target", "outcome", "count"])
+        if day and "known" in entries:
+            last = day if self.versions is not None else day - timedelta(self.publication_delay)
+            entries = entries[~(entries["known"] > pd.Timestamp(last))]
+        rows = []
+        for target in self.disease.targets:
+            values = self.table[target.column].dropna()
+            if len(values):
+                values = values if target.kind == "count" else values * 0 + 1
+                is_excluded = np.zeros(len(values), dtype=bool)
+                for ruling in (own for own in self.rulings if own.target == target.name and not own.is_accepted):
+                    is_excluded |= values.index.isin(pd.date_range(ruling.first, ruling.last))
+                left_out = entries[entries["target"] == target.name].groupby("outcome", sort=False)["count"].sum()
+                reasons = left_out.to_dict() | {"excluded": values[is_excluded].sum()}
+                counts = {"held": values.sum() + left_out.sum(), "counted": values[~is_excluded].sum()}
+                counts |= {reason: count for reason, count in reasons.items() if round(count, 6)}
+                rows += [(target.name, outcome, round(float(count), 6)) for outcome, count in counts.items()]
+        return replace(self, ledger=pd.DataFrame(rows, columns=["target", "outcome", "count"]))
 
     def _with_quiet_days(self, table: pd.DataFrame, day: date) -> pd.DataFrame:
         """Where reports add up, nobody has yet been reported for the days since the last of them."""

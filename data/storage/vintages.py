@@ -35,12 +35,15 @@ class Vintage:
     address: str  # where the origin led, after redirects
     validators: dict[str, str] = field(default_factory=dict)  # request headers that ask whether it has changed
     first_date: str = ""  # kept for a publisher who drops old rows
+    reading: str = ""  # of a line list, which is stored as counts: it names the options by which those were made
 
 
 class VintageStore:
     """Readers need no lock: a file is stored before the index names it, and the index is replaced whole."""
 
-    def __init__(self) -> None:
+    def __init__(self, reading: str | None = None) -> None:
+        """With a `reading`, the counts that other options made of a line list are not available."""
+        self._reading = reading
         self.folder = home_folder("vintages")
         self._index = self.folder / "index.json"
         self.damaged: list[Vintage] = []  # those that have been found so
@@ -59,8 +62,11 @@ class VintageStore:
             raise InputError(f"{self._index} is damaged. Restore it, or move its folder away to start anew.") from None
         return [vintage for vintage in found if origin in (None, vintage.origin)]
 
+    def suitable(self, origin: str) -> list[Vintage]:
+        return [own for own in self.vintages(origin) if self._reading is None or own.reading in ("", self._reading)]
+
     def available(self, origin: str) -> list[Vintage]:
-        return [vintage for vintage in self.vintages(origin) if self.path(vintage).exists()]
+        return [vintage for vintage in self.suitable(origin) if self.path(vintage).exists()]
 
     def current_on(self, origin: str, day: date = date.max) -> Vintage | None:
         """The newest by that day that is not damaged."""
@@ -124,7 +130,11 @@ class VintageStore:
             os.fsync(file.fileno())
         draft.replace(self.path(vintage))
         entries = self.vintages()
-        own = [index for index, entry in enumerate(entries) if entry.origin == vintage.origin]
+        own = [
+            index
+            for index, entry in enumerate(entries)
+            if (entry.origin, entry.reading) == (vintage.origin, vintage.reading)
+        ]
         if later := [index for index in own if entries[index].fetched > vintage.fetched and is_dated]:
             entries.insert(later[0], vintage)
         else:
@@ -146,10 +156,11 @@ class VintageStore:
             seen = Counter()
             needed: list[Vintage] = []
             for entry in reversed(self.vintages()):
-                seen[entry.origin] += 1
-                if seen[entry.origin] == 1:
+                seen[entry.origin, entry.reading] += 1
+                count = seen[entry.origin, entry.reading]
+                if count == 1:
                     needed += self.holding_dropped_rows(entry)
-                is_surplus = origin in (None, entry.origin) and seen[entry.origin] > keep and entry not in needed
+                is_surplus = origin in (None, entry.origin) and count > keep and entry not in needed
                 (removed if is_surplus else kept).insert(0, entry)
             self._save(kept)
             for path in {*map(self.path, removed)} - {*map(self.path, kept)}:

@@ -75,6 +75,7 @@ _DATA: dict[str, tuple[type, str, str]] = {
     "longest_delay": (int, "DAYS", "How late a report may be and still count in the nowcast (default 180)."),
     "season_starts": (int, "WEEK", "The ISO week in which a season's year begins; by default as the data show."),
     "where": (list[str], "COLUMN=VALUE", "Keep only the rows that match; may repeat."),
+    "imported": (str, "COLUMN=VALUE", "Marks the cases that were infected elsewhere."),
     "accept": (list[str], "[PLACE:][TARGET:]DATE", "Believe this report, or those of DATE..DATE; may repeat."),
     "exclude": (list[str], "[PLACE:][TARGET:]DATE", "Leave out this report, or those of DATE..DATE; may repeat."),
 }

@@ -33,7 +33,7 @@ class Earlier:
 def earlier_vintages(vintage: Vintage | None, options: DataOptions) -> Earlier:
     if vintage is None or not options.declared_disease().surveillance.is_intermittent:
         return Earlier()
-    store = VintageStore()
+    store = VintageStore(vintage.reading)
     fetched = date.fromisoformat(vintage.fetched[:10])
     before = [old for old in store.available(vintage.origin) if old.fetched < vintage.fetched]
     # A vintage from after the day that was asked for stands in for one that is missing, and has no true date.
@@ -68,7 +68,7 @@ def _tables(
 
 def last_good_rows(vintage: Vintage, wanted: Sequence[str], options: DataOptions) -> tuple[Vintage, Reported] | None:
     """Of one place, from the newest vintage before this one in which it can be read."""
-    store = VintageStore()
+    store = VintageStore(vintage.reading)
     before = [old for old in store.available(vintage.origin) if old.fetched <= vintage.fetched and old != vintage]
     for old in filter(store.is_sound, before[::-1][:_SEARCHED_VINTAGES]):
         with suppress(InputError):

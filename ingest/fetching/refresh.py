@@ -13,11 +13,11 @@ from ...data.errors import DownloadError, InputError
 from ...data.series import Location, Reported, day_of
 from ...data.storage.vintages import Vintage, VintageStore
 from ...data.targets import Target
+from ..meaning.sheet import OWN_FILE, Sheet
 from ..options import DataOptions, stringency_options
+from ..own.counted_list import LineList, reading_of
 from ..places import CROATIA, is_called
-from ..publishers.erviss import PUBLISHER as ERVISS
-from ..publishers.hubs import RESPICAST
-from ..publishers.own.own_file import PUBLISHER as OWN_FILE
+from ..publishers.respiratory import ERVISS, RESPICAST
 from ..sources import ADDRESSES, Source, now, open_sheet, resolve
 from ..tables.cells.dates import readings
 from ..tables.opening import open_table
@@ -75,6 +75,7 @@ class _Content:
     places: dict[Location, Reported]
     faults: dict[Location, InputError]
     leading: Target
+    reading: str
 
 
 def refresh(
@@ -82,26 +83,31 @@ def refresh(
 ) -> Refreshed:
     """Whatever goes wrong, the store stays as it was. `force` accepts a valid table that has shrunk or lost columns."""
     source = resolve(options.source, options.declared_disease().surveillance.example)
-    vintages = VintageStore()
+    vintages = VintageStore(reading_of(options))
     previous = None
     try:
         with vintages.writing() as draft:
             previous = vintages.current_on(source.origin)
-            newest = next(reversed(vintages.vintages(source.origin)), None)
+            newest = next(reversed(vintages.suitable(source.origin)), None)
             # If the newest is damaged or lost, the server must not answer that nothing has changed.
-            validators = previous.validators if previous and previous == newest else {}
-            received = _fetch(source, draft, validators, patience or Patience(), progress)
+            validators = previous.validators if previous and previous == newest and not force else {}
+            received = fetch_into(source, draft, validators, patience or Patience(), progress)
             unchanged = pd.DataFrame(columns=CHANGE_COLUMNS)
             if received is None:
                 assert previous
                 return Refreshed(previous, previous, unchanged)
-            if not (newest and newest.sha256 == received.sha256):
-                received = _without_people(draft, received, source.origin, options)
-            if newest and newest.sha256 == received.sha256:
-                renewed = replace(newest, validators=received.validators, address=received.address)
-                result = Refreshed(renewed, newest, unchanged, is_restored=newest != previous)
-            else:
-                result = _examine(source, draft, received, previous, options, force)
+            try:
+                sheet = None
+                if not (newest and newest.sha256 == received.sha256):
+                    sheet, received = open_draft(draft, received, source.origin, options)
+                if newest and newest.sha256 == received.sha256:
+                    renewed = replace(newest, validators=received.validators, address=received.address)
+                    result = Refreshed(renewed, newest, unchanged, is_restored=newest != previous)
+                else:
+                    assert sheet
+                    result = _examine(sheet, draft, received, previous, options, force)
+            except InputError as error:
+                raise error if source.path else MissingError(f"The download was not stored. {error}") from None
             vintages.add(result.vintage, draft)
             return result
     except MissingError as error:
@@ -129,14 +135,7 @@ def refresh_sources(
             yield refresh(own, force, patience, progress)
 
 
-def fetch_into(draft: Path, source: Source, options: DataOptions, patience: Patience) -> Received:
-    """Whatever the store holds."""
-    received = _fetch(source, draft, {}, patience, lambda *_: None)
-    assert received is not None
-    return _without_people(draft, received, source.origin, options)
-
-
-def _fetch(
+def fetch_into(
     source: Source, draft: Path, validators: dict[str, str], patience: Patience, progress: Progress
 ) -> Received | None:
     if source.path is None:
@@ -145,27 +144,18 @@ def _fetch(
         return Received(*store(iter(partial(file.read, 2**20), b""), draft, source.origin), source.origin, {})
 
 
-def _without_people(draft: Path, received: Received, origin: str, options: DataOptions) -> Received:
-    """Of a line list, only the columns that are read are stored, and those that `where` names."""
-    try:
-        sheet = open_sheet(draft, origin, options.model_copy(update={"where": ()}))
-        if not sheet.columns.is_line_list:
-            return received
-        table = open_table(draft, origin, options, options.named_headings())
-        kept = {at for at in range(len(table.header)) if sheet.table.values_of(at)}
-        kept = sorted(kept | {table.named(heading) for heading in options.named_headings()})
-        cells = table.select(kept).set_axis([table.header[at] for at in kept], axis=1)
-        table.discard()
-    except InputError:
-        return received  # its fault is named when it is examined
-    content = cells.assign(record=range(1, len(cells) + 1)).to_csv(index=False).encode()
-    sha256, size = store([content], draft, origin)
-    return replace(received, sha256=sha256, size=size)
+def open_draft(draft: Path, received: Received, origin: str, options: DataOptions) -> tuple[Sheet, Received]:
+    """A line list is replaced by its counts, so that no row of it is stored."""
+    sheet = open_sheet(draft, origin, options)
+    if isinstance(sheet, LineList):
+        sha256, size = store([sheet.counted.model_dump_json().encode()], draft, origin)
+        received = replace(received, sha256=sha256, size=size)
+    return sheet, received
 
 
-def _read(path: Path, origin: str, options: DataOptions) -> _Content:
-    sheet = open_sheet(path, origin, options)
-    content = _Content(sheet.publisher, sheet.measures, {}, {}, options.declared_disease().leading)
+def _read(sheet: Sheet) -> _Content:
+    reading = reading_of(sheet.options) if isinstance(sheet, LineList) else ""
+    content = _Content(sheet.publisher, sheet.measures, {}, {}, sheet.options.declared_disease().leading, reading)
     for place, result in zip(sheet.places, sheet.read(sheet.places), strict=True):
         if isinstance(result, Reported):
             content.places[place] = result
@@ -175,26 +165,23 @@ def _read(path: Path, origin: str, options: DataOptions) -> _Content:
 
 
 def _examine(
-    source: Source, draft: Path, received: Received, previous: Vintage | None, options: DataOptions, force: bool
+    sheet: Sheet, draft: Path, received: Received, previous: Vintage | None, options: DataOptions, force: bool
 ) -> Refreshed:
-    try:
-        new = _read(draft, source.origin, options)
-        last_date = _check_valid(new, options, source.origin)
-        old = _read_previous(previous, options)
-        if previous and not force:
-            _check_against(new, last_date, old, previous, source.origin)
-    except InputError as error:
-        if source.path:
-            raise
-        raise MissingError(f"The download was not stored. {error}") from None
-    vintage = _described(new, last_date, draft, received, source.origin, options)
+    new = _read(sheet)
+    last_date = _check_valid(new, options, sheet.name)
+    old = _read_previous(previous, options)
+    if previous and not force:
+        _check_against(new, last_date, old, previous, sheet.name)
+    vintage = _described(new, last_date, draft, received, sheet.name, options)
     return Refreshed(vintage, previous, _changes(new, old), tuple(map(str, new.faults.values())))
 
 
-def vintage_of(draft: Path, received: Received, origin: str, options: DataOptions) -> Vintage:
+def vintage_of(sheet: Sheet, draft: Path, received: Received) -> Vintage:
     """Raises unless it can be read."""
-    content = _read(draft, origin, options)
-    return _described(content, _check_valid(content, options, origin), draft, received, origin, options)
+    content = _read(sheet)
+    return _described(
+        content, _check_valid(content, sheet.options, sheet.name), draft, received, sheet.name, sheet.options
+    )
 
 
 def _described(
@@ -211,6 +198,7 @@ def _described(
         received.address,
         received.validators,
         _first_date(content, draft, origin, options),
+        content.reading,
     )
 
 
@@ -226,7 +214,7 @@ def _first_date(content: _Content, path: Path, origin: str, options: DataOptions
 
 def _read_previous(previous: Vintage | None, options: DataOptions) -> _Content | None:
     try:
-        return _read(VintageStore().path(previous), previous.origin, options) if previous else None
+        return _read(open_sheet(VintageStore().path(previous), previous.origin, options)) if previous else None
     except InputError:
         return None
 

@@ -10,9 +10,10 @@ from pathlib import Path
 from ...data.errors import InputError
 from ...data.storage.vintages import Vintage, VintageStore
 from ..options import DataOptions
+from ..own.counted_list import reading_of
 from ..sources import Source, now, resolve
 from .download import MissingError, Patience
-from .refresh import fetch_into, vintage_of
+from .refresh import fetch_into, open_draft, vintage_of
 
 ARCHIVE = "archive"
 _FIRST_OF_ERVISS = date(2023, 11, 24)  # a Friday
@@ -82,14 +83,16 @@ def _from_the_archive(source: Source, options: DataOptions, patience: Patience) 
 
 
 def _stored(day: date, snapshot: Source, options: DataOptions, patience: Patience) -> Imported:
-    store = VintageStore()
+    store = VintageStore(reading_of(options))
     with store.writing() as draft:
-        received = fetch_into(draft, snapshot, options, patience)
+        received = fetch_into(snapshot, draft, {}, patience, lambda *_: None)
+        assert received is not None
         current = store.current_on(snapshot.origin, day)
         if current and (current.sha256 == received.sha256 or current.fetched[:10] == str(day)):
             return Imported(day, None)
         try:
-            vintage = vintage_of(draft, received, snapshot.origin, options)
+            sheet, received = open_draft(draft, received, snapshot.origin, options)
+            vintage = vintage_of(sheet, draft, received)
         except InputError as error:
             return Imported(day, None, str(error))
         if vintage.last_date > str(day + timedelta(6)):

@@ -1,9 +1,9 @@
 """Gives each row the last day that it covers, and refuses a date that cannot be meant."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
@@ -16,12 +16,15 @@ from ..options import DateMeaning
 from ..tables.cells.dates import read_dates, readings
 from ..tables.cells.headings import words
 from ..tables.cells.periods import numbered, numbering_of, period_end
+from ..tables.table import Table
+from ..tables.text_layout import is_remark
 from .week_years import with_own_years
 
 # A row so many days from all the others is looked at. Beyond the second figure it is refused without further evidence.
 _APART_DAYS, _FAR_APART_DAYS = 14, 366
 _MOST_STRAYS = 2
 _WEEK_UNDER_WAY = timedelta(6)
+_IN_UTC = re.compile(r"[T ](\d\d):([03]0)(?::00(?:\.0+)?)? ?(?:Z|UTC|GMT|\+00(?::?00)?)$", re.I)
 
 
 @dataclass(frozen=True)
@@ -37,49 +40,115 @@ class Dated:
 
 
 def looks_dated(cell: str) -> bool:
-    return bool(readings(cell) or numbered(cell))
+    return bool(readings(cell) or numbered(cell)) and not is_remark(cell)
+
+
+def date_cells(table: Table, columns: Sequence[int]) -> pd.Series:
+    """Of several columns, put together."""
+    first, *rest = map(table.column, columns)
+    return first.str.cat(pd.concat(rest, axis=1), sep="-").str.replace(r"\.0\b", "", regex=True) if rest else first
+
+
+def are_dated(table: Table, columns: Sequence[int]) -> pd.Series:
+    text = date_cells(table, columns)
+    return text.isin(list(filter(looks_dated, text.unique().tolist())))
 
 
 def read_row_dates(
-    text: pd.Series,
-    heading: str,
+    table: Table,
+    columns: Sequence[int],
     declared: DateMeaning | None,
     order: str | None,
-    where: str,
-    whole_column: Callable[[], Iterable[str]],
-    is_own: bool = False,
+    further_cells: Callable[[], Iterable[str]] = list,
+    mends_years: bool = False,
 ) -> Dated:
-    """The cells as they are written, except that a numbered week or month gives its last day."""
-    cells = text.unique().tolist()
-    if 2 * sum(bool(numbered(cell)) for cell in cells[:50]) > len(cells[:50]):
-        periods = {cell: found for cell in cells if (found := numbered(cell))}
-        numbering = numbering_of(periods.values(), heading, declared, where)
-        notices = []
-        if is_own and numbering != "month":
-            weeks, notices = with_own_years(text.map(periods.get).dropna(), where)
-            if notices:
-                text = (
-                    pd.Series([f"{year}-W{number}" for year, number, _ in weeks], weeks.index)
-                    .reindex(text.index)
-                    .fillna(text)
-                )
-                periods = {cell: found for cell in text.unique().tolist() if (found := numbered(cell))}
-                numbering = numbering_of(periods.values(), heading, declared, where)
-        ends = {cell: period_end(found, numbering) for cell, found in periods.items()}
-        is_iso = numbering == "iso_week"
-        return Dated(_mapped(text, ends), "week_end" if is_iso else numbering, is_iso, tuple(notices))
+    """The days as they were meant, and the last day of a numbered week or month. No message quotes a cell.
+
+    `further_cells` are dates of the same file, which may settle the order of day and month. `mends_years` is for
+    a file that may bear the calendar's year beside a week of another.
+    """
+    text = date_cells(table, columns)
+    heading = " ".join(table.header[at] for at in columns)
+    where = f"{table.name}: the column '{heading}'"
+    cells = [cell for cell in text.unique().tolist() if not is_remark(cell)]
+    filled = [cell for cell in cells[:50] if any(letter.isdigit() for letter in cell)]
+    if 2 * sum(bool(numbered(cell)) for cell in filled) > len(filled):
+        return _numbered_periods(text, heading, declared, where, mends_years)
+
+    def point_to(cell: str) -> str:
+        lines = text.index[text == cell]
+        return f"line {lines[0]}" if len(lines) else "a row of another place or column"
+
     try:
-        known = read_dates(cells, order, where)
+        days = read_dates(cells, order, where, point_to)
     except InputError:
-        # Other places in the file may have a day above 12.
-        known = read_dates(whole_column(), order, where)
-    return Dated(_mapped(text, known))
+        days = read_dates([*cells, *further_cells()], order, where, point_to)
+    days = {cell: days[cell] for cell in cells if cell in days}
+    notices = []
+    if swapped := _swapped_back(days):
+        days |= swapped
+        notices.append(notice("swapped_dates", column=heading, count=int(text.isin(list(swapped)).sum())))
+    if declared != "day" and (local := _local_days(days)):
+        days |= local
+        notices.append(notice("read_local_days", column=heading))
+    return Dated(_mapped(text, days), notices=tuple(notices))
 
 
-def _mapped(text: pd.Series, known: "dict[str, date] | dict[str, date | None]") -> pd.Series:
-    codes, cells = pd.factorize(text)
-    days = np.array([known.get(cell) for cell in cells.tolist()], dtype="datetime64[D]")
-    return pd.Series(days[codes], text.index)
+def rough_days(table: Table, columns: Sequence[int], order: str | None) -> pd.Series:
+    """For weighing evidence: a column that cannot be read has NaT throughout."""
+    for declared in (None, "week_end"):
+        with suppress(InputError):
+            return read_row_dates(table, columns, declared, order).dates
+    return _mapped(table.column(columns[0]), {})
+
+
+def _numbered_periods(
+    text: pd.Series, heading: str, declared: DateMeaning | None, where: str, mends_years: bool
+) -> Dated:
+    periods = text.map({cell: found for cell in text.unique().tolist() if (found := numbered(cell))}.get).dropna()
+    notices = []
+    if mends_years and numbering_of(set(periods), heading, declared, where) != "month":
+        periods, notices = with_own_years(periods, where)
+    numbering = numbering_of(set(periods), heading, declared, where)
+    dates = _mapped(periods, {found: period_end(found, numbering) for found in set(periods)}).reindex(text.index)
+    is_iso = numbering == "iso_week"
+    return Dated(dates, "week_end" if is_iso else numbering, is_iso, tuple(notices))
+
+
+def _mapped(cells: pd.Series, days: dict) -> pd.Series:
+    codes, distinct = pd.factorize(cells)
+    return pd.Series(np.array([days.get(cell) for cell in distinct.tolist()], "datetime64[D]")[codes], cells.index)
+
+
+def _swapped_back(days: dict[str, date]) -> dict[str, date]:
+    """A spreadsheet that expects the other order turns the days up to the 12th into dates, and leaves the rest."""
+    converted = {cell: day for cell, day in days.items() if list(readings(cell).values()) == [day] * 3}
+    written = [day for cell, day in days.items() if cell not in converted]
+    if not converted or not written or any(day.day <= 12 for day in written):
+        return {}
+    if any(day.day > 12 for day in converted.values()):
+        return {}
+    swapped = {cell: date(day.year, day.day, day.month) for cell, day in converted.items()}
+
+    def days_from_the_written(converted_days: Iterable[date]) -> float:
+        apart = np.subtract.outer([day.toordinal() for day in converted_days], [day.toordinal() for day in written])
+        return float(np.abs(apart).min(axis=1).mean())
+
+    is_closer = 2 * days_from_the_written(swapped.values()) < days_from_the_written(converted.values())
+    return swapped if is_closer else {}
+
+
+def _local_days(days: dict[str, date]) -> dict[str, date]:
+    """East of Greenwich, a local midnight that is written in UTC falls on the day before. Summer moves it an hour."""
+    clocks = {}
+    for cell in days:
+        if (found := _IN_UTC.search(cell)) is None:
+            return {}
+        clocks[cell] = (int(found[1]) or 24) + int(found[2]) / 60
+    hours = sorted(set(clocks.values()))
+    if not hours or hours[0] < 13 or hours not in ([hours[0]], [hours[0], hours[0] + 1]):
+        return {}
+    return {cell: day + timedelta(1) for cell, day in days.items() if clocks[cell] < 24}
 
 
 def at_period_ends(dates: pd.Series, heading: str, count_heading: str, declared: DateMeaning | None) -> Dated:
@@ -109,23 +178,18 @@ def _meaning_of(days: np.ndarray, heading: str, count_heading: str) -> DateMeani
     return "week_start" if names_a_start or (is_bare_week and calendar.day_of_week.iloc[0] == 0) else "week_end"
 
 
-def without_future_rows(dated: Dated, as_of: date | None) -> Dated:
-    """Rows that are still to come, and stand apart from the others, have a mistyped date. `dated` is in order."""
-    dates = dated.dates
-    is_to_come = dates > pd.Timestamp(max(date.today(), as_of or date.min) + _WEEK_UNDER_WAY)
-    if not is_to_come.any():
-        return dated
-    steps = dates.drop_duplicates().diff()
-    leaps = (
-        steps.index[(steps > max(3 * steps.median(), pd.Timedelta(days=7))) & is_to_come[steps.index]]
-        if len(steps) > 2
-        else []
-    )
-    if not len(leaps):
-        return dated
-    is_kept = dates < dates[leaps[0]]
-    left_out = notice("future_rows", count=int((~is_kept).sum()), last=day_of(dates.iloc[-1]))
-    return replace(dated, dates=dates[is_kept], notices=(*dated.notices, left_out))
+def future_rows(dates: pd.Series, as_of: date | None) -> tuple[pd.Series, list[Notice]]:
+    """Those that are still to come, and stand apart from the others, have a mistyped date."""
+    today = pd.Timestamp(max(date.today(), as_of or date.min) + _WEEK_UNDER_WAY)
+    is_future = dates > today
+    if not is_future.any():
+        return is_future, []
+    days = dates.dropna().drop_duplicates().sort_values()
+    leaps = days[(days.diff() > max(3 * days.diff().median(), pd.Timedelta(days=7))) & (days > today)]
+    if len(days) < 3 or leaps.empty:
+        return pd.Series(False, dates.index), []
+    is_future = dates >= leaps.iloc[0]
+    return is_future, [notice("future_rows", count=int(is_future.sum()), last=day_of(dates.max()))]
 
 
 def refuse_strays(dates: pd.Series, name: str) -> None:

@@ -1,6 +1,7 @@
 """Turns running totals into the count of each report, and finds the values that only stand for "missing"."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...data.notices import Notice, notice
 from ...data.series import day_of
 from ..options import remedy
 
-_NEGATIVE_MARKS = (-99, -999, -9999, -99999, -88, -888)
+NEGATIVE_MARKS = (-99, -999, -9999, -99999, -88, -888)
 _SMALL_MARKS = (-1, -9)
 _LARGE_MARKS = (999, 9999, 99_999, 999_999, 9_999_999)
 # A total that leaves its course and is back within so many rows has slipped, and was not corrected.
@@ -29,15 +30,25 @@ class Counts:
     before: float = 0.0  # the count before the first row
     from_total: bool = False
     notices: tuple[Notice, ...] = ()
+    measure: str | None = None  # the column that holds these as new counts, if one does
+    held: float = 0.0  # by that column, or else by the last running total
+    left_out: Mapping[str, pd.Series] = field(default_factory=dict)  # of that, by reason and date
+
+    @property
+    def spans_rows(self) -> bool:
+        """Whether a report depends on other rows than its own."""
+        return self.from_total or bool(self.left_out)
 
 
 def without_marks(column: pd.Series) -> pd.Series:
     """Without the numbers, such as -99 and 9999, that statistics programs write for "missing"."""
+    if not column.isin([*NEGATIVE_MARKS, *_SMALL_MARKS, *_LARGE_MARKS]).any():
+        return column
     others = column[~column.isin(_LARGE_MARKS)]
     towers = column.isin(_LARGE_MARKS) & (column > 10 * max(others.max(), 1))
     around = column.where(column >= 0).rolling(7, center=True, min_periods=1).median()
     # Among small counts, -1 is a likely correction.
-    return column.mask(column.isin(_NEGATIVE_MARKS) | towers | (column.isin(_SMALL_MARKS) & (around >= _FEW)))
+    return column.mask(column.isin(NEGATIVE_MARKS) | towers | (column.isin(_SMALL_MARKS) & (around >= _FEW)))
 
 
 def without_slips(total: pd.Series) -> pd.Series:
@@ -108,16 +119,22 @@ def carried_over_restarts(
     return (known + added).reindex(total.index), notices
 
 
-def counts_of(new: pd.Series | None, total: pd.Series | None, target: str, is_published: bool = False) -> Counts:
-    """A total speaks for a day whose new count is blank or follows a gap, if it agrees with the counts elsewhere."""
+def counts_of(new: pd.Series | None, total: pd.Series | None, target: str, is_trusted: bool = False) -> Counts:
+    """A total speaks for a day whose new count is blank or follows a gap, if it agrees with the counts elsewhere.
+
+    A publisher's total `is_trusted` to, until the new counts are withdrawn.
+    """
+    given = new if new is not None else total
+    assert given is not None
+    as_they_are = Counts(given, measure=None if new is None else str(new.name), held=float(given.sum()))
     if total is None or total.isna().all():
-        return Counts(total if new is None else new)  # pyright: ignore[reportArgumentType]
+        return as_they_are
     notices = []
     if new is None or new.isna().all():
         new = total * np.nan
-    elif not is_published and not _agree(new, total):
-        return Counts(new, notices=(notice("total_disagrees", target=target),))
-    elif is_published:
+    elif not is_trusted and not _agree(new, total):
+        return replace(as_they_are, notices=(notice("total_disagrees", target=target),))
+    elif is_trusted:
         last = pd.Timestamp(day_of(new.last_valid_index()))
         later = total.loc[last:].dropna()
         if len(later) and (later.index[-1] - last).days > _WITHDRAWN_DAYS and later.nunique() > 1:
@@ -126,7 +143,7 @@ def counts_of(new: pd.Series | None, total: pd.Series | None, target: str, is_pu
     counts = new.to_numpy(dtype=float, copy=True)
     totals = total.to_numpy(dtype=float)
     if np.isnan(totals).all():
-        return Counts(new, notices=tuple(notices))
+        return replace(as_they_are, notices=tuple(notices))
     days = total.index.to_numpy().astype("datetime64[D]").astype(int)
     first = int(np.argmax(np.isfinite(totals)))
     is_alone = bool(np.isnan(counts).all())
@@ -135,10 +152,15 @@ def counts_of(new: pd.Series | None, total: pd.Series | None, target: str, is_pu
     else:
         opening = float(totals[first] - np.nansum(counts[:first]))
         before, counts[first], doubt = _opening(opening, days[first:], totals[first:])
-        if doubt and not is_published:
+        if doubt and not is_trusted:
             notices.append(notice(doubt, target=target, count=opening, day=day_of(total.index[first])))
     _fill_from_totals(counts, totals, days, first, is_alone)
-    return Counts(pd.Series(counts, total.index), float(before), True, tuple(notices))
+    reports = pd.Series(counts, total.index)
+    found = replace(as_they_are, reports=reports, before=float(before), from_total=True, notices=tuple(notices))
+    if is_alone:
+        earlier = {"before_the_first_row": pd.Series([found.before], total.index[first : first + 1])}
+        return replace(found, measure=None, held=float(totals[np.isfinite(totals)][-1]), left_out=earlier)
+    return replace(found, left_out={"corrected_by_the_total": new.fillna(0) - reports.fillna(0)})
 
 
 def _agree(new: pd.Series, total: pd.Series) -> bool:

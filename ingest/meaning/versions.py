@@ -5,11 +5,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ...data.notices import Notice, notice
+from ...data.series import Period
 
+_KEYS = ("part", "date", "as_of")
 _FEWEST_CASES = 5  # among fewer, one addition often equals the next
 _FEWEST_STEPS = 4
-_LONGEST_DELAY_DAYS = 330  # beyond which a year is mistyped
 
 
 def releases_or_additions(counts: pd.Series) -> Literal["releases", "additions"] | None:
@@ -33,61 +33,45 @@ def releases_or_additions(counts: pd.Series) -> Literal["releases", "additions"]
     return "releases" if falls < 0.1 and has_settled else None
 
 
-def added_up(additions: pd.DataFrame) -> pd.DataFrame:
-    """Each date's sums so far. The rows are in the order of their `as_of`."""
-    counts = additions.columns.difference(["as_of", "stringency", "population"])
-    sums = additions[counts].fillna(0).groupby(level=0).cumsum()
-    has_any = additions[counts].notna().groupby(level=0).cummax()
-    return additions.assign(**{name: sums[name].where(has_any[name].to_numpy()).to_numpy() for name in counts})
+def added_up(additions: pd.DataFrame, period: Period | None) -> pd.DataFrame:
+    """From `part`, `date`, `as_of` and the new reports, to each date's sums so far.
 
-
-def with_quiet_days(additions: pd.DataFrame) -> pd.DataFrame:
-    """In a daily table, each day up to the last report has none until its first. Other tables stay as they are."""
-    steps = np.diff(additions.index.unique().to_numpy()) / np.timedelta64(1, "D")
-    if len(steps) > 2 and (steps >= 7).all():
-        return additions
-    days = pd.date_range(additions.index.min(), max(additions["as_of"].max(), additions.index.max()), name="date")
-    counts = additions.columns.difference(["as_of", "stringency", "population"])
-    quiet = pd.DataFrame({"as_of": days, **dict.fromkeys(counts, 0.0)}, days)
-    lacking = quiet[~days.isin(additions.index[additions["as_of"] <= additions.index])]
-    return pd.concat([additions, lacking]).sort_values(["date", "as_of"], kind="stable")
-
-
-def counted_by_report(days: pd.DataFrame, measure: str, dates: pd.Series, published: pd.Series) -> pd.DataFrame:
-    """The versions of a line list, whose `days` have their final counts."""
-    people = pd.DataFrame({"date": dates, "as_of": np.maximum(published, dates), measure: 1.0})
-    at_first = pd.DataFrame({"date": days.index, "as_of": days.index, measure: 0.0})
-    additions = pd.concat([at_first, people]).groupby(["date", "as_of"]).sum().reset_index("as_of")
-    return added_up(with_quiet_days(additions)).join(days.drop(columns=measure))
-
-
-def usable_dates(events: pd.Series, reports: pd.Series, headings: tuple[str, str]) -> tuple[pd.DataFrame, list[Notice]]:
-    """Each person's `date` and `as_of`, by line. Whoever lacks one, or has them in the wrong order, is named.
-
-    Such a person takes the delay of the last one who was reported before, so that nothing later has a say.
+    Every part begins each date with none. Days go on to the last report; with no `as_of`, the dates are just counted.
     """
-    delays = reports - events
-    is_backwards = (delays < pd.Timedelta(0)) | (delays > pd.Timedelta(days=_LONGEST_DELAY_DAYS))
-    faults = {
-        "reported_before_onset": is_backwards,
-        "no_onset": events.isna() & reports.notna(),
-        "no_report_date": events.notna() & reports.isna(),
-        "no_usable_date": events.isna() & reports.isna(),
-    }
-    notices = [
-        notice(
-            key, count=int(rows.sum()), lines=listed_lines(rows.index[rows]), column=headings[key == "no_report_date"]
-        )
-        for key, rows in faults.items()
-        if rows.any()
-    ]
-    in_order = reports.sort_values(kind="stable").index
-    borrowed = delays.mask(is_backwards)[in_order].ffill().fillna(pd.Timedelta(0))
-    dates = events.mask(is_backwards).fillna(reports - borrowed)
-    return pd.DataFrame({"date": dates, "as_of": reports.fillna(events)}).dropna().sort_values(
-        "date", kind="stable"
-    ), notices
+    keys = [name for name in _KEYS if name in additions]
+    last = additions["date"].max() if period else additions[keys[1:]].max().max()
+    days = pd.date_range(additions["date"].min(), last, freq={None: "D", "week": "7D", "month": "ME"}[period])
+    quiet = pd.MultiIndex.from_product([additions["part"].unique(), days], names=keys[:2]).to_frame(index=False)
+    rows = pd.concat(
+        [quiet.assign(as_of=quiet["date"])[keys].assign(**dict.fromkeys(_counts_in(additions), 0.0)), additions]
+    )
+    return sums_so_far(rows)
 
 
-def listed_lines(lines: pd.Index) -> str:
-    return ", ".join(map(str, sorted(lines)[:8])) + (", ..." if len(lines) > 8 else "")
+def _counts_in(additions: pd.DataFrame) -> list[str]:
+    return list(additions.columns.difference([*_KEYS, "stringency", "population"], sort=False))
+
+
+def sums_so_far(additions: pd.DataFrame) -> pd.DataFrame:
+    """A row that is reported before its own date is known on that date."""
+    if "as_of" in additions:
+        additions = additions.assign(as_of=additions[["date", "as_of"]].max(axis=1))
+    versions = additions.groupby([name for name in _KEYS if name in additions])
+    sums = (
+        versions[_counts_in(additions)]
+        .sum(min_count=1)
+        .groupby(["part", "date"])
+        .cumsum()
+        .groupby(["part", "date"])
+        .ffill()
+    )
+    return versions.last().assign(**{name: sums[name] for name in sums.columns}).reset_index()
+
+
+def dated_from_report(events: pd.Series, reports: pd.Series, cases: pd.Series) -> pd.Series:
+    """A row without its day of the event gets the mean delay of the cases before it: nothing later has a say."""
+    delays = (reports - events).dt.days[reports.sort_values(kind="stable").index]
+    weights = cases.reindex(delays.index).where(delays.notna(), 0).fillna(0).clip(lower=0)
+    usual = ((weights * delays.fillna(0)).cumsum() / weights.cumsum()).fillna(0)
+    step = 7 if (delays.dropna() % 7 == 0).all() else 1
+    return events.fillna(reports - pd.to_timedelta((usual / step).round() * step, unit="D")).astype(reports.dtype)

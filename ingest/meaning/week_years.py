@@ -29,12 +29,13 @@ def with_own_years(weeks: pd.Series, where: str) -> tuple[pd.Series, list[Notice
         before = runs[order[place - 1]]
         at = order[place]
         week = runs[at]
-        due = _year_due(before, week.number)
+        # The week of New Year may have a row for its days in each year.
+        due = before.year if week.number == before.number else _year_due(before, week.number)
         if due is None or abs(week.year - due) != 1 or not (week.number == 1 or week.number >= 52):
             continue
         meant = week._replace(year=due)
         later = [runs[other] for other in order[place + 1 :]]
-        if not later or _follows(meant, later[0]) or (week.number == 52 and later[0] == week._replace(number=53)):
+        if not later or _follows(meant, later[0]) or later[0] in (meant, week._replace(number=53)):
             if not later and week.year > due and week.number != 53:
                 continue  # a year may really be missing
             runs[at] = meant

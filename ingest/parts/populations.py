@@ -10,15 +10,15 @@ import pandas as pd
 from ...data.errors import InputError
 from ...data.series import Location
 from ...data.series.ages import bands_of, overlapping, people_in
-from ..meaning.repeated_dates import is_whole
 from ..options import DataOptions
 from ..places import country_code, is_called
 from ..tables.cells.headings import fold, meaning
-from ..tables.cells.numerals import is_number, read_numbers
+from ..tables.cells.numerals import is_number
 from ..tables.opening import open_table
 from ..tables.table import Table
 from ..tables.text_layout import NoHeader
 from .names import match_names
+from .wholes import is_whole
 
 _PEOPLE = re.compile(r"(total|resident)?(population|pop|people|persons|inhabitants|residents|value|count|n)(\d{4})?")
 _LABELS = re.compile(r".*(age|dob|year|godina|code|fips|sifra|group).*|id|location")
@@ -125,13 +125,8 @@ def read_populations(options: DataOptions) -> Populations | None:
     is_heading = (cells == [table.header[at] for at in positions]).all(axis=1)
     cells = cells.loc[has_digits & ((cells != "").sum(axis=1) > 1) & ~is_heading]
     counted, labelled = _columns(table, cells)
-    headings = {at: table.header[at] for at in counted}
-    numbers = read_numbers(
-        cells[counted].rename(columns=headings),
-        "point" if table.typed_columns.issuperset(counted) else options.decimal,
-        table.separator == ",",
-        lambda line, heading: f"{name}, line {line}, column '{heading}'",
-    )
+    rows = table.only(table.column(0).index.isin(cells.index))
+    numbers = rows.numbers({table.header[at]: at for at in counted}, options.decimal)
     if (lines := numbers.index[(numbers < 0).any(axis=1)]).size:
         raise InputError(f"{name}, line {lines[0]}: a number of people cannot be negative.")
     labels = cells[labelled].rename(columns=dict(enumerate(table.header)))

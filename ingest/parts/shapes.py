@@ -12,7 +12,6 @@ from ...data.errors import InputError
 from ...data.notices import Notice, notice
 from ...data.series import Location
 from ...data.series.parts import UNKNOWN_PART
-from ..tables.text_layout import decode
 from .names import Matches, listed, match_names
 
 NOTICE_KEYS = ("no_shape", "shape_without_part", "shapes_alike")
@@ -84,7 +83,7 @@ class Shapes:
 
 def read_shapes(name: str) -> Shapes:
     try:
-        content = json.loads(decode(Path(name).read_bytes(), True, name, None)[0])
+        content = json.loads(Path(name).read_bytes())
     except OSError as error:
         raise InputError(f"--shapes {name}: {error.strerror}.") from None
     except (ValueError, RecursionError):

@@ -5,14 +5,13 @@ from dataclasses import replace
 import pandas as pd
 
 from ...data.series import Location
-from ..meaning.sheet import Columns, Sheet
+from ..meaning.row_dates import are_dated
+from ..meaning.sheet import Columns
 from ..options import DataOptions
 from ..places import CROATIA
-from ..tables.cells.dates import readings
 from ..tables.cells.headings import fold
-from ..tables.table import HeldTable, Table
-from .columns import asks_for_parts, positions, refuse_other_measures
-from .wide import numbers_in
+from ..tables.table import Table
+from .published import Published, asks_for_parts, in_one_column, positions, refuse_other_measures, stacked
 
 _GOVERNMENT = "Government of the Republic of Croatia, koronavirus.hr."
 _NATIONAL = (
@@ -39,20 +38,23 @@ _BEDS = {"hospital_beds": "ukupno hospitaliziranih", "icu_beds": "ukupno na resp
 
 def _county(name: str, code: str) -> Location:
     # The daily files write dots for the hyphens and spaces of the counties' names.
-    return (
-        CROATIA
-        if fold(name) == "hrvatska"
-        else Location(name.replace("Grad.", "Grad ").replace(".", "-"), None, "region", CROATIA.code)
-    )
+    if fold(name) in ("hrvatska", "croatia"):
+        return CROATIA
+    return Location(name.replace("Grad.", "Grad ").replace(".", "-"), None, "region", CROATIA.code)
 
 
-def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sheet | None:
+def croatian_nation(table: Table, options: DataOptions, companion: Table | None) -> Published | None:
     for publisher, credit, heading, measures in _NATIONAL:
-        if (day := table.find(heading)) is not None and table.has(*measures.values()):
-            found = positions(table, measures | _BEDS)
+        if table.has(heading, *measures.values()):
             order = "dmy" if publisher == "HZJZ" else None
-            columns = Columns((day,), found, date_order=order)
-            return Sheet(table, columns, options, publisher, credit, only_place=CROATIA)
+            columns = Columns((table.named(heading),), positions(table, measures | _BEDS), date_order=order)
+            return Published(
+                options=options, table=table, columns=columns, publisher=publisher, credit=credit, only_place=CROATIA
+            )
+    return None
+
+
+def croatian_counties(table: Table, options: DataOptions, companion: Table | None) -> Published | None:
     if table.has("Datum", "Zupanija", "broj_zarazenih", "broj_umrlih"):
         counts = _cumulative_by_county(table, options)
     elif (cases := _daily_by_county(table, options)) is not None:
@@ -61,32 +63,39 @@ def recognise(table: Table, options: DataOptions, companion: Table | None) -> Sh
         counts = pd.DataFrame({"new_cases": cases} | ({} if deaths is None else {"new_deaths": deaths}))
     else:
         return None
-    cells = counts.reset_index().set_axis(["date", "county", *counts.columns], axis=1)
-    columns = Columns((0,), {str(name): 2 + at for at, name in enumerate(counts)}, name=1, by="county")
-    if asks_for_parts(options, "county", "zupanija"):
-        cells["county"] = cells["county"].map({name: _county(name, "").name for name in cells["county"].unique()})
-        columns = replace(columns, name=None, part=1)
-    rows = HeldTable(table, list(cells.columns), cells)
-    return Sheet(rows, columns, options, "koronavirus.hr", _GOVERNMENT, only_place=CROATIA, place_of=_county)
+    counts = counts.rename_axis(["date", "county"]).rename(lambda name: _county(name, "").name, level="county")
+    rows = stacked(table, counts)
+    columns = Columns((0,), {name: rows.named(name) for name in map(str, counts)}, name=1)
+    return Published(
+        options=options,
+        table=rows,
+        columns=replace(columns, name=None, part=1) if asks_for_parts(options, "county", "zupanija") else columns,
+        publisher="koronavirus.hr",
+        credit=_GOVERNMENT,
+        only_place=CROATIA,
+        place_of=_county,
+        by="county",
+    )
 
 
 def _daily_by_county(table: Table, options: DataOptions) -> pd.Series | None:
     day = table.find("Datum", "date")
     if day is None or not table.has("Hrvatska", "Grad Zagreb", "Istarska"):
         return None
-    cells = table.select([at for at, heading in enumerate(table.header) if heading])
-    cells = cells[cells[day].map(readings).astype(bool)].drop_duplicates()
-    numbers = numbers_in(table, cells.drop(columns=day), options).rename(columns=dict(enumerate(table.header)))
-    return numbers.set_axis(cells[day]).stack()  # pyright: ignore[reportReturnType]
+    rows = table.only(are_dated(table, [day]) & ~table.select(table.positions).duplicated())
+    table.refuse_uneven(rows.column(day).index)
+    counties = {at: heading for at, heading in enumerate(table.header) if heading and at != day}
+    numbers = rows.numbers_of_one_measure(list(counties), options.decimal).rename(columns=counties)
+    return in_one_column(numbers.set_axis(rows.column(day)))
 
 
 def _cumulative_by_county(table: Table, options: DataOptions) -> pd.DataFrame:
-    headings = {"date": "Datum", "county": "Zupanija", "total_cases": "broj_zarazenih", "total_deaths": "broj_umrlih"}
-    day, county, *measures = positions(table, headings).values()
-    cells = table.select([day, county, *measures])
-    counts = numbers_in(table, cells[measures], options).set_axis(list(headings)[2:], axis=1)
+    counts = table.numbers(
+        positions(table, {"total_cases": "broj_zarazenih", "total_deaths": "broj_umrlih"}), options.decimal
+    )
+    days = table.column(table.named("Datum")).str[:10].rename("date")
     # The newest entry comes first, and a day may have been entered twice.
-    counts = counts.groupby([cells[day].str[:10].rename("date"), cells[county].rename("county")]).first()
-    days = counts.groupby("date")
-    national = days.sum()[days.size() == days.size().max()].assign(county="Hrvatska").set_index("county", append=True)
-    return pd.concat([counts, national])
+    counts = counts.groupby([days, table.column(table.named("Zupanija")).rename("county")]).first()
+    by_date = counts.groupby("date")
+    national = by_date.sum()[by_date.size() == by_date.size().max()]
+    return pd.concat([counts, national.assign(county="Hrvatska").set_index("county", append=True)])

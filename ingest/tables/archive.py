@@ -54,7 +54,7 @@ class _Limited(io.RawIOBase):
 class Content:
     kind: Literal["text", "workbook", "parquet"]
     stream: IO[bytes]
-    packed: bool = True
+    is_zipped: bool = False
 
 
 @contextmanager
@@ -72,6 +72,7 @@ def unpacked(path: Path, name: str, member: str | None = None) -> Iterator[Conte
 
 
 def _unwrap(stream: Any, name: str, member: str | None, stack: ExitStack) -> Content:
+    is_zipped = False
     for depth in range(4):
         start = stream.peek(8)[:8]
         if start.startswith(b"\x1f\x8b"):
@@ -80,18 +81,19 @@ def _unwrap(stream: Any, name: str, member: str | None, stack: ExitStack) -> Con
             if depth:
                 stream = io.BytesIO(read_whole(stream, name))
             if start.startswith(b"PAR1"):
-                return Content("parquet", stream)
+                return Content("parquet", stream, is_zipped)
             archive = stack.enter_context(zipfile.ZipFile(stream))
             if "xl/workbook.xml" in archive.namelist():
                 if sum(entry.file_size for entry in archive.infolist()) > MAX_MEMORY_BYTES:
                     raise too_large(name, MAX_MEMORY_BYTES)
                 return Content("workbook", stream)
+            is_zipped = True
             stream = io.BufferedReader(_Limited(stack.enter_context(_open_member(archive, name, member)), name))
         else:
             for mark, what in _REFUSED.items():
                 if start.startswith(mark):
                     raise InputError(f"{name} is {what}, not a table that sircast reads. Save it as CSV or xlsx.")
-            return Content("text", stream, packed=depth > 0)
+            return Content("text", stream, is_zipped)
     raise InputError(f"{name} is an archive inside several others. Unpack it first.")
 
 
@@ -103,6 +105,8 @@ def _open_member(archive: zipfile.ZipFile, name: str, member: str | None) -> IO[
     ]
     tables = [entry for entry in files if entry.filename.lower().endswith(_TABLE_ENDINGS)] or files
     named = [entry for entry in tables if member in (entry.filename, PurePosixPath(entry.filename).name)]
+    if member and not named and not any(entry.filename.endswith(".xlsx") for entry in tables):
+        raise InputError(f"{name} has no table '{member}'. It holds {', '.join(own.filename for own in tables[:10])}.")
     # Notes and metadata often travel beside the one table.
     tables = named or [entry for entry in tables if not entry.filename.lower().endswith((".txt", ".json"))] or tables
     if "content.xml" in archive.namelist() or "[Content_Types].xml" in archive.namelist() or not tables:

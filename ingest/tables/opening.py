@@ -1,44 +1,234 @@
 """Opens any supported file as a `Table`, by what it holds and not by its name."""
 
+import csv
+import json
 import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 
-from ...data.notices import notice
-from ..options import DataOptions
-from .archive import read_whole, unpacked
-from .large_table import LargeTable, parquet, text_batches, text_identity
-from .place_index import IndexedTable
-from .records import read_records
-from .table import SmallTable, Table
-from .text_layout import Wanted, decode, find_layout, rows_of
+import charset_normalizer
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
 
-# Beyond this, text is streamed by Arrow, which is fast but wants every row of data to have all its cells.
+from ...data.errors import InputError
+from ...data.notices import notice
+from ..options import DataOptions, remedy
+from .archive import MAX_BYTES, Content, read_whole, too_large, unpacked
+from .cells.dates import is_spelt_as_a_date
+from .cells.numerals import pc
+from .table import Table, cleaned, frame_of, no_rows, table_of
+from .text_layout import Wanted, find_layout
+
+# Of a larger file, only the columns that are asked for are loaded.
 SMALL_BYTES = 8 * 2**20
+# Thirty times OWID's whole file. Short rows reach this long before the limit in bytes, and are refused the sooner.
+MAX_ROWS = 20_000_000
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1250", "cp1252", "cp1251"]
+
+Opener = Callable[[], AbstractContextManager[Content]]
 
 
 def open_table(path: Path, name: str, options: DataOptions, wanted: Wanted = ()) -> Table:
     """`wanted` are headings that the user has named, which help to find the row of them."""
-    with unpacked(path, name, options.sheet) as content:
+    reopen = partial(unpacked, path, name, options.sheet)
+    with reopen() as content:
         if content.kind == "workbook":
             from .workbook import read_workbook  # openpyxl is slow to import
 
             return read_workbook(content.stream, name, options.sheet, wanted)
+        if options.sheet and not content.is_zipped:
+            raise InputError(f"--sheet {options.sheet}: {name} is one table, and neither a workbook nor a zip file.")
         if content.kind == "parquet":
-            return parquet(path, name, options.sheet)
+            return _parquet(content, reopen, name)
         start = content.stream.read(SMALL_BYTES)
-        whole = len(start) < SMALL_BYTES
-        text, encoding, guessed = decode(start, whole, name, options.encoding)
+        encoding = options.encoding or _encoding_of(start, name)
+        text = _decoded(start, encoding, name)
         if re.match(r'\s*(\[\s*[{\]]|\{\s*")', text):
-            return read_records(decode(start + read_whole(content.stream, name), True, name, encoding)[0], name)
+            return _records(_decoded(start + read_whole(content.stream, name), encoding, name), name)
     layout = find_layout(text, name, wanted)
-    if whole:
-        rows = (row for row in rows_of(text, layout.separator, name) if row[0] > layout.header_line)
-        table: Table = SmallTable(name, layout.header, rows, layout.separator)
-    elif content.packed:
-        identity = text_identity(path, options.sheet, encoding, layout)
-        table = LargeTable(name, layout, identity, text_batches(path, name, options.sheet, encoding, layout))
+    table = Table(name, layout.header, pd.DataFrame, layout.separator)
+    if len(start) < SMALL_BYTES:
+        in_memory = Content("text", pa.BufferReader(text.encode() + b"\n"))
+        rows = _read_text(table, partial(nullcontext, in_memory), "utf8", layout.header_line, list(table.positions))
+        table.load = lambda _: rows
     else:
-        table = IndexedTable(path, name, encoding, layout)
-    if guessed:
+        table.load = partial(_read_text, table, reopen, encoding, layout.header_line)
+    if not (options.encoding or encoding.startswith("utf")):
         table.notices.append(notice("encoding", file=name, encoding=encoding))
     return table
+
+
+def _encoding_of(start: bytes, name: str) -> str:
+    # The start of a large file may end inside a letter. It does not after an even number of bytes, the last in ASCII.
+    is_whole = len(start) < SMALL_BYTES
+    size = len(start) if is_whole else next((size for size in range(len(start), 0, -2) if start[size - 1] < 128), 0)
+    # The threshold is high, since names and signs look garbled by the measure of prose.
+    matches = charset_normalizer.from_bytes(start[:size], cp_isolation=_ENCODINGS, threshold=3)
+    if not matches:
+        raise _binary(name)
+    return min(matches, key=lambda match: (match.encoding != "utf_8", match)).encoding
+
+
+def _decoded(content: bytes, encoding: str, name: str) -> str:
+    try:
+        text = content.decode(encoding, "replace").lstrip("\ufeff").rstrip("\x00\x1a")
+    except LookupError:
+        raise InputError(f"There is no encoding '{encoding}'. Try utf-8, cp1250 or cp1252.") from None
+    if re.search(r"[\x00-\x08]", text[:65536]):
+        raise _binary(name)
+    return text
+
+
+def _binary(name: str) -> InputError:
+    return InputError(
+        f"{name} is not a table: it holds binary data. Give a CSV, TSV, xlsx or Parquet file; if it is text, give "
+        f"{remedy('encoding', 'NAME')}."
+    )
+
+
+def _read_text(table: Table, reopen: Opener, encoding: str, header_line: int, columns: list[int]) -> pd.DataFrame:
+    """Arrow reads the rows that have as many cells as the heading, and hands over the others."""
+    uneven: dict[int, str] = {}
+
+    def take_over(row: pyarrow.csv.InvalidRow) -> str:
+        uneven[row.number] = row.text
+        return "skip" if len(uneven) <= MAX_ROWS // 10 else "error"
+
+    names = [*map(str, columns)]
+    with reopen() as content:
+        try:
+            batches = pyarrow.csv.open_csv(
+                content.stream,
+                pyarrow.csv.ReadOptions(
+                    column_names=[*map(str, table.positions)],
+                    skip_rows=header_line,
+                    encoding="utf8" if encoding == "utf_8" else encoding,
+                    use_threads=False,  # so that an uneven row knows its line
+                ),
+                pyarrow.csv.ParseOptions(
+                    delimiter=table.separator,
+                    newlines_in_values=True,
+                    ignore_empty_lines=False,
+                    invalid_row_handler=take_over,
+                ),
+                pyarrow.csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, pa.string())),
+            )
+            rows = pa.Table.from_batches(_limited(batches, table.name), batches.schema)
+        except (pa.ArrowInvalid, UnicodeError) as error:
+            if re.search("utf-?8|codec", str(error), re.I):
+                advice = remedy("encoding", "NAME")
+                raise InputError(f"{table.name} is not {encoding} throughout. Give {advice}.") from None
+            raise InputError(f"{table.name} is not a table throughout. Look for an unclosed quote.") from None
+    lines = header_line + 1 + np.arange(len(rows) + len(uneven))
+    lines = np.delete(lines, np.array(list(uneven), int) - header_line - 1)
+    for cells, their_lines in [(own, lines) for own in rows.columns] + [
+        (pa.array([*uneven.values()], "string"), [*uneven])
+    ]:
+        _refuse_unclosed_quotes(cells, their_lines, table)
+    if uneven:
+        evened = _evened(uneven, table)
+        rows = pa.concat_tables([rows, pa.table({str(at): [own[at] for own in evened] for at in columns})])
+        lines = np.append(lines, list(uneven))
+        rows = rows.take(lines.argsort())
+    cells = {at: cleaned(rows[str(at)]) for at in columns}
+    if not any(pc.any(pc.not_equal(own, "")).as_py() for own in cells.values()):
+        raise no_rows(table.name)
+    return frame_of(cells, np.sort(lines))
+
+
+def _evened(uneven: dict[int, str], table: Table) -> list[list[str]]:
+    """Short rows are padded and long ones cut. The table keeps the lines of both."""
+    width = len(table.header)
+    headed = max(at for at in table.positions if table.header[at]) + 1
+    rows = []
+    for line, text in uneven.items():
+        try:
+            cells = next(csv.reader([text], delimiter=table.separator, skipinitialspace=table.separator != "\t"), [])
+        except csv.Error:
+            raise _unclosed_quote(table.name, line) from None
+        if len(cells) < headed:
+            table.short_lines.add(line)
+        elif any(cell.strip() for cell in cells[width:]):
+            table.long_lines.add(line)
+        rows.append(cells + [""] * width)
+    return rows
+
+
+def _refuse_unclosed_quotes(cells: pa.ChunkedArray, lines: Sequence[int] | np.ndarray, table: Table) -> None:
+    """A cell may have several lines, as an address has. One that holds rows of data has swallowed them."""
+    if not pc.any(pc.match_substring(cells, "\n")).as_py():
+        return
+    separator = re.escape(table.separator)
+    a_row = rf"\n(?:[^\n{separator}]*{separator}){{{len(table.header) - 1}}}"
+    for at in np.flatnonzero(pc.match_substring_regex(cells, a_row)).tolist():
+        later_lines = cells[at].as_py().partition("\n")[2][:2000]
+        if any(map(is_spelt_as_a_date, re.split(f"\n|{separator}", later_lines))):
+            raise _unclosed_quote(table.name, lines[at])
+
+
+def _unclosed_quote(name: str, line: object) -> InputError:
+    return InputError(f"{name}, line {line}: a cell never ends, and takes in the rows below. Close its quote.")
+
+
+def _limited(batches: Iterable[pa.RecordBatch], name: str) -> Iterator[pa.RecordBatch]:
+    count = 0
+    for batch in batches:
+        if (count := count + len(batch)) > MAX_ROWS:
+            raise InputError(f"{name} has over {MAX_ROWS:,} rows, the most that sircast reads. Cut it down.")
+        yield batch
+
+
+def _parquet(content: Content, reopen: Opener, name: str) -> Table:
+    """Its numbers stay numbers. Its first row is line 2, as in a CSV file."""
+    try:
+        file = pq.ParquetFile(content.stream)
+    except (pa.ArrowInvalid, OSError) as error:
+        raise InputError(f"{name} is a damaged Parquet file: {error}") from None
+    if sum(file.metadata.row_group(group).total_byte_size for group in range(file.num_row_groups)) > MAX_BYTES:
+        raise too_large(name, MAX_BYTES)
+    if not file.metadata.num_rows:
+        raise no_rows(name)
+    fields = [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+
+    def as_cells(column: pa.ChunkedArray) -> pa.Array:
+        kind = column.type
+        is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+        return column.cast(pa.float64(), safe=False) if is_number else cleaned(column)
+
+    def load(columns: list[int]) -> pd.DataFrame:
+        with reopen() as again:
+            batches = pq.ParquetFile(again.stream).iter_batches(columns=[fields[at].name for at in columns])
+            rows = pa.Table.from_batches(_limited(batches, name))
+        return frame_of({at: as_cells(rows[fields[at].name]) for at in columns}, np.arange(len(rows)) + 2)
+
+    is_dated_index = [field.name == "__index_level_0__" and pa.types.is_temporal(field.type) for field in fields]
+    header = ["date" if is_index else field.name for field, is_index in zip(fields, is_dated_index, strict=True)]
+    return Table(name, [heading.strip() for heading in header], load)
+
+
+def _records(text: str, name: str) -> Table:
+    """A record that holds a list of records, as koronavirus.hr's days hold counties, gives a row for each of those."""
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not valid JSON: {error}.") from None
+    if not _is_records(content):
+        raise InputError(f"{name} is JSON, but not a list of records. Save the table as CSV.")
+    rows = [
+        {key: value for key, value in (record | part).items() if not isinstance(value, list | dict)}
+        for record in content
+        for part in next(filter(_is_records, record.values()), [{}])
+    ]
+    cells = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=object)
+    table = table_of(name, list(cells.columns), cells)
+    table.typed_columns = {at for at, key in enumerate(cells) if str not in set(map(type, cells[key]))}
+    return table
+
+
+def _is_records(value: object) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)

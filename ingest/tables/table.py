@@ -1,31 +1,52 @@
-"""A table of text cells under its headings, whatever file it came from."""
+"""A table of cells under its headings, whatever file it came from."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...data.errors import InputError
-from ...data.notices import Notice
+from ...data.notices import Notice, notice
 from .cells.headings import fold
-from .text_layout import clean_cell
+from .cells.numerals import pc, read_numbers
+
+_SAMPLED_CELLS = 200
+_FEWEST_ROWS_OF_A_LABEL = 10  # a value that fewer rows share may tell of a person
+# The marks by which a spreadsheet is told to keep a cell as text: ="06", '06 and '=Jug, but not 's-Hertogenbosch.
+_TEXT_MARKS = r"""^=?"(.*)"$|^'(.*)'$|^'([\d=+@-].*)$"""
 
 
-class Table(ABC):
-    """Columns go by position. Rows are indexed by their line in the file."""
+def cleaned(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """As text, without padding and marks."""
+    text = pc.utf8_trim(pc.fill_null(cells.cast(pa.large_string()), ""), " \t\r\n\u00a0\u200b\ufeff\x00\x1a")
+    is_marked = any(pc.any(pc.starts_with(text, mark)).as_py() for mark in "='\"")
+    return pc.replace_substring_regex(text, _TEXT_MARKS, r"\1\2\3") if is_marked else text
 
-    def __init__(self, name: str, header: list[str], separator: str = "") -> None:
-        self.name = name
-        self.header = header
-        self.separator = separator
-        self.notices: list[Notice] = []
-        # Lines with fewer cells than the heading. People leave off empty cells; publishers do not.
-        self.short_lines: set[int] = set()
-        # Lines with a cell too many, as an unquoted 1,234 gives.
-        self.long_lines: set[int] = set()
-        # Where numbers were stored as numbers, and so have a decimal point and no thousands mark.
-        self.typed_columns: set[int] = set()
+
+def frame_of(columns: Mapping[int, pa.Array], lines: np.ndarray | pd.Index) -> pd.DataFrame:
+    rows = pa.table({str(at): cells for at, cells in columns.items()}).combine_chunks().to_pandas()
+    return rows.set_axis(list(columns), axis=1).set_axis(lines)
+
+
+@dataclass(eq=False)
+class Table:
+    """Columns go by position, and rows by their line in the file. A column is loaded when it is first asked for."""
+
+    name: str
+    header: list[str]
+    load: Callable[[list[int]], pd.DataFrame | dict[int, pd.Series]]  # those columns, each as clean text or as numbers
+    separator: str = ""
+    notices: list[Notice] = field(default_factory=list)
+    # Lines with fewer cells than the heading. People leave off empty cells; publishers do not.
+    short_lines: set[int] = field(default_factory=set)
+    long_lines: set[int] = field(default_factory=set)  # with a cell too many, as an unquoted 1,234 gives
+    # Columns of text whose numbers were stored as numbers, and so have a decimal point and no thousands mark.
+    typed_columns: set[int] = field(default_factory=set)
+    left_out: tuple[tuple[str, "Table"], ...] = ()  # the rows that were taken out of it, each with the reason
+    _loaded: dict[int, pd.Series] = field(default_factory=dict, init=False)
 
     def find(self, *headings: str) -> int | None:
         """The position of the first of these headings that the table has, however it is typed."""
@@ -51,61 +72,104 @@ class Table(ABC):
         """These headings, or all, for a message."""
         return quoted(self.header if columns is None else [self.header[at] for at in columns])
 
+    @property
+    def positions(self) -> range:
+        return range(len(self.header))
+
+    def stored(self, columns: Iterable[int]) -> dict[int, pd.Series]:
+        """Those that are not loaded yet take one pass over the file together."""
+        wanted = list(columns)
+        if missing := sorted({*wanted} - self._loaded.keys()):
+            rows = self.load(missing)
+            self._loaded |= {at: rows[at] for at in missing}
+        return {at: self._loaded[at] for at in wanted}
+
+    def column(self, at: int) -> pd.Series:
+        """As text."""
+        cells = self.stored([at])[at]
+        return cells if cells.dtype == "str" else cells.astype("str").fillna("").str.removesuffix(".0")
+
+    def select(self, columns: Iterable[int]) -> pd.DataFrame:
+        """As text."""
+        return pd.DataFrame({at: self.column(at) for at in self.stored(columns)})
+
+    def numbers(self, columns: Mapping[str, int], decimal: str | None) -> pd.DataFrame:
+        """Those columns under their keys. A cell that is no number is refused."""
+
+        def where(line: int, key: str) -> str:
+            return f"{self.name}, line {line}, column '{self.header[columns[key]]}'"
+
+        stored = self.stored(columns.values())
+        found = {key: stored[at].to_numpy(float) for key, at in columns.items() if stored[at].dtype != "str"}
+        for is_typed, mark in ((False, decimal), (True, "point")):
+            keys = [key for key, at in columns.items() if key not in found and (at in self.typed_columns) == is_typed]
+            if keys:
+                found |= read_numbers({key: stored[columns[key]] for key in keys}, mark, self.separator == ",", where)
+        return pd.DataFrame({key: found[key] for key in columns}, next(iter(stored.values())).index)
+
+    def numbers_of_one_measure(self, columns: Sequence[int], decimal: str | None) -> pd.DataFrame:
+        """Of a wide table, by position. All its cells have the same marks, so they are read as one column."""
+        stacked = {"all": pd.concat([self.column(at) for at in self.stored(columns)])}
+        is_typed = all(at in self.typed_columns or own.dtype != "str" for at, own in self.stored(columns).items())
+        mark = "point" if is_typed else decimal
+        numbers = read_numbers(stacked, mark, self.separator == ",", lambda line, _: f"{self.name}, line {line}")
+        return pd.DataFrame(numbers["all"].reshape(len(columns), -1).T, self.column(columns[0]).index, list(columns))
+
     def values_of(self, column: int) -> list[str]:
         """Its distinct cells, without the empty one."""
-        return [cell for (cell,) in self.distinct([column]) if cell]
+        return [cell for cell in self.column(column).unique().tolist() if cell]
 
-    def prepare(self, columns: Sequence[int], keys: Sequence[int]) -> None:  # noqa: B027
-        """Announce all the columns that will be asked for, and the few that name places."""
-
-    def discard(self) -> None:  # noqa: B027
-        """Remove whatever has been stored of its cells."""
-
-    @abstractmethod
-    def distinct(self, columns: Sequence[int]) -> list[tuple[str, ...]]: ...
-
-    @abstractmethod
-    def select(self, columns: Sequence[int], key: int | None = None, values: Collection[str] = ()) -> pd.DataFrame:
-        """These columns of all rows, or of those whose `key` column holds one of `values`."""
-
-
-class SmallTable(Table):
-    """Held in memory, and forgiving of titles, notes and rows of uneven length."""
-
-    def __init__(
-        self, name: str, header: list[str], rows: Iterable[tuple[int, list[str]]], separator: str = ""
-    ) -> None:
-        width = len(header)
-        while header and not header[-1]:
-            header = header[:-1]
-        super().__init__(name, header, separator)
-        self._rows: dict[int, list[str]] = {}
-        self._columns: dict[int, list[str]] = {}
-        for line, row in rows:
-            if any(row):
-                if len(row) < len(header):
-                    self.short_lines.add(line)
-                elif len(row) > width and any(cell.strip() for cell in row[width:]):
-                    self.long_lines.add(line)
-                self._rows[line] = row + [""] * (len(header) - len(row))
-        if not self._rows:
-            raise no_rows(name)
-
-    def _column(self, at: int) -> list[str]:
-        """Each distinct cell is cleaned once."""
-        if at not in self._columns:
-            cells = [row[at] for row in self._rows.values()]
-            cleaned = {cell: clean_cell(cell) for cell in set(cells)}
-            self._columns[at] = [cleaned[cell] for cell in cells]
-        return self._columns[at]
+    def sample_of(self, column: int) -> list[str]:
+        """Distinct cells from all over it: enough to tell what it holds, however long it is."""
+        cells = self.column(column)
+        filled = cells[cells != ""]
+        distinct = filled.iloc[:: len(filled) // (20 * _SAMPLED_CELLS) + 1].unique()
+        return distinct[:: len(distinct) // _SAMPLED_CELLS + 1].tolist()
 
     def distinct(self, columns: Sequence[int]) -> list[tuple[str, ...]]:
-        return list(dict.fromkeys(zip(*map(self._column, columns), strict=True)))
+        return list(self.select(columns).drop_duplicates().itertuples(index=False, name=None))
 
-    def select(self, columns: Sequence[int], key: int | None = None, values: Collection[str] = ()) -> pd.DataFrame:
-        cells = pd.DataFrame(dict(enumerate(map(self._column, columns))), index=list(self._rows), dtype="str")
-        cells = cells.set_axis(list(columns), axis=1)
-        return cells if key is None else cells.loc[[cell in values for cell in self._column(key)]]
+    def only(self, rows: pd.Series | np.ndarray) -> "Table":
+        """Those at some positions, or those that a mask marks."""
+        at = np.flatnonzero(rows) if rows.dtype == bool else np.asarray(rows)
+
+        def load(columns: list[int]) -> dict[int, pd.Series]:
+            return {position: cells.take(at) for position, cells in self.stored(columns).items()}
+
+        return replace(self, load=load, notices=[*self.notices])
+
+    def without(self, rows: pd.Series, reason: str) -> "Table":
+        """The rows that a mask marks are kept aside, for the ledger."""
+        return replace(self.only(~rows), left_out=(*self.left_out, (reason, self.only(rows))))
+
+    def holding(self, header: list[str], rows: pd.DataFrame) -> "Table":
+        """The same file, in other rows and columns."""
+        held = rows.set_axis(range(len(header)), axis=1)
+        return Table(self.name, header, lambda _: held, self.separator, [*self.notices])
+
+    def with_column(self, at: int, cells: pd.Series) -> "Table":
+        """In place of that column, or as a further one."""
+
+        def load(columns: list[int]) -> dict[int, pd.Series]:
+            return self.stored(other for other in columns if other != at) | {at: cells}
+
+        return replace(self, load=load, notices=[*self.notices])
+
+    def refuse_uneven(self, lines: pd.Index, may_be_short: bool = False) -> None:
+        uneven = self.long_lines if may_be_short else self.long_lines | self.short_lines
+        if uneven and len(found := lines[lines.isin(list(uneven))]):
+            raise InputError(
+                f"{self.name}, line {found.min()}: the row does not have the heading's {len(self.header)} cells. "
+                "The file may be cut short, or a cell that holds the separator may lack its quotes."
+            )
+
+
+def table_of(name: str, header: list[str], rows: pd.DataFrame) -> Table:
+    """Of cells that are all in memory, as text."""
+    if rows.empty:
+        raise no_rows(name)
+    cells = frame_of({at: cleaned(pa.array(own)) for at, (_, own) in enumerate(rows.astype("str").items())}, rows.index)
+    return Table(name, header, lambda _: cells)
 
 
 def no_rows(name: str) -> InputError:
@@ -116,18 +180,40 @@ def quoted(texts: Sequence[str]) -> str:
     return ", ".join(f"'{text[:60]}'" for text in texts[:12]) + (", ..." if len(texts) > 12 else "")
 
 
-class HeldTable(Table):
-    """Cells that are in memory already: the numbers of a wide table made long, or the rows that a filter kept."""
+def listed_lines(lines: Iterable[int]) -> str:
+    first = sorted(lines)[:9]
+    return ", ".join(map(str, first[:8])) + (", ..." if len(first) > 8 else "")
 
-    def __init__(self, like: Table, header: list[str], rows: pd.DataFrame) -> None:
-        super().__init__(like.name, header)
-        self.notices = list(like.notices)
-        self.discard = like.discard
-        self.typed_columns = set(range(len(header)))
-        self._cells = rows.astype("str").fillna("").set_axis(range(len(header)), axis=1)
 
-    def distinct(self, columns: Sequence[int]) -> list[tuple[str, ...]]:
-        return list(self.select(columns).drop_duplicates().itertuples(index=False, name=None))
+def matching(table: Table, condition: str) -> tuple[int, pd.Series]:
+    """The column of a condition COLUMN=VALUE, and the rows that meet it."""
+    heading, _, value = (part.strip() for part in condition.partition("="))
+    at = table.named(heading)
+    cells = table.column(at)
+    is_met = cells.str.casefold() == value.casefold()
+    # `60+` and `<60` differ in their signs alone, so only case is forgiven where there are digits.
+    if not is_met.any() and fold(value) and not any(letter.isdigit() for letter in value):
+        is_met = cells.isin([cell for cell in table.values_of(at) if fold(cell) == fold(value)])
+    return at, is_met
 
-    def select(self, columns: Sequence[int], key: int | None = None, values: Collection[str] = ()) -> pd.DataFrame:
-        return self._cells.loc[slice(None) if key is None else self._cells[key].isin(list(values)), list(columns)]
+
+def where(table: Table, conditions: Sequence[str]) -> Table:
+    """Of several conditions on one column any may hold; of those on different columns, all."""
+    by_column: dict[int, pd.Series] = {}
+    for condition in conditions:
+        at, is_met = matching(table, condition)
+        if not is_met.any():
+            counts = table.column(at).value_counts()
+            labels = counts.index[counts >= _FEWEST_ROWS_OF_A_LABEL].tolist()
+            offer = f", which holds {quoted(labels)}" if labels else ""
+            value = condition.partition("=")[2].strip()
+            raise InputError(f"{table.name}: no row has '{value}' under '{table.header[at]}'{offer}.")
+        by_column[at] = by_column.get(at, False) | is_met
+    if not by_column:
+        return table
+    is_chosen = pd.DataFrame(by_column).all(axis=1)
+    if not is_chosen.any():
+        raise InputError(f"{table.name}: no row meets the conditions on {table.listed(list(by_column))} together.")
+    chosen = table.without(~is_chosen, "not_chosen")
+    chosen.notices.append(notice("read_where", conditions=", ".join(conditions)))
+    return chosen

@@ -1,19 +1,15 @@
-"""Works out a text table's encoding, its separator, and the row that heads it."""
+"""Works out a text table's separator, and the row that heads it."""
 
-import codecs
 import csv
 import io
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 
-import charset_normalizer
-
 from ...data.errors import InputError
-from ..options import remedy
-from .cells.dates import readings
+from .cells.dates import is_spelt_as_a_date, readings
 from .cells.headings import fold, meaning
 from .cells.numerals import is_number, tidy
 from .cells.periods import numbered
@@ -22,13 +18,6 @@ HEADER_SEARCH_ROWS = 200
 # The headings that the user has named. None is for a table that has no dates, such as one of people.
 Wanted = Collection[str] | None
 NAMED = 100  # the score of a row that holds the headings which the user named
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CROATIAN = ("cp1250", "iso8859_2", "cp852", "mac_croatian")
 
 
 @dataclass(frozen=True)
@@ -38,66 +27,20 @@ class TextLayout:
     header_line: int  # the number of the heading's last line
 
 
-def decode(start: bytes, whole: bool, name: str, given: str | None) -> tuple[str, str, bool]:
-    """The text of a file or of its start, its encoding, and whether that is a guess."""
-
-    def text_in(encoding: str) -> str | None:
-        try:
-            return codecs.getincrementaldecoder(encoding)().decode(start, whole).lstrip("\ufeff")
-        except UnicodeError:
-            return None
-
-    if given:
-        try:
-            b"x".decode(given, "ignore")
-        except LookupError:
-            raise InputError(f"There is no encoding '{given}'. Try utf-8, cp1250 or cp1252.") from None
-    even = start[:4096:2].count(0)
-    odd = start[1:4096:2].count(0)
-    wide = ("utf-16-le" if odd > even else "utf-16-be") if abs(odd - even) > len(start[:4096]) / 4 else None
-    marked = given or next((encoding for mark, encoding in _MARKS if start.startswith(mark)), wide)
-    encoding = marked or "utf-8"
-    text = text_in(encoding)
-    guessed = False
-    if text is None and not marked:
-        # UTF-8 with a stray byte. A code page's letters next to never form valid UTF-8.
-        mended = start.decode("utf-8-sig", "replace")
-        if 2 * mended.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", mended)):
-            text = mended
-    if text is None and not marked:
-        letters = {option: len(re.findall("[čćđšžČĆĐŠŽ]", text_in(option) or "")) for option in _CROATIAN}
-        encoding = max(letters, key=lambda option: letters[option])
-        guessed = True
-        if not letters[encoding]:
-            best = charset_normalizer.from_bytes(start[: 2**16], cp_isolation=["cp1252", "cp1251", "latin_1"]).best()
-            encoding = best.encoding if best and text_in(best.encoding) else "latin_1"
-        text = text_in(encoding)
-    if text is None:
-        raise InputError(f"{name} is not valid {encoding} text. Name its encoding with {remedy('encoding', 'NAME')}.")
-    if re.search(r"[\x00-\x08]", text[:65536].rstrip("\x00")) or start.startswith(b"\x00\x00\x00\x00"):
-        raise InputError(f"{name} is not a table: it holds binary data. Give a CSV, TSV, xlsx or Parquet file.")
-    return text.rstrip("\x00\x1a"), encoding, guessed
-
-
 def clean_cell(cell: str) -> str:
-    """Without padding, or the marks by which a spreadsheet is told to keep a cell as text."""
+    """Of a heading, or of a row that may be one."""
     cell = cell.strip().strip("\u200b\ufeff")
-    if cell[:1] in ("=", "'"):
-        return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
-    return cell
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
 
 
-def rows_of(text: str, separator: str, name: str) -> Iterable[tuple[int, list[str]]]:
-    """Each row with the number of its last line. A comment is blanked first, since a quote in it would run on."""
-    lines = (line if not _is_comment(line, separator) else "\n" for line in io.StringIO(text, newline=""))
+def _first_rows(text: str, separator: str) -> list[tuple[int, list[str]]]:
+    """Each with the number of its last line. A comment is blanked first, since a quote in it would run on."""
+    lines = (line if not _is_comment(line, separator) else "\n" for line in io.StringIO(text[: 2**20], newline=""))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
-    try:
-        for row in reader:
-            yield reader.line_num, row
-    except csv.Error:
-        raise InputError(
-            f"{name}, line {reader.line_num}: a cell never ends. Look for an unclosed quote above."
-        ) from None
+    rows = []
+    with suppress(csv.Error):
+        rows.extend((reader.line_num, row) for row in islice(reader, HEADER_SEARCH_ROWS))
+    return rows
 
 
 def is_remark(cell: str) -> bool:
@@ -106,10 +49,12 @@ def is_remark(cell: str) -> bool:
 
 
 def _is_comment(line: str, separator: str) -> bool:
-    # A heading may start with a column named "#", or be commented out as NumPy writes it.
-    return (is_remark(line.lstrip().split(separator)[0]) or line.strip().strip("#") == "") and sum(
-        meaning(cell) is not None for cell in line.split(separator)[:80]
-    ) < 2
+    """A heading may start with a column named "#", or be commented out as NumPy writes it. A place may be "#1"."""
+    cells = line.split(separator)[:80]
+    if not (is_remark(cells[0].lstrip()) or line.strip().strip("#") == ""):
+        return False
+    is_a_heading = sum(meaning(cell) is not None for cell in cells) > 1
+    return not (is_a_heading or (separator != " " and _is_dated(cells[1:])))
 
 
 def header_score(row: Sequence[str]) -> int:
@@ -187,12 +132,13 @@ def second_heading(name: str, line: int) -> InputError:
 
 
 def _is_dated(row: Sequence[str]) -> bool:
+    """Whether it has a date beside a number, or begins with dates."""
     cells = [clean_cell(cell) for cell in row[:80]]
     has_only_dates = len(cells) > 1 and bool(readings(cells[0])) and all(readings(cell) or not cell for cell in cells)
     with_a_number = (
         readings(cell) and any(map(is_number, cells[:at] + cells[at + 1 :])) for at, cell in enumerate(cells)
     )
-    return has_only_dates or any(with_a_number)
+    return has_only_dates or (len(cells) > 1 and all(map(is_spelt_as_a_date, cells[:2]))) or any(with_a_number)
 
 
 def _is_numeric(row: Sequence[str]) -> bool:
@@ -216,26 +162,20 @@ def find_layout(text: str, name: str, wanted: Wanted = ()) -> TextLayout:
         raise InputError(f"{name} is a web page, not a table. Give the address or the path of the data file itself.")
     if not text.strip():
         raise InputError(f"{name} is empty.")
-    best: tuple[tuple[int, int], TextLayout] | None = None
-    check_above = None
+    options = []
     for separator in ",;\t| ":
-        try:
-            rows = list(islice(rows_of(text[: 2**20], separator, name), HEADER_SEARCH_ROWS))
-        except InputError:
-            continue
+        rows = _first_rows(text, separator)
         if found := find_header([row for _, row in rows], wanted):
             score, index = found
-            line, header = rows[index]
-            agreeing = sum(len(row) == len(header) for _, row in rows[index + 1 :])
+            agreeing = sum(len(row) == len(rows[index][1]) for _, row in rows[index + 1 :])
             # Any sentence splits at its spaces, so those count only where the rows below agree.
-            if separator == " " and (best or 2 * agreeing < len(rows) - index):
-                continue
-            if best is None or (score, agreeing) > best[0]:
-                best = (score, agreeing), TextLayout(separator, [*map(clean_cell, header)], line)
-                check_above = partial(refuse_data_above, rows, index, name)
+            if separator != " " or not (options or 2 * agreeing < len(rows) - index):
+                options.append((score, agreeing, separator, rows, index))
             if score > 2 and agreeing:
                 break
-    if best is None or check_above is None:
+    if not options:
         raise no_header(name)
-    check_above()
-    return best[1]
+    _, _, separator, rows, index = max(options, key=lambda option: option[:2])
+    refuse_data_above(rows, index, name)
+    line, header = rows[index]
+    return TextLayout(separator, [*map(clean_cell, header)], line)

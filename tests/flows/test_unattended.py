@@ -134,15 +134,6 @@ def test_without_its_server_a_damaged_vintage_gives_way_to_the_one_before(server
     assert len(series.table) == 60 and {"damaged_vintage", "old_vintage"} <= {*keys(series)}
 
 
-def test_a_damaged_extract_is_made_again(home, tmp_path, monkeypatch):
-    monkeypatch.setattr("sircast.ingest.tables.opening.SMALL_BYTES", 2000)
-    pd.read_csv(EXAMPLE).to_csv(path := tmp_path / "large.csv.gz", index=False)
-    sound = load_series(path).table
-    for extract in (home / "extracts").glob("*.arrow"):
-        extract.write_bytes(extract.read_bytes().replace(b"11", b"77"))
-    assert list((home / "extracts").glob("*.arrow")) and load_series(path).table.equals(sound)
-
-
 def test_a_damaged_kernel_is_removed_and_a_sound_one_stays(tmp_path):
     (tmp_path / "module").mkdir()
     for name in ("sound.nbc", "damaged.nbc"):

@@ -17,9 +17,11 @@ from support.files import real
 CASES = Path(__file__).with_name("cases")
 TABLE = [
     case | {"file": str(folder / case["file"])}
-    for folder in (Path(), Path("weekly"))
+    for folder in (Path(), Path("weekly"), Path("lists"))
     for case in pd.read_csv(CASES / folder / "cases.csv", keep_default_na=False).to_dict("records")
 ]
+# Of those that may be read or refused, these are refused. All the others must be read.
+REFUSED = {"c1", "f1", "i1", "u2", "y2", "nn1", "nn2", "rr1"}
 DAYS = pd.date_range("2021-11-01", periods=84)  # twelve weeks from a Monday, through New Year
 
 
@@ -38,15 +40,16 @@ def load(tmp_path):
 
 
 @pytest.mark.parametrize("case", TABLE, ids=lambda case: case["file"])
-def test_each_known_case(cli, tmp_path, case):
+def test_each_known_case(cli, tmp_path, monkeypatch, case):
+    monkeypatch.chdir((CASES / case["file"]).parent)
     command = ["run", "--out", tmp_path / "run"] if case["kind"] == "G" else ["series"]
     result = cli(*command, "--source", CASES / case["file"], *shlex.split(case["arguments"]))
     is_refused = result.status == 2
-    assert is_refused == (case["accept"] == "refuse") or case["accept"] == "read-or-refuse", result.err
-    if is_refused or case["accept"] == "warn":
+    assert is_refused == (case["accept"] == "refuse" or Path(case["file"]).stem in REFUSED), result.err
+    if is_refused or case["accept"].startswith("warn"):
         assert re.search(case["mention"], result.err, re.I), result.err
     if not is_refused:
-        window = result.table.set_index("date").loc[case["first"] or None : case["last"] or None]
+        window = result.table[result.table["date"].between(case["first"] or "0", case["last"] or "9")]
         for target in ("cases", "deaths"):
             if case[target]:
                 column = case.get("column") or f"new_{target}"
@@ -193,3 +196,8 @@ def test_any_mix_of_forms_gives_the_same_weekly_totals(tmp_path_factory, seed, k
         return
     weekly = series.table["new_cases"].reindex(DAYS).to_numpy().reshape(-1, 7).sum(axis=1)
     assert weekly[1:] == pytest.approx(counts.reshape(-1, 7).sum(axis=1)[1:])
+
+
+def test_more_cases_within_a_year_than_people_are_refused(load):
+    with pytest.raises(InputError, match="in a population of 10,000, which cannot be"):
+        load(pd.DataFrame({"date": DAYS, "new_cases": wave()}), population=10_000)

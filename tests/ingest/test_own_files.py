@@ -5,11 +5,12 @@ import io
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from sircast.data import InputError
 from sircast.ingest import load_series
-from sircast.ingest.tables import archive, large_table, opening
+from sircast.ingest.tables import archive, opening
 
 DATES = pd.date_range("2021-03-01", periods=42)
 CASES = (900 + 12 * np.arange(42) + 150 * np.sin(np.arange(42))).round().astype(int)
@@ -80,7 +81,6 @@ FORMS = {
     "shuffled and repeated": pd.concat([CLEAN, CLEAN[:5]]).sample(frac=1, random_state=0).to_csv(index=False),
     "two files joined": CLEAN[:20].to_csv(index=False) + CLEAN[20:].to_csv(index=False),
     "with an index": CLEAN.to_csv(),
-    "a stray byte": CROATIAN.to_csv(index=False).encode() + "Izvor: županija".encode() + b"\xff",
     "an empty column of places": CLEAN.assign(country="").to_csv(index=False),
     "shares": CLEAN.assign(stringency=0.4352).to_csv(index=False),
     "cumulative": CLEAN.assign(cases=CASES.cumsum(), deaths=(CASES // 100).cumsum()).to_csv(index=False),
@@ -200,7 +200,7 @@ def test_the_size_limit_holds_after_decompression(load, pack, monkeypatch):
 @pytest.mark.parametrize("form", ["gzip", "parquet"])
 def test_the_limit_on_rows_holds(load, form, monkeypatch):
     monkeypatch.setattr(opening, "SMALL_BYTES", 600)
-    monkeypatch.setattr(large_table, "MAX_ROWS", 40)
+    monkeypatch.setattr(opening, "MAX_ROWS", 40)
     with pytest.raises(InputError, match="over 40 rows"):
         load(FORMS[form])
 
@@ -229,3 +229,66 @@ def test_a_file_of_places_is_read_by_place(load):
 
 def test_the_point_before_an_exponent_is_a_decimal_mark(load):
     assert load("date,new_cases\n2021-03-01,1.250E+03\n2021-03-02,2.125E+03\n").table["total_cases"].iloc[-1] == 3375
+
+
+def test_a_stray_byte_is_passed_over_once_the_encoding_is_named(load):
+    check_is_clean(load(CROATIAN.to_csv(index=False).encode() + "Izvor: županija".encode() + b"\xff", encoding="utf-8"))
+
+
+def test_valid_utf_8_is_never_taken_for_a_code_page(load):
+    names = ["T\ufffdrkiye", "R\ufffdunion", "=±§‰"]
+    text = pd.concat(CLEAN.assign(region=name) for name in names).to_csv(index=False)
+    assert set(load(text, by="region").parts) == set(names)
+
+
+@pytest.mark.parametrize("method", ["to_csv", "to_parquet", "to_excel", "large", "frame"])
+def test_a_name_stays_as_it_is_written_in_any_format(load, method, monkeypatch):
+    names = ["#1", "'s-Hertogenbosch", "// Old Town", "Flat 2\nHigh Street, 5"]
+    table = pd.concat(CLEAN.assign(region=name)[["region", "date", "cases"]] for name in names)
+    monkeypatch.setattr(opening, "SMALL_BYTES", 600 if method == "large" else opening.SMALL_BYTES)
+    if method == "frame":
+        series = load_series(table, by="region")
+    else:
+        series = load(saved(method.replace("large", "to_csv"), table), by="region")
+    assert set(series.parts) == set(names) and series.column("new_cases").tolist() == (4 * CASES).tolist()
+
+
+def test_a_frame_of_another_library_is_read():
+    class Frame:
+        columns = CLEAN.columns
+        __arrow_c_stream__ = CLEAN.__arrow_c_stream__
+
+    check_is_clean(load_series(Frame()))
+
+
+@pytest.mark.parametrize("closed_later", [False, True])
+def test_an_unclosed_quote_swallows_no_rows(load, closed_later):
+    notes = ["ok"] * 42
+    notes[7] = "QUOTEsee above"
+    notes[20] = "5 QUOTE" if closed_later else "ok"
+    with pytest.raises(InputError, match="line 9: a cell never ends"):
+        load(CLEAN.assign(note=notes).to_csv(index=False).replace("QUOTE", '"'))
+
+
+def test_a_cell_that_excel_shows_as_a_percentage_is_one(load):
+    book = openpyxl.Workbook()
+    book.active.append(["week ending", "% ILI"])
+    for week, day in enumerate(pd.date_range("2023-10-07", periods=8, freq="7D")):
+        book.active.append([day, 0.0598 + week % 3 / 100])
+        book.active.cell(week + 2, 2).number_format = "0.0%"
+    book.save(buffer := io.BytesIO())
+    assert load(buffer.getvalue(), disease="ili").weeks().tolist()[:3] == pytest.approx([5.98, 6.98, 7.98])
+
+
+@pytest.mark.parametrize(
+    ("content", "option", "words"),
+    [
+        (TEXT, {"sheet": "2021"}, "neither a workbook nor a zip file"),
+        (zipped(a_csv=TEXT), {"sheet": "b.csv"}, "no table 'b.csv'"),
+        ("week,cases\n2021-W01,5\n2021-W02,3\n", {"period": "day"}, "--period day does not suit"),
+    ],
+    ids=["sheet", "member", "period"],
+)
+def test_a_flag_that_cannot_be_obeyed_is_refused(load, content, option, words):
+    with pytest.raises(InputError, match=words):
+        load(content, **option)

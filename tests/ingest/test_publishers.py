@@ -10,7 +10,7 @@ from sircast.ingest import load_series
 from sircast.ingest.inputs import fetch_inputs
 from sircast.ingest.loading import read_series
 from sircast.ingest.options import DataOptions
-from sircast.ingest.tables import opening, place_index
+from sircast.ingest.tables import opening
 from support.files import OWID, owid_csv, real
 
 LEGACY = """iso_code,continent,location,date,total_cases,new_cases,total_deaths,new_deaths,stringency_index,population
@@ -120,14 +120,13 @@ def test_a_large_file_gives_what_a_small_one_does(tmp_path, home, monkeypatch, o
     path = written(tmp_path, pack(b"\r\n".join([header, *arranged.get(order, lines)])))
     expected = {code: load_series(path, code).table for code, _ in places}
     monkeypatch.setattr(opening, "SMALL_BYTES", 300)
-    monkeypatch.setattr(place_index, "_CHUNK_BYTES", 5000)
-    for _ in ("first time", "second time"):
-        assert all(load_series(path, code).table.equals(table) for code, table in expected.items())
-    assert bool(list(home.glob("extracts/*.arrow"))) == (pack is not bytes or order in ("by date", "with a note"))
+    assert all(load_series(path, code).table.equals(table) for code, table in expected.items())
 
 
 @pytest.mark.parametrize(
-    ("limit", "pack"), [(300, bytes), (300, gzip.compress), (2**20, bytes)], ids=["indexed", "streamed", "in memory"]
+    ("limit", "pack"),
+    [(300, bytes), (300, gzip.compress), (2**20, bytes)],
+    ids=["large", "large and packed", "in memory"],
 )
 def test_a_published_file_that_is_cut_short_is_refused(tmp_path, home, monkeypatch, limit, pack):
     monkeypatch.setattr(opening, "SMALL_BYTES", limit)

@@ -8,7 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.data import InputError
+from sircast.data.disease import load_disease
 from sircast.ingest import load_series
+from sircast.ingest.inputs import fetch_inputs
+from sircast.ingest.loading import open_source
+from sircast.ingest.options import DataOptions
 from sircast.ingest.tables.cells.units import Unit, stated_unit
 
 SUNDAYS = pd.date_range("2023-10-08", periods=30, freq="7D")
@@ -308,3 +312,52 @@ def test_a_seven_day_sum_shows_in_its_values_whatever_its_heading(load, cli, tmp
     assert cli("series", "--source", tmp_path / "mine.csv", *flags).table["new_cases"].sum() == pytest.approx(
         daily.sum()
     )
+
+
+@pytest.mark.parametrize("heading", ["epiweek", "epi_week", "ecdc_week"])
+@pytest.mark.parametrize(("form", "weeks"), [("%G-W%V", 29), ("%G-W%V", 30), ("%G%V", 30)])
+def test_iso_weeks_stay_iso_weeks_under_a_heading_that_leaves_it_open(load, heading, form, weeks):
+    sundays = pd.date_range(end="2027-01-03", periods=30, freq="7D")[:weeks]
+    table = pd.DataFrame({heading: sundays.strftime(form), "admissions": COUNTS[:weeks]})
+    assert values(load(table, date_column=heading)).index.tolist() == sundays.tolist()
+
+
+def test_a_week_53_that_is_split_between_two_years_is_one_week(load):
+    table = pd.DataFrame(
+        {"year": [2020] * 6 + [2021] * 4, "week": [*range(48, 54), 53, 1, 2, 3], "admissions": COUNTS[:10]}
+    )
+    with pytest.raises(InputError, match=r"2021-01-03 is repeated.*sum"):
+        load(table, counts="new")
+    assert values(load(table, counts="new", duplicates="sum"))["2021-01-03"] == COUNTS[5:7].sum()
+
+
+def test_a_publishers_rows_of_several_viruses_are_refused_by_their_column(load, tmp_path):
+    disease = load_disease("ili").text.replace("published_as = [", 'published_as = ["positivity", ')
+    (tmp_path / "own.toml").write_text(disease, encoding="utf-8")
+    common = {"survtype": "sentinel", "countryname": "Ireland", "yearweek": SUNDAYS.strftime("%G-W%V")}
+    each = (
+        pd.DataFrame(common | {"pathogen": virus, "indicator": "positivity", "age": "total", "value": COUNTS * share})
+        for virus, share in (("Influenza", 0.05), ("SARS-CoV-2", 0))
+    )
+    with pytest.raises(InputError, match="--where pathogen=VALUE") as refusal:
+        load(table := pd.concat(each), tmp_path / "own.toml")
+    assert "--duplicates" not in str(refusal.value)
+    assert values(load(table, tmp_path / "own.toml", where="pathogen=Influenza")).tolist() == pytest.approx(
+        COUNTS * 0.05
+    )
+
+
+def test_one_file_read_as_two_countries_is_two_sets_of_data(tmp_path):
+    WEEKS.to_csv(tmp_path / "mine.csv", index=False)
+    each = (
+        DataOptions(source=tmp_path / "mine.csv", disease="influenza", country=name)
+        for name in ("Croatia", "Australia")
+    )
+    first, second = (open_source(fetch_inputs(options), options).archive([]) for options in each)
+    assert first.digest != second.digest
+
+
+def test_a_correction_of_minus_one_among_new_reports_is_no_mark_for_missing(load):
+    table = additions("report_date")
+    table.loc[table.index[-20:-10], "admissions"] = -1
+    assert values(load(table)).sum() == table["admissions"].sum()

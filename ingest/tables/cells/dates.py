@@ -1,7 +1,7 @@
 """Reads a column of dates in any common spelling, and refuses to guess between day and month."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, timedelta
 from functools import lru_cache
 
@@ -86,8 +86,18 @@ def readings(text: str) -> dict[str, date]:
     return {order: day for order, day in found.items() if day}
 
 
-def read_dates(cells: Iterable[str], order: str | None, where: str) -> dict[str, date]:
-    """The date of each cell that is one, in the single order that suits the whole column."""
+def is_spelt_as_a_date(cell: str) -> bool:
+    """A plain number is not, though it may be a day's number in a spreadsheet."""
+    return bool(readings(cell)) and not re.fullmatch(r"\d+([.,]\d+)?", cell)
+
+
+def read_dates(
+    cells: Iterable[str], order: str | None, where: str, point_to: Callable[[str], str] = repr
+) -> dict[str, date]:
+    """The date of each cell that is one, in the single order that suits the whole column.
+
+    `point_to` words a cell for a message.
+    """
     known = {cell: found for cell in cells if (found := readings(cell))}
     options = {name: {cell: found[name] for cell, found in known.items() if name in found} for name in _ORDERS}
     if order or not known:
@@ -105,7 +115,7 @@ def read_dates(cells: Iterable[str], order: str | None, where: str) -> dict[str,
         best = max(options, key=lambda name: len(options[name]))
         odd = next(cell for cell in known if cell not in options[best])
         raise InputError(
-            f"{where} mixes orders of day and month: '{odd}' does not fit the rest. Write all dates alike."
+            f"{where} mixes orders of day and month: {point_to(odd)} does not fit the rest. Write all alike."
         )
     first = next(iter(fitting.values()))
     unclear = [cell for cell in known if any(dates[cell] != first[cell] for dates in fitting.values())]
@@ -113,6 +123,6 @@ def read_dates(cells: Iterable[str], order: str | None, where: str) -> dict[str,
     if not unclear or ("dmy" in fitting and all("." in cell for cell in unclear)):
         return first
     raise InputError(
-        f"{where} is ambiguous: every day is 12 or less, so '{unclear[0]}' could be day first or month first. "
+        f"{where} is ambiguous: every day is 12 or less, so {point_to(unclear[0])} could be day first or month first. "
         f"Give {remedy('date_order', ' or '.join(fitting))}."
     )

@@ -1,32 +1,20 @@
 """Reads columns of numbers with any common decimal and thousands mark, and refuses to guess between them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute
 
 from ....data.errors import InputError
 from ...options import remedy
 
-_BLANK = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "-",
-    "--",
-    "\u2013",
-    "\u2014",
-    ".",
-    "..",
-    "#n/a",
-    "n/p",
-    "\\n",
-}
+pc: Any = pyarrow.compute  # its functions are made on import, so that no checker knows them
+_BLANK = {"", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "n/p", "\\n"}
+_BLANK |= {"-", "--", "\u2013", "\u2014", ".", ".."}
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
 _STYLES = {
     style: rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} ](?:[0-9]{{2}}[{group}])*[0-9]{{3}})+)"
@@ -36,7 +24,7 @@ _STYLES = {
     for style, (point, group) in _MARKS.items()
 }
 # The same in either style: no mark, or a point that cannot part thousands.
-_PLAIN = r"(?:-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?)?"
+_PLAIN = r"^(?:-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?)?$"
 
 
 def tidy(cell: str) -> str:
@@ -51,6 +39,14 @@ def is_number(cell: str) -> bool:
     return any(re.fullmatch(pattern, tidy(cell)) for pattern in _STYLES.values())
 
 
+def rough_numbers(cells: pd.Series) -> pd.Series:
+    """For weighing evidence: a mark before three digits parts thousands, and what is no number is NaN."""
+    codes, distinct = pd.factorize(cells)
+    texts = (re.sub(r"(?<=\d)[ ,.](?=\d{3}\b)", "", tidy(cell)).replace(",", ".") for cell in distinct.tolist())
+    numbers = np.asarray(pd.to_numeric(list(texts), errors="coerce"), dtype=float)
+    return pd.Series(np.where(np.isfinite(numbers), numbers, np.nan)[codes], cells.index)
+
+
 def suppressed_count(cell: str) -> int | None:
     """The middle of the small range that stands in place of a count, as in `<5` or `0-2`."""
     if below := re.fullmatch(r"(<=|\u2264|<)\s*(\d{1,2})", cell):
@@ -60,21 +56,21 @@ def suppressed_count(cell: str) -> int | None:
 
 
 def read_numbers(
-    cells: pd.DataFrame, decimal: str | None, grouped_by_comma: bool, place: Callable[[int, str], str]
-) -> pd.DataFrame:
+    cells: Mapping[str, pd.Series], decimal: str | None, grouped_by_comma: bool, place: Callable[[int, str], str]
+) -> dict[str, np.ndarray]:
     """The columns as floats. `place(line, column)` words a cell's position, and the index holds the line numbers.
 
     `grouped_by_comma` says that the file is comma-separated, where a quoted "1,234" is a thousand and more.
     """
     options: dict[str, dict[str, np.ndarray]] = {}
     for name, column in cells.items():
-        if decimal != "comma" and column.str.fullmatch(_PLAIN).all():
-            values = column.mask(column == "").astype(float).to_numpy()
-            options[str(name)] = {"point": values} | (
-                {} if column.str.contains(".", regex=False).any() else {"comma": values}
-            )
+        text = pa.array(column)
+        if decimal != "comma" and pc.all(pc.match_substring_regex(text, _PLAIN)).as_py():
+            values = np.asarray(pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64()))
+            has_points = pc.any(pc.match_substring(text, ".")).as_py()
+            options[name] = {"point": values} if has_points else {"point": values, "comma": values}
         else:
-            options[str(name)] = _readings(column, decimal, lambda line, name=str(name): place(line, name))
+            options[name] = _readings(column, decimal, lambda line, name=name: place(line, name))
     settled = {style for found in options.values() if len(found) == 1 for style in found}
     numbers = {}
     for name, found in options.items():
@@ -88,14 +84,14 @@ def read_numbers(
         else:
             row = int(np.flatnonzero(np.abs(found["point"] - found["comma"]) > 0)[0])
             raise InputError(
-                f"{place(cells.index[row], name)}: '{cells[name].iloc[row]}' could be {found['point'][row]:g} or "
+                f"{place(cells[name].index[row], name)}: '{cells[name].iloc[row]}' could be {found['point'][row]:g} or "
                 f"{found['comma'][row]:g}. Name the decimal mark with {remedy('decimal', 'point or comma')}."
             )
-    return pd.DataFrame(numbers, index=cells.index)
+    return numbers
 
 
 def _readings(column: pd.Series, decimal: str | None, place: Callable[[int], str]) -> dict[str, np.ndarray]:
-    text = column.map(tidy).astype("str")
+    text = column.map({cell: tidy(cell) for cell in column.unique().tolist()}).astype("str")
     faults = {
         style: (text != "") & ~text.str.fullmatch(_STYLES[style]) for style in ([decimal] if decimal else _STYLES)
     }

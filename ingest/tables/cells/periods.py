@@ -46,13 +46,13 @@ def numbering_of(cells: Collection[Numbered], heading: str, declared: DateMeanin
     """From the flag, the cells, the heading, or where the numbers turn over, in that order."""
     if declared in ("mmwr_week", "month"):
         return declared
+    if declared == "day":
+        raise InputError(f"{where} holds numbered weeks or months, so --period day does not suit it.")
     folded = fold(heading)
     units = {cell.unit for cell in cells}
     are_weeks = declared or "week" in units or max(cell.number for cell in cells) > 12
     if are_weeks or ("month" not in units and re.search("week|tjed", folded)):
-        lacks_iso_week = any(period_end(cell, "iso_week") is None for cell in cells)
-        is_mmwr = "iso" not in folded and (re.search("mmwr|cdc|epiweek", folded) or lacks_iso_week)
-        return "mmwr_week" if is_mmwr and not declared else "iso_week"
+        return "iso_week" if declared or not _are_mmwr_weeks(cells, heading) else "mmwr_week"
     in_order = sorted({(cell.year, cell.number) for cell in cells})
     turns_after_12 = any(number == 12 and after == (year + 1, 1) for (year, number), after in pairwise(in_order))
     if "month" in units or re.search("month|mjesec", folded) or turns_after_12:
@@ -61,6 +61,16 @@ def numbering_of(cells: Collection[Numbered], heading: str, declared: DateMeanin
         f"{where} could hold weeks or months, since no number in it is above 12. "
         f"Give {remedy('period', 'week_end, mmwr_week or month')}."
     )
+
+
+def _are_mmwr_weeks(cells: Collection[Numbered], heading: str) -> bool:
+    """A week 53 that only one calendar has decides. Under a heading that leaves it open, so does ISO's spelling."""
+    if any(period_end(cell, "iso_week") and not period_end(cell, "mmwr_week") for cell in cells):
+        return False
+    if any(period_end(cell, "mmwr_week") and not period_end(cell, "iso_week") for cell in cells):
+        return "iso" not in fold(heading)
+    says_mmwr = "mmwr" in fold(heading) or any(word.startswith("cdc") for word in words(heading))
+    return says_mmwr or ("epiweek" in fold(heading) and not all(cell.unit for cell in cells))
 
 
 def period_end(cell: Numbered, numbering: Numbering) -> date | None:

@@ -1,0 +1,154 @@
+"""Accounts for the columns of a user's table that are not read: a status, a disease, an origin, and the rest.
+
+They are judged by their values. No cell is quoted, since any may tell of a person.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import pandas as pd
+
+from ...data.disease import Disease
+from ...data.errors import InputError
+from ...data.notices import Notice, notice
+from ...data.series.reported import IMPORTED
+from ..meaning.sheet import Columns
+from ..options import DataOptions, remedy
+from ..tables.cells.disease_names import diseases_in
+from ..tables.cells.headings import fold, meaning, words
+from ..tables.cells.numerals import is_number, rough_numbers
+from ..tables.table import Table, matching
+
+_MOST_LABELS = 100  # a column with more values is free text, or a measure
+_MOST_GROUPS = 12  # whose sizes are given
+_NO_CASE = re.compile(r"(not|no|non) ?(a )?case|discard\w*|ruled out|de ?notified|kein fall|nije slucaj|odbacen\w*")
+# These say the same only beside words that class a case. A child may be excluded from school.
+_NO_CASE_BY_CONTEXT = re.compile(
+    r"excluded|rejected|deleted|duplicate|invalid|cancell?ed|revoked|negative|iskljucen\w*"
+)
+_CLASSES = re.compile(r"\b(confirmed|probable|possible|suspect\w*|potvr\w*|vjerojat\w*|sumnj\w*)\b")
+_NEGATIVE = re.compile(r"neg(ative|ativan|ativno)?|not detected")
+_YES = re.compile("yes|y|true|1|da")
+_NO = re.compile("no|n|false|0|ne")
+_OF_DISEASES = re.compile("(disease|pathogen|diagnosis|agent|condition|organism|virus|bolest|uzrocnik)(name|type)?")
+_ABROAD = re.compile(r"\b(import(ed|ation)?|travel(l?er)?|abroad|overseas|uvezen\w*|importiran\w*)\b")
+_NOT_ABROAD = re.compile(r"\b(no|not|non|without|local\w*|contact|import related)\b")
+
+
+def _marked(table: Table, at: int, test: Callable[[str], object]) -> pd.Series:
+    """The rows whose words pass the test."""
+    return table.column(at).isin([cell for cell in table.values_of(at) if test(" ".join(words(cell)))])
+
+
+def _unused(table: Table, columns: Columns, options: DataOptions) -> list[int]:
+    chosen_by = {table.named(condition.partition("=")[0].strip()) for condition in options.where}
+    return [at for at in table.positions if at not in (*columns.used, *chosen_by) and table.header[at]]
+
+
+def _of_labels(table: Table, columns: Columns, options: DataOptions) -> list[int]:
+    return [at for at in _unused(table, columns, options) if 0 < len(table.sample_of(at)) <= _MOST_LABELS]
+
+
+def without_other_cases(table: Table, columns: Columns, options: DataOptions, are_people: bool) -> Table:
+    """Without the rows that the table itself calls no case, or a case of another disease."""
+    disease = options.declared_disease()
+    for at in _of_labels(table, columns, options):
+        heading = table.header[at]
+        is_no_case = _no_cases(table, at, disease, are_people)
+        is_other = _of_other_diseases(table, at, disease)
+        if not (is_no_case.any() or is_other.any()):
+            if are_people and (count := int(_marked(table, at, _NEGATIVE.fullmatch).sum())):
+                table.notices.append(notice("negative_rows", column=heading, count=count))
+            continue
+        # A table of counts may remark on each date, by its main virus for one.
+        same_date = [table.column(key) for key in (*columns.date, *columns.of_places, *columns.of_parts)]
+        divides_dates = are_people or table.column(at).groupby(same_date).nunique().max() > 1
+        if not (divides_dates or is_no_case.any() or _OF_DISEASES.fullmatch(fold(heading))):
+            continue
+        is_left_out = is_no_case if is_no_case.any() else is_other
+        is_all = (is_left_out | (table.column(at) == "")).all()
+        if is_all and len(table.values_of(at)) == 1 and not is_no_case.any():
+            table.notices.append(notice("named_otherwise", column=heading, name=disease.title_in()))
+        elif is_no_case.all() or (is_all and are_people and not is_no_case.any()):
+            raise InputError(
+                f"{table.name}: by the column '{heading}', no row is a case of {disease.title_in()}. Give the right "
+                f"--disease, or choose rows with {remedy('where', f'{heading}=VALUE')}."
+            )
+        elif is_no_case.any() or not is_all:
+            reason = "ruled_out" if is_no_case.any() else "other_disease"
+            table = table.without(is_left_out, reason)
+            table.notices.append(notice(reason, column=heading, count=int(is_left_out.sum()), name=disease.title_in()))
+    return table
+
+
+def _no_cases(table: Table, at: int, disease: Disease, are_people: bool) -> pd.Series:
+    is_no_case = _marked(table, at, _NO_CASE.match)
+    if _marked(table, at, _CLASSES.search).any():
+        is_no_case |= _marked(table, at, _NO_CASE_BY_CONTEXT.fullmatch)
+    # A cohort lists the well beside the ill.
+    says_whether_ill = fold(table.header[at]) in ("ill", "sick", "case", "iscase", fold(disease.name))
+    if are_people and says_whether_ill and _marked(table, at, _YES.fullmatch).any():
+        is_no_case |= _marked(table, at, _NO.fullmatch)
+    return is_no_case
+
+
+def _of_other_diseases(table: Table, at: int, disease: Disease) -> pd.Series:
+    """A blank may be of any. A column of vaccines or of further illnesses is mostly blank, or says "none"."""
+    titles = [" ".join(words(title)) for title in (disease.name, *disease.title.values())]
+    ours = frozenset().union(*map(diseases_in, titles))
+
+    def names_ours(text: str) -> bool:
+        return bool(diseases_in(text) & ours) if ours else any(f" {title} " in f" {text} " for title in titles)
+
+    is_ours = _marked(table, at, names_ours)
+    is_named = is_ours | _marked(table, at, diseases_in)
+    named = frozenset().union(*map(diseases_in, table.values_of(at)))
+    is_headed = _OF_DISEASES.fullmatch(fold(table.header[at])) and is_named.any()
+    is_of_diseases = bool(is_headed or (is_named.mean() > 0.8 and len(named - ours) + is_ours.any() > 1))
+    return ~is_ours & (table.column(at) != "") & is_of_diseases
+
+
+def with_imported(table: Table, columns: Columns, options: DataOptions) -> tuple[Table, Columns]:
+    """With a measure that says how many of each row's cases were infected elsewhere, if a column does."""
+    leading = options.declared_disease().leading
+    counted = [at for name, at in columns.measures.items() if name.endswith(leading.name)][:1]
+    if leading.kind != "count":
+        if options.imported:
+            raise InputError(f"--imported marks cases, and the {leading.label_in()} are no count.")
+        return table, columns
+
+    def with_marks(at: int, is_marked: pd.Series) -> tuple[Table, Columns]:
+        cases = rough_numbers(table.column(counted[0])) if counted else 1.0
+        added = len(table.header)
+        marked = replace(table.with_column(added, cases * is_marked), header=[*table.header, ""])
+        marked.notices.append(notice("read_imported", column=table.header[at]))
+        return marked, replace(columns, measures=columns.measures | {IMPORTED: added})
+
+    if options.imported:
+        return with_marks(*matching(table, options.imported))
+    for at in _unused(table, columns, options):
+        heading = " ".join(words(table.header[at]))
+        values = table.sample_of(at)
+        is_headed = bool(_ABROAD.search(heading)) and not _NOT_ABROAD.search(heading) and meaning(heading) is None
+        if is_headed and counted and values and all(map(is_number, values)) and heading != "travel":
+            table.notices.append(notice("read_imported", column=table.header[at]))
+            return table, replace(columns, measures=columns.measures | {IMPORTED: at})
+        if len(values) <= _MOST_LABELS:
+            is_marked = _marked(table, at, lambda text: _ABROAD.search(text) and not _NOT_ABROAD.search(text))
+            is_marked |= _marked(table, at, _YES.fullmatch) & is_headed
+            if is_marked.any():
+                return with_marks(at, is_marked)
+    return table, columns
+
+
+def unused_columns(table: Table, columns: Columns, options: DataOptions) -> list[Notice]:
+    """Names each that is not the same throughout, with the number of rows in each of its groups."""
+    described = []
+    for at in _unused(table, columns, options):
+        is_grouping = len(table.sample_of(at)) <= _MOST_GROUPS
+        sizes = table.column(at).value_counts().tolist() if is_grouping else []
+        if len(sizes) != 1:
+            groups = f" ({' + '.join(map(str, sizes))})" if 0 < len(sizes) <= _MOST_GROUPS else ""
+            described.append(f"'{table.header[at][:60]}'{groups}")
+    return [notice("read_unused", columns=", ".join(described))] if described else []
