@@ -9,7 +9,6 @@ from ..data.disease import Disease
 from ..data.errors import InputError
 from ..data.known import Known
 from ..data.series import Reported, Series
-from .cleaning.elsewhere import Elsewhere
 from .cleaning.places import clean_place
 
 # By label: each place's rows, or what is wrong with them.
@@ -23,7 +22,6 @@ class SourceArchive:
     chosen: Mapping[str, Reported]  # the places that were asked for, aggregates among them
     every_place: Callable[[], Rows]  # reads the whole source, which a forecast from a stored learner is spared
     illness_days: int | None = None
-    elsewhere: Callable[[], Elsewhere] | None = None
     completed: Callable[[Series], Series] | None = None  # adds the nowcast
 
     def labels(self) -> Sequence[str]:
@@ -33,7 +31,7 @@ class SourceArchive:
         found = self.chosen[label] if label in self.chosen else self.every_place()[label]
         if isinstance(found, InputError):
             raise found
-        series = clean_place(found, day, self.illness_days, self.elsewhere)
+        series = clean_place(found, day, self.illness_days)
         return self.completed(series) if self.completed else series
 
     def known_on(self, day: date) -> Known:
@@ -46,7 +44,7 @@ class SourceArchive:
     def for_worker(self, labels: Sequence[str], with_other_places: bool) -> "SourceArchive":
         """One that needs no file, and so can be sent to another process or machine."""
         chosen = {label: self.chosen[label] for label in labels if label in self.chosen}
-        whole = replace(self, chosen=chosen, elsewhere=self.elsewhere and partial(Elsewhere, self.elsewhere().weeks))
+        whole = replace(self, chosen=chosen)
         if with_other_places:
             return replace(whole, every_place=partial(dict, self.every_place()))
         return replace(whole, every_place=partial(dict, chosen), digest=f"{self.digest}-part")

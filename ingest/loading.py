@@ -20,7 +20,6 @@ from ..data.storage.code_version import code_digest
 from ..data.storage.vintages import Vintage
 from ..data.toml_files import validated
 from .archive import Rows, SourceArchive
-from .cleaning.elsewhere import Elsewhere, elsewhere_of
 from .cleaning.part_notices import notices_of_parts
 from .cleaning.places import clean_place
 from .fetching.earlier_vintages import Earlier, earlier_vintages, last_good_rows, with_earlier_vintages
@@ -163,13 +162,6 @@ class OpenSource:
         with self._reading:
             return self._rows
 
-    @cached_property
-    def _others(self) -> Elsewhere:
-        return elsewhere_of(found for found in self._every_place().values() if isinstance(found, Reported))
-
-    def _elsewhere(self) -> Elsewhere:
-        return self._others
-
     def _digest(self) -> str:
         """Of the files, of the earlier vintages that add to them, and of how they are read."""
         options = self.options
@@ -202,9 +194,7 @@ class OpenSource:
         rows = {series.location.label: series.published for series in chosen}
         options = self.options
         disease = options.declared_disease()
-        return SourceArchive(
-            disease, self._digest(), rows, self._every_place, options.illness_days, self._elsewhere, self.completed
-        )
+        return SourceArchive(disease, self._digest(), rows, self._every_place, options.illness_days, self.completed)
 
     def series(self) -> dict[Location, Series | InputError]:
         """Each place that was asked for, with its clean series or with what is wrong with it."""
@@ -248,7 +238,7 @@ class OpenSource:
         if self.sheet.publisher == OWN_FILE and len(known.table):
             refuse_impossible(known.table, known.disease.targets, known.population, self.inputs.cases.name)
             reported = replace(reported, notices=(*reported.notices, *totals_read(known)))
-        series = clean_place(reported, options.as_of, options.illness_days, self._elsewhere)
+        series = clean_place(reported, options.as_of, options.illness_days)
         if not options.as_of:
             series = series.as_of_day(self._day_of_forecast(series))
         notices = [*self.inputs.cases.notices, *(self.inputs.stringency.notices if self.inputs.stringency else ())]

@@ -69,7 +69,7 @@ class Refreshed:
 
 
 @dataclass(frozen=True)
-class _Content:
+class _Holdings:
     publisher: str
     measures: set[str]
     places: dict[Location, Reported]
@@ -153,9 +153,9 @@ def open_draft(draft: Path, received: Received, origin: str, options: DataOption
     return sheet, received
 
 
-def _read(sheet: Sheet) -> _Content:
+def _read(sheet: Sheet) -> _Holdings:
     reading = reading_of(sheet.options) if isinstance(sheet, LineList) else ""
-    content = _Content(sheet.publisher, sheet.measures, {}, {}, sheet.options.declared_disease().leading, reading)
+    content = _Holdings(sheet.publisher, sheet.measures, {}, {}, sheet.options.declared_disease().leading, reading)
     for place, result in zip(sheet.places, sheet.read(sheet.places), strict=True):
         if isinstance(result, Reported):
             content.places[place] = result
@@ -185,7 +185,7 @@ def vintage_of(sheet: Sheet, draft: Path, received: Received) -> Vintage:
 
 
 def _described(
-    content: _Content, last_date: date, draft: Path, received: Received, origin: str, options: DataOptions
+    content: _Holdings, last_date: date, draft: Path, received: Received, origin: str, options: DataOptions
 ) -> Vintage:
     return Vintage(
         origin,
@@ -202,7 +202,7 @@ def _described(
     )
 
 
-def _first_date(content: _Content, path: Path, origin: str, options: DataOptions) -> str:
+def _first_date(content: _Holdings, path: Path, origin: str, options: DataOptions) -> str:
     """Of a publisher who drops old rows. ERVISS's is of all its indicators, and so the same for every disease."""
     if content.publisher == RESPICAST:
         return min(day_of(reported.table.index[0]) for reported in content.places.values()).isoformat()
@@ -212,7 +212,7 @@ def _first_date(content: _Content, path: Path, origin: str, options: DataOptions
     return min(day for cell in table.values_of(table.named("yearweek")) for day in readings(cell).values()).isoformat()
 
 
-def _read_previous(previous: Vintage | None, options: DataOptions) -> _Content | None:
+def _read_previous(previous: Vintage | None, options: DataOptions) -> _Holdings | None:
     try:
         return _read(open_sheet(VintageStore().path(previous), previous.origin, options)) if previous else None
     except InputError:
@@ -225,11 +225,11 @@ def _last_report(reported: Reported, measure: str) -> date | None:
     return day_of(days[-1]) if len(days) else None
 
 
-def _measure(content: _Content) -> str:
+def _measure(content: _Holdings) -> str:
     return content.leading.column if content.leading.name in content.measures else "stringency"
 
 
-def _check_valid(content: _Content, options: DataOptions, origin: str) -> date:
+def _check_valid(content: _Holdings, options: DataOptions, origin: str) -> date:
     """Gives the last day with a report."""
     asked = options.country or [CROATIA.name]
     needed = [place for place in content.faults for name in asked if is_called(place, name)]
@@ -242,7 +242,7 @@ def _check_valid(content: _Content, options: DataOptions, origin: str) -> date:
     return last
 
 
-def _check_against(new: _Content, last_date: date, old: _Content | None, previous: Vintage, origin: str) -> None:
+def _check_against(new: _Holdings, last_date: date, old: _Holdings | None, previous: Vintage, origin: str) -> None:
     advice = "If that is as it should be, run 'sircast refresh --force'."
     lost = sorted(old.measures - new.measures) if old else []
     if lost or (new.publisher == OWN_FILE and previous.publisher != OWN_FILE):
@@ -262,20 +262,23 @@ def _check_against(new: _Content, last_date: date, old: _Content | None, previou
         raise InputError(f"{origin} looks cut short: it ends on {last_date}, and ended on {had_until}. {advice}")
 
 
-def _last_day(content: _Content) -> date | None:
+def _last_day(content: _Holdings) -> date | None:
     """A day that is still to come counts only if every place has reached it."""
     days = [day for reported in content.places.values() if (day := _last_report(reported, _measure(content)))]
     return max([day for day in days if day <= date.today() + timedelta(6)] or days, default=None)
 
 
 def _reports(
-    content: _Content, measure: str | None = None, since: pd.Timestamp | None = None, without: Collection[Location] = ()
+    content: _Holdings,
+    measure: str | None = None,
+    since: pd.Timestamp | None = None,
+    without: Collection[Location] = (),
 ) -> int:
     tables = [reported.table.loc[since:] for place, reported in content.places.items() if place not in without]
     return sum(len(table) if measure is None else int(table[measure].notna().sum()) for table in tables)
 
 
-def _changes(new: _Content, old: _Content | None) -> pd.DataFrame:
+def _changes(new: _Holdings, old: _Holdings | None) -> pd.DataFrame:
     earlier = {place.label: reported.table for place, reported in old.places.items()} if old else {}
     rows = []
     for place, reported in new.places.items():

@@ -51,14 +51,14 @@ class _Limited(io.RawIOBase):
 
 
 @dataclass(frozen=True)
-class Content:
+class Unpacked:
     kind: Literal["text", "workbook", "parquet"]
     stream: IO[bytes]
     is_zipped: bool = False
 
 
 @contextmanager
-def unpacked(path: Path, name: str, member: str | None = None) -> Iterator[Content]:
+def unpacked(path: Path, name: str, member: str | None = None) -> Iterator[Unpacked]:
     """`member` picks one of several tables in a zip file. Faults while reading, too, become one plain message."""
     try:
         with ExitStack() as stack:
@@ -71,7 +71,7 @@ def unpacked(path: Path, name: str, member: str | None = None) -> Iterator[Conte
         raise InputError(f"Cannot read {name}: {error.strerror}.") from None
 
 
-def _unwrap(stream: Any, name: str, member: str | None, stack: ExitStack) -> Content:
+def _unwrap(stream: Any, name: str, member: str | None, stack: ExitStack) -> Unpacked:
     is_zipped = False
     for depth in range(4):
         start = stream.peek(8)[:8]
@@ -81,19 +81,19 @@ def _unwrap(stream: Any, name: str, member: str | None, stack: ExitStack) -> Con
             if depth:
                 stream = io.BytesIO(read_whole(stream, name))
             if start.startswith(b"PAR1"):
-                return Content("parquet", stream, is_zipped)
+                return Unpacked("parquet", stream, is_zipped)
             archive = stack.enter_context(zipfile.ZipFile(stream))
             if "xl/workbook.xml" in archive.namelist():
                 if sum(entry.file_size for entry in archive.infolist()) > MAX_MEMORY_BYTES:
                     raise too_large(name, MAX_MEMORY_BYTES)
-                return Content("workbook", stream)
+                return Unpacked("workbook", stream)
             is_zipped = True
             stream = io.BufferedReader(_Limited(stack.enter_context(_open_member(archive, name, member)), name))
         else:
             for mark, what in _REFUSED.items():
                 if start.startswith(mark):
                     raise InputError(f"{name} is {what}, not a table that sircast reads. Save it as CSV or xlsx.")
-            return Content("text", stream, is_zipped)
+            return Unpacked("text", stream, is_zipped)
     raise InputError(f"{name} is an archive inside several others. Unpack it first.")
 
 

@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 from ...data.errors import InputError
 from ...data.notices import notice
 from ..options import DataOptions, remedy
-from .archive import MAX_BYTES, Content, read_whole, too_large, unpacked
+from .archive import MAX_BYTES, Unpacked, read_whole, too_large, unpacked
 from .cells.dates import is_spelt_as_a_date
 from .cells.numerals import pc
 from .table import Table, cleaned, frame_of, no_rows, table_of
@@ -30,7 +30,7 @@ SMALL_BYTES = 8 * 2**20
 MAX_ROWS = 20_000_000
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1250", "cp1252", "cp1251"]
 
-Opener = Callable[[], AbstractContextManager[Content]]
+Opener = Callable[[], AbstractContextManager[Unpacked]]
 
 
 def open_table(path: Path, name: str, options: DataOptions, wanted: Wanted = ()) -> Table:
@@ -53,7 +53,7 @@ def open_table(path: Path, name: str, options: DataOptions, wanted: Wanted = ())
     layout = find_layout(text, name, wanted)
     table = Table(name, layout.header, pd.DataFrame, layout.separator)
     if len(start) < SMALL_BYTES:
-        in_memory = Content("text", pa.BufferReader(text.encode() + b"\n"))
+        in_memory = Unpacked("text", pa.BufferReader(text.encode() + b"\n"))
         rows = _read_text(table, partial(nullcontext, in_memory), "utf8", layout.header_line, list(table.positions))
         table.load = lambda _: rows
     else:
@@ -183,7 +183,7 @@ def _limited(batches: Iterable[pa.RecordBatch], name: str) -> Iterator[pa.Record
         yield batch
 
 
-def _parquet(content: Content, reopen: Opener, name: str) -> Table:
+def _parquet(content: Unpacked, reopen: Opener, name: str) -> Table:
     """Its numbers stay numbers. Its first row is line 2, as in a CSV file."""
     try:
         file = pq.ParquetFile(content.stream)
