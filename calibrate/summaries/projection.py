@@ -7,9 +7,8 @@ from ...data.results import StageResult
 from ...data.series import Series
 from ..forecasters.interface import Setup
 from ..forecasters.transmission.forecaster import TrainedTransmission
-from ..forecasters.transmission.stringency_effect import StringencyEvidence
 from ..forecasting.scenario_effects import has_stringency
-from ..settings import DEFAULT_SEED, ForecastSettings, IntensiveCareSettings, ModelSettings, Scenario, scenarios_of
+from ..settings import DEFAULT_SEED, ForecastSettings, IntensiveCareSettings, Scenario, scenarios_of
 from .stage import Request, forecast_stage
 
 
@@ -18,22 +17,20 @@ def project(
     recent: StageResult,
     history: StageResult | None = None,
     scenarios: Sequence[Scenario] | None = None,
-    model: ModelSettings | None = None,
+    *,
     settings: ForecastSettings | None = None,
     seed: int = DEFAULT_SEED,
-    *,
-    guidance: StringencyEvidence | None = None,
     intensive_care: IntensiveCareSettings | None = None,
 ) -> StageResult:
     """`keep` always comes first. The scenarios are by default the disease's, and the model is that of `recent`.
 
-    Nothing is read from `history`, but without it the scenarios that change stringency are left out, as they are where
-    the series has none. Without `guidance` from other places, the effect of stringency is this series' own.
+    Nothing is read from `history`. The effect of stringency is this series' own, and where it has none, the scenarios
+    that change it are left out.
     """
     settings = settings or ForecastSettings()
     wanted = scenarios_of(series.disease) if scenarios is None else scenarios
-    if history is None or not has_stringency(series):
+    if not has_stringency(series):
         wanted = [scenario for scenario in wanted if not scenario.changes_stringency]
-    trained = TrainedTransmission(setup=Setup(model, forecast=settings, recent_fit=recent), evidence=guidance)
+    trained = TrainedTransmission(setup=Setup(forecast=settings, recent_fit=recent))
     request = Request(settings.weeks, wanted, intensive_care or IntensiveCareSettings(), seed)
     return forecast_stage("transmission", trained, known_of(series), series.location.label, request)

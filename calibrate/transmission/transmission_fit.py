@@ -167,27 +167,12 @@ class CurrentState:
 _DRAWN = [field.name for field in fields(CurrentState) if field.name != "epidemic"]
 
 
-def epidemic_of(series: Series, fit: StageResult, model: ModelSettings | None = None) -> Epidemic:
-    """The model that a history or a recent fit was made with. A `model` that is named again must be the same."""
-    fitted = fit.fitted_model
-    if fitted is None:
-        raise InputError(f"The stage '{fit.stage}' is no fit of transmission. Give the result of fit_recent.")
+def sampled_state(series: Series, recent: StageResult) -> CurrentState:
+    """From the result of `fit_recent`, or from that stage of a run folder. It carries the model that was fitted."""
+    fitted = recent.fitted_model
+    if fitted is None or recent.stage != "recent":
+        raise InputError(f"A forecast starts from the result of fit_recent, but was given the stage '{recent.stage}'.")
     epidemic = Epidemic(ModelSettings(set=dict(fitted.values)), series, declare(fitted.declaration, MODEL_FILE))
-    if model is not None:
-        named = Epidemic(model, series)
-        if (named.model.compartments, named.values) != (epidemic.model.compartments, epidemic.values):
-            raise InputError(
-                f"The {fit.stage} fit was made with another model, or other values, than the '{model.name}' given now. "
-                "A fit carries its model, so leave this one out."
-            )
-    return epidemic
-
-
-def sampled_state(series: Series, recent: StageResult, model: ModelSettings | None = None) -> CurrentState:
-    """From the result of `fit_recent`, or from that stage of a run folder."""
-    epidemic = epidemic_of(series, recent, model)
-    if recent.stage != "recent":
-        raise InputError(f"A forecast starts from the result of fit_recent, but was given the {recent.stage} fit.")
     return CurrentState(epidemic, **{name: recent.draws(name) for name in _DRAWN})
 
 

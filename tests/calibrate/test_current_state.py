@@ -6,7 +6,7 @@ import pytest
 from sircast.calibrate import fit_recent, project
 from sircast.calibrate.least_squares import FitFailed
 from sircast.calibrate.settings import ForecastSettings, ModelSettings
-from sircast.calibrate.transmission.transmission_fit import epidemic_of, quick_state, sampled_state
+from sircast.calibrate.transmission.transmission_fit import quick_state, sampled_state
 from sircast.data import InputError, read_run
 from support.files import ROOT, series_of
 
@@ -21,19 +21,17 @@ def growing():
 
 def test_a_forecast_needs_only_the_fit(growing):
     series, recent = growing
-    alone, told = (
-        project(series, recent, model=model, settings=ForecastSettings(weeks=4)).tables["forecast"]
-        for model in (None, SLOW)
-    )
-    assert alone.equals(told)
-    epidemic = epidemic_of(series, recent)
+    table = project(series, recent, settings=ForecastSettings(weeks=4)).tables["forecast"]
+    first_week = table.query("horizon == 1 and quantile == 0.5")["value"].item()
+    assert 1 < first_week / series.current_cases[-7:].sum() < np.exp(0.03 * 14)
+    epidemic = sampled_state(series, recent).epidemic
     assert epidemic.model.name == "sir" and epidemic.values["recovery_rate"] == 0.1
     assert recent.fitted_model.settings["days"] == 63
 
 
-def test_another_model_than_the_fitted_one_is_refused(growing):
-    with pytest.raises(InputError, match="made with another model"):
-        project(*growing, model=ModelSettings(name="sir"))
+def test_another_stage_than_the_recent_fit_is_refused(example, example_fits):
+    with pytest.raises(InputError, match="was given the stage 'history'"):
+        project(example, example_fits[0])
 
 
 def test_a_folder_of_release_1_gives_its_model():

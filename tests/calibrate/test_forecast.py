@@ -44,12 +44,13 @@ def test_scenarios_are_ordered_and_quantiles_rise(example, example_fits):
     assert table.shape == (3 * 2 * 26, 23) and (np.diff(table, axis=1) >= 0).all() and table.min(axis=None) >= 0
 
 
-def test_scenarios_are_identical_until_they_diverge_and_keep_needs_no_history(example, example_fits):
+def test_scenarios_are_identical_until_they_diverge_and_need_no_history(example, example_fits):
     history, recent = example_fits
-    table = weeks(project(example, recent, history, [Scenario(name="later", steps={date(2021, 5, 16): 0.9})]))
+    scenarios = [Scenario(name="later", steps={date(2021, 5, 16): 0.9})]
+    table = weeks(project(example, recent, history, scenarios))
     assert table.loc["later"].query("horizon <= 3").equals(table.loc["keep"].query("horizon <= 3"))
     assert table.loc[("later", "cases", 5), 0.5] < table.loc[("keep", "cases", 5), 0.5]
-    assert weeks(project(example, recent)).equals(table.loc[["keep"]])
+    assert weeks(project(example, recent, scenarios=scenarios)).equals(table)
 
 
 def test_a_steady_epidemic_is_forecast_to_stay_so_with_its_fatality_ratio():
@@ -154,7 +155,7 @@ def test_where_no_pair_exists_it_says_why(cli):
 def test_each_model_that_can_meet_cases_forecasts_a_steady_epidemic_to_stay_so(model):
     series, chosen = series_of([100] * 70, population=1e7), ModelSettings(name=model)
     recent = fit_recent(series, chosen)
-    table = project(series, recent, model=chosen).tables["forecast"].query("quantile == 0.5 and horizon <= 2")
+    table = project(series, recent).tables["forecast"].query("quantile == 0.5 and horizon <= 2")
     assert recent.converged and list(table["value"]) == pytest.approx([700, 700], rel=0.1)
 
 

@@ -86,7 +86,11 @@ def test_a_bug_is_not_taken_for_a_fault_in_the_input(backtest, monkeypatch):
 def test_it_gives_the_forecast_of_a_run_as_of_the_sunday_before(backtest):
     quick = backtest(pd.read_csv(EXAMPLE))[0].query("forecast_date == '2020-10-12' and 0.025 <= quantile <= 0.975")
     series = load_series("example", as_of="2020-10-11")
-    full = project(series, fit_recent(series)).tables["forecast"].query("horizon <= 4 and 0.025 <= quantile <= 0.975")
+    full = (
+        project(series, fit_recent(series), scenarios=[])
+        .tables["forecast"]
+        .query("horizon <= 4 and 0.025 <= quantile <= 0.975")
+    )
     assert quick["target_end_date"].tolist() == full["target_end_date"].astype(str).tolist()
     is_inner = full["quantile"].between(0.1, 0.9).to_numpy()
     assert quick["value"].to_numpy()[is_inner] == pytest.approx(full["value"].to_numpy()[is_inner], rel=0.1, abs=2)

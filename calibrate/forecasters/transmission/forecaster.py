@@ -96,7 +96,7 @@ class TrainedTransmission:
     def current_state(self, series: Series, seed: int) -> CurrentState:
         setup = self.setup
         if setup.recent_fit is not None:
-            return sampled_state(series, setup.recent_fit, setup.model)
+            return sampled_state(series, setup.recent_fit)
         return quick_state(series, setup.model, setup.recent, seed, setup.quick_draws)
 
     def _evidence(self, series: Series) -> StringencyEvidence:
