@@ -25,7 +25,7 @@ class Content:
     results: Sequence[StageResult] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by name, without `.csv`
     files: Iterable[tuple[str, bytes]] = ()  # by path; a result or a table of the same name replaces one
-    parts: Mapping[str, "Content"] = field(default_factory=dict)  # folders inside it, by name
+    subfolders: Mapping[str, "Content"] = field(default_factory=dict)  # by name
     has_reports: bool = False  # whether they are among the files already
     language: str | None = None  # of the reports, in place of the study's
 
@@ -39,9 +39,9 @@ def publish(out: Path, content: Content) -> Run:
 
 def write(folder: Path, content: Content, draw: bool = True) -> Run:
     """Into a folder that nobody else sees yet."""
-    for name, part in content.parts.items():
+    for name, subfolder in content.subfolders.items():
         (folder / name).mkdir()
-        write(folder / name, part, draw)
+        write(folder / name, subfolder, draw)
     for name, data in content.files:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(data)

@@ -108,7 +108,7 @@ class Fit:
             return next(iter(each.values()))
         stems = file_stems(each)
         manifest = self._manifest(self._study, self._whole) | {"models": stems, "seconds": dict(self._seconds)}
-        return Content(manifest, series, [self._whole], parts={stems[name]: own for name, own in each.items()})
+        return Content(manifest, series, [self._whole], subfolders={stems[name]: own for name, own in each.items()})
 
     def _manifest(self, study: Study, result: StageResult) -> Manifest:
         data = self._data

@@ -20,7 +20,7 @@ _GLOBAL = [key for key in Simulation.model_fields if key not in ("stopping_condi
 # Applied last and in this order, so that the new categories take after the changed ones.
 _EXPERIMENTS = ("population", "household_size", "care_home_share", "superspreader_share", "scale")
 _NAMES = [*_SHORT, *_EXPERIMENTS, *_GLOBAL, *StoppingConditions.model_fields, *Category.model_fields]
-Content = dict[str, Any]
+ConfigTable = dict[str, Any]
 Change = Callable[[np.ndarray], np.ndarray | float]
 
 
@@ -72,7 +72,7 @@ def categories_of(name: str, count: int) -> list[int]:
     return chosen
 
 
-def _assign(content: Content, name: str, value: object) -> None:
+def _assign(content: ConfigTable, name: str, value: object) -> None:
     simulation = content["simulation"]
     if key := category_key(name):
         categories = simulation["initial_params"]
@@ -100,7 +100,7 @@ def _assign(content: Content, name: str, value: object) -> None:
         raise ModelError(f"The household simulator has no value '{name}'. {suggest(name, _NAMES)}")
 
 
-def _overriding(simulation: Content, key: str) -> list[Content]:
+def _overriding(simulation: ConfigTable, key: str) -> list[ConfigTable]:
     """Where an event sets a key on day 0, as a fit's do, its first value never acts. A new one holds throughout."""
     events = [
         event for event in simulation["events"] if isinstance(event, dict) and key in event.get("update_params", ())
@@ -115,7 +115,7 @@ def _number(values: Mapping[str, object], name: str, lowest: float, highest: flo
     return value
 
 
-def _reshape(content: Content, config: HouseholdConfig, values: Mapping[str, object]) -> None:
+def _reshape(content: ConfigTable, config: HouseholdConfig, values: Mapping[str, object]) -> None:
     blocks = content["graph_generation"]
     simulation = content["simulation"]
     for block, given in zip(blocks, config.graph_generation, strict=True):
@@ -147,13 +147,13 @@ def _tidy(value: float) -> float:
     return float(f"{value:.12g}")
 
 
-def _multiply(blocks: list[Content], factor: float) -> None:
+def _multiply(blocks: list[ConfigTable], factor: float) -> None:
     for block in blocks:
         block["num_people"] = round(block["num_people"] * factor)
 
 
 def _set_apart(
-    content: Content,
+    content: ConfigTable,
     values: Mapping[str, object],
     name: str,
     source: int,
