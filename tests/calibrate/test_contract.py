@@ -57,8 +57,9 @@ def test_quantiles_rise_and_only_the_seed_moves_them(forecast, kind):
     weeks = table.pivot(index=["target", "horizon"], columns="quantile", values="value")
     assert weeks.shape[1] == 23 and (np.diff(weeks, axis=1) >= 0).all() and weeks.min(axis=None) >= 0
     assert (weeks[0.975] > weeks[0.025]).all() and set(table["horizon"]) == {1, 2, 3, 4}
-    assert forecast(kind).files["draws.parquet"] == forecast(kind).files["draws.parquet"]
-    assert forecast(kind).files["draws.parquet"] != forecast(kind, seed=1).files["draws.parquet"]
+    draws = forecast(kind).files["draws.parquet"]
+    assert draws.equals(forecast(kind).files["draws.parquet"])
+    assert not draws.equals(forecast(kind, seed=1).files["draws.parquet"])
 
 
 @in_each_world
