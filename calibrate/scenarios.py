@@ -199,19 +199,6 @@ class Scenario(Settings):
             return np.zeros(count)
         return np.log(self._effect.draws(count)[0] / self._effect.typical_transmission)
 
-    def check_for(self, disease: Disease) -> None:
-        """Raises ValueError for a lever that the disease lacks."""
-        if self.household and not disease.is_calibrated:
-            raise ValueError(
-                f"the scenario '{self.name}' pulls a household lever, but no households are calibrated for "
-                f"'{disease.name}'. Give it `contacts` instead"
-            )
-        if self.needs_ages and not disease.has_winter_model:
-            raise ValueError(
-                f"the scenario '{self.name}' closes schools or vaccinates one part. That takes the model of a winter, "
-                f"which '{disease.name}' lacks. Give it `contacts`, or a campaign for everyone"
-            )
-
     @property
     def changes_stringency(self) -> bool:
         return self.stringency is not None or bool(self.steps)

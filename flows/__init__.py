@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .fitting.job import fit
     from .fitting.result import Fit
     from .public_flows import backtest, refresh, run, sweep
-    from .running.added_scenarios import forecast
+    from .running.finished_runs import forecast
     from .study import Study, load_study
 
 __all__ = ["Fit", "Study", "backtest", "fit", "forecast", "load_study", "refresh", "run", "sweep"]
@@ -16,7 +16,7 @@ __all__ = ["Fit", "Study", "backtest", "fit", "forecast", "load_study", "refresh
 __getattr__, __dir__, _ = lazy_loader.attach(
     __name__,
     submod_attrs={
-        "running.added_scenarios": ["forecast"],
+        "running.finished_runs": ["forecast"],
         "fitting.result": ["Fit"],
         "fitting.job": ["fit"],
         "public_flows": ["backtest", "refresh", "run", "sweep"],

@@ -6,15 +6,15 @@ from typing import Annotated
 
 import typer
 
-from .commands import data, fit, household, models, nowcast, pipeline, process, report, scoring
-from .commands.help_pages import Command, Group
-from .failures import exit_status, is_expected, is_interrupt
+from .commands import data, fit, household, models, pipeline, process, report, scoring
+from .commands.flags import Command, Group
+from .commands.process import exit_status, is_expected, is_interrupt
 
 app = typer.Typer(cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 for command in (
     pipeline.run,
-    nowcast.nowcast,
+    pipeline.nowcast,
     fit.init,
     fit.fit,
     fit.forecast,

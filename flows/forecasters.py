@@ -101,5 +101,5 @@ def trained_by_day(
     def train(stretch: list[date]) -> dict[date, Trained]:
         return {day: trained_on(forecaster, archive.known_on(day)) for day in stretch}
 
-    with workers.threads(threads) as mapped:
+    with workers.pool(threads) as mapped:
         return {day: trained for _, found in mapped(train, stretches) for day, trained in found.items()}

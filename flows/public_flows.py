@@ -10,13 +10,11 @@ import pandas as pd
 
 from ..data.storage.run_folder import Run
 from ..ingest.fetching.refresh import refresh_sources
-from ..reports.writing import headline
 from .backtesting.job import run_backtest
 from .household.sweep_file import load_sweep
 from .household.sweep_stages import run_sweep
 from .running.announcing import gather
-from .running.pipeline import Outcomes, RunJob, failures_of, folders_for, run_places
-from .runtime import workers
+from .running.pipeline import failures_of, run_study
 from .runtime.orchestration import leave_table, leave_text, sircast_flow
 from .runtime.stages import Stages
 from .study import Study
@@ -25,8 +23,7 @@ from .study import Study
 @sircast_flow("sircast-refresh")
 def refresh(study: Study, force: bool = False) -> list[str]:
     """Download the study's sources into the vintage store. Gives what changed, in words."""
-    with Stages() as stages:
-        results = stages.run("refresh", "Refreshing", lambda: list(refresh_sources(study.data, force)), retries=2)
+    results = Stages().run("refresh", "Refreshing", lambda: list(refresh_sources(study.data, force)), retries=2)
     lines = [line for result in results for line in (*result.summary(), *result.warnings())]
     leave_text("refresh", lines)
     return lines
@@ -36,9 +33,7 @@ def refresh(study: Study, force: bool = False) -> list[str]:
 def run(study: Study, out: str | Path | None = None, scheduler: str | None = None) -> list[Run]:
     """The whole pipeline: a run folder for each place. If any fails, the others are finished and its error raised."""
     folder = None if out is None else Path(out)
-    workers.check_flags(None, scheduler)
-    with Stages() as stages:
-        outcomes = run_study(study, folder, stages, None, scheduler)
+    outcomes = run_study(study, folder, None, scheduler)
     gather(study, outcomes, folder)
     for failure in failures_of(study, outcomes):
         raise failure
@@ -48,7 +43,7 @@ def run(study: Study, out: str | Path | None = None, scheduler: str | None = Non
 @sircast_flow("sircast-backtest")
 def backtest(study: Study, first: date, last: date, out: str | Path, scheduler: str | None = None) -> pd.DataFrame:
     """Forecast from each date of a range, and score the forecasts. Gives the summary of the scores."""
-    summary = run_backtest(study, first, last, Path(out), scheduler=scheduler)
+    summary = run_backtest(study, first, last, Path(out), scheduler=scheduler)["summary"]
     leave_table("scores", summary)
     return summary
 
@@ -59,23 +54,3 @@ def sweep(file: str | Path, out: str | Path, scheduler: str | None = None) -> Ru
     swept = run_sweep(load_sweep(Path(file), {}), Path(out), None, scheduler)
     leave_table("sweep", swept.table("grid"))
     return swept
-
-
-def run_study(
-    study: Study, out: Path | None, stages: Stages, cores: int | None, scheduler: str | None, job: RunJob | None = None
-) -> Outcomes:
-    """The body of the flow `sircast-run`. The command may have read the `job` while Prefect was starting."""
-    job = job or RunJob.read(study, stages)
-    outcomes = run_places(job, folders_for(list(job.data.places), out), stages, cores, scheduler)
-    leave_findings(outcomes)
-    return outcomes
-
-
-def leave_findings(outcomes: Outcomes) -> None:
-    """The headline and the track record of each place, as artifacts of the flow that is running."""
-    runs = {place.name: outcome for place, outcome in outcomes.items() if isinstance(outcome, Run)}
-    if runs:
-        leave_text("headline", [line for own in runs.values() for line in headline(own)])
-        records = [own.whole.table("track_record").assign(location=name) for name, own in runs.items()]
-        scores = pd.concat(records)
-        leave_table("scores", scores[scores["horizon"] == "all"] if len(runs) > 1 and len(scores) else scores)

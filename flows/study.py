@@ -1,7 +1,8 @@
 """The study: everything that decides a run's numbers, from a TOML file and the flags that override it."""
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Literal, Self, cast
 
@@ -11,20 +12,27 @@ from ..calibrate import settings
 from ..calibrate.fit.settings import FitSettings
 from ..calibrate.seasons.settings import SeasonSettings
 from ..data import migrations
-from ..data.disease import DEFAULT_DISEASE, DISEASE_FILE, load_disease, shipped_diseases
+from ..data.disease import DEFAULT_DISEASE, DISEASE_FILE, DiseaseKind, load_disease, shipped_diseases
 from ..data.errors import InputError
-from ..data.hubs.config import CONFIG_FOLDER
-from ..data.hubs.submissions import HubSettings
+from ..data.hubs.config import CONFIG_FOLDER, HubConfig
+from ..data.hubs.diseases import guessed, publishing, takes
+from ..data.hubs.hub import Hub
+from ..data.hubs.loading import open_hub
+from ..data.hubs.submissions import HubSettings, check_targets
 from ..data.results import MODEL_FILE
 from ..data.storage.addresses import without_secrets
 from ..data.storage.manifest import Stored
-from ..data.storage.run_folder import MANIFEST, Run, read_run
+from ..data.storage.run_folder import MANIFEST, Run, file_stems, read_run
 from ..data.toml_files import Record, merged, read_toml, validated
 from ..ingest.frames import FRAME_FILE, FRAME_ORIGIN
 from ..ingest.options import DataOptions
 from ..ingest.sources import is_path
 from ..models.compartment import catalogue
-from .hub_targets import by_disease
+
+_WHAT_OTHERS_LACK = {
+    "epidemic": "but no households are calibrated for '{}'",
+    "season": "takes the model of a winter, and so a seasonal disease, which '{}' is not",
+}
 
 
 class _RaisingInputErrors(type(settings.Settings)):
@@ -84,13 +92,24 @@ class Study(settings.Settings, metaclass=_RaisingInputErrors):
             own["model"] = _with_defaults(self.model, name=disease.model.name, set=disease.model.set | self.model.set)
         if "scenarios" not in self.model_fields_set:
             own["scenarios"] = settings.scenarios_of(disease)
-        for scenario in self.scenarios:
-            scenario.check_for(disease)
-        if self.data.contacts and not disease.has_winter_model:
-            raise ValueError(f"--contacts serves the model of a winter, which '{disease.name}' lacks. Leave it out")
-        if self.season != SeasonSettings() and not disease.has_winter_model:
-            raise ValueError(f"the table 'season' is for a seasonal disease, which '{disease.name}' is not")
+        for kind, what, remedy in self._bound_to_a_kind():
+            if disease.kind != kind:
+                raise ValueError(f"{what} {_WHAT_OTHERS_LACK[kind].format(disease.name)}. {remedy}")
         return self
+
+    def _bound_to_a_kind(self) -> Iterator[tuple[DiseaseKind, str, str]]:
+        """For each thing in it that only one kind of disease has: that kind, the thing, and what to do without."""
+        for scenario in self.scenarios:
+            name = f"the scenario '{scenario.name}'"
+            if scenario.household:
+                yield "epidemic", f"{name} pulls a household lever,", "Give it `contacts` instead"
+            if scenario.needs_ages:
+                remedy = "Give it `contacts`, or a campaign for everyone"
+                yield "season", f"{name} closes schools or vaccinates one part. That", remedy
+        if self.data.contacts:
+            yield "season", "--contacts", "Leave it out"
+        if self.season != SeasonSettings():
+            yield "season", "the table 'season'", "Leave it out"
 
     @property
     def forecasters(self) -> tuple[str, ...]:
@@ -177,7 +196,7 @@ def load_studies(path: str | Path | None, overrides: Mapping[str, object]) -> di
     content, file = _content_of(path)
     content = merged(content, overrides)
     hub = _table_of(content, "hub", file, overrides).hub
-    return {name: validated(Study, own, file, overrides) for name, own in by_disease(content, hub).items()}
+    return {name: validated(Study, own, file, overrides) for name, own in _by_disease(content, hub).items()}
 
 
 def scenarios_in(path: Path) -> tuple[settings.Scenario, ...]:
@@ -213,3 +232,38 @@ def _content_of(path: str | Path | None) -> tuple[Stored, Path | None]:
         others = [str(path.parent / Path(name).expanduser()) if Path(name).suffix else name for name in fit.compare]
         content["fit"] = fit.model_dump(by_alias=True, exclude_none=True) | {"compare": others}
     return content, path
+
+
+def _by_disease(content: Stored, settings: HubSettings) -> dict[str, Stored]:
+    """A study's tables for each weekly target that `hub.targets` names, with the disease that it implies."""
+    data = content.get("data", {})
+    if settings.name is None or not isinstance(data, dict):
+        return {"": content}
+    hub, config = open_hub(settings.name, settings.tasks)
+    check_targets(settings, hub, config)
+    if config and config.target_file and "source" not in data:
+        content = merged({"data": {"source": str(config.target_file), "country": ["all"]}}, content)
+    groups = defaultdict(list)
+    for target in settings.targets:
+        groups[hub.weekly_target_of(target)].append(target)
+    if not groups and config and config.folder and "disease" not in data and len(hub.targets) == 1:
+        groups[hub.targets[0]] = []
+    if not groups:
+        return {"": content}
+    stems = file_stems(groups)
+    return {
+        stems[weekly]: merged(content, {"hub": {"targets": targets}, "data": _implied(weekly, data, hub, config)})
+        for weekly, targets in groups.items()
+    }
+
+
+def _implied(target: str, data: Stored, hub: Hub, config: HubConfig | None) -> Stored:
+    given = data.get("disease")
+    if given and takes(load_disease(given), hub, target):
+        return {}
+    is_the_users = given and str(given).lower().replace("-", "") not in shipped_diseases()
+    if (known := publishing(target)) and not is_the_users:
+        return {"disease": known}
+    if disease := given or guessed(target, config):
+        return {"disease": disease, "indicator": target}
+    raise InputError(f"sircast cannot tell which disease the hub's target '{target}' is of. Give it with --disease.")

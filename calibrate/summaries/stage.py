@@ -120,7 +120,7 @@ def summarised(prediction: Prediction, request: Request, of_the_season: Mapping[
         tables["parts"] = series.by_part(_about_a_part)
     if futures.reproduction_numbers or has_stringency(series):
         tables["scenario_paths"] = pd.concat(_paths(prediction, request.scenarios, horizons.ends[-1]))
-    if series.disease.is_outbreak and series.disease.leading.is_whole:
+    if series.disease.kind == "outbreak" and series.disease.leading.is_whole:
         tables["outbreak"] = outbreak_table(prediction, horizons.ends)
     if futures.training:
         rows = [(name, own.places, own.weeks, own.through, own.weight) for name, own in futures.training.items()]

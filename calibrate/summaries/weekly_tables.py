@@ -89,7 +89,7 @@ def totals_table(prediction: Prediction, ends: Sequence[date]) -> pd.DataFrame:
         about = {"scenario": scenario, "target": target.name}
         kept = prediction.draws(ends, target.name)
         amounts_of = _amounts(draws, kept, target)
-        if prediction.series.disease.is_outbreak and target == prediction.series.disease.leading:
+        if prediction.series.disease.kind == "outbreak" and target == prediction.series.disease.leading:
             # An outbreak's totals are of what is still to come.
             past = before_the_forecast(prediction, ends[0])
             amounts_of |= {name: (amounts_of[name] - past).clip(0) for name in ("total", "total_4_weeks")}

@@ -110,11 +110,11 @@ class Run:
 
     def stage(self, name: str) -> StageResult:
         """A fit's estimates and posterior, as the stage handed them on."""
-        rows = self.whole.table("estimates").query("stage == @name").itertuples(index=False)
+        rows = [Estimate(*row) for row in self.whole.table("estimates").itertuples(index=False)]
         stored = f"posteriors/{name}.nc" in self.manifest["files"]
         result = StageResult(
             name,
-            tuple(Estimate(*row) for row in rows),
+            tuple(row for row in rows if row.stage == name),
             posterior=self.posterior(name) if stored else None,
             converged=self._has_converged(name),
         )

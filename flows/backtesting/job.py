@@ -1,14 +1,12 @@
 """A backtest: past forecasts in parallel, stored as they arrive, then scored and reported.
 
-Inside a flow, each part is a Prefect task.
+Inside a flow, each piece is a Prefect task.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import cast
-
-import pandas as pd
 
 from ...calibrate.evaluation.backtest import Tables, together
 from ...data.disease import DISEASE_FILE
@@ -17,39 +15,24 @@ from ...data.hubs.submissions import Submitter
 from ...data.notices import notice
 from ...data.results import MODEL_FILE
 from ...data.series import Series
-from ...data.storage.home import write_whole
 from ...data.storage.manifest import Manifest
-from ...data.storage.run_folder import check_target, read_run
+from ...data.storage.run_folder import check_target
 from ...models.compartment import load_model
 from .. import terminal
 from ..forecasters import described, forecasters_of
 from ..manifest import describe, of_parts, stored_source
-from ..output import Content, publish, reserve
+from ..output import Content, publish
 from ..reading import read_data
 from ..runtime import workers
 from ..runtime.stages import Stages
 from ..study import Study
-from .parts import Part, unpacked
-from .planning import Plan, known_days_of
+from .pieces import BacktestPlan, Piece, known_days_of
 from .tables import folder_tables, hub_files
 
 KIND = "backtest"
 
 
 def run_backtest(
-    study: Study,
-    first: date,
-    last: date,
-    out: Path,
-    layouts: Sequence[str] = (),
-    cores: int | None = None,
-    scheduler: str | None = None,
-) -> pd.DataFrame:
-    """Writes the folder, and gives the summary of the scores."""
-    return backtest_tables(study, first, last, out, layouts, cores, scheduler)["summary"]
-
-
-def backtest_tables(
     study: Study,
     first: date,
     last: date,
@@ -71,24 +54,22 @@ def backtest_tables(
     if out:
         check_target(out, KIND)
     workers.check_flags(cores, scheduler)
-    with Stages(quiet=quiet) as stages:
-        data = read_data(study, stages, hub.hub.publication_delay if hub else 0)
-        places = readable(list(data.places.values()))
-        if hub:
-            for series in places:
-                hub.check_unit(series)
-        plan = Plan(study, hub, forecasters, data.source, places, known_days)
-        plan.check()
-        parts = stages.run("learning", "Learning from all places", lambda: list(plan.parts(cores)))
-        about = _describe(plan)
-        if out:
-            reserve(out, about, (part.name for part in parts))
-        made = stages.run("forecasts", "Forecasting", lambda: _work_off(parts, out, cores, scheduler))
-        tables = stages.run("scores", "Scoring", lambda: folder_tables(made, places, names, bool(hub)))
-        if out:
-            files = [*_kept(out, study), *hub_files(made, names[0], places, hub, layouts)]
-            content = Content(about, tables=tables, files=files)
-            stages.run("reports", "Writing the report", lambda: publish(out, content))
+    stages = Stages(quiet)
+    data = read_data(study, stages, hub.hub.publication_delay if hub else 0)
+    places = readable(list(data.places.values()))
+    plan = BacktestPlan(study, hub, forecasters, data.source, places, known_days)
+    plan.check()
+    pieces = stages.run("learning", "Learning from all places", lambda: list(plan.pieces(cores)))
+    made = stages.run("forecasts", "Forecasting", lambda: _work_off(pieces, out, cores, scheduler))
+    tables = stages.run("scores", "Scoring", lambda: folder_tables(made, places, names, bool(hub)))
+    if out:
+        files = [
+            (MODEL_FILE, load_model(study.model.name).text.encode()),
+            (DISEASE_FILE, study.data.declared_disease().text.encode()),
+            *hub_files(made, names[0], places, hub, layouts),
+        ]
+        content = Content(_describe(plan), tables=tables, files=files)
+        stages.run("reports", "Writing the report", lambda: publish(out, content))
     if not quiet:
         _tell_counts(tables, len(places) * len(known_days) * len(names))
     return tables
@@ -105,7 +86,7 @@ def readable(found: Sequence[Series | InputError]) -> list[Series]:
     return places
 
 
-def _describe(plan: Plan) -> Manifest:
+def _describe(plan: BacktestPlan) -> Manifest:
     study = plan.study
     readings = [notice for notice in plan.places[0].notices if notice.key.startswith("read_")]
     about = describe(KIND, study.seed, study.language, readings) | {
@@ -120,24 +101,24 @@ def _describe(plan: Plan) -> Manifest:
     return cast(Manifest, {**about, "from": str(min(plan.known_days)), "to": str(max(plan.known_days))})
 
 
-def _work_off(parts: list[Part], out: Path | None, cores: int | None, scheduler: str | None) -> Tables:
-    contents = {part.name: (out / part.name).read_bytes() for part in parts if out and (out / part.name).exists()}
-    waiting = [part for part in parts if part.name not in contents]
-    total = sum(part.size for part in parts)
-    done = total - sum(part.size for part in waiting)
+def _work_off(pieces: list[Piece], out: Path | None, cores: int | None, scheduler: str | None) -> Tables:
+    entries = {piece: piece.entry_for(out) for piece in pieces} if out else {}
+    made = {piece: tables for piece, entry in entries.items() if (tables := entry.read()) is not None}
+    waiting = [piece for piece in pieces if piece not in made]
+    total = sum(piece.size for piece in pieces)
+    done = sum(piece.size for piece in made)
     if done:
         terminal.say(f"Resuming: {done:,} of {total:,} forecasts are stored already.")
     show = terminal.counter("Forecasting", "forecasts")
     count = min(cores or workers.cores(), max(len(waiting), 1))
     with workers.pool(count, scheduler, processes=True, task="part") as mapped:
-        for part, content in mapped(Part.run, waiting):
-            contents[part.name] = content
+        for piece, tables in mapped(Piece.run, waiting):
+            made[piece] = tables
             if out:
-                (out / "parts").mkdir(exist_ok=True)
-                write_whole(out / part.name, content)
-            done += part.size
+                entries[piece].write(tables)
+            done += piece.size
             show(done, total)
-    return together(unpacked(contents[part.name]) for part in parts)
+    return together(made[piece] for piece in pieces)
 
 
 def _tell_counts(tables: Tables, total: int) -> None:
@@ -150,12 +131,3 @@ def _tell_counts(tables: Tables, total: int) -> None:
         terminal.say(f"Last week again also stands in for {single:,} single target(s). See fallbacks.csv.")
     if "notes" in tables:
         terminal.say(f"The forecasters left {len(tables['notes']):,} note(s). See notes.csv.")
-
-
-def _kept(out: Path, study: Study) -> Iterator[tuple[str, bytes]]:
-    """The declarations, and the parts of this backtest and of earlier ones, which a later range may use again."""
-    yield MODEL_FILE, load_model(study.model.name).text.encode()
-    yield DISEASE_FILE, study.data.declared_disease().text.encode()
-    for name in read_run(out).manifest["files"]:
-        if name.startswith("parts/") and name.endswith(".zip") and (out / name).exists():
-            yield name, (out / name).read_bytes()

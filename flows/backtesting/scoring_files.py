@@ -1,6 +1,5 @@
 """Scores a file of anyone's forecasts against a source."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -28,21 +27,16 @@ from .job import readable
 
 
 def score_file(
-    path: Path,
-    model: str | None,
-    data: Stored,
-    hub_name: str | None,
-    reference: Path | None,
-    reference_model: str | None,
-    targets: Sequence[str] = (),
+    path: Path, model: str | None, flags: Stored, reference: Path | None, reference_model: str | None
 ) -> tuple[pd.DataFrame, int]:
-    """A row for each forecast that could be scored, and how many the file holds. `data` are the data flags."""
-    hub = load_hub(hub_name) if hub_name else None
-    if targets and not hub:
+    """A row for each forecast that could be scored, and how many the file holds. `flags` are a study's tables."""
+    named = flags.get("hub", {})
+    hub = load_hub(named["name"]) if named.get("name") else None
+    if named.get("targets") and not hub:
         raise InputError("--hub-target names a target of a hub. Give the hub with --hub.")
-    if hub and not targets and "disease" not in data:
-        targets = [first_target_of(path, hub)]
-    studies = load_studies(None, {"data": data, "hub": {"name": hub_name, "targets": list(targets)}})
+    if hub and not named.get("targets") and "disease" not in flags.get("data", {}):
+        flags = flags | {"hub": named | {"targets": [first_target_of(path, hub)]}}
+    studies = load_studies(None, flags)
     each = [_score(path, model, study.data, hub, reference, reference_model) for study in studies.values()]
     return pd.concat(scores for scores, _ in each), sum(total for _, total in each)
 

@@ -1,4 +1,4 @@
-"""From the forecasts of all parts to the tables and the hub's files of a backtest's folder."""
+"""From the forecasts of all pieces to the tables and the hub's files of a backtest's folder."""
 
 from collections.abc import Iterator, Sequence
 

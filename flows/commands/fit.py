@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .flags import Assignments, Flags, Language, Seed, StudyFile, given, model_table, with_data_flags
+from .flags import Flags, Language, StudyFile, given, with_study_flags
 
 
 def init(
@@ -29,9 +29,9 @@ def init(
     print(f"Wrote {study}. Edit it, and give it to `sircast run` or `sircast fit`.")
 
 
-@with_data_flags
+@with_study_flags("set", "language", "seed")
 def fit(
-    data: Flags,
+    flags: Flags,
     study: StudyFile = None,
     models: Annotated[
         list[str] | None,
@@ -45,15 +45,12 @@ def fit(
         list[str] | None,
         typer.Option(metavar="NAME", help="Estimate this; may repeat. Also NAME=MIN:MAX, and NAME@DATE for a change."),
     ] = None,
-    assignments: Assignments = None,
     noise: Annotated[
         str | None,
         typer.Option(metavar="KIND", help="negative_binomial (the default for counts), poisson or gaussian."),
     ] = None,
     first: Annotated[str | None, typer.Option("--from", metavar="WHEN", help="The first row to use: time 0.")] = None,
     last: Annotated[str | None, typer.Option("--to", metavar="WHEN", help="The last row to use.")] = None,
-    language: Language = None,
-    seed: Seed = None,
     out: Annotated[Path, typer.Option(help="The run folder.")] = Path("runs/fit"),
 ) -> None:
     """Calibrate a model to a table, and say how far to trust the result. Without --observe, fit the history of cases.
@@ -62,6 +59,7 @@ def fit(
     --free transmission_rate --free recovery_rate
     """
     from ...data.storage.run_folder import check_target
+    from ...data.toml_files import merged
     from .. import terminal
     from ..study import load_study
     from .flag_values import parse_free, parse_observed
@@ -69,9 +67,7 @@ def fit(
     name, *others = models or [None]
     settings = given(observe=parse_observed(observe or ()), free=parse_free(free or ()), noise=noise)
     settings |= given(compare=models and others, **{"from": first, "to": last})
-    chosen = load_study(
-        study, given(data=data, model=model_table(name, assignments), fit=settings, language=language, seed=seed)
-    )
+    chosen = load_study(study, merged(flags, given(model=given(name=name), fit=settings)))
     check_target(out, "fit")
     from ..fitting.job import fit_study
 
@@ -111,8 +107,8 @@ def forecast(
 
     Example: sircast forecast runs/example --scenario "reopen=0.7,2021-06-01:0.3,vaccination_rate:0.003"
     """
-    from ..running.added_scenarios import forecast as add_scenarios
     from ..running.announcing import announce_run
+    from ..running.finished_runs import forecast as add_scenarios
     from ..study import scenarios_in
     from .flag_values import parse_scenarios
 

@@ -2,32 +2,21 @@
 
 import inspect
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 StudyFile = Annotated[
     Path | None, typer.Argument(metavar="[STUDY]", help="A TOML study file; flags override it.", show_default=False)
 ]
 Seed = Annotated[int | None, typer.Option(help="Seed of the random numbers (default 2020).", show_default=False)]
 Language = Annotated[str | None, typer.Option(metavar="CODE", help="Of the reports: en (the default) or hr.")]
-ModelName = Annotated[
-    str | None, typer.Option("--model", metavar="MODEL", help="A catalogue name or a model file (default seir).")
-]
-Assignments = Annotated[
-    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A value of the model; may repeat.")
-]
 Workers = Annotated[int | None, typer.Option(min=1, max=4096, help="How many cores to use; by default all.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Work on an existing Dask cluster, such as tcp://127.0.0.1:8786.")
-]
-
-_FORECASTERS = "default (the disease's), transmission, learned, renewal, naive, damped, module:object, or a blend: A+B"
-Forecaster = Annotated[str | None, typer.Option(metavar="NAME", help=f"{_FORECASTERS}.")]
-Forecasters = Annotated[
-    list[str] | None, typer.Option("--forecaster", metavar="NAME", help=f"{_FORECASTERS}; may repeat.")
 ]
 
 By = Annotated[
@@ -35,26 +24,49 @@ By = Annotated[
     typer.Option(metavar="COLUMN", help="Its values are the parts of one place; for a publisher, county or age."),
 ]
 Shapes = Annotated[str | None, typer.Option(metavar="FILE", help="GeoJSON of the parts, for a map.")]
-Contacts = Annotated[
-    str | None, typer.Option(metavar="FOLDER|URL", help="Contact matrices by age, as in epydemix-data.")
-]
-
 PreviousRun = Annotated[
     str | None, typer.Option("--previous", metavar="RUN", help="The run to compare with, or a folder of runs.")
 ]
 
-Hub = Annotated[
-    str | None, typer.Option(metavar="FOLDER|NAME", help="A hub's clone; or respicast, flusight or a file.")
-]
-HubTargets = Annotated[
-    list[str] | None, typer.Option("--hub-target", metavar="NAME", help="One of the hub's targets; may repeat.")
-]
-HubTasks = Annotated[
-    str | None, typer.Option(metavar="FILE", help="The hub's tasks.json, to check submissions against.")
-]
+
 # Flags by their study keys. The study checks their values.
 Flags = dict[str, Any]
+_Command = Callable[..., None]
 
+
+def _flag(kind: Any, name: str, metavar: str, text: str, panel: str | None = None) -> object:
+    return Annotated[kind | None, typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)]
+
+
+_FORECASTERS = "default (the disease's), transmission, learned, renewal, naive, damped, module:object, or a blend: A+B"
+# Those that some commands have, and the key of the study that each overrides.
+_OPTIONAL: dict[str, tuple[str, object]] = {
+    "model": ("model.name", _flag(str, "--model", "MODEL", "A catalogue name or a model file (default seir).")),
+    "set": ("model.set", _flag(list[str], "--set", "NAME=VALUE", "A value of the model; may repeat.")),
+    "language": ("language", Language),
+    "seed": ("seed", Seed),
+    "forecaster": ("forecaster", _flag(str, "--forecaster", "NAME", f"{_FORECASTERS}.")),
+    "forecasters": ("forecaster", _flag(list[str], "--forecaster", "NAME", f"{_FORECASTERS}; may repeat.")),
+    "by": ("data.by", By),
+    "shapes": ("data.shapes", Shapes),
+    "contacts": (
+        "data.contacts",
+        _flag(str, "--contacts", "FOLDER|URL", "Contact matrices by age, as in epydemix-data."),
+    ),
+    "previous": ("previous", PreviousRun),
+    "hub": ("hub.name", _flag(str, "--hub", "FOLDER|NAME", "A hub's clone; or respicast, flusight or a file.")),
+    "hub_targets": ("hub.targets", _flag(list[str], "--hub-target", "NAME", "One of the hub's targets; may repeat.")),
+    "hub_tasks": (
+        "hub.tasks",
+        _flag(str, "--hub-tasks", "FILE", "The hub's tasks.json, to check submissions against."),
+    ),
+    "weeks": ("backtest.weeks", _flag(int, "--weeks", "N", "Forecast horizons 1 to N (default 4).")),
+    "every": ("backtest.every", _flag(int, "--every", "N", "Take every Nth forecast date, from the first.")),
+    "actual_stringency": (
+        "backtest.actual_stringency",
+        _flag(bool, "--actual-stringency", "", "Also score a scenario with the stringency that followed."),
+    ),
+}
 _OWN_FILE = "If your own file is ambiguous"
 _DATA: dict[str, tuple[type, str, str]] = {
     "source": (str, "SOURCE", "owid (the default), who, erviss, example (simulated, offline), a path or a URL."),
@@ -108,35 +120,62 @@ def given(**flags: object) -> Flags:
     return {name: value for name, value in flags.items() if value is not None and value != {}}
 
 
-def model_table(name: str | None, assignments: list[str] | None) -> Flags:
-    """`--model` and `--set`, as the study's table `model`."""
-    from ..simulating.study import parse_assignments
-
-    return given(name=name, set=parse_assignments(assignments or ()))
+def with_study_flags(*names: str) -> Callable[[_Command], _Command]:
+    """Gives a command the data flags and these others. They reach it as its argument `flags`, as a study's tables."""
+    return partial(_with_flags, "flags", {name: _OPTIONAL[name] for name in names} | _data_flags("data."))
 
 
-def with_data_flags(command: Callable[..., None]) -> Callable[..., None]:
+def with_data_flags(command: _Command) -> _Command:
     """Gives a command the data flags, which reach it together as its argument `data`."""
-    flags = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[
-                kind | None,
-                typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, rich_help_panel=panel),
-            ],
-        )
+    return _with_flags("data", _data_flags(""), command)
+
+
+def _data_flags(prefix: str) -> dict[str, tuple[str, object]]:
+    return {
+        name: (prefix + name, _flag(kind, f"--{name.replace('_', '-')}", metavar, text, panel))
         for panel, table in (("Data", _DATA), (_OWN_FILE, _HINTS))
         for name, (kind, metavar, text) in table.items()
-    ]
+    }
 
+
+def _with_flags(argument: str, flags: dict[str, tuple[str, object]], command: _Command) -> _Command:
     @wraps(command)
-    def wrapped(**arguments: object) -> None:
-        data = given(**{flag.name: arguments.pop(flag.name) for flag in flags})
-        command(data=data, **arguments)
+    def wrapped(**arguments: Any) -> None:
+        tables: Flags = {}
+        for name, value in given(**{name: arguments.pop(name) for name in flags}).items():
+            table, _, key = flags[name][0].rpartition(".")
+            (tables.setdefault(table, {}) if table else tables)[key] = _assigned(value) if name == "set" else value
+        command(**arguments, **{argument: tables})
 
-    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "data"]
-    vars(wrapped)["__signature__"] = inspect.Signature([*own, *flags])
-    wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *flags)}
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != argument]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, (_, annotation) in flags.items()
+    ]
+    vars(wrapped)["__signature__"] = inspect.Signature([*own, *added])
+    wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
     return wrapped
+
+
+def _assigned(texts: list[str]) -> Flags:
+    from ..simulating.study import parse_assignments
+
+    return parse_assignments(texts)
+
+
+def _without_types_for_flags(parameters: list[Any]) -> list[Any]:
+    """On a help page, a flag that takes no value is shown without one."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""  # Typer would print <bool>
+    return parameters
+
+
+class Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types_for_flags(super().get_params(ctx))
+
+
+class Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types_for_flags(super().get_params(ctx))

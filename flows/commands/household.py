@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .flags import Flags, Language, Scheduler, Seed, Workers, given, with_data_flags
-from .help_pages import Command, Group
+from .flags import Command, Flags, Group, Language, Scheduler, Seed, Workers, given, with_data_flags
 
 app = typer.Typer(cls=Group, no_args_is_help=True, help="The household network simulator.")
 Values = Annotated[
@@ -87,7 +86,7 @@ def sweep(
     from .. import terminal
     from ..household.sweep_file import load_sweep
     from ..household.sweep_stages import run_sweep
-    from ..runtime.optional_flow import recorded_if_served
+    from ..runtime.stages import recorded_if_served
 
     chosen = load_sweep(file, given(runs=runs, set=_values(assignments), language=language, seed=seed))
     swept = recorded_if_served("sircast-sweep", chosen.file, lambda: run_sweep(chosen, out, workers, scheduler))
@@ -113,7 +112,7 @@ def fit(
     from .. import terminal
     from ..household.fit_stages import fit_households
     from ..household.fit_study import load_household_study
-    from ..runtime.optional_flow import recorded_if_served
+    from ..runtime.stages import recorded_if_served
 
     chosen = load_household_study(study, given(data=data, language=language, seed=seed))
     found = recorded_if_served("sircast-household-fit", chosen, lambda: fit_households(chosen, out, workers, scheduler))

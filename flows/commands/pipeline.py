@@ -1,53 +1,41 @@
 """The commands that run the pipeline."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..failures import exit_status
 from .flags import (
-    Assignments,
-    By,
-    Contacts,
     Flags,
-    Forecaster,
-    Hub,
-    HubTargets,
-    HubTasks,
-    Language,
-    ModelName,
-    PreviousRun,
     Scheduler,
-    Seed,
-    Shapes,
     StudyFile,
     Workers,
-    given,
-    model_table,
-    with_data_flags,
+    with_study_flags,
 )
+from .process import exit_status
 
 
-@with_data_flags
+@with_study_flags(
+    "model",
+    "set",
+    "language",
+    "seed",
+    "forecaster",
+    "by",
+    "shapes",
+    "contacts",
+    "previous",
+    "hub",
+    "hub_targets",
+    "hub_tasks",
+)
 def run(
-    data: Flags,
+    flags: Flags,
     study: StudyFile = None,
-    model: ModelName = None,
-    assignments: Assignments = None,
-    language: Language = None,
-    seed: Seed = None,
     out: Annotated[Path | None, typer.Option(help="The run folder; by default runs/CODE.", show_default=False)] = None,
     scheduler: Scheduler = None,
-    hub: Hub = None,
-    hub_tasks: HubTasks = None,
-    forecaster: Forecaster = None,
     workers: Workers = None,
-    by: By = None,
-    shapes: Shapes = None,
-    contacts: Contacts = None,
-    previous: PreviousRun = None,
-    hub_targets: HubTargets = None,
 ) -> None:
     """Run the whole pipeline, from the data to the reports.
 
@@ -59,41 +47,62 @@ def run(
     prefect_server.start()
     from ..running.announcing import announce
     from ..running.joint_submission import for_each_target
-    from ..running.launch import launch
+    from ..running.pipeline import run_study
     from ..study import Study, load_studies
 
-    data |= given(by=by, shapes=shapes, contacts=contacts)
-    flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed, forecaster=forecaster)
-    flags |= given(hub=given(name=hub, tasks=hub_tasks, targets=hub_targets), previous=previous)
-
     def run_one(chosen: Study, folder: Path | None) -> list[Exception]:
-        return announce(chosen, launch(chosen, folder, workers, scheduler), folder)
+        return announce(chosen, run_study(chosen, folder, workers, scheduler), folder)
 
     each = for_each_target(load_studies(study, flags), out, run_one, has_failed=bool)
     if failures := [failure for own in each for failure in own]:
         raise typer.Exit(min(map(exit_status, failures)))
 
 
-@with_data_flags
+@with_study_flags("by", "language", "seed")
+def nowcast(
+    flags: Flags,
+    out: Annotated[Path, typer.Option(help="The folder to write.")],
+    study: StudyFile = None,
+    first: Annotated[
+        datetime | None, typer.Option("--from", formats=["%Y-%m-%d"], metavar="DATE", help="The first day of a range.")
+    ] = None,
+    last: Annotated[
+        datetime | None, typer.Option("--to", formats=["%Y-%m-%d"], metavar="DATE", help="The last day of a range.")
+    ] = None,
+    every: Annotated[int, typer.Option(min=1, metavar="N", help="Take every Nth day of the range.")] = 1,
+    workers: Workers = None,
+) -> None:
+    """Estimate the counts as they will end up once late reports are in, and today's reproduction number.
+
+    Example: sircast nowcast --source example --disease measles --out runs/nowcast
+    """
+    from ...data.storage.run_folder import check_target
+    from ...reports.writing import headline
+    from .. import terminal
+    from ..nowcasting.job import days_of, nowcast_content
+    from ..output import publish
+    from ..study import load_study
+
+    chosen = load_study(study, flags)
+    days = days_of(chosen.data.as_of, first and first.date(), last and last.date(), every)
+    check_target(out, "nowcast")
+    with terminal.working("Nowcasting"):
+        run = publish(out, nowcast_content(chosen, days, workers))
+    terminal.tell(run.notices)
+    print(*headline(run), f"Open {out / 'index.html'}", sep="\n")
+
+
+@with_study_flags("model", "set", "language", "seed", "forecaster", "by", "shapes", "contacts", "hub")
 def serve(
-    data: Flags,
+    flags: Flags,
     study: StudyFile = None,
     cron: Annotated[str | None, typer.Option(metavar="EXPR", help="When to refresh, in UTC.")] = None,
     once: Annotated[bool, typer.Option("--once", help="Update once and exit, for plain cron.")] = False,
-    model: ModelName = None,
-    assignments: Assignments = None,
-    language: Language = None,
-    seed: Seed = None,
     out: Annotated[Path, typer.Option(help="Holds the dated run folders and 'latest'.")] = Path("runs"),
     port: Annotated[int, typer.Option(min=0, max=65535, help="Of Prefect's UI on 127.0.0.1; 0 takes a free one.")] = 0,
     keep: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Delete all but each place's newest N runs.")
     ] = None,
-    hub: Hub = None,
-    forecaster: Forecaster = None,
-    by: By = None,
-    shapes: Shapes = None,
-    contacts: Contacts = None,
 ) -> None:
     """Refresh on a schedule, and run again when the data or the study have changed.
 
@@ -105,9 +114,6 @@ def serve(
 
     if once == (cron is not None):
         raise InputError("Give either --cron EXPR, such as --cron '30 6 * * *', or --once.")
-    data |= given(by=by, shapes=shapes, contacts=contacts)
-    flags = given(data=data, model=model_table(model, assignments), language=language, seed=seed, hub=given(name=hub))
-    flags |= given(forecaster=forecaster)
     if cron is not None:
         from ..serving.schedule import serve as keep_serving
 

@@ -20,7 +20,7 @@ def _redraw(folder: Path, language: str | None, shapes: str | None, previous: st
     from ...reports import writing
 
     if previous:
-        from ..running.previous import compared_with
+        from ..running.finished_runs import compared_with
 
         run = compared_with(read_run(folder), Path(previous), language)
         if not shapes:
@@ -28,7 +28,7 @@ def _redraw(folder: Path, language: str | None, shapes: str | None, previous: st
     if shapes:
         from ...ingest.parts.shapes import NOTICE_KEYS
         from .. import terminal
-        from ..running.maps import with_map
+        from ..running.finished_runs import with_map
 
         run = with_map(read_run(folder), shapes, language)
         terminal.tell(one for one in run.notices if one.key in NOTICE_KEYS)

@@ -8,55 +8,41 @@ from typing import Annotated
 import typer
 
 from .flags import (
-    Assignments,
-    By,
     Flags,
-    Forecasters,
-    Hub,
-    HubTargets,
-    HubTasks,
-    Language,
-    ModelName,
     Scheduler,
-    Seed,
     StudyFile,
     Workers,
-    given,
-    model_table,
-    with_data_flags,
+    with_study_flags,
 )
 
 
-@with_data_flags
+@with_study_flags(
+    "model",
+    "set",
+    "language",
+    "seed",
+    "forecasters",
+    "by",
+    "weeks",
+    "every",
+    "actual_stringency",
+    "hub",
+    "hub_targets",
+    "hub_tasks",
+)
 def backtest(
-    data: Flags,
+    flags: Flags,
     first: Annotated[
         datetime, typer.Option("--from", formats=["%Y-%m-%d"], metavar="DATE", help="The range's first day.")
     ],
     last: Annotated[datetime, typer.Option("--to", formats=["%Y-%m-%d"], metavar="DATE", help="The range's last day.")],
     out: Annotated[Path, typer.Option(help="The folder to write, or to resume.")],
     study: StudyFile = None,
-    model: ModelName = None,
-    assignments: Assignments = None,
-    language: Language = None,
-    seed: Seed = None,
     export: Annotated[
         list[str] | None, typer.Option(metavar="LAYOUT", help="Also write hub or hubverse files; may repeat.")
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    weeks: Annotated[int | None, typer.Option(metavar="N", help="Forecast horizons 1 to N (default 4).")] = None,
-    every: Annotated[
-        int | None, typer.Option(metavar="N", help="Take every Nth forecast date, from the first.")
-    ] = None,
-    actual_stringency: Annotated[
-        bool, typer.Option("--actual-stringency", help="Also score a scenario with the stringency that followed.")
-    ] = False,
-    hub: Hub = None,
-    hub_tasks: HubTasks = None,
-    forecasters: Forecasters = None,
-    by: By = None,
-    hub_targets: HubTargets = None,
 ) -> None:
     """Forecast every Monday of a range, or every date of a hub, from the data before it, and score the forecasts.
 
@@ -69,31 +55,25 @@ def backtest(
     from .. import terminal
     from ..backtesting.job import run_backtest
     from ..running.joint_submission import for_each_target
-    from ..runtime.optional_flow import recorded_if_served
+    from ..runtime.stages import recorded_if_served
     from ..study import Study, load_studies
 
     if unknown := set(export or ()) - LAYOUTS.keys():
         raise InputError(f"--export takes hub or hubverse, not '{min(unknown)}'.")
-    data |= given(by=by)
-    flags = given(
-        data=data, model=model_table(model, assignments), language=language, seed=seed, forecaster=forecasters
-    )
-    settings = given(weeks=weeks, every=every, actual_stringency=actual_stringency or None)
-    flags |= given(backtest=settings, hub=given(name=hub, tasks=hub_tasks, targets=hub_targets))
 
     def backtest_one(chosen: Study, folder: Path | None) -> pd.DataFrame:
         folder = folder or out
         work = partial(run_backtest, chosen, first.date(), last.date(), folder, export or (), workers, scheduler)
-        summary = recorded_if_served("sircast-backtest", chosen, work)
+        summary = recorded_if_served("sircast-backtest", chosen, lambda: work()["summary"])
         terminal.say(f"Open {folder / 'index.html'}")
         return summary
 
     terminal.show(pd.concat(for_each_target(load_studies(study, flags), out, backtest_one)))
 
 
-@with_data_flags
+@with_study_flags("by", "hub", "hub_targets")
 def score(
-    data: Flags,
+    flags: Flags,
     forecasts: Annotated[
         Path, typer.Argument(metavar="FORECASTS", help="In sircast's, the Hub's or hubverse's layout.")
     ],
@@ -107,9 +87,6 @@ def score(
     reference_model: Annotated[
         str | None, typer.Option(metavar="NAME", help="The reference's model, if it has several.")
     ] = None,
-    hub: Hub = None,
-    by: By = None,
-    hub_targets: HubTargets = None,
 ) -> None:
     """Score forecasts against the data: WIS and its parts, coverage, bias, and skill against a reference.
 
@@ -120,9 +97,7 @@ def score(
     from ..backtesting.scoring_files import score_file
 
     with terminal.working("Scoring"):
-        scores, total = score_file(
-            forecasts, model, data | given(by=by), hub, reference, reference_model, hub_targets or ()
-        )
+        scores, total = score_file(forecasts, model, flags, reference, reference_model)
     if len(scores) < total:
         terminal.say(f"Scored {len(scores):,} of {total:,} targets; the rest have no observed week, or no reference.")
     else:

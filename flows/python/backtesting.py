@@ -11,7 +11,7 @@ import pandas as pd
 from ...calibrate.evaluation.scoring import summarise
 from ...data.storage.csv_text import with_dates
 from ...ingest.frames import stored_frame
-from ..backtesting.job import backtest_tables
+from ..backtesting.job import run_backtest
 from ..backtesting.scoring_files import score_file
 from ..study import Study
 from .forecasting import Forecast
@@ -62,7 +62,7 @@ def backtest(
         days = day_from(first, "first"), day_from(last, "last")
         cores = workers if workers or scheduler else 1
         folder = None if out is None else Path(out)
-        tables = backtest_tables(chosen, *days, folder, (), cores, scheduler, given, quiet=True)
+        tables = run_backtest(chosen, *days, folder, (), cores, scheduler, given, quiet=True)
     names = ("summary", "phases", "scores", "forecast", "fallbacks")
     return Backtest(*(_tidy(tables, name) for name in names))
 
@@ -90,5 +90,6 @@ def score(
         theirs = None if reference is None else Path(stack.enter_context(stored_frame(reference)))
         flags["source"] = stack.enter_context(stored_frame(data))
         options = study_of(None, flags).data.model_dump(include=set(flags))
-        scores, _ = score_file(path, model, options, str(hub) if hub else None, theirs, reference_model, hub_targets)
+        tables = {"data": options, "hub": {"name": hub and str(hub), "targets": list(hub_targets)}}
+        scores, _ = score_file(path, model, tables, theirs, reference_model)
     return scores if each else summarise(scores)

@@ -2,28 +2,25 @@
 
 import tempfile
 import weakref
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 
-from ...calibrate.forecasters.choosing import uses_transmission
-from ...calibrate.forecasters.interface import Forecaster
 from ...data.futures import KEEP
-from ...data.results import StageResult
 from ...data.series.parts import of_the_whole
 from ...data.storage.csv_text import with_dates
 from ...data.storage.folder_contents import DRAWS_FILE
 from ...data.storage.run_folder import Run
 from ...reports.plots import Plot, forecast_plot
-from ..forecasters import only_forecaster, trained_on
+from ..forecasters import only_forecaster
 from ..output import write
 from ..reading import only_place, read_data
-from ..running.maps import shapes_of
-from ..running.pipeline import RunJob, run_here
-from ..running.place_stages import Place, calibrated_households, content_of_results, forecast_of, recent_fit, winter_fit
+from ..running.pipeline import run_here
+from ..running.place import Place, places_of
+from ..running.stages import content_of_results, results_of
 from ..runtime.stages import Stages
 from ..study import Study
 from .keywords import Source, as_list, names_of, study_with_source
@@ -32,11 +29,11 @@ from .keywords import Source, as_list, names_of, study_with_source
 class Forecast:
     """One place's forecast under each scenario."""
 
-    def __init__(self, place: Place, forecaster: Forecaster, result: StageResult, others: list[StageResult]) -> None:
+    def __init__(self, place: Place) -> None:
+        results = results_of(place, Stages(quiet=True), wanted=("forecast", "since_previous"))
         self._place = place
-        self._forecaster = forecaster
-        self._result = result
-        self._content = content_of_results(place, [*others, result], {})
+        self._result = results["forecast"]
+        self._content = content_of_results(place, results, {})
 
     @cached_property
     def quantiles(self) -> pd.DataFrame:
@@ -55,18 +52,12 @@ class Forecast:
 
     def plot(self, target: str | None = None, scenario: str = KEEP) -> Plot:
         """The report's fan chart, by default of the leading target."""
-        with self._as_a_run() as run:
-            return forecast_plot(run, target, scenario)
+        with tempfile.TemporaryDirectory() as folder:
+            return forecast_plot(write(Path(folder), self._content, draw=False), target, scenario)
 
     def save(self, folder: str | Path) -> Run:
         """As the run folder of `sircast run`. Its other fits, its track record and its reports are made now."""
-        with Stages(quiet=True) as stages:
-            return run_here(self._place, self._forecaster, Path(folder), stages)
-
-    @contextmanager
-    def _as_a_run(self) -> Iterator[Run]:
-        with tempfile.TemporaryDirectory() as folder:
-            yield write(Path(folder), self._content, draw=False)
+        return run_here(self._place, Path(folder), Stages(quiet=True))
 
     def __repr__(self) -> str:
         series = self._place.series
@@ -74,7 +65,9 @@ class Forecast:
             "scenario == @KEEP and horizon <= 4 and quantile in (0.025, 0.5, 0.975)"
         )
         table = shown.pivot(index=["target", "target_end_date"], columns="quantile", values="value")
-        heading = f"{series.location.name}, as of {series.as_of}, by '{self._forecaster.name}', if nothing changes:"
+        heading = (
+            f"{series.location.name}, as of {series.as_of}, by '{self._place.forecaster.name}', if nothing changes:"
+        )
         return "\n".join([heading, table.to_string(), *(f"Warning: {text}" for text in self.warnings)])
 
 
@@ -92,21 +85,10 @@ def forecast(
     tables = {} if weeks is None else {"forecast": {"weeks": weeks}}
     with ExitStack() as stack:
         chosen = stack.enter_context(study_with_source(data, study, keywords, tables))
-        found = _forecast(chosen, only_forecaster(chosen, given))
+        method = only_forecaster(chosen, given)
+        data_read = read_data(chosen, Stages(quiet=True))
+        location = only_place(data_read.places, "sircast.forecast").location
+        found = Forecast(cast(Place, places_of(chosen, method, data_read)[location]))
         # Saving may still read the DataFrame's other places.
         weakref.finalize(found, stack.pop_all().close)
     return found
-
-
-def _forecast(study: Study, forecaster: Forecaster) -> Forecast:
-    data = read_data(study, Stages(quiet=True))
-    series = only_place(data.places, "sircast.forecast")
-    place = RunJob.of(study, forecaster, data, shapes_of(study.data)).place(series, data.archive())
-    trained = trained_on(forecaster, place.archive.known_on(series.as_of))
-    pulls_levers = any(scenario.household for scenario in study.scenarios)
-    is_fitted = series.disease.is_calibrated and (pulls_levers or uses_transmission(forecaster))
-    recent = recent_fit(place) if is_fitted else None
-    has_scenarios = any(scenario.name != KEEP for scenario in place.study.scenarios)
-    winter = winter_fit(place) if series.disease.has_winter_model and has_scenarios else None
-    result = forecast_of(place, trained, recent, calibrated_households(place) if pulls_levers else None, winter)
-    return Forecast(place, forecaster, result, [fit for fit in (recent, winter) if fit])

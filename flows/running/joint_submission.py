@@ -14,7 +14,7 @@ from ...data.storage.run_folder import MANIFEST
 from .. import terminal
 from ..output import publish_beside_runs
 from ..study import Study
-from .pipeline import hub_of
+from .place import hub_of
 
 Result = TypeVar("Result")
 

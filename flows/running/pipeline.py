@@ -3,113 +3,91 @@
 import gc
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from datetime import date
+from functools import partial
 from pathlib import Path
 
-from ...calibrate.evaluation.issued import Previous
-from ...calibrate.forecasters.interface import Forecaster, reads_other_places
-from ...calibrate.seasons.settings import SeasonSettings, is_called
-from ...data.contacts import Contacts
-from ...data.errors import InputError, NothingToForecast, suggest
-from ...data.hubs.submissions import Submitter
-from ...data.series import Location, Series
+import pandas as pd
+
+from ...calibrate.clock import Clock
+from ...data.errors import InputError, NothingToForecast
+from ...data.results import arviz
+from ...data.series import Location
 from ...data.storage.run_folder import Run, check_target, file_stems
-from ...ingest.archive import SourceArchive
-from ...ingest.parts.contacts import read_contacts
-from ...ingest.parts.shapes import PartShapes, Shapes
+from ...ingest.parts.contacts import check_contacts
+from ...ingest.sources import resolve
+from ...models.compartment.values import set_up
+from ...reports.design.drawing import warm_up_charts
+from ...reports.writing import headline
 from .. import terminal
-from ..forecasters import check_libraries, only_forecaster, trained_by_day
+from ..forecasters import only_forecaster
 from ..output import Content, content_of, publish, write
-from ..reading import Data, read_data
+from ..reading import read_data
 from ..runtime import workers
 from ..runtime.packed_model import PackedModel
-from ..runtime.stages import Stages
-from ..runtime.tasks import run_as_task
+from ..runtime.stages import Stages, as_flow, run_as_task
 from ..study import Study
-from .maps import matched, shapes_of
-from .place_stages import Place, TrainedByDay, run_stages
-from .possible_scenarios import possible_in
-from .previous import previous_in
-from .run_manifest import describe_run
+from .place import Place, Places, places_of, shapes_of
+from .place import hub_of as hub_of
+from .stages import content_of_results, for_workers, results_of, stages_of
 
 # For each place: its run, `None` if nothing had to be done, or why it failed.
 Outcomes = dict[Location, Run | Exception | None]
 _TASK = "place"
 
 
-@dataclass(frozen=True, eq=False)
-class RunJob:
-    """A study whose forecaster has been found and whose data have been read."""
+def run_study(study: Study, out: Path | None, cores: int | None, scheduler: str | None) -> Outcomes:
+    """The flow `sircast-run`. While Prefect starts, local files are read and their faults are named."""
+    workers.check_flags(cores, scheduler)
+    stages = Stages()
+    early = read_early(study, stages)
+    has_one_place = len(early) == 1 if early else len(study.data.country) < 2 and not study.data.wants_all_places
+    if out and has_one_place:
+        check_target(out)
+    # Prefect takes seconds to import, for which a refusal should not wait.
+    from ..runtime import orchestration  # noqa: F401
 
-    study: Study
-    forecaster: Forecaster
-    data: Data
-    shapes: Mapping[Location, PartShapes] = field(default_factory=dict)
-    contacts: Mapping[Location, Contacts] = field(default_factory=dict)
-    previous: Mapping[Location, Previous | None] = field(default_factory=dict)
+    if early and has_one_place:
+        _warm_up(early)
 
-    @classmethod
-    def read(cls, study: Study, stages: Stages, is_scheduled: bool = False) -> "RunJob":
-        forecaster = only_forecaster(study)
-        shapes = shapes_of(study.data)
-        data = read_data(study, stages, is_scheduled=is_scheduled)
-        return cls.of(study, forecaster, data, shapes)
+    def work() -> Outcomes:
+        places = early or read_places(study, stages)
+        outcomes = run_places(places, folders_for(list(places), out), stages, cores, scheduler)
+        leave_findings(outcomes)
+        return outcomes
 
-    @classmethod
-    def of(cls, study: Study, forecaster: Forecaster, data: Data, shapes: Shapes | None) -> "RunJob":
-        """Raises for a scenario that cannot be carried out in one of its places."""
-        check_libraries([forecaster], len(data.source.sheet.places))
-        _check_thresholds(study.season, list(data.places))
-        contacts = {}
-        for series in data.readable:
-            possible_in(series, study.scenarios, bool(study.data.contacts))
-            if study.data.contacts:
-                contacts[series.location] = read_contacts(study.data.contacts, series.location.name)
-        # Among several places, one may be new.
-        previous = {
-            series.location: previous_in(study.previous, series, is_required=len(data.places) == 1)
-            for series in data.readable
-            if study.previous
-        }
-        if previous and not any(previous.values()):
-            raise InputError(f"--previous {study.previous} holds no earlier run of any of these places.")
-        return cls(study, forecaster, data, matched(shapes, data.readable), contacts, previous)
-
-    def place(self, series: Series, archive: SourceArchive) -> Place:
-        contacts = self.contacts.get(series.location)
-        scenarios = possible_in(series, self.study.scenarios, contacts is not None)
-        study = self.study.model_copy(update={"scenarios": scenarios})
-        hub = hub_of(self.study)
-        shapes = self.shapes.get(series.location)
-        about = describe_run(study, series, self.forecaster, [hub and (hub.hub, hub.config), shapes, contacts])
-        return Place(
-            study,
-            series,
-            archive,
-            self.forecaster.name,
-            hub,
-            about,
-            shapes,
-            contacts,
-            previous=self.previous.get(series.location),
-        )
+    return as_flow("sircast-run", study, work)
 
 
-def _check_thresholds(settings: SeasonSettings, places: Sequence[Location]) -> None:
-    if settings.thresholds and len(places) > 1:
-        raise InputError("season.thresholds are one place's. For several, give season.thresholds_by_place.")
-    names = list(settings.thresholds_by_place)
-    unknown = [name for name in names if not any(is_called(place, name) for place in places)]
-    # One place of a study of several may be run alone.
-    if unknown and (len(places) > 1 or unknown == names):
-        known = [place.label for place in places]
-        raise InputError(
-            f"season.thresholds_by_place: the run has no place '{unknown[0]}'. {suggest(unknown[0], known)}"
-        )
+def read_places(study: Study, stages: Stages, is_scheduled: bool = False) -> Places:
+    return places_of(study, only_forecaster(study), read_data(study, stages, is_scheduled=is_scheduled))
 
 
-def hub_of(study: Study) -> Submitter | None:
-    return Submitter.of(study.hub, study.data.declared_disease(), study.forecasters[0])
+def read_early(study: Study, stages: Stages) -> Places | None:
+    """Raises the faults of a model or a local file now. A download is left to the flow, which can try it again."""
+    set_up(study.model.name, Clock(date.min).undated(study.model.set))
+    hub_of(study)
+    only_forecaster(study)
+    shapes_of(study.data)
+    check_contacts(study.data.contacts)
+    if any(resolve(text).url for text in (study.data.source, study.data.stringency) if text):
+        return None
+    places = read_places(study, stages)
+    if len(places) == 1:
+        (place,) = places.values()
+        if isinstance(place, InputError):
+            raise place
+        for stage in stages_of(place).values():
+            stage.check(place)
+    return places
+
+
+def _warm_up(places: Places) -> None:
+    """Loads what the stages will need, in the seconds that Prefect's server still takes."""
+    warm_up_charts()
+    if any(isinstance(place, Place) and "history" in stages_of(place) for place in places.values()):
+        arviz()
 
 
 def folders_for(places: Sequence[Location], out: Path | None) -> dict[Location, Path]:
@@ -121,105 +99,56 @@ def folders_for(places: Sequence[Location], out: Path | None) -> dict[Location, 
 
 
 def run_places(
-    job: RunJob,
+    places: Places,
     folders: Mapping[Location, Path],
     stages: Stages,
     cores: int | None = None,
     scheduler: str | None = None,
 ) -> Outcomes:
     """Those that have a folder. The failure of the only place is raised."""
-    outcomes: Outcomes = {}
-    places = []
-    archive = job.data.archive()
-    for location, found in job.data.places.items():
-        outcomes[location] = found if isinstance(found, InputError) else None
-        if isinstance(found, Series) and location in folders:
-            places.append(job.place(found, archive))
-    if places and len(outcomes) == 1 and not scheduler:
-        (place,) = places
-        out = folders[place.series.location]
-        outcomes[place.series.location] = run_as_task(
-            _TASK, lambda: run_here(place, job.forecaster, out, stages, cores)
-        )
-    elif places:
-        outcomes |= _run_on_workers(places, job.forecaster, folders, stages, cores, scheduler)
+    outcomes: Outcomes = {at: place if isinstance(place, InputError) else None for at, place in places.items()}
+    due = [replace(place, threads=cores) for at, place in places.items() if isinstance(place, Place) and at in folders]
+    if due and len(places) == 1 and not scheduler:
+        location = due[0].series.location
+        outcomes[location] = run_as_task(_TASK, lambda: run_here(due[0], folders[location], stages))
+    elif due:
+        packed = stages.run("learning", "Learning from all places", lambda: for_workers(due))
+        outcomes |= stages.run("places", "Running the places", lambda: _run_apart(packed, folders, cores, scheduler))
     for outcome in outcomes.values():
         if len(outcomes) == 1 and isinstance(outcome, Exception):
             raise outcome
     return outcomes
 
 
-def run_here(place: Place, forecaster: Forecaster, out: Path, stages: Stages, cores: int | None = None) -> Run:
-    """Its stages run side by side, on threads."""
+def run_here(place: Place, out: Path, stages: Stages) -> Run:
     check_target(out)
-    trained = stages.start(
-        "learning",
-        "Learning from all places",
-        lambda: trained_by_day(forecaster, place.archive, place.training_days(), cores),
-    )
-    content = run_stages(place, trained, stages)
+    content = content_of_results(place, results_of(place, stages), stages.seconds)
     return stages.run("reports", "Writing the reports", lambda: publish(out, content))
 
 
-@dataclass(frozen=True, eq=False)
-class _PackedPlace:
-    """All that a worker needs for one place. It need not share this machine's disks."""
-
-    place: Place
-    model: PackedModel
-    trained: TrainedByDay
-
-    def run(self) -> Content:
-        gc.collect()  # the place before, whose tables refer to each other
-        with (
-            self.model.unpacked() as model,
-            tempfile.TemporaryDirectory() as folder,
-            Stages(threads=0, quiet=True) as stages,
-        ):
-            place = replace(self.place, study=self.place.study.model_copy(update={"model": model}))
-            return content_of(write(Path(folder), run_stages(place, lambda: self.trained, stages)))
-
-
-def _run_on_workers(
-    places: Sequence[Place],
-    forecaster: Forecaster,
-    folders: Mapping[Location, Path],
-    stages: Stages,
-    cores: int | None,
-    scheduler: str | None,
+def _run_apart(
+    places: Sequence[Place], folders: Mapping[Location, Path], cores: int | None, scheduler: str | None
 ) -> Outcomes:
     """Each place is run whole by one worker, and stored here as it arrives. One that fails does not stop the others."""
-    model = PackedModel(places[0].study.model)
     outcomes: Outcomes = {}
-
-    def pack() -> list[_PackedPlace]:
-        days = [day for place in places for day in place.training_days()]
-        trained = trained_by_day(forecaster, places[0].archive, days, cores)
-        return [
-            _PackedPlace(
-                replace(
-                    place,
-                    archive=place.archive.for_worker([place.label], reads_other_places(forecaster)),
-                    first_waves=place.growth_in_first_waves(),
-                ),
-                model,
-                {day: trained[day] for day in place.training_days()},
-            )
-            for place in places
-        ]
-
-    def work_off(waiting: list[_PackedPlace]) -> None:
-        count = min(cores or workers.cores(), len(waiting))
-        with workers.pool(count, scheduler, processes=True, task=_TASK, keep_errors=True) as mapped:
-            for done, (packed, content) in enumerate(mapped(_PackedPlace.run, waiting), 1):
-                location = packed.place.series.location
-                outcomes[location] = content if isinstance(content, Exception) else _stored(folders[location], content)
-                terminal.show_count(done, len(waiting))
-                terminal.say(f"{location.name} ({done} of {len(waiting)})", "Place", "bold")
-
-    packed = stages.run("learning", "Learning from all places", pack)
-    stages.run("places", "Running the places", lambda: work_off(packed))
+    work = partial(_run_on_a_worker, PackedModel(places[0].study.model))
+    count = min(cores or workers.cores(), len(places))
+    with workers.pool(count, scheduler, processes=True, task=_TASK, keep_errors=True) as mapped:
+        for done, (place, content) in enumerate(mapped(work, places), 1):
+            location = place.series.location
+            outcomes[location] = content if isinstance(content, Exception) else _stored(folders[location], content)
+            terminal.show_count(done, len(places))
+            terminal.say(f"{location.name} ({done} of {len(places)})", "Place", "bold")
     return outcomes
+
+
+def _run_on_a_worker(packed: PackedModel, place: Place) -> Content:
+    """It need not share this machine's disks."""
+    gc.collect()  # the place before, whose tables refer to each other
+    stages = Stages(quiet=True)
+    with packed.unpacked() as model, tempfile.TemporaryDirectory() as folder:
+        place = replace(place, study=place.study.model_copy(update={"model": model}))
+        return content_of(write(Path(folder), content_of_results(place, results_of(place, stages), stages.seconds)))
 
 
 def _stored(out: Path, content: Content) -> Run | Exception:
@@ -235,3 +164,15 @@ def failures_of(study: Study, outcomes: Outcomes) -> list[Exception]:
     if not study.data.wants_all_places or len(errors) == len(outcomes):
         return errors
     return [error for error in errors if not isinstance(error, NothingToForecast)]
+
+
+def leave_findings(outcomes: Outcomes) -> None:
+    """The headline and the track record of each place, as artifacts of the flow that is running."""
+    from ..runtime.orchestration import leave_table, leave_text
+
+    runs = {place.name: outcome for place, outcome in outcomes.items() if isinstance(outcome, Run)}
+    if runs:
+        leave_text("headline", [line for own in runs.values() for line in headline(own)])
+        records = [own.whole.table("track_record").assign(location=name) for name, own in runs.items()]
+        scores = pd.concat(records)
+        leave_table("scores", scores[scores["horizon"] == "all"] if len(runs) > 1 and len(scores) else scores)

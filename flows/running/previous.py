@@ -6,12 +6,11 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from ...calibrate.evaluation.issued import FILES, Previous, since_previous
+from ...calibrate.evaluation.issued import Previous
 from ...data.errors import InputError
 from ...data.series import Series
 from ...data.storage.run_folder import MANIFEST, Run, read_run
 from ...reports.writing import runs_in
-from ..output import publish, without_reports
 
 _SAME_REPORTS = 0.5  # the share of an earlier export's reports that a later one repeats, however it is revised
 
@@ -75,16 +74,3 @@ def previous_in(folder: str | Path, series: Series, is_required: bool = True) ->
         raise InputError(f"--previous {folder} holds no earlier run of {series.location.name} for this disease.")
     newest = max(reversed(fitting), key=lambda run: str(run.manifest["as_of"]), default=None)
     return newest and taken_over(newest, series)
-
-
-def compared_with(run: Run, folder: Path, language: str | None) -> Run:
-    """A finished run, in place, with another previous one."""
-    if run.kind != "run":
-        raise InputError(f"--previous compares runs, and {run.folder} holds none.")
-    if folder.resolve() in (run.folder.resolve(), run.folder.resolve().parent):
-        raise InputError(f"--previous {folder} is that run itself, or holds it. Name the earlier run's own folder.")
-    series = run.whole.series()
-    previous = previous_in(folder, series)
-    assert previous is not None
-    result = since_previous(previous, series, {name: run.whole.table(name) for name in ("forecast", "season")})
-    return publish(run.folder, replace(without_reports(run, FILES), results=[result], language=language))

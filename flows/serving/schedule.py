@@ -11,7 +11,7 @@ from ...data.errors import InputError
 from ...data.storage.addresses import without_secrets
 from ...data.storage.manifest import Stored
 from .. import terminal
-from ..running.launch import read_early
+from ..running.pipeline import read_early
 from ..runtime import prefect_server
 from ..runtime.orchestration import redacted
 from ..runtime.stages import Stages
@@ -40,8 +40,7 @@ def update_once(study_path: Path | None, overrides: Stored, out: Path, keep: int
 
 
 def serve(study_path: Path | None, overrides: Stored, out: Path, keep: int | None, cron: str, port: int) -> None:
-    with Stages() as stages:
-        read_early(load_study(study_path, overrides), stages)
+    read_early(load_study(study_path, overrides), Stages())
     from prefect.client.schemas.schedules import CronSchedule
     from prefect.settings import get_current_settings
 

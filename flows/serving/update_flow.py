@@ -14,9 +14,9 @@ from ...data.storage.manifest import Stored
 from ...data.storage.run_folder import Run, read_run
 from ...ingest.fetching.refresh import refresh_sources
 from .. import terminal
-from ..public_flows import leave_findings
 from ..running.announcing import announce
-from ..running.pipeline import RunJob, folders_for, run_places
+from ..running.pipeline import folders_for, leave_findings, read_places, run_places
+from ..running.place import Place
 from ..running.previous import taken_over, why_unlike
 from ..runtime.orchestration import sircast_flow
 from ..runtime.stages import Stages
@@ -69,27 +69,24 @@ def _to_compare_with(home: Path, series: Series) -> Previous | None:
 
 
 def _update(study: Study, out: Path, status: Status) -> list[Exception]:
-    with Stages() as stages:
-        try:
-            for result in stages.run(
-                "refresh", "Refreshing", lambda: list(refresh_sources(study.data, only_addresses=True))
-            ):
-                terminal.tell_refresh(result)
-        except DownloadError as error:
-            terminal.warn(error)  # the last good vintage is used, if there is one
-            status.failure = str(error)
-        job = RunJob.read(study, stages, is_scheduled=True)
-        homes = folders_for(list(job.data.places), out)
-        changed = {}
-        before = dict(job.previous)
-        archive = job.data.archive()
-        for series in job.data.readable:
-            place = series.location
-            latest = latest_run(homes[place])
-            if not latest or latest.manifest["fingerprint"] != job.place(series, archive).about["fingerprint"]:
-                changed[place] = next_folder(homes[place])
-                before[place] = _to_compare_with(homes[place], series) or before.get(place)
-        outcomes = run_places(replace(job, previous=before), changed, stages)
+    stages = Stages()
+    try:
+        for result in stages.run(
+            "refresh", "Refreshing", lambda: list(refresh_sources(study.data, only_addresses=True))
+        ):
+            terminal.tell_refresh(result)
+    except DownloadError as error:
+        terminal.warn(error)  # the last good vintage is used, if there is one
+        status.failure = str(error)
+    places = read_places(study, stages, is_scheduled=True)
+    changed = {}
+    for location, home in folders_for(list(places), out).items():
+        place = places[location]
+        latest = latest_run(home)
+        if isinstance(place, Place) and not (latest and latest.manifest["fingerprint"] == place.about["fingerprint"]):
+            changed[location] = next_folder(home)
+            places[location] = replace(place, previous=_to_compare_with(home, place.series) or place.previous)
+    outcomes = run_places(places, changed, stages)
     for outcome in outcomes.values():
         if isinstance(outcome, Run):
             point_latest(outcome.folder)
@@ -98,14 +95,13 @@ def _update(study: Study, out: Path, status: Status) -> list[Exception]:
     failures = announce(study, outcomes, out)
     earlier_status = status.places
     status.places = {}
-    for place, outcome in outcomes.items():
+    for location, outcome in outcomes.items():
         if outcome in failures:
-            status.places[place.name] = earlier_status.get(place.name, PlaceStatus()).model_copy(
-                update={"failure": str(outcome)}
-            )
-        elif isinstance(series := job.data.places[place], Series) and not isinstance(outcome, Exception):
-            doubts = [str(one) for one in series.notices if one.key in DOUBT_KEYS]
-            status.places[place.name] = PlaceStatus(
-                last_success=status.last_attempt, data_to=series.reported_until, doubts=doubts
+            earlier = earlier_status.get(location.name, PlaceStatus())
+            status.places[location.name] = earlier.model_copy(update={"failure": str(outcome)})
+        elif isinstance(place := places[location], Place) and not isinstance(outcome, Exception):
+            doubts = [str(one) for one in place.series.notices if one.key in DOUBT_KEYS]
+            status.places[location.name] = PlaceStatus(
+                last_success=status.last_attempt, data_to=place.series.reported_until, doubts=doubts
             )
     return failures

@@ -73,7 +73,7 @@ def test_long_horizons_and_the_actual_stringency_are_scored_against_the_damped_r
 def test_changed_code_does_not_resume(backtest, monkeypatch):
     backtest(table := pd.read_csv(EXAMPLE))
     assert "Resuming" in backtest(table)[1].err
-    monkeypatch.setattr("sircast.flows.backtesting.parts.code_digest", lambda: "other")
+    monkeypatch.setattr("sircast.data.storage.cache.code_digest", lambda: "other")
     assert "Resuming" not in backtest(table)[1].err
 
 
@@ -109,11 +109,11 @@ def test_each_monday_reads_the_vintage_of_its_time(backtest, cli, home, tmp_path
 
 
 @pytest.mark.slow
-def test_it_resumes_and_does_not_take_another_backtests_parts(backtest, tmp_path, monkeypatch):
-    monkeypatch.setattr("sircast.flows.backtesting.planning._FEWEST_FORECASTS_A_PART", 2)
+def test_it_resumes_and_does_not_take_another_backtests_pieces(backtest, home, monkeypatch):
+    monkeypatch.setattr("sircast.flows.backtesting.pieces._FEWEST_FORECASTS_A_PIECE", 2)
     table, span = pd.read_csv(EXAMPLE), RANGE
     whole, _ = backtest(table, *span)
-    min((tmp_path / "out" / "parts").iterdir(), key=lambda path: path.stat().st_size).unlink()
+    max((home / "cache").iterdir(), key=lambda path: path.stat().st_mtime_ns).write_bytes(b"damaged")
     resumed, result = backtest(table, *span)
     assert resumed.equals(whole) and "Resuming: 2 of 3" in result.err
     reseeded, result = backtest(table, *span, "--seed", 1)

@@ -5,7 +5,6 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partialmethod
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from sircast.data import InputError
 from sircast.flows import load_study
 from sircast.flows.household.sweep_file import load_sweep
 from sircast.flows.household.sweep_stages import SweepPlan, simulate_plan, stored_results
-from sircast.flows.running.pipeline import RunJob, folders_for, run_places
+from sircast.flows.running.pipeline import folders_for, read_places, run_places
 from sircast.flows.runtime import workers
 from sircast.flows.runtime.stages import Stages
 from sircast.models.compartment import load_model
@@ -111,15 +110,10 @@ def test_a_backtest_is_the_same_on_a_cluster(cluster, own_files, cli):
 @pytest.mark.slow
 def test_places_run_on_a_cluster_come_back_whole_and_one_may_fail(cluster, own_files):
     small = own_files | {"sampler": {"max_steps": 20}, "scenarios": [], "forecast": {"weeks": 4}}
-    with Stages() as stages:
-        job = RunJob.read(load_study(None, small), stages)
-        there, failure = run_places(
-            job, folders_for(list(job.data.places), Path("there")), stages, None, cluster[0]
-        ).values()
-        place, series = next(iter(job.data.places.items()))
-        (here,) = run_places(
-            replace(job, data=replace(job.data, places={place: series})), {place: Path("here")}, stages
-        ).values()
+    places = read_places(load_study(None, small), Stages())
+    there, failure = run_places(places, folders_for(list(places), Path("there")), Stages(), None, cluster[0]).values()
+    location, place = next(iter(places.items()))
+    (here,) = run_places({location: place}, {location: Path("here")}, Stages()).values()
     assert "too thin" in str(failure) and not Path("there/Thin").exists()
     assert there.manifest | {"seconds": 0} == here.manifest | {"seconds": 0}
     for name in (name for name in here.manifest["files"] if name.endswith((".csv", ".html"))):

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from sircast.calibrate.forecasters.choosing import forecaster_of
 from sircast.data.contacts import Contacts
 from sircast.flows import Study
-from sircast.flows.running.run_manifest import fingerprint
+from sircast.flows.running.place import fingerprint
 from sircast.ingest import load_series
 
 STUDY = Study(data={"source": "example", "disease": "measles"})

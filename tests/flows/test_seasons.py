@@ -15,7 +15,7 @@ from sircast.calibrate.forecasting.weeks import week_number
 from sircast.calibrate.nowcasting.nowcast import with_nowcast
 from sircast.data import read_run
 from sircast.flows import load_study
-from sircast.flows.running.run_manifest import fingerprint
+from sircast.flows.running.place import fingerprint
 from sircast.ingest import load_series
 from support.files import real
 from support.runs import text_of

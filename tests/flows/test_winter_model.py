@@ -13,7 +13,7 @@ from sircast.data import InputError, read_run
 from sircast.flows import load_study
 from sircast.flows.python.keywords import study_with_source
 from sircast.flows.reading import read_data
-from sircast.flows.running.possible_scenarios import possible_in
+from sircast.flows.running.place import possible_in
 from sircast.flows.runtime.stages import Stages
 from support.files import ROOT
 from support.runs import run_here, text_of

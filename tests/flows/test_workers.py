@@ -33,3 +33,14 @@ def test_an_error_ends_the_work_unless_it_is_to_be_kept(count):
     assert (found["1"], found["3"], type(found["x"])) == (1, 3, ValueError)
     with pytest.raises(ValueError, match="'x'"):
         in_processes(count, int, ["1", "x"])
+
+
+def test_a_piece_begins_only_when_it_is_ready():
+    done = []
+
+    def work(item):
+        assert item != "sum" or sorted(done) == ["a", "b"]
+        done.append(item)
+
+    with workers.pool(3) as mapped:
+        assert len(list(mapped(work, ["a", "sum", "b"], lambda item: item != "sum" or len(done) == 2))) == 3

@@ -51,6 +51,6 @@ def folder_of(folder, data, **keywords):
     """The tables of `sircast.forecast` as a run folder, without its slower stages or its reports."""
     folder.mkdir(parents=True, exist_ok=True)
     content = sircast.forecast(data, **keywords)._content
-    if content.series.disease.is_outbreak:
+    if content.series.disease.kind == "outbreak":
         content = replace(content, results=[*content.results, present_stage(content.series, 0)])
     return write(folder, content, draw=False)

@@ -11,7 +11,7 @@ from sircast.data import read_run
 from sircast.data.storage.csv_text import to_csv
 from sircast.data.storage.run_folder import file_stems
 from sircast.flows import load_study
-from sircast.flows.running.pipeline import RunJob, folders_for, run_places
+from sircast.flows.running.pipeline import folders_for, read_places, run_places
 from sircast.flows.runtime.stages import Stages
 from support.worlds import counties
 
@@ -21,9 +21,9 @@ ODD_SCENARIO = "=1+1 </script><i>*ž*</i> $x$ \\ ../{b}"
 
 def run_here(out, **tables):
     """The pipeline in this process, without the seconds that Prefect takes to start. Gives each place's outcome."""
-    with Stages() as stages:
-        job = RunJob.read(load_study(None, tables), stages)
-        return list(run_places(job, folders_for(list(job.data.places), out), stages).values())
+    stages = Stages()
+    places = read_places(load_study(None, tables), stages)
+    return list(run_places(places, folders_for(list(places), out), stages).values())
 
 
 def odd_counties():

@@ -1,30 +1,36 @@
-"""Projects new scenarios from a run folder, without sampling again."""
+"""Changes a finished run without sampling again: further scenarios, a map, or another run to compare with."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
 
+from ...calibrate.evaluation.issued import FILES, since_previous
 from ...calibrate.forecasting.scenario_effects import has_stringency
 from ...calibrate.settings import Scenario
 from ...calibrate.summaries.from_folder import has_transmission, is_by_renewal, stored_prediction
 from ...calibrate.summaries.stage import summarised
 from ...calibrate.summaries.weekly_tables import DIRECTION
-from ...calibrate.winter.fit import FittedWinter
 from ...data.errors import InputError
-from ...data.results import Estimate, StageResult
+from ...data.results import StageResult
+from ...data.series import Location
+from ...data.series.parts import PART, SHAPES_FILE
 from ...data.storage.run_folder import Run, check_target, read_run
 from ...data.toml_files import validated
+from ...ingest.options import DataOptions
+from ...ingest.parts.shapes import NOTICE_KEYS, read_shapes
 from ..household import fit_scenarios
 from ..household.fit_study import KIND as HOUSEHOLD_FIT
-from ..manifest import of_results
+from ..manifest import of_notices, of_results
 from ..output import publish, without_reports
 from ..reading import completion_of
 from ..runtime.stages import Stages
 from ..study import Study, stored_study
-from .place_stages import request_of
-from .possible_scenarios import possible_in
+from .place import matched, possible_in
+from .previous import previous_in
+from .stages import STAGES, request_of
 
 # What an earlier forecast said, which is said again if it still holds.
 _OF_THE_FORECAST = (
@@ -120,16 +126,16 @@ def _of_a_fit(
 
 def _project(run: Run, study: Study, added: Sequence[str]) -> StageResult:
     series = completion_of(study)(run.series())
-    estimates = [Estimate(*row) for row in run.whole.table("estimates").itertuples(index=False)]
-    mixing = run.table("mixing")
-    winter = FittedWinter.of(series, run.stage("winter"), mixing) if len(mixing) else None
-    new = possible_in(series, [one for one in study.scenarios if one.name in added], bool(study.data.contacts))
-    if winter is None and (lacking := next((one for one in new if one.needs_ages), None)):
-        raise InputError(
-            f"The scenario '{lacking.name}' needs a fitted winter, and {run.folder} has none. Run the study again."
-        )
-    study = study.model_copy(update={"scenarios": possible_in(series, study.scenarios, bool(study.data.contacts))})
-    request = replace(request_of(study, series, estimates=estimates), winter=winter)
+    has_contacts = bool(study.data.contacts)
+    study = study.model_copy(update={"scenarios": possible_in(series, study.scenarios, has_contacts)})
+    inputs = STAGES[series.disease.kind]["forecast"].inputs
+    fits = {name: cache(partial(_stored_fit, run, name)) for name in inputs if name != "learning"}
+    request = request_of(study, series, **fits)
+    for scenario in study.scenarios:
+        if scenario.name in added and scenario.needs_ages and request.winter is None:
+            raise InputError(
+                f"The scenario '{scenario.name}' needs a fitted winter, and {run.folder} has none. Run the study again."
+            )
     prediction = stored_prediction(run.whole, series, request, study.forecast, added)
     result = summarised(prediction, request, {name: run.whole.table(name) for name in ("season", "peak_draws")})
     if has_transmission(run) or is_by_renewal(run):
@@ -139,3 +145,36 @@ def _project(run: Run, study: Study, added: Sequence[str]) -> StageResult:
     new = result.tables["scenario_totals"]
     totals = pd.concat([old.loc[old["quantity"].isin(DIRECTION)], new.loc[~new["quantity"].isin(DIRECTION)]])
     return replace(result, tables={**result.tables, "scenario_totals": totals})
+
+
+def _stored_fit(run: Run, name: str) -> StageResult:
+    return replace(run.stage(name), tables={"mixing": run.table("mixing")})
+
+
+def with_map(run: Run, file: str, language: str | None) -> Run:
+    """The same folder, drawn again with these shapes in place of any that it had."""
+    if run.kind != "run" or "by" not in run.manifest:
+        raise InputError(f"--shapes draws the parts of a place, and {run.folder} holds no run that was made with --by.")
+    rows = run.table("parts").dropna(subset=PART).fillna({"part_code": ""}).to_dict("records")
+    parts = {row[PART]: Location(row["part_name"], row["part_code"] or None, "region") for row in rows}
+    path = DataOptions(shapes=file).shapes or file
+    (shapes,) = matched(read_shapes(path), {Location(run.manifest["location_name"]): parts}).values()
+    study = run.manifest["study"]
+    manifest = run.manifest | of_notices([*(one for one in run.notices if one.key not in NOTICE_KEYS), *shapes.notices])
+    manifest["study"] = study | {"data": study["data"] | {"shapes": path}}
+    content = without_reports(run, [SHAPES_FILE])
+    files = [*content.files, (SHAPES_FILE, shapes.geojson)]
+    return publish(run.folder, replace(content, manifest=manifest, files=files, language=language))
+
+
+def compared_with(run: Run, folder: Path, language: str | None) -> Run:
+    """A finished run, in place, with another previous one."""
+    if run.kind != "run":
+        raise InputError(f"--previous compares runs, and {run.folder} holds none.")
+    if folder.resolve() in (run.folder.resolve(), run.folder.resolve().parent):
+        raise InputError(f"--previous {folder} is that run itself, or holds it. Name the earlier run's own folder.")
+    series = run.whole.series()
+    previous = previous_in(folder, series)
+    assert previous is not None
+    result = since_previous(previous, series, {name: run.whole.table(name) for name in ("forecast", "season")})
+    return publish(run.folder, replace(without_reports(run, FILES), results=[result], language=language))

@@ -1,4 +1,4 @@
-"""Lays a backtest out: its dates, the vintage that each reads, the training, and the parts."""
+"""Lays a backtest out: its dates, the vintage that each reads, the training, and the pieces of work."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,12 +8,15 @@ from typing import TypeVar
 
 import pandas as pd
 
+from ...calibrate.evaluation.backtest import Question, Tables, past_forecasts, together
 from ...calibrate.forecasters.choosing import code_of, uses_transmission
-from ...calibrate.forecasters.interface import Forecaster, reads_other_places
+from ...calibrate.forecasters.interface import Forecaster, Setup, Trained, reads_other_places, set_up
 from ...calibrate.transmission.epidemic import Epidemic
 from ...data.errors import InputError
 from ...data.hubs.submissions import Submitter
 from ...data.series import Series
+from ...data.storage.cache import CacheEntry
+from ...data.storage.csv_text import to_csv
 from ...ingest.archive import SourceArchive
 from ...ingest.inputs import Fetched, Inputs, fetch
 from ...ingest.loading import OpenSource, open_source
@@ -21,12 +24,11 @@ from ...ingest.options import DataOptions, stringency_options
 from ..forecasters import check_libraries, described, trained_by_day
 from ..runtime.packed_model import PackedModel
 from ..study import Study
-from .parts import Part
 
 Item = TypeVar("Item")
-# A part should take some seconds: sending it then costs little, and an interruption loses little.
-_FEWEST_FORECASTS_A_PART = 14
-_MOST_PLACES_A_PART = 64
+# A piece should take some seconds: sending it then costs little, and an interruption loses little.
+_FEWEST_FORECASTS_A_PIECE = 14
+_MOST_PLACES_A_PIECE = 64
 KnownDays = dict[date, date]  # by forecast date: the last day of data that it may use
 
 
@@ -40,7 +42,62 @@ def known_days_of(study: Study, hub: Submitter | None, first: date, last: date) 
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Piece:
+    """Some places on some dates."""
+
+    study: Study
+    model: PackedModel
+    hub: Submitter | None
+    archive: SourceArchive
+    places: Sequence[str]
+    known_days: Mapping[date, date]  # by forecast date: the last day of data
+    trained: Mapping[date, Mapping[str, Trained]]  # by the last day of data, and by forecaster
+    forecasters: str  # what they are, as text
+    actual_stringency: Mapping[str, pd.Series]  # by place, if that is to be scored too
+
+    @property
+    def size(self) -> int:
+        return len(self.places) * len(self.known_days)
+
+    def entry_for(self, out: Path) -> CacheEntry[Tables]:
+        """Where it is kept, so that a backtest can resume. One of other data or settings is never taken for it."""
+        hub = self.hub
+        inputs = [
+            out.resolve(),
+            self.study.model_dump_json(include={"seed", "model", "recent", "forecast", "hub"}),
+            self.study.backtest.model_dump_json(exclude={"every"}),
+            self.forecasters,
+            self.model.text,
+            self.archive.digest,
+            self.places,
+            self.known_days,
+            hub and (hub.hub, hub.config and hub.config.populations, [hub.asked(day) for day in self.known_days]),
+            [to_csv(stringency.reset_index()) for stringency in self.actual_stringency.values()],
+        ]
+        return CacheEntry(("backtest", repr(inputs)))
+
+    def run(self) -> Tables:
+        study = self.study
+        found = []
+        with self.model.unpacked() as model:
+            setup = Setup(model, study.recent, study.forecast)
+            for day, known_day in self.known_days.items():
+                known = self.archive.known_on(known_day)
+                trained = {name: set_up(own, setup) for name, own in self.trained[known_day].items()}
+                for place in self.places:
+                    actual = self.actual_stringency.get(place)
+                    question = Question(day, study.backtest.weeks, study.seed, self.hub, actual_stringency=actual)
+                    found.append(past_forecasts(trained, known, place, question))
+        return {name: _with_dates_as_text(table) for name, table in together(found).items()}
+
+
+def _with_dates_as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """As they are in a CSV file."""
+    return table.astype(dict.fromkeys(table.columns[table.dtypes == "object"], "str"))
+
+
+@dataclass(frozen=True, eq=False)
+class BacktestPlan:
     study: Study
     hub: Submitter | None
     forecasters: Mapping[str, Forecaster]
@@ -49,6 +106,9 @@ class Plan:
     known_days: KnownDays
 
     def check(self) -> None:
+        if self.hub:
+            for series in self.places:
+                self.hub.check_unit(series)
         check_libraries(self.forecasters.values(), len(self.latest.sheet.places))
         disease = self.places[0].disease
         last = max(self.known_days)
@@ -63,26 +123,26 @@ class Plan:
             for series in self.places:
                 Epidemic(self.study.model, series)
 
-    def parts(self, threads: int | None) -> Iterator[Part]:
+    def pieces(self, threads: int | None) -> Iterator[Piece]:
         model = PackedModel(self.study.model)
         forecasters = self.forecasters.values()
         identity = repr([list(self.forecasters), described(forecasters), *map(code_of, forecasters)])
         with_other_places = any(map(reads_other_places, forecasters))
-        days_a_part = max(_FEWEST_FORECASTS_A_PART // len(self.places), 1)
+        days_a_piece = max(_FEWEST_FORECASTS_A_PIECE // len(self.places), 1)
         for archive, known_days in self._by_vintage():
             by_name = {
                 name: trained_by_day(forecaster, archive, known_days.values(), threads)
                 for name, forecaster in self.forecasters.items()
             }
-            for places in _in_pieces(self.places, _MOST_PLACES_A_PART):
+            for places in _batched(self.places, _MOST_PLACES_A_PIECE):
                 labels = [series.location.label for series in places]
                 sent = archive.for_worker(labels, with_other_places)
                 actual = {}
                 if self.study.backtest.actual_stringency:
                     actual = {series.location.label: series.published.table["stringency"] for series in places}
-                for days in map(dict, _in_pieces(list(known_days.items()), days_a_part)):
+                for days in map(dict, _batched(list(known_days.items()), days_a_piece)):
                     trained = {day: {name: own[day] for name, own in by_name.items()} for day in days.values()}
-                    yield Part(self.study, model, self.hub, sent, labels, days, trained, identity, actual)
+                    yield Piece(self.study, model, self.hub, sent, labels, days, trained, identity, actual)
 
     def _by_vintage(self) -> Iterator[tuple[SourceArchive, KnownDays]]:
         """Each date reads the vintages that `run --as-of` its last day of data would."""
@@ -117,5 +177,5 @@ class Plan:
         return fetch(options.model_copy(update={"as_of": day}))
 
 
-def _in_pieces(items: Sequence[Item], size: int) -> Iterator[Sequence[Item]]:
+def _batched(items: Sequence[Item], size: int) -> Iterator[Sequence[Item]]:
     return (items[start : start + size] for start in range(0, len(items), size))
