@@ -13,7 +13,7 @@ from ..data.storage.csv_text import write_csv
 from ..data.storage.findings import DERIVED_BY, FINDINGS, derive_findings
 from ..data.storage.home import write_whole
 from ..data.storage.manifest import Manifest
-from ..data.storage.run_folder import MANIFEST, Run, read_run, staged, store_manifest, write_manifest, write_results
+from ..data.storage.run_folder import MANIFEST, Run, read_run, staged, write_manifest, write_results
 from ..reports import write_reports
 from .runtime.memory import release_memory
 
@@ -74,14 +74,6 @@ def without_reports(run: Run, outdated: Sequence[str] = ()) -> Content:
     """A finished folder that is to be drawn again, less the files that are `outdated`."""
     files = [(name, data) for name, data in content_of(run).files if not name.endswith((".html", ".pdf", *outdated))]
     return Content(run.manifest, files=files)
-
-
-def reserve(out: Path, manifest: Manifest, names: Iterable[str]) -> None:
-    """Mark as sircast's the files in which a long job will keep its finished pieces. Earlier results stay for now."""
-    if not (out / MANIFEST).exists():
-        publish(out, Content(manifest, has_reports=True))
-    stored = read_run(out).manifest
-    store_manifest(out, stored | {"files": sorted({*stored["files"], *names})})
 
 
 def publish_beside_runs(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:

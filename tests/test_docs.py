@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -56,6 +57,18 @@ def publishers(server, monkeypatch):
     server.serve = lambda request: reply(request, 200, tables[request.path[1:]].to_csv(index=False).encode())
 
 
+def check_results(command, result):
+    """Each file that it is given to write, or says to open, has content. A table has rows, and figures in them."""
+    written = re.findall(r"(?:--out|--plot|--phase-plane|sircast init) (\S+)", command)
+    for path in map(Path, [*written, *re.findall(r"^(?:Open|The bulletin is) (.*)", result.out + result.err, re.M)]):
+        assert (path / "index.html" if path.is_dir() else path).stat().st_size > 1000, command
+    if re.match(r"sircast (series|estimate|simulate|analyse|backtest|score|fit|household (run|calibrate)) ", command):
+        figures = result.table.select_dtypes("number")
+        assert figures.notna().any(axis=1).mean() > 0.5 and figures.abs().sum().sum() > 0, command
+    else:
+        assert written or result.out or result.err, command
+
+
 def run_page(page, cli, request, changes=SHORTENED):
     """Gives all that its commands print."""
     printed = []
@@ -65,7 +78,8 @@ def run_page(page, cli, request, changes=SHORTENED):
         for long, short in changes.items():
             command = command.replace(long, short)
         result = cli(*shlex.split(command, comments=True)[1:])
-        assert result.status == 0 and (result.out or result.err), f"{command}\n{result.err}"
+        assert result.status == 0, f"{command}\n{result.err}"
+        check_results(command, result)
         printed.append(result.out)
     return "\n".join(printed)
 

@@ -96,7 +96,7 @@ def effect_of(levers: HouseholdLevers, states: Sequence[Households], seed: int) 
     return LeverEffect(*(tuple(column) for column in ratios.T.tolist()))
 
 
-def measured(scenarios: Sequence[Scenario], states: Sequence[Households], seed: int) -> list[Scenario]:
+def with_lever_effects(scenarios: Sequence[Scenario], states: Sequence[Households], seed: int) -> list[Scenario]:
     """Each that pulls a household lever, with its effect."""
     for one in scenarios:
         if one.household and not states:

@@ -13,7 +13,7 @@ from ..forecasting.prediction import predict, with_scenarios
 from ..forecasting.weeks import week_ends
 from ..scenarios import HouseholdLevers, Scenario
 from ..summaries.weekly_tables import ratio_of
-from .effects import measured
+from .effects import with_lever_effects
 
 STAGE = "household_levers"
 WEEKS = 8
@@ -28,7 +28,7 @@ def levers_stage(
         return StageResult(STAGE)
     series = known.places[place]
     wanted = [Scenario(name=lever, household=HouseholdLevers.model_validate({lever: SHOWN[lever]})) for lever in SHOWN]
-    scenarios = measured(wanted, states, seed)
+    scenarios = with_lever_effects(wanted, states, seed)
     ends = week_ends(series, WEEKS)
     prediction = with_scenarios(predict(name, trained, known, place, ends[-1], scenarios, seed), scenarios, None)
     rows = []

@@ -22,7 +22,7 @@ from ..forecasting.draws import sorted_draws
 from ..forecasting.prediction import Prediction, predict
 from ..forecasting.weeks import open_weeks
 from ..settings import ForecastSettings
-from .stage import Request, completed
+from .stage import Request, with_scenarios_and_parts
 from .stored_draws import weekly_of
 
 Weekly = dict[str, dict[str, np.ndarray]]
@@ -59,7 +59,9 @@ def stored_prediction(
             request, scenarios=[one.with_effect(None) if one.name in weekly else one for one in request.scenarios]
         )
     season = run.table("season")
-    return completed(prediction, request, float(season["typical_total"].iloc[0]) if len(season) else None)
+    return with_scenarios_and_parts(
+        prediction, request, float(season["typical_total"].iloc[0]) if len(season) else None
+    )
 
 
 def _from_the_fit(run: Run, series: Series, request: Request, settings: ForecastSettings) -> Prediction:

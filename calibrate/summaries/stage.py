@@ -69,8 +69,8 @@ def forecast_stage(name: str, trained: Trained, known: Known, place: str, reques
     season = Season(prediction, horizons.ends[0], request.season) if end_of_season else None
     of_the_season = season_tables(season, horizons.ends) if season else {}
     season_total = season.typical_total if season and season.calendar.has_season else None
-    prediction = completed(prediction, request, season_total)
-    result = summarised(prediction, request, of_the_season)
+    prediction = with_scenarios_and_parts(prediction, request, season_total)
+    result = tabulate_prediction(prediction, request, of_the_season)
     tables = {**result.tables, **of_the_season}
     files = dict(result.files)
     notices = [*result.notices, *(season_notices(season) if season else ())]
@@ -85,7 +85,7 @@ def forecast_stage(name: str, trained: Trained, known: Known, place: str, reques
     return StageResult(STAGE, tables=tables, notices=tuple(notices), files=files)
 
 
-def completed(prediction: Prediction, request: Request, season_total: float | None) -> Prediction:
+def with_scenarios_and_parts(prediction: Prediction, request: Request, season_total: float | None) -> Prediction:
     """With every scenario of the request, and with its parts."""
     if request.winter is None:
         return with_parts(with_scenarios(prediction, request.scenarios, season_total), request.seed)
@@ -99,7 +99,9 @@ def completed(prediction: Prediction, request: Request, season_total: float | No
     return with_parts(with_winter_scenarios(prediction, request.scenarios, request.winter, ends), request.seed)
 
 
-def summarised(prediction: Prediction, request: Request, of_the_season: Mapping[str, pd.DataFrame]) -> StageResult:
+def tabulate_prediction(
+    prediction: Prediction, request: Request, of_the_season: Mapping[str, pd.DataFrame]
+) -> StageResult:
     """The tables that depend on the scenarios. `of_the_season` are those that do not."""
     series = prediction.series
     futures = prediction.futures

@@ -42,7 +42,7 @@ def last_week_for(hub: Submitter, origin: date) -> date:
 
 
 @dataclass(frozen=True, eq=False)
-class _Place:
+class _HubForecast:
     """The rows of one place in one round."""
 
     hub: Submitter
@@ -166,10 +166,10 @@ def _pmf(categories: list[str], drawn: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"output_type": "pmf", "output_type_id": categories, "value": chances})
 
 
-def _places(hub: Submitter, prediction: Prediction, origin: date) -> list[_Place]:
+def _places(hub: Submitter, prediction: Prediction, origin: date) -> list[_HubForecast]:
     """The whole, and each part that a hub knows as a place, as FluSight does the states."""
     parts = [own for own in prediction.parts.values() if own.series.location.code]
-    return [_Place(hub, origin, own.series.location.label, own.filled_draws, own) for own in (prediction, *parts)]
+    return [_HubForecast(hub, origin, own.series.location.label, own.filled_draws, own) for own in (prediction, *parts)]
 
 
 def submission_rows(hub: Submitter, prediction: Prediction, origin: date) -> pd.DataFrame:
@@ -181,7 +181,7 @@ def rows_of_a_fallback(hub: Submitter, label: str, origin: date, forecast: pd.Da
     quantiles = forecast.pivot(index="target_end_date", columns="quantile", values="value")
     paths = paths_through(quantiles.to_numpy(dtype=float), _DRAWS_FROM_QUANTILES, np.random.default_rng(0)).clip(0)
     ends = [str(end)[:10] for end in quantiles.index]
-    return _Place(hub, origin, label, lambda wanted: paths[:, [ends.index(str(end)) for end in wanted]]).rows()
+    return _HubForecast(hub, origin, label, lambda wanted: paths[:, [ends.index(str(end)) for end in wanted]]).rows()
 
 
 def submission_notices(hub: Submitter, series: Series, origin: date, rows: pd.DataFrame) -> Iterator[Notice]:

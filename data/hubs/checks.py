@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from .config import END_COLUMNS, HubConfig, OutputType, Samples, Task
+from .config import END_COLUMNS, HubConfig, OutputType, SampleRules, Task
 from .hub import Hub
 
 _OUTPUT_COLUMNS = ["output_type", "output_type_id", "value"]
@@ -112,7 +112,7 @@ def _of_the_values(rows: pd.DataFrame, kind: str, output: OutputType, columns: l
         yield "the chances of a pmf must add up to 1"
 
 
-def _of_the_samples(rows: pd.DataFrame, samples: Samples, columns: list[str]) -> Iterator[str]:
+def _of_the_samples(rows: pd.DataFrame, samples: SampleRules, columns: list[str]) -> Iterator[str]:
     counts = rows.groupby(columns).size()
     if not counts.between(samples.min_samples_per_task, samples.max_samples_per_task).all():
         yield f"it takes {samples.min_samples_per_task} to {samples.max_samples_per_task} samples of a forecast"

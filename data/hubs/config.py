@@ -44,7 +44,7 @@ class Allowed(BaseModel):
         return [*self.needed, *(spelt(value) for value in self.optional or () if value != "NA")]
 
 
-class Samples(BaseModel):
+class SampleRules(BaseModel):
     max_length: int | None = None
     min_samples_per_task: int
     max_samples_per_task: int
@@ -60,7 +60,7 @@ class Values(BaseModel):
 
 class OutputType(BaseModel):
     output_type_id: Allowed = Allowed()
-    output_type_id_params: Samples | None = None
+    output_type_id_params: SampleRules | None = None
     is_required: bool | None = None
     value: Values = Values()
 

@@ -15,7 +15,7 @@ from .layout import Layout
 Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 
 
-class Peaks(Declaration):
+class PeakTargets(Declaration):
     """The names of the targets. The weeks that may be the peak are the season's, and come from tasks.json."""
 
     height: str
@@ -60,7 +60,7 @@ class Hub(Declaration):
     longest_name: int = Field(default=16, ge=1)  # of a team or a model
     name_letters: str = Field(default="A-Za-z0-9_", pattern=r"^[A-Za-z0-9_+-]+$")
     metadata: tuple[str, ...] = ()  # the keys of its file about a model
-    peaks: dict[str, Peaks] = Field(default_factory=dict)  # by weekly target
+    peaks: dict[str, PeakTargets] = Field(default_factory=dict)  # by weekly target
     rate_changes: dict[str, RateChange] = Field(default_factory=dict)  # by weekly target
 
     def origins(self, first: date, last: date) -> list[date]:

@@ -15,7 +15,7 @@ def metadata_of(team: str, model: str, forecaster: str, keys: Iterable[str]) -> 
     """sircast's own answers to these keys."""
     is_learned = forecaster in ("default", "learned")
     methods = _METHODS if is_learned else f"The forecaster '{forecaster}', run by sircast."
-    further = " Simulated seasons serve as a prior. Samples and peaks come from joint draws of all weeks."
+    further = " Simulated seasons serve as a prior. SampleRules and peaks come from joint draws of all weeks."
     inputs = "The weekly values of all places, in the versions known on each day where the source keeps them."
     ours = {
         "team_name": team,

@@ -11,7 +11,7 @@ from ...calibrate.evaluation.issued import FILES, since_previous
 from ...calibrate.forecasting.scenario_effects import has_stringency
 from ...calibrate.settings import Scenario
 from ...calibrate.summaries.from_folder import has_transmission, is_by_renewal, stored_prediction
-from ...calibrate.summaries.stage import summarised
+from ...calibrate.summaries.stage import tabulate_prediction
 from ...calibrate.summaries.weekly_tables import DIRECTION
 from ...data.errors import InputError
 from ...data.results import StageResult
@@ -137,7 +137,9 @@ def _project(run: Run, study: Study, added: Sequence[str]) -> StageResult:
                 f"The scenario '{scenario.name}' needs a fitted winter, and {run.folder} has none. Run the study again."
             )
     prediction = stored_prediction(run.whole, series, request, study.forecast, added)
-    result = summarised(prediction, request, {name: run.whole.table(name) for name in ("season", "peak_draws")})
+    result = tabulate_prediction(
+        prediction, request, {name: run.whole.table(name) for name in ("season", "peak_draws")}
+    )
     if has_transmission(run) or is_by_renewal(run):
         return result
     # The stored draws begin with the first week of the forecast, and the direction may rest on the week before.

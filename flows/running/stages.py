@@ -16,7 +16,7 @@ from ...calibrate.forecasters.interface import Setup, Trained, reads_other_place
 from ...calibrate.forecasting.scenario_effects import has_stringency
 from ...calibrate.growth.first_wave import estimate_first_wave, growth_everywhere
 from ...calibrate.growth.renewal import estimate_renewal
-from ...calibrate.levers.effects import measured
+from ...calibrate.levers.effects import with_lever_effects
 from ...calibrate.levers.present import present_states
 from ...calibrate.levers.stage import levers_stage
 from ...calibrate.nowcasting.stage import present_stage
@@ -128,7 +128,7 @@ def request_of(
     lacks_the_index = recent and series.disease.stringency and not has_stringency(series)
     scenarios = [one for one in study.scenarios if not (lacks_the_index and one.changes_stringency)]
     if recent and household and any(one.household for one in scenarios):
-        scenarios = measured(scenarios, present_states([*recent().rows, *household().rows]), study.seed)
+        scenarios = with_lever_effects(scenarios, present_states([*recent().rows, *household().rows]), study.seed)
     fitted = None
     if winter and any(one.name != KEEP for one in scenarios) and (fit := winter()).rows:
         fitted = FittedWinter.of(series, fit, fit.tables["mixing"])
