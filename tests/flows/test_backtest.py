@@ -7,6 +7,8 @@ import sircast
 from sircast.calibrate import fit_recent, project
 from sircast.calibrate.least_squares import FitFailed
 from sircast.calibrate.transmission.transmission_model import TransmissionModel
+from sircast.data.storage.run_folder import write_manifest
+from sircast.flows.manifest import describe
 from sircast.ingest import load_series
 from support.files import EXAMPLE, real
 from support.runs import text_of
@@ -206,13 +208,20 @@ def test_a_faulty_forecast_file_is_refused(cli, tmp_path, old, new, words):
     cli("score", tmp_path / "f.csv", "--source", "example").refused(words)
 
 
-def test_an_unfinished_backtest_is_not_called_damaged(cli, tmp_path, monkeypatch):
+def test_a_backtest_that_cannot_be_written_leaves_no_folder_and_resumes(cli, tmp_path, monkeypatch):
     def full_disk(*_):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("sircast.flows.backtesting.job.publish", full_disk)
-    assert cli("backtest", "--source", "example", *RANGE, "--workers", 1, "--out", tmp_path / "out").status == 1
-    cli("report", tmp_path / "out").refused("is not finished")
+    command = ("backtest", "--source", "example", *RANGE, "--workers", 1, "--out", tmp_path / "out")
+    with monkeypatch.context() as patch:
+        patch.setattr("sircast.flows.backtesting.job.publish", full_disk)
+        assert cli(*command).status == 1 and not (tmp_path / "out").exists()
+    assert "Resuming: 3 of 3" in cli(*command).err
+
+
+def test_a_backtest_that_an_earlier_release_left_unfinished_is_not_called_damaged(cli, tmp_path):
+    write_manifest(tmp_path, describe("backtest", 1, "en"))
+    cli("report", tmp_path).refused("is not finished")
 
 
 def test_a_folder_of_other_files_is_left_alone(cli, tmp_path):
