@@ -89,18 +89,22 @@ class Renewal:
                 weekly[name][target.name] = draws
         notices = [notice("mostly_prior")] if today.is_mostly_prior else []
         if leading.is_whole and process.susceptible is None:
-            notices.append(notice("no_limit"))
+            notices.append(notice("too_few_people" if series.population else "no_limit"))
         return Futures(ends, weekly, reproduction_numbers=paths, notices=tuple(notices), allows_for_late_reports=True)
 
     @staticmethod
     def _susceptible(series: Series, past: np.ndarray) -> np.ndarray | None:
-        """Everyone who has not been a case, or has lost the immunity of it."""
+        """Everyone who has not been a case, or has lost the immunity of it. None if the population is no limit.
+
+        Where the cases with those still to be reported have reached it, it is more likely wrong than spent.
+        """
         if not (series.population and series.disease.leading.is_whole):
             return None
         cases = series.current_cases
         still_immune = np.exp(-np.arange(len(cases))[::-1] / (series.disease.immunity_days or np.inf))
         unexpected = past.sum(axis=1) - cases[-past.shape[1] :].sum()
-        return (series.population - cases @ still_immune - unexpected).round().clip(0)
+        left = (series.population - cases @ still_immune - unexpected).round()
+        return left.clip(0) if np.median(left) > 0 else None
 
 
 def _still_susceptible(process: Branching, cases: np.ndarray) -> np.ndarray | float:

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class NowcastConstants:
-    longest_delay_days: int = 180  # a later report does not count
+    # A later report does not count. Unless it is given it is the usual one, or as long as nearly all reports need.
+    longest_delay_days: int | None = None
+    usual_longest_days: int = 180
+    most_left_out: float = 0.1  # of the reports, which may come later than that
+    left_out_of_long_delays: float = 0.01
+    utmost_delay_days: int = 730  # a limit of time and memory
     example_days: int = 400  # of the dates that delays are learned from
     # A release may rewrite the whole history. That is no revision, and neither is so large a step on the log scale.
     settled_days: int = 56

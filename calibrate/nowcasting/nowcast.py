@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...data.notices import Notice, notice
 from ...data.series import Series
 from ...data.series.parts import each_changed
 from ..randomness import stream
@@ -192,12 +193,23 @@ class Nowcast:
         return draws.clip(np.minimum(so_far, 0)) * self._size, share_draws
 
 
+def about_delays(triangle: Triangle, constants: NowcastConstants) -> list[Notice]:
+    if triangle.share_too_late <= constants.most_left_out:
+        return []
+    return [
+        notice("too_late_to_count", share=triangle.share_too_late, days=triangle.step * (triangle.known.shape[2] - 1))
+    ]
+
+
 def with_nowcast(series: Series, seed: int = DEFAULT_SEED, constants: NowcastConstants | None = None) -> Series:
     """The series as every forecaster sees it. One without versions, or whose versions never change, stays as it is."""
     constants = constants or NowcastConstants()
     series = replace(series, parts=each_changed(series.parts, lambda part: with_nowcast(part, seed, constants)))
     triangle = triangle_of([series.published], series.as_of, constants)
-    if triangle is None or not triangle.has_late_reports:
+    if triangle is None:
+        return replace(series, nowcast=series.stored_nowcast) if series.stored_nowcast else series
+    series = replace(series, notices=(*series.notices, *about_delays(triangle, constants)))
+    if not triangle.has_late_reports:
         return series
     return replace(series, nowcast=Nowcast(triangle, stream(seed, "nowcast", series.location.label), constants))
 

@@ -17,7 +17,7 @@ from ..forecasters.renewal import Renewal
 from ..growth.reproduction import Reproduction, ReproductionConstants, estimate_reproduction
 from ..randomness import stream
 from .constants import NowcastConstants
-from .nowcast import Nowcast
+from .nowcast import Nowcast, about_delays
 from .tables import delays_table, epidemic_curve, quantile_rows, sums_table, with_the_whole
 from .triangle import triangle_of
 
@@ -104,7 +104,8 @@ def day_tables(parts: Parts, day: date, seed: int, constants: NowcastConstants, 
     }
     if is_last:
         tables |= {"epidemic_curve": epidemic_curve(found), "delays": delays_table(found)}
-        notices += [] if found.triangle.has_late_reports else [notice("never_late")]
+        is_never_late = not (found.triangle.has_late_reports or found.triangle.share_too_late)
+        notices += [notice("never_late")] if is_never_late else about_delays(found.triangle, constants)
     return StageResult(STAGE, tables=tables, notices=tuple(notices))
 
 

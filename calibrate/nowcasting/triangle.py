@@ -25,6 +25,7 @@ class Triangle:
     origin_weekday: np.ndarray
     adds_up: bool  # its reports are additions, so that a date without any has none so far
     case_size: float | None = None  # for a rate: what one pseudo-case of `known` stands for
+    share_too_late: float = 0.0  # of the recent reports, which came after the longest delay and are not in it
 
     @property
     def is_weekly_releases(self) -> bool:
@@ -79,9 +80,13 @@ def triangle_of(parts: Sequence[Reported], as_of: date, constants: NowcastConsta
     today = int(np.datetime64(as_of).astype(int))
     adds_up = parts[0].adds_up
     last = days[-1] + (today - days[-1]) // step * step if adds_up else days[-1]
-    # Releases that are a week apart show how a week is revised only for some weeks.
-    longest = constants.longest_delay_days if adds_up or not is_weekly else constants.settled_days
-    longest = min(longest, constants.longest_delay_days)
+    longest = constants.longest_delay_days or constants.usual_longest_days
+    share_too_late = 0.0
+    if adds_up:
+        longest, share_too_late = _longest_delay(each, column, constants)
+    elif is_weekly:
+        # Releases that are a week apart show how a week is revised only for some weeks.
+        longest = min(longest, constants.settled_days)
     grid = np.arange(last, max(days[0], last - max(constants.example_days, 2 * longest)) - 1, -step)[::-1]
     delays = longest // step + 1
     arrays = [_of_one_part(own, column, grid, step, today, delays, adds_up, constants) for own in each]
@@ -93,7 +98,28 @@ def triangle_of(parts: Sequence[Reported], as_of: date, constants: NowcastConsta
         is_example &= grid > opened - step
     dates = pd.DatetimeIndex(grid.astype("datetime64[D]"), name="date")
     # 1 January 1970 was a Thursday.
-    return Triangle(dates, step, known / (case_size or 1), age, is_example, (origins + 3) % 7, adds_up, case_size)
+    weekdays = (origins + 3) % 7
+    return Triangle(
+        dates, step, known / (case_size or 1), age, is_example, weekdays, adds_up, case_size, share_too_late
+    )
+
+
+def _longest_delay(each: Sequence[pd.DataFrame], column: str, constants: NowcastConstants) -> tuple[int, float]:
+    """The days for which a date is followed, and the share of the last half year's reports that came later."""
+    rows = pd.concat(each, keys=range(len(each)), names=["part"]).sort_values("as_of", kind="stable")
+    added = rows.groupby(["part", "date"])[column].diff().fillna(rows[column]).clip(lower=0).to_numpy()
+    published = _days(rows["as_of"])
+    # The first day of reports may hold all the history before it.
+    is_recent = published > max(published[0], published[-1] - constants.usual_longest_days)
+    delays = (published - _days(rows["date"])).clip(0, constants.utmost_delay_days + 1)
+    counts = np.bincount(delays, added * is_recent, constants.utmost_delay_days + 2)
+    # Among a handful of reports, one mistyped year must not decide.
+    later = (counts.sum() - counts.cumsum()) / (counts.sum() + 1 / constants.most_left_out)
+    longest = constants.longest_delay_days or constants.usual_longest_days
+    if constants.longest_delay_days is None and later[longest] > constants.most_left_out:
+        longest = int(np.argmax(later <= later[constants.utmost_delay_days] + constants.left_out_of_long_delays))
+        longest = max(longest, constants.usual_longest_days)
+    return longest, float(later[longest])
 
 
 def _days(column: pd.Series) -> np.ndarray:

@@ -129,3 +129,34 @@ def test_weekly_revisions_that_cancel_out_move_the_range_and_not_the_middle():
     found = sircast.nowcast(versions[versions["as_of"] <= TODAY], disease="measles", counts="new", duplicates="last")
     ratios = last_week(found)[[0.025, 0.5, 0.975]].to_numpy() / first[-1]
     assert ratios[1] == pytest.approx(1, abs=0.02) and 0.7 < ratios[0] < 0.85 and 1.18 < ratios[2] < 1.4
+
+
+def slow_reports():
+    """Two cases a day, each reported 200 to 300 days late."""
+    table = people(np.full(800, 2.0))
+    delays = np.random.default_rng(0).integers(200, 300, len(table))
+    return reported(table.assign(report_date=table["onset_date"] + pd.to_timedelta(delays, unit="D")))
+
+
+def test_delays_beyond_half_a_year_are_followed():
+    found = nowcast_of(slow_reports())
+    assert found.to_come.sum() == pytest.approx(2 * 250, rel=0.35) and found.triangle.share_too_late <= 0.01
+
+
+def test_a_longest_delay_that_leaves_out_many_reports_is_obeyed_and_warned_of():
+    for command in (sircast.forecast, sircast.nowcast):
+        found = command(slow_reports(), disease="measles", longest_delay=100)
+        assert any("more than 100 days late" in text and "--longest-delay" in text for text in found.warnings)
+
+
+def test_one_mistyped_year_is_no_long_delay():
+    table = people(np.full(12, 0.8), delay=2)
+    table.loc[0, "onset_date"] -= pd.Timedelta(days=300)
+    assert nowcast_of(table).triangle.known.shape[2] == 181
+
+
+def test_a_population_that_the_cases_to_come_would_pass_gives_no_certain_end():
+    table = reported(people(np.full(40, 4.0)))
+    found = sircast.forecast(table, disease="measles", population=len(table) + 2, as_of=DAY)
+    fourth = found.quantiles.query("scenario == 'keep' and horizon == 4 and quantile == 0.5")["value"].item()
+    assert fourth > 10 and any("Check --population" in text for text in found.warnings)
