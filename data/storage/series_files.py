@@ -1,10 +1,14 @@
 """A clean series as files of a run folder, and back."""
 
+import zlib
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
+from typing import Literal
+from zipfile import BadZipFile
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
@@ -18,6 +22,7 @@ from ..targets import Target
 from .manifest import Manifest
 
 _FACTS_FILE = "series.json"
+_NOWCAST_FILE = "nowcast.npz"
 
 
 class _Facts(BaseModel):
@@ -39,7 +44,22 @@ class _Facts(BaseModel):
     # The leading target, where the place's unit is not the one that the disease declares.
     leading: Target | None = None
     weight: float = 1.0
+    silence: Literal["late", "quiet", "ended"] | None = None
     parts: dict[str, "_Facts"] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class _StoredNowcast:
+    """See `LateReports`."""
+
+    dates: pd.DatetimeIndex
+    step: int
+    so_far: np.ndarray
+    to_come: np.ndarray
+    share_in: np.ndarray
+    share_by_delay: np.ndarray
+    draws: np.ndarray
+    share_draws: np.ndarray
 
 
 def write_series(folder: Path, series: Series) -> dict[str, pd.DataFrame]:
@@ -49,8 +69,12 @@ def write_series(folder: Path, series: Series) -> dict[str, pd.DataFrame]:
         "reported": series.by_part(_reports),
         "changes": series.by_part(lambda own: own.changes),
         "daily": None if series.own_week_end is None else series.by_part(Series.daily_frame),
-        "versions": None if series.versions is None else series.by_part(_versions),
     }
+    if series.published.adds_up:
+        # The steps between such versions are single cases, each with its onset, its day of report and its part.
+        _write_nowcasts(folder / _NOWCAST_FILE, series)
+    elif series.versions is not None:
+        tables["versions"] = series.by_part(_versions)
     (folder / _FACTS_FILE).write_bytes(_facts_of(series).model_dump_json(indent=1).encode() + b"\n")
     (folder / DISEASE_FILE).write_bytes(series.disease.text.encode())
     return {name: table for name, table in tables.items() if table is not None and len(table)}
@@ -63,6 +87,41 @@ def _reports(series: Series) -> pd.DataFrame:
 
 def _versions(series: Series) -> pd.DataFrame:
     return pd.DataFrame() if series.versions is None else series.versions
+
+
+def _write_nowcasts(path: Path, series: Series) -> None:
+    """An array is named by its part's number, of which the whole's is 0. Of a part, a forecast needs only the mean."""
+    arrays = {}
+    for number, own in enumerate([series, *series.parts.values()]):
+        if found := own.nowcast or own.stored_nowcast:
+            named = {
+                "dates": found.dates.to_numpy(),
+                "step": found.step,
+                "so_far": found.so_far,
+                "to_come": found.to_come,
+                "share_in": found.share_in,
+                "share_by_delay": found.share_by_delay,
+                "draws": found.draws if own is series else [found.so_far + found.to_come],
+                "share_draws": found.share_draws if own is series else [found.share_in],
+            }
+            arrays |= {f"{number}/{name}": values for name, values in named.items()}
+    if arrays:
+        np.savez_compressed(path, **arrays)
+
+
+def _read_nowcasts(path: Path) -> dict[int, _StoredNowcast]:
+    by_part: dict[int, dict[str, np.ndarray]] = {}
+    try:
+        with np.load(path) as stored:
+            for key, values in stored.items():
+                number, name = key.split("/")
+                by_part.setdefault(int(number), {})[name] = values
+    except (OSError, ValueError, EOFError, BadZipFile, zlib.error):
+        raise InputError(f"{path.parent} has lost or damaged its {path.name}. Run the study again.") from None
+    return {
+        number: _StoredNowcast(pd.DatetimeIndex(own.pop("dates"), name="date"), int(own.pop("step")), **own)
+        for number, own in by_part.items()
+    }
 
 
 def _facts_of(series: Series) -> _Facts:
@@ -83,6 +142,7 @@ def _facts_of(series: Series) -> _Facts:
         doubts=series.doubts,
         leading=series.disease.leading if series.disease.has_other_unit else None,
         weight=series.weight,
+        silence=series.silence,
         parts={name: _facts_of(own) for name, own in series.parts.items()},
     )
 
@@ -106,9 +166,13 @@ def read_series(
     )
     disease = read_disease(folder, manifest)
 
+    nowcasts = _read_nowcasts(folder / _NOWCAST_FILE) if _NOWCAST_FILE in manifest["files"] else {}
+    numbers = {name: number for number, name in enumerate([WHOLE, *facts.parts])}
+
     def series_of(name: str, own: _Facts) -> Series:
         tables = daily[name].set_index("date"), reports[name].set_index("date")
-        return _series(own, disease, *tables, changes.get(name), versions.get(name))
+        series = _series(own, disease, *tables, changes.get(name), versions.get(name))
+        return replace(series, stored_nowcast=nowcasts.get(numbers[name]))
 
     parts = {name: series_of(name, own) for name, own in facts.parts.items() if with_parts}
     return replace(series_of(WHOLE, facts), parts=parts)
@@ -154,6 +218,7 @@ def _series(
         own_week_end=facts.own_week_end,
         doubts=facts.doubts,
         weight=facts.weight,
+        silence=facts.silence,
     )
 
 

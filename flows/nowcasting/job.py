@@ -83,8 +83,21 @@ def _past_nowcasts(
     return pd.concat(made[day][0] for day in days), pd.concat(made[day][1] for day in days)
 
 
+def _without_single_cases(table: pd.DataFrame) -> pd.DataFrame:
+    """An earlier day keeps only the whole's newest seven days.
+
+    The steps from one day's rows to the next would give each case's onset, its day of report and its part.
+    """
+    is_newest_week = (table["date"] == table.groupby("as_of")["date"].transform("max")) & (table.get("days", 7) == 7)
+    return table.loc[(table["as_of"] == table["as_of"].max()) | (is_newest_week & (table["part"] == WHOLE))]
+
+
 def nowcast_content(study: Study, days: Sequence[date], cores: int | None = None) -> Content:
-    """With one day nothing later is read. A range is scored against all that the source has."""
+    return make_nowcast(study, days, cores)[0]
+
+
+def make_nowcast(study: Study, days: Sequence[date], cores: int | None = None) -> tuple[Content, pd.DataFrame]:
+    """Its folder, and all its quantiles. With one day nothing later is read. A range is scored against all there is."""
     source = open_source(fetch_inputs(study.data, terminal.show_bytes), study.data)
     parts, notices = _parts_of(source)
     constants = nowcast_constants(study)
@@ -106,9 +119,11 @@ def nowcast_content(study: Study, days: Sequence[date], cores: int | None = None
         tables["nowcast_scores"] = scores
 
     place = source.chosen[0]
-    tables["nowcast_quantiles"] = in_contract_order(
-        quantiles.assign(location=place.label, target=parts.disease.leading.name)
-    )
+    quantiles = in_contract_order(quantiles.assign(location=place.label, target=parts.disease.leading.name))
+    tables["nowcast_quantiles"] = quantiles
+    if parts.rows[0].counts_lines:
+        for name in ("nowcast_quantiles", "reported_then"):
+            tables[name] = _without_single_cases(tables[name].reset_index(drop=True))
     if not study.data.by:
         tables["effective_reproduction_number"] = tables["effective_reproduction_number"].drop(columns="part")
     about: Manifest = {
@@ -119,4 +134,4 @@ def nowcast_content(study: Study, days: Sequence[date], cores: int | None = None
         "source": stored_source(source.provenance),
     }
     manifest = describe(STAGE, study.seed, study.language, [*notices, *results[-1].notices]) | about
-    return Content(manifest, tables=tables, files=[(DISEASE_FILE, parts.disease.text.encode())])
+    return Content(manifest, tables=tables, files=[(DISEASE_FILE, parts.disease.text.encode())]), quantiles

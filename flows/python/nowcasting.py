@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...data.storage.csv_text import with_dates
 from ...data.storage.run_folder import Run
-from ..nowcasting.job import days_of, nowcast_content
+from ..nowcasting.job import days_of, make_nowcast
 from ..output import Content, publish
 from ..study import Study
 from .keywords import Source, day_from, study_with_source
@@ -50,9 +50,14 @@ def nowcast(
     """Of a line list, a triangle or a table of versions. The further keywords are the flags of `sircast nowcast`."""
     with study_with_source(data, study, flags, {}) as chosen:
         start, end = (None if day is None else day_from(day, name) for day, name in ((first, "first"), (last, "last")))
-        content = nowcast_content(chosen, days_of(chosen.data.as_of, start, end, every))
+        content, every_quantile = make_nowcast(chosen, days_of(chosen.data.as_of, start, end, every))
+    tables = content.tables
     quantiles, numbers, scores = (
-        with_dates(content.tables.get(name, pd.DataFrame())).reset_index(drop=True)
-        for name in ("nowcast_quantiles", "effective_reproduction_number", "nowcast_scores")
+        with_dates(table).reset_index(drop=True)
+        for table in (
+            every_quantile,
+            tables["effective_reproduction_number"],
+            tables.get("nowcast_scores", pd.DataFrame()),
+        )
     )
     return Nowcast(quantiles, numbers, scores, content.manifest["warnings"], content)
