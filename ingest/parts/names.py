@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from difflib import SequenceMatcher
+from difflib import get_close_matches
 
 import pycountry
 
@@ -14,6 +14,8 @@ from ..tables.cells.headings import fold, words
 _KINDS = re.compile(
     "county|zupanija|region|regija|province|provincia|state|district|canton|oblast|voivodeship|kraj|land|of|the"
 )
+# Any country, town or hospital has these.
+_BEARINGS = re.compile("(far|upper|lower|mid|north|south|east|west|ern|centr(e|al|o)|nord|norte|sud|sur|o?u?este?)+")
 _UNKNOWN = re.compile(r"n/a|[-?]")  # NA may be Namibia or Naples
 _UNKNOWN_WORDS = re.compile(
     "unk|unknown(age|county|region)?|unassigned|unspecified|missing|notstated|nepoznat[aoi]?|unbekannt"
@@ -71,29 +73,26 @@ def _alike(ours: list[str], theirs: list[str]) -> dict[str, str]:
     our_keys, their_keys = (
         _by_key([name for name in names if not re.search(r"\d", name)], _without_its_kind) for names in (ours, theirs)
     )
-    pairs = []
-    for other_key, other in their_keys.items():
-        matcher = SequenceMatcher(b=other_key)
-        for key, name in our_keys.items():
-            matcher.set_seq1(key)
-            if matcher.quick_ratio() >= _LEAST_LIKENESS and matcher.ratio() >= _LEAST_LIKENESS:
-                pairs.append((name, other))
+    pairs = [
+        (name, their_keys[other])
+        for key, name in our_keys.items()
+        for other in get_close_matches(key, their_keys, cutoff=_LEAST_LIKENESS)
+    ]
     our_counts = Counter(name for name, _ in pairs)
     their_counts = Counter(other for _, other in pairs)
     return {name: other for name, other in pairs if our_counts[name] == their_counts[other] == 1}
 
 
 def country_of(regions: Collection[str]) -> str | None:
-    """The code of the country to which ISO 3166-2 gives most of these regions, if there is one."""
+    """The code of the country to which ISO 3166-2 gives most of these regions, if there is only one."""
     keys = {key for name in regions if len(key := _without_its_kind(name)) > 3 and not re.search(r"\d", key)}
-    if len(keys) < 3:
+    if sum(not _BEARINGS.fullmatch(key) for key in keys) < 2 or len(keys) < 3:
         return None
     known = {(own.country_code, _without_its_kind(own.name)) for own in pycountry.subdivisions}
     counts = Counter(country for country, key in known if key in keys)
-    for code, count in counts.most_common(1):
-        if count >= _MOSTLY * len(regions) and (country := pycountry.countries.get(alpha_2=code)):
-            return country.alpha_3
-    return None
+    fitting = [code for code, count in counts.items() if count >= _MOSTLY * len(regions)]
+    country = pycountry.countries.get(alpha_2=fitting[0]) if len(fitting) == 1 else None
+    return country and country.alpha_3
 
 
 def part_names(cells: Sequence[str]) -> dict[str, str]:

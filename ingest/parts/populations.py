@@ -17,12 +17,17 @@ from ..tables.cells.numerals import is_number
 from ..tables.opening import open_table
 from ..tables.table import Table
 from ..tables.text_layout import NoHeader
-from .names import match_names
+from .names import listed, match_names
 from .wholes import is_whole
 
-_PEOPLE = re.compile(r"(total|resident)?(population|pop|people|persons|inhabitants|residents|value|count|n)(\d{4})?")
+_PEOPLE = re.compile(
+    r"(total|resident)?(pop(ulation)?(estimate)?|people|persons|inhabitants|residents|value|count|n)\d*"
+)
 _LABELS = re.compile(r".*(age|dob|year|godina|code|fips|sifra|group).*|id|location")
-_YEARS = re.compile("year|godina|time|timeperiod|date")
+_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
+_SEX = re.compile(r"[mfwz12]|.*(male|men|musk|zen|nnlich|weiblich|homme|femme|hombre|mujer).*")
+_OFF_THEIR_SUM = 0.015  # of all, for a country's row to be the total of the others
+_ALIKE = 0.9  # numbers that are this near each other count the same people again, unless they are of ages or sexes
 _LAYOUTS = "It needs names beside a column 'population', or a column of people for each place."
 _SCALED = re.compile("thousand|million|tisuc|1000")
 
@@ -39,22 +44,18 @@ class Populations:
         """None if the table does not name it."""
         for heading, column in self.labels.items():
             names = list(column.unique())
-            own = [name for name in names if is_called(place, name)]
-            own = own[:1] or list(match_names([place.name], names).theirs.values())
+            own = [name for name in names if is_called(place, name)] or [
+                *match_names([place.name], names).theirs.values()
+            ]
             if own:
-                return self._only(column == own[0])._sum(place, but=heading)
+                return float(self._only(column == own[0])._collapsed(place, but=heading).people.sum()) or None
         return None
 
     def of_parts(self, place: Location, parts: Collection[str]) -> dict[str, float]:
         """Those that the table has. Age bands are put together from its own."""
-        each = [self._by_part(heading, place, parts) for heading in self._fitting_columns(parts)]
-        return max(each, key=len, default={})
-
-    def _fitting_columns(self, parts: Collection[str]) -> list[object]:
-        def fits(names: list[str]) -> bool:
-            return bool(bands_of(names)) if bands_of(parts) else bool(match_names(parts, names).theirs)
-
-        return [heading for heading, column in self.labels.items() if fits(list(column.unique()))]
+        matches = bands_of if bands_of(parts) else lambda names: match_names(parts, names).theirs
+        fitting = [heading for heading, column in self.labels.items() if matches(list(column.unique()))]
+        return max((self._by_part(heading, place, parts) for heading in fitting), key=len, default={})
 
     def _by_part(self, heading: object, place: Location, parts: Collection[str]) -> dict[str, float]:
         rows = self._collapsed(place, but=heading)
@@ -70,42 +71,49 @@ class Populations:
     def _only(self, kept: pd.Series) -> "Populations":
         return Populations(self.name, self.labels.loc[kept], self.people.loc[kept])
 
-    def _sum(self, place: Location, but: object) -> float | None:
-        return float(self._collapsed(place, but).people.sum()) or None
-
     def _collapsed(self, place: Location, but: object) -> "Populations":
-        """The rows that count everybody once: a column's total if it has one, and its latest year."""
+        """The rows that count everybody once."""
         rows = self
         for heading in self.labels.columns.drop([but]):
             column = rows.labels[heading]
-            names = list(column.unique())
             # A code or a second name stands for the same rows as `but` does, and says nothing more.
-            if len(names) < 2 or column.groupby(rows.labels[but]).nunique().max() == 1:
-                continue
-            own = [name for name in names if is_called(place, name)]
-            wholes = own or [name for name in names if is_whole(name, place)]
-            countries = [name for name in names if len(name) > 2 and country_code(name)]
-            if _YEARS.fullmatch(fold(str(heading))):
-                rows = rows._only(column == max(names))
-            elif wholes:
-                rows = rows._only(column == wholes[0])
-            elif 2 * len(countries) > len(names):
-                rows = rows._only(column.isin([]))  # they are other places
-            elif len(countries) == 1 and rows._is_their_sum(column == countries[0]):
-                rows = rows._only(column == countries[0])
-            else:
-                self._refuse_overlaps(names)
+            if column.groupby(rows.labels[but]).nunique().max() > 1:
+                rows = rows._only(rows._counting_once(column, place))
         if rows.labels.duplicated().any():
             repeated = ", ".join(rows.labels[rows.labels.duplicated()].iloc[0])
             raise InputError(f"{self.name} gives the people of '{repeated}' twice. Keep one row for each.")
         return rows
 
-    def _is_their_sum(self, is_own: pd.Series) -> bool:
-        return bool(abs(self.people[is_own].sum() / self.people[~is_own].sum() - 1) < 0.03)
+    def _counting_once(self, column: pd.Series, place: Location) -> pd.Series:
+        """The rows of a column's latest year, or of its total, or all if it divides the people."""
+        sums = self.people.groupby(column).sum()
+        names = [str(name) for name in sums.index]
+        if all(map(_year_in, names)) and column.name != "_column":
+            return column == max(names, key=lambda name: (_year_in(name), name))
+        if wholes := [name for name in names if is_called(place, name)] or [
+            name for name in names if is_whole(name, place)
+        ]:
+            return column == wholes[0]
+        countries = [name for name in names if len(name) > 2 and country_code(name)]
+        if 2 * len(countries) > len(names):
+            return column.isin([])  # they are other places
+        if len(countries) == 1 and abs(2 * sums[countries[0]] / sums.sum() - 1) < _OFF_THEIR_SUM:
+            return column == countries[0]
+        self._refuse_overlaps(names)
+        if sums.min() > _ALIKE * sums.max() and not (
+            bands_of(names) or all(_SEX.fullmatch(fold(name)) for name in names)
+        ):
+            raise InputError(f"{self.name} seems to count the same people under each of {listed(names)}. Keep one.")
+        return column.isin(names)
 
     def _refuse_overlaps(self, names: Collection[str]) -> None:
         if pair := overlapping(names):
             raise InputError(f"{self.name} has the age bands '{pair[0]}' and '{pair[1]}', which overlap. Keep one set.")
+
+
+def _year_in(label: str) -> str:
+    found = _YEAR.search(label)
+    return found[0] if found else ""
 
 
 def read_populations(options: DataOptions) -> Populations | None:
@@ -144,16 +152,17 @@ def _columns(table: Table, cells: pd.DataFrame) -> tuple[list[int], list[int]]:
     folded = {at: fold(table.header[at]) for at in numeric}
     if scaled := [at for at in numeric if _SCALED.search(folded[at]) and "pop" in folded[at]]:
         raise InputError(f"{table.name}: the column '{table.header[scaled[0]]}' is not in people. Multiply it out.")
-    named = [at for at in numeric if getattr(meaning(table.header[at]), "role", "") == "population"]
-    named = named or [at for at in numeric if _PEOPLE.fullmatch(folded[at])]
-    codes = [at for at in numeric if at not in named and (_LABELS.fullmatch(folded[at]) or at == 0)]
-    codes = [at for at in codes if not bands_of([table.header[at]])]
-    counted = named or [at for at in numeric if at not in codes]
+    years = {at: _year_in(table.header[at]) for at in numeric}
+    latest = [at for at in numeric if years[at] in ("", max(years.values()))]
+    named = [at for at in latest if getattr(meaning(table.header[at]), "role", "") == "population"]
+    named = named or [at for at in latest if _PEOPLE.fullmatch(folded[at])]
+    is_code = {at: _LABELS.fullmatch(folded[at]) or at == 0 or cells[at].str.fullmatch(_YEAR).all() for at in numeric}
+    codes = [at for at in numeric if is_code[at] and at not in named and not bands_of([table.header[at]])]
+    others = [at for at in latest if at not in codes]
+    counted = named or [at for at in others if years[at]] or others
     labelled = [at for at in columns if at not in numeric or at in codes]
     if not counted or (len(counted) == 1 and not labelled):
         raise InputError(f"{table.name} is no table of people: its columns are {table.listed()}. {_LAYOUTS}")
     if len(named) > 1:
         raise InputError(f"{table.name} has several columns of people: {table.listed(named)}. Keep one.")
-    if len(counted) > 1 and all(re.fullmatch(r"(19|20)\d\d", folded[at]) for at in counted):
-        return [max(counted, key=lambda at: folded[at])], labelled
     return counted, labelled

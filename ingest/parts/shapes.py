@@ -15,7 +15,8 @@ from ...data.series.parts import UNKNOWN_PART
 from .names import Matches, listed, match_names
 
 NOTICE_KEYS = ("no_shape", "shape_without_part", "shapes_alike")
-_GRID_STEPS = (600, 400, 250, 150, 100)  # across the map: the finest that leaves few enough points
+# The cells across the map, and every how many-th point is kept. The first that leaves few enough points is taken.
+_GRIDS = [(600, 1), (400, 1), (250, 1), (150, 1), *((100, 3**power) for power in range(12))]
 _MOST_POINTS = 15_000
 Polygon = list[np.ndarray]  # its outer ring and its holes, each (point, 2)
 
@@ -128,14 +129,14 @@ def _simplified(shapes: Mapping[str, list[Polygon]]) -> dict[str, list[list[list
         points[:, 0] %= 360
     extent = float(np.ptp(points, axis=0).max()) or 1.0
     simplified = {}
-    for steps in _GRID_STEPS:
-        simplified = {name: _on_a_grid(polygons, extent / steps, is_across) for name, polygons in shapes.items()}
+    for steps, stride in _GRIDS:
+        simplified = {name: _on_a_grid(own, extent / steps, stride, is_across) for name, own in shapes.items()}
         if sum(len(ring) for own in simplified.values() for polygon in own for ring in polygon) <= _MOST_POINTS:
             break
     return simplified
 
 
-def _on_a_grid(polygons: list[Polygon], cell: float, is_across: bool) -> list[list[list[list[float]]]]:
+def _on_a_grid(polygons: list[Polygon], cell: float, stride: int, is_across: bool) -> list[list[list[list[float]]]]:
     """Outer rings run anticlockwise and holes the other way, as RFC 7946 asks, whichever way they were given."""
     decimals = max(int(np.ceil(-np.log10(cell))) + 1, 0)
     found = []
@@ -143,7 +144,7 @@ def _on_a_grid(polygons: list[Polygon], cell: float, is_across: bool) -> list[li
         rings = []
         for is_hole, given in enumerate(polygon):
             ring = np.round(np.column_stack([given[:, 0] % 360, given[:, 1]]) / cell if is_across else given / cell)
-            ring = ring[(ring != np.roll(ring, 1, axis=0)).any(axis=1)]
+            ring = ring[(ring != np.roll(ring, 1, axis=0)).any(axis=1)][::stride]
             area = float((ring[:, 0] * np.roll(ring[:, 1], -1) - ring[:, 1] * np.roll(ring[:, 0], -1)).sum())
             if area:
                 ring = ring if (area < 0) == bool(is_hole) else ring[::-1]

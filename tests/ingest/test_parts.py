@@ -189,6 +189,16 @@ PEOPLE = {
     "Donji Miholjac,F,125000\nDonji Miholjac,M,125000\nDonji Miholjac,Total,250000\n",
     "by year": "county,year,population\nČakovec,2011,1\nČakovec,2021,400000\n"
     "Donji Miholjac,2011,1\nDonji Miholjac,2021,250000\n",
+    "by date": "county,stichtag,population\nČakovec,31.12.2020,1\nČakovec,01.01.2022,400000\n"
+    "Donji Miholjac,31.12.2020,1\nDonji Miholjac,01.01.2022,250000\n",
+    "by year, in any language": "Kreis,Jahr,population\nČakovec,2021,400000\nČakovec,2011,390000\n"
+    "Donji Miholjac,2021,250000\nDonji Miholjac,2011,240000\n",
+    "years as columns": "NAME,area,est. 2023,est. 2024\nČakovec,7,390000,400000\nDonji Miholjac,9,240000,250000\n",
+    "a census": "NAME,POPESTIMATE2023,POPESTIMATE2024,BIRTHS2024\nČakovec,390000,400000,900\nDonji Miholjac,1,250000,7\n",
+    "years and sexes": "name,men 2011,women 2011,men 2021,women 2021\nČakovec,1,1,199000,201000\n"
+    "Donji Miholjac,1,1,125000,125000\n",
+    "town and country": "county,living,population\nČakovec,urban,300000\nČakovec,rural,100000\n"
+    "Donji Miholjac,urban,150000\nDonji Miholjac,rural,100000\n",
     "wide": "age,Čakovec,Donji Miholjac\n0-49,300000,200000\n50plus,100000,50000\nUkupno,400000,250000\n",
     "ages as columns": "county,0-49,50+\nČakovec,300000,100000\nDonji Miholjac,200000,50000\n",
     "with codes": "code,county,population,area\n01,Čakovec County,400000,7\n02,Donji Miholjac County,250000,9\n",
@@ -209,6 +219,7 @@ def test_a_table_of_people_is_read_in_any_usual_layout(tmp_path, layout):
         ("county,population\nVis,5\nVis,6\nĐakovo,7\n", "'Vis' twice"),
         ("county,population\nVis,-5\n", "cannot be negative"),
         ("county,population (thousands)\nVis,5\n", "not in people"),
+        ("county,variant,population\nVis,low,5000\nVis,high,5100\n", "same people under each of high, low"),
         ("county,seat\nVis,Vis\n", "no table of people"),
     ],
 )
@@ -236,6 +247,23 @@ def test_names_match_across_accents_and_punctuation_and_never_two_ways():
     assert found.theirs == {ours[at]: theirs[at] for at in (0, 1, 4, 5)} | {"<5": "<5"}
     assert found.by_likeness == ["Bjelovarsko-bilogorska"]
     assert country_of(["Bayern", "Hessen", "Sachsen", "Bremen"]) == "DEU" and country_of(list(COUNTIES)) is None
+
+
+@pytest.mark.parametrize("names", ["North South East", "Northern Eastern Western Central", "Centre Est Nord Sud-Ouest"])
+def test_points_of_the_compass_are_of_no_country(names):
+    assert country_of(names.split()) is None
+
+
+def test_a_jagged_map_is_made_small_and_keeps_its_area(tmp_path):
+    angles = np.linspace(0, 2 * np.pi, 200_000)
+    radii = np.random.default_rng(0).uniform(0.8, 1.2, len(angles))
+    ring = np.column_stack([15 + radii * np.cos(angles), 45 + radii * np.sin(angles)]).tolist()
+    shapes = json.loads(squares(["Vis"]))
+    shapes["features"][0]["geometry"]["coordinates"] = [ring]
+    (tmp_path / "map.json").write_text(json.dumps(shapes))
+    found = read_shapes(str(tmp_path / "map.json")).of({"Vis": Location("Vis")}).geojson
+    x, y = np.array(json.loads(found)["features"][0]["geometry"]["coordinates"][0][0]).T
+    assert len(found) < 300_000 and (x[:-1] * y[1:] - x[1:] * y[:-1]).sum() / 2 == pytest.approx(np.pi, rel=0.05)
 
 
 def test_shapes_are_matched_by_the_property_that_fits_and_the_rest_are_named(tmp_path):
