@@ -154,7 +154,7 @@ def _in_already(series: Series, target: Target, end: date, shares: np.ndarray) -
     days = series.dates.to_numpy()[-begun:]
 
     def reported(own: Series) -> np.ndarray:
-        values = np.where(own.set_aside(target), np.nan, own.column(target.column) + own.to_come(target))
+        values = np.where(own.set_aside(target), np.nan, own.daily_values(target) + own.to_come(target))
         return on_days(own.dates.to_numpy(), own.weight_of(target) * values.clip(0), days)
 
     parts = np.array([reported(part) for part in series.parts.values()])

@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ...data.changes import Doubt
 from ...data.errors import NothingToForecast
 from ...data.series import Location, Reported, Series, day_of
 from ...data.series.parts import UNKNOWN_PART, LazyParts
+from ...data.series.reported import Ruling
+from ...data.targets import Target
+from ..parts.silences import Silences, find_silences
 from .elsewhere import Elsewhere, elsewhere_of
 from .late_parts import corrections_of
 from .series import clean
@@ -35,11 +39,9 @@ def clean_place(
         reported = replace(reported, parts={name: own.known_on(newest) for name, own in reported.parts.items()})
     known = reported if as_of is None else reported.known_on(as_of)
     parts = _PartCleaner(known, as_of, illness_days)
-    # A publisher's own rate of the whole is no sum, from which a part could be missing.
-    may_lack_parts = (known.disease.leading.is_whole or known.is_sum_of_parts) and not known.adds_up
-    corrections = corrections_of(known, parts.one) if may_lack_parts else None
-    whole = clean(reported.alone(), as_of, illness_days, elsewhere, corrections)
-    return replace(whole, published=known, parts=LazyParts(parts.every)).as_of_day(whole.as_of)
+    whole = clean(reported.alone(), as_of, illness_days, elsewhere, parts.corrections)
+    whole = replace(whole, published=known, parts=LazyParts(parts.every), doubts=parts.doubts_of(whole))
+    return whole.as_of_day(whole.as_of)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +57,55 @@ class _PartCleaner:
         parts = list(self.whole.parts.values())
         return elsewhere_of(parts[:: len(parts) // _MOST_SIBLINGS + 1])
 
+    def _rows(self, target: Target) -> pd.DataFrame:
+        totals = self.whole.table[target.column]
+        return side_by_side(self.whole.parts, target.column, totals.index[totals > 0])
+
+    @cached_property
+    def _silences(self) -> Silences:
+        return find_silences(self._rows(self.whole.disease.leading), self.whole.disease.leading.is_whole)
+
+    @cached_property
+    def corrections(self) -> pd.DataFrame | None:
+        """What to add to each target's column. A part that is late with its cases is late with its few deaths too."""
+        whole, leading = self.whole, self.whole.disease.leading
+        # A publisher's own rate of the whole is no sum, from which a part could be missing.
+        if whole.adds_up or not (leading.is_whole or whole.is_sum_of_parts):
+            return None
+        found = {}
+        for target in whole.disease.targets:
+            if len(rows := self._rows(target)):
+                is_late = self._silences.is_late.reindex(rows.index, fill_value=False) & ~(rows > 0)
+                if target != leading:
+                    goes_on = side_by_side(whole.parts, leading.column, rows.index) > 0
+                    is_late |= find_silences(rows, target.is_whole).is_late & goes_on
+                own = corrections_of(whole, target, rows, is_late.to_numpy(), self.one)
+                found[target.column] = own.reindex(whole.table.index, fill_value=0.0)
+        return pd.DataFrame(found)
+
+    def doubts_of(self, whole: Series) -> tuple[Doubt, ...]:
+        """Its own. Where it is estimated without a part's doubtful report, that report may still be true."""
+        doubts = {doubt.target: doubt for doubt in whole.doubts}
+        for doubt in (doubt for part in self._cleaned.values() if part and not part.silence for doubt in part.doubts):
+            target = whole.disease.target(doubt.target)
+            days = slice(pd.Timestamp(max(doubt.first, doubt.last - timedelta(6))), pd.Timestamp(doubt.last))
+            reported, expected = (float(of(target).loc[days].sum()) for of in (whole.as_published, whole.completed))
+            if 0 < expected != reported:
+                ours = replace(doubt, cause="part", reported=reported, expected=expected, factor=reported / expected)
+                doubts.setdefault(target.name, ours)
+        return tuple(doubts.values())
+
     def one(self, name: str) -> Series | None:
         """None if it has no report."""
         if name not in self._cleaned:
+            rows = self.whole.parts[name]
+            if since := self._silences.heirs.get(name):  # its leap is explained
+                week = day_of(since), day_of(since) + timedelta(6)
+                accepted = [Ruling(target.name, *week, is_accepted=True) for target in rows.disease.targets]
+                rows = replace(rows, rulings=(*rows.rulings, *accepted))
             try:
-                self._cleaned[name] = clean(
-                    self.whole.parts[name], self.as_of, self.illness_days, lambda: self._siblings
-                )
+                series = clean(rows, self.as_of, self.illness_days, lambda: self._siblings)
+                self._cleaned[name] = replace(series, silence=self._silences.kind_of(name, series.reported_until))
             except NothingToForecast:
                 self._cleaned[name] = None
         return self._cleaned[name]
@@ -75,9 +119,9 @@ class _PartCleaner:
         return parts
 
 
-def side_by_side(rows: Mapping[str, Reported], column: str, dates: pd.Index) -> np.ndarray:
-    """(date, part)"""
-    return np.column_stack([own.table[column].reindex(dates).to_numpy(dtype=float) for own in rows.values()])
+def side_by_side(rows: Mapping[str, Reported], column: str, dates: pd.Index) -> pd.DataFrame:
+    """By date and part."""
+    return pd.DataFrame({name: own.table[column].reindex(dates) for name, own in rows.items()}, dtype=float)
 
 
 def _with_weights(whole: Reported, parts: dict[str, Series]) -> dict[str, Series]:
@@ -94,10 +138,8 @@ def _implied_weights(whole: Reported, parts: Mapping[str, Reported]) -> np.ndarr
 
     column = whole.disease.leading.column
     totals = whole.table[column]
-    totals = totals[totals > 0]
-    rates = side_by_side(parts, column, totals.index)
-    is_whole = np.isfinite(rates).all(axis=1)
-    rates, totals = rates[is_whole][-WEIGHED_REPORTS:], totals.to_numpy()[is_whole][-WEIGHED_REPORTS:]
+    rates = side_by_side(parts, column, totals.index[totals > 0]).dropna().tail(WEIGHED_REPORTS)
+    rates, totals = rates.to_numpy(), totals[rates.index].to_numpy()
     count = len(parts)
     # Errors are relative, but for the low weeks, whose rates are mostly rounding.
     sizes = totals + (np.median(totals) if len(totals) else 0)
@@ -112,13 +154,14 @@ def _rest_of_the_total(whole: Reported, parts: Mapping[str, Series]) -> Reported
     if whole.is_sum_of_parts or not all(target.is_whole for target in whole.disease.targets):
         return None
     named = {name: part.published for name, part in parts.items() if name != UNKNOWN_PART}
+    ended = [name for name, part in parts.items() if part.silence in ("ended", "quiet")]
     rest = pd.DataFrame(np.nan, whole.table.index, whole.table.columns)
     for target in whole.disease.targets if named else ():
         values = side_by_side(named, target.column, rest.index)
-        # Before its first row a part has nothing. After it, a day without a row says nothing of the rest.
-        values[np.isfinite(values).cumsum(axis=0) == 0] = 0
-        if np.any(values):
-            rest[target.column] = whole.table[target.column] - values.sum(axis=1)
+        # Before its first row a part has nothing, nor once it has ended. Other gaps say nothing of the rest.
+        values = values.mask(values.ffill().isna() | values.bfill().isna() & values.columns.isin(ended), 0)
+        if values.ne(0).any(axis=None):
+            rest[target.column] = whole.table[target.column] - values.sum(axis=1, skipna=False)
     column = whole.disease.leading.column
     last_year = rest[column].dropna().loc[rest.index[-1] - pd.Timedelta(days=365) :]
     unexplained = last_year.sum()
