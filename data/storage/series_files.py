@@ -17,6 +17,7 @@ from ..disease import DISEASE_FILE, Disease, load_disease
 from ..errors import InputError
 from ..migrations import facts_of_release_1
 from ..series import Location, Outside, Period, Reported, Series, day_of, series_columns
+from ..series.cleaned import filled_in_column
 from ..series.parts import WHOLE, split
 from ..targets import Target
 from .manifest import Manifest
@@ -189,6 +190,10 @@ def _series(
     daily = daily.reindex(columns=series_columns(disease))
     daily["note"] = daily["note"].astype(object).fillna("")
     names = [prefix + target.name for target in disease.targets for prefix in ("", "published_")]
+    # The parts share one table with the whole, which alone has anything filled in.
+    reports = reports.drop(
+        columns=[name for name in map(filled_in_column, disease.targets) if _is_empty(reports, name)]
+    )
     reports = reports.reindex(columns=list(dict.fromkeys([*reports.columns, *names])))
     as_published = {target.column: reports[f"published_{target.name}"] for target in disease.targets}
     published = Reported(
@@ -220,6 +225,10 @@ def _series(
         weight=facts.weight,
         silence=facts.silence,
     )
+
+
+def _is_empty(table: pd.DataFrame, column: str) -> bool:
+    return column in table and bool(table[column].isna().all())
 
 
 def read_disease(folder: Path, manifest: Manifest) -> Disease:

@@ -59,7 +59,7 @@ def find_silences(reports: pd.DataFrame, are_counts: bool) -> Silences:
         if not (are_zeros_silent or np.isnan(values[start:stop, part]).any()):
             continue
         first = int(np.searchsorted(days, days[start - 1] - 6))
-        is_sound = ~is_late[first:start].any(axis=0)
+        is_sound = is_late[first:start].sum(axis=0) == 0
         is_heir = _heirs_of(part, counts[:start], counts[start:stop], start - first, is_sound)
         heirs |= dict.fromkeys(names[is_heir], dates[start])
         is_open = stop == len(dates)

@@ -194,7 +194,7 @@ PEOPLE = {
     "by year, in any language": "Kreis,Jahr,population\nČakovec,2021,400000\nČakovec,2011,390000\n"
     "Donji Miholjac,2021,250000\nDonji Miholjac,2011,240000\n",
     "years as columns": "NAME,area,est. 2023,est. 2024\nČakovec,7,390000,400000\nDonji Miholjac,9,240000,250000\n",
-    "a census": "NAME,POPESTIMATE2023,POPESTIMATE2024,BIRTHS2024\nČakovec,390000,400000,900\nDonji Miholjac,1,250000,7\n",
+    "a census": "NAME,POPESTIMATE2023,POPESTIMATE2024,BIRTHS2024\nČakovec,1,400000,900\nDonji Miholjac,1,250000,7\n",
     "years and sexes": "name,men 2011,women 2011,men 2021,women 2021\nČakovec,1,1,199000,201000\n"
     "Donji Miholjac,1,1,125000,125000\n",
     "town and country": "county,living,population\nČakovec,urban,300000\nČakovec,rural,100000\n"
