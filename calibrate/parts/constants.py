@@ -8,7 +8,7 @@ class ShareConstants:
     """Sizes are standard deviations on the log scale, and times are in weeks."""
 
     weeks: int = 78  # that are filtered; older ones tell nothing more of today
-    half_life: float = 13  # of a week's say in how rough the shares are
+    half_life: float = 13  # of a past week's weight in the likelihood by which a part's roughness is inferred
 
     usual_sd: float = 1.0  # of a part's usual share, around its share of the people
     usual_step: float = 0.02
@@ -26,6 +26,15 @@ class ShareConstants:
     rate_cases: tuple[float, ...] = (30, 150, 800, 4000)
     pooled_parts: float = 3  # the other parts' evidence counts as that of so many
     freedom: float = 6  # of the Student t of a part's steps
+
+    # A part that strays from the typical one by more standard deviations has jumped, and may do so again.
+    jump_deviations: float = 3
+    kept_jump: float = 0.5  # the share of a jump's variance that is left a week later
+    largest_jump: float = 1.0  # that a forecast allows for
+    # The growth that all parts share. What the whole does beyond it is put down to the parts that are least certain.
+    kept_growth: float = 0.7  # from week to week
+    least_growth_sd: float = 0.05  # of a week's
+    doubt_of_moves: float = 4  # of a share's expected move, such as the end of a surge, over the size of that move
 
     most_values: int = 250_000  # parts times draws: a limit of time and memory
     fewest_draws: int = 500

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
-from scipy.special import log_softmax, softmax
+from scipy.special import log_softmax, logsumexp, softmax
 
-from ...data.futures import Futures
+from ...data.futures import KEEP, Futures
 from ...data.series import Series
 from ...data.series.days import on_days
 from ...data.series.parts import UNKNOWN_PART
@@ -16,10 +16,12 @@ from ..forecasting.prediction import Prediction
 from ..randomness import stream
 from .constants import ShareConstants
 from .past_weeks import PastWeeks, past_weeks_of
-from .shares import SharePaths, filtered
+from .shares import SharePaths, Shares, filtered
 
 _UNKNOWN_SHARE = 0.1  # of an average part's, before any report
 _USUAL_WEEKS = 26
+_NO_SHARE = -100  # on the log scale
+_NEWTON_STEPS, _LARGEST_STEP = 3, 2
 
 
 def with_parts(prediction: Prediction, seed: int, constants: ShareConstants | None = None) -> Prediction:
@@ -41,13 +43,16 @@ def with_parts(prediction: Prediction, seed: int, constants: ShareConstants | No
             continue
         rng = np.random.default_rng(stream(seed, "parts", series.location.label, target.name))
         ahead = _weeks_ahead(series, target, futures.week_ends)
-        course = _course(series, target, past, leading, int(np.ceil(ahead[-1])), len(numbers), constants, rng)
-        leading = leading or course
-        already = _in_already(series, target, futures.week_ends[0], np.exp(course.past[:, -1]))
         wholes = np.array([prediction.draws(futures.week_ends, target.name, name)[numbers] for name in futures.weekly])
-        for scenario, divided in zip(
-            futures.weekly, _divided(wholes, course, ahead, already, target, rng), strict=True
-        ):
+        course = _course(series, target, past, leading, ahead, len(numbers), constants, rng)
+        already = _in_already(series, target, futures.week_ends[0], np.exp(course.past[:, -1]))
+        kept = wholes[list(futures.weekly).index(KEEP)].copy()
+        if not target.is_level and (open_days := (futures.week_ends[0] - series.last_day).days) < 7:
+            # The open days of the first week, as a whole week of such days.
+            kept[:, 0] = (kept[:, 0] - already.sum()).clip(0) * 7 / open_days
+        course = _given_the_whole(course, kept, 1.0 if target.is_whole else past.typical / 100 + 1e-9, rng.spawn(1)[0])
+        leading = leading or course
+        for scenario, divided in zip(futures.weekly, _divided(wholes, course, already, target, rng), strict=True):
             for (name, part), draws in zip(series.parts.items(), divided, strict=True):
                 weekly[name][scenario][target.name] = draws if target.is_whole else draws / part.weight
     parts = {name: Prediction(part, Futures(futures.week_ends, weekly[name])) for name, part in series.parts.items()}
@@ -58,18 +63,23 @@ def with_parts(prediction: Prediction, seed: int, constants: ShareConstants | No
 class _Course:
     """One target's log shares."""
 
-    past: np.ndarray  # (part, week)
-    paths: SharePaths  # whose levels are whole log shares
+    shares: Shares
+    ahead: np.ndarray  # (week,): of the forecast's weeks, how far each lies from the last reported
+    paths: SharePaths  # whose levels are whole log shares, in those weeks
 
-    def offsets_of(self, follower: Target, weeks: int) -> tuple[np.ndarray, np.ndarray]:
+    @property
+    def past(self) -> np.ndarray:
+        return self.shares.past
+
+    def offsets_of(self, follower: Target) -> tuple[np.ndarray, np.ndarray]:
         """For a target that follows this one after its delay: (part, past week), and (week ahead, draw, part)."""
         lag = round((follower.delay.mean + (follower.stay.mean / 2 if follower.stay else 0)) / 7)
         count = self.past.shape[1]
-        past = self.past[:, (np.arange(count + min(lag, weeks)) - lag).clip(0)]
-        ahead = self.paths.levels[(np.arange(weeks + 1) - lag).clip(0, len(self.paths.levels) - 1)]
-        ahead[: past.shape[1] - count + 1] = past.T[count - 1 :, None]
+        past = self.past[:, (np.arange(count) - lag).clip(0)]
+        ahead = self.paths.levels[(np.arange(len(self.ahead)) - lag).clip(0)]
+        ahead[:lag] = self.past.T[(count - 1 - lag + self.ahead[:lag].round().astype(int)).clip(0, count - 1), None]
         usual = self.past[:, -_USUAL_WEEKS:].mean(axis=1).astype(np.float32)
-        damped = usual + follower.elasticity * (past.T[:count] - usual)
+        damped = usual + follower.elasticity * (past.T - usual)
         return damped.T, usual + follower.elasticity * (ahead - usual)
 
 
@@ -78,26 +88,57 @@ def _course(
     target: Target,
     past: PastWeeks,
     leading: _Course | None,
-    weeks: int,
+    ahead: np.ndarray,
     draws: int,
     constants: ShareConstants,
     rng: np.random.Generator,
 ) -> _Course:
     """The leading target's shares start from those of the people, and any other's from the leading target's."""
     if leading:
-        offsets, offsets_ahead = leading.offsets_of(target, weeks)
+        offsets, offsets_ahead = leading.offsets_of(target)
     else:
         offsets_ahead = _log_shares_of_people(series).astype(np.float32)
         offsets = np.broadcast_to(offsets_ahead[:, None], past.amounts.shape)
     shares = filtered(past, offsets, _dispersions(target, past.typical + 1e-9, constants), constants)
-    paths = shares.paths(draws, weeks, rng.spawn(1)[0])
-    return _Course(shares.past, replace(paths, levels=log_softmax(paths.levels + offsets_ahead, axis=2)))
+    doubted = [[doubt.factor for doubt in part.doubts if doubt.target == target.name] for part in series.parts.values()]
+    shares = replace(shares, jumps=np.maximum(shares.jumps, [np.log(own[0]) ** 2 if own else 0 for own in doubted]))
+    paths = shares.paths(draws, int(np.ceil(ahead[-1])), rng.spawn(1)[0])
+    before, after = (paths.levels[rounded(ahead).astype(int)] for rounded in (np.floor, np.ceil))
+    levels = before + (ahead % 1).astype(np.float32)[:, None, None] * (after - before) + offsets_ahead
+    has_ended = np.array([part.silence == "ended" for part in series.parts.values()])
+    return _Course(shares, ahead, replace(paths, levels=np.where(has_ended, _NO_SHARE, levels)))
+
+
+def _given_the_whole(course: _Course, wholes: np.ndarray, one_case: float, rng: np.random.Generator) -> _Course:
+    """The log shares, once it is known what the whole (draw, week) came to.
+
+    The whole's growth is that which all parts share, and that of their own courses. Where it differs from the two,
+    each takes its part of the difference by its variance. So a surge of the whole goes to the part that is surging.
+    """
+    constants = course.shares.constants
+    growths = np.diff(course.shares.common[-_USUAL_WEEKS:])
+    growths = np.append([0, 0], growths[np.isfinite(growths)])
+    growth_sd = np.hypot(np.std(growths[1:] - constants.kept_growth * growths[:-1]), constants.least_growth_sd)
+    last_whole = course.shares.last_whole + one_case
+    levels = course.paths.levels.copy()
+    for own, whole, weeks in zip(levels, wholes.T, course.ahead, strict=True):
+        common_variance = (growth_sd * max(weeks, 1)) ** 2 + one_case / last_whole
+        common = growths[-1] * (1 - constants.kept_growth**weeks) * constants.kept_growth / (1 - constants.kept_growth)
+        common += np.sqrt(common_variance) * rng.standard_normal(len(whole))
+        wanted = np.log((whole + one_case) / last_whole) - common
+        moves = (own.mean(axis=0) - course.past[:, -1]).clip(-_LARGEST_STEP, _LARGEST_STEP)
+        pulls = (own.var(axis=0) + (constants.doubt_of_moves * moves) ** 2) * softmax(own, axis=1)
+        for _ in range(_NEWTON_STEPS):
+            slope = common_variance + (pulls * softmax(own, axis=1)).sum(axis=1)
+            step = (wanted - logsumexp(own, axis=1)) / slope
+            own += (step[:, None] * pulls).clip(-_LARGEST_STEP, _LARGEST_STEP)
+            wanted -= step * common_variance
+    return replace(course, paths=replace(course.paths, levels=log_softmax(levels, axis=2)))
 
 
 def _divided(
     wholes: np.ndarray,
     course: _Course,
-    ahead: np.ndarray,
     already: np.ndarray,
     target: Target,
     rng: np.random.Generator,
@@ -108,10 +149,8 @@ def _divided(
     """
     paths = course.paths
     is_exact = target.is_whole and wholes.max() < 2**24
-    divided = np.empty((len(ahead), *wholes.shape[:2], len(already)), dtype=np.float32 if is_exact else float)
-    for at, weeks in enumerate(ahead):
-        before, after = (paths.levels[int(rounded(weeks))] for rounded in (np.floor, np.ceil))
-        logs = before + weeks % 1 * (after - before)
+    divided = np.empty((len(paths.levels), *wholes.shape[:2], len(already)), dtype=np.float32 if is_exact else float)
+    for at, logs in enumerate(paths.levels):
         shares = softmax(logs + paths.noise * rng.standard_normal(logs.shape), axis=1)
         reported = already if at == 0 else np.zeros(len(already))
         still_open = (wholes[:, :, at, None] - reported.sum()).clip(0)
@@ -157,6 +196,7 @@ def _in_already(series: Series, target: Target, end: date, shares: np.ndarray) -
         values = np.where(own.set_aside(target), np.nan, own.daily_values(target) + own.to_come(target))
         return on_days(own.dates.to_numpy(), own.weight_of(target) * values.clip(0), days)
 
+    shares = shares * [part.silence in (None, "late") for part in series.parts.values()]
     parts = np.array([reported(part) for part in series.parts.values()])
     return np.where(np.isnan(parts), np.outer(shares, np.nan_to_num(reported(series))), parts).sum(axis=1)
 

@@ -23,9 +23,13 @@ class PastWeeks:
 
 
 def daily_values(series: Series, target: Target, days: np.ndarray) -> np.ndarray:
-    """As they are believed. NaN is unknown."""
+    """As they are believed. NaN is unknown. A quiet part has had no case since its last report."""
     if not target.is_level:
-        return on_days(series.dates.to_numpy(), series.believed(target), days)
+        values = on_days(series.dates.to_numpy(), series.believed(target), days)
+        is_since = days > np.datetime64(series.last_day)
+        return (
+            np.where(is_since, 0, values) if series.silence == "quiet" and target == series.disease.leading else values
+        )
     reports = series.reports_of(target)
     return pd.Series(on_days(reports.index.to_numpy(), reports.to_numpy(), days)).ffill(limit=_LEVEL_DAYS).to_numpy()
 

@@ -5,7 +5,8 @@
     trend(t) = kept_trend * trend(t - 1) + step(t)
 
 A week's reports are overdispersed Poisson counts around those shares. A small part's say little, so it stays near its
-offset and its usual share; and how rough its share is, it learns mostly from the other parts.
+offset and its usual share; and how rough its share is, it learns mostly from the other parts. A part that jumps
+gets a step as large as it needs, and is left out of the level that the others are held against.
 """
 
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from .past_weeks import PastWeeks
 
 _USUAL, _DEVIATION, _TREND = range(3)
 _OBSERVED = np.array([1.0, 1.0, 0.0])  # what each of the three adds to the log share
+_STEP = np.outer([0, 1, 1], [0, 1, 1])  # the covariance of a step of the trend, which moves the deviation too
 _NEWTON_STEPS = 4
 
 
@@ -41,6 +43,9 @@ class Shares:
     means: np.ndarray
     covariances: np.ndarray
     past: np.ndarray  # (part, week): the log shares, each as it was known in its own week
+    jumps: np.ndarray  # the variance that recent jumps add to the next step
+    common: np.ndarray  # (week,): the log of the level that all parts share; NaN without reports
+    last_whole: float  # what the shares are of in the last week with reports
 
     def paths(self, draws: int, weeks: int, rng: np.random.Generator) -> SharePaths:
         """The first weeks' draws are the same however many follow."""
@@ -54,10 +59,13 @@ class Shares:
         step, noise, dispersion = np.moveaxis(self.settings[chosen], 2, 0)
         roughness = np.sqrt((constants.freedom - 1) / rng.chisquare(constants.freedom, step.shape))
 
+        jumps = self.jumps[chosen, parts].clip(max=constants.largest_jump**2)
+
         levels = np.empty((weeks + 1, *step.shape), dtype=np.float32)
         levels[0] = usual + deviation
         for week in range(1, weeks + 1):
-            trend = constants.kept_trend * trend + step * roughness * rng.standard_normal(step.shape)
+            step_sd = np.sqrt((step * roughness) ** 2 + jumps * constants.kept_jump ** (week - 1))
+            trend = constants.kept_trend * trend + step_sd * rng.standard_normal(step.shape)
             deviation = (1 - constants.pull) * deviation + trend
             usual = usual + constants.usual_step * rng.standard_normal(step.shape)
             levels[week] = usual + deviation
@@ -79,17 +87,27 @@ def filtered(past: PastWeeks, offsets: np.ndarray, dispersions: np.ndarray, cons
     on_covariances = np.kron(transition, transition).T
     log_likelihood = np.zeros(means.shape[:2])
     log_shares = np.empty((weeks, *means.shape[:2]))
+    jumps = np.zeros(means.shape[:2])
+    common = np.full((weeks, len(settings)), np.nan)
     for week in range(weeks):
         means = means @ transition.T
         covariances = (covariances.reshape(-1, 9) @ on_covariances).reshape(covariances.shape) + steps
+        covariances = covariances + jumps[..., None, None] * _STEP
         log_likelihood *= 0.5 ** (1 / constants.half_life)
         has_report = past.coverage[:, week] > 0
         amounts = past.amounts[:, week] * has_report
         if has_report.sum() > 1 and amounts.any():
             relative = past.coverage[:, week] * np.exp(offsets[:, week] + means @ _OBSERVED)
-            expected = relative * amounts.sum() / relative.sum(axis=1, keepdims=True)
+            variance = covariances[..., :_TREND, :_TREND].sum(axis=(2, 3)) + noise**2
+            jump = _jump_variances(amounts / dispersion, relative, variance, common[:week], dispersion, constants)
+            covariances = covariances + jump[..., None, None] * _STEP
+            weights = (variance - jumps) / (variance + jump)
+            level = (weights * amounts).sum(axis=1) / (weights * relative).sum(axis=1)
+            common[week] = np.log(level)
+            expected = relative * level[:, None]
             with_state = covariances[..., _USUAL] + covariances[..., _DEVIATION]
-            variance = with_state @ _OBSERVED + noise**2
+            variance = variance + jump
+            jumps = jumps + jump
             shift, information, fit = _update(amounts / dispersion, expected / dispersion, variance)
             means = means + with_state * (shift / variance)[..., None]
             learned = information / (1 + information * variance)
@@ -97,6 +115,7 @@ def filtered(past: PastWeeks, offsets: np.ndarray, dispersions: np.ndarray, cons
             # Nelder and Pregibon's extended quasi-likelihood makes the dispersions comparable. The chance of none at
             # all is no density, and needs no such term.
             log_likelihood += (fit - np.log(dispersion) / 2 * (amounts > 0)) * has_report
+        jumps = jumps * constants.kept_jump
         log_shares[week] = offsets[:, week] + means @ _OBSERVED
 
     # Only differences between parts are known, so each setting's levels are made shares.
@@ -104,7 +123,31 @@ def filtered(past: PastWeeks, offsets: np.ndarray, dispersions: np.ndarray, cons
     means[..., _USUAL] -= totals[-1]
     others = (log_likelihood.sum(axis=1, keepdims=True) - log_likelihood) / max(count - 1, 1)
     chances = softmax(log_likelihood + min(constants.pooled_parts, count - 1) * others, axis=0)
-    return Shares(constants, settings, chances, means, covariances, ((log_shares - totals) * chances).sum(axis=1).T)
+    past_shares = ((log_shares - totals) * chances).sum(axis=1).T
+    levels = common @ chances.mean(axis=1)
+    wholes = np.exp(levels + totals[..., 0] @ chances.mean(axis=1))
+    last_whole = float(np.append(0, wholes[np.isfinite(wholes)])[-1])
+    return Shares(constants, settings, chances, means, covariances, past_shares, jumps, levels, last_whole)
+
+
+def _jump_variances(
+    counts: np.ndarray,
+    relative: np.ndarray,
+    variance: np.ndarray,
+    common: np.ndarray,
+    dispersion: np.ndarray,
+    constants: ShareConstants,
+) -> np.ndarray:
+    """(setting, part): what must be added to a part's variance for its count to be no surprise beyond the limit."""
+    has_report = relative[0] > 0
+    overall = counts.sum(axis=1, keepdims=True) / relative.sum(axis=1, keepdims=True)
+    ratios = np.log((counts + 1) / (overall * relative + 1))
+    # Last week's level has a vote too, which decides between two parts.
+    before = common[-1, :, None] - np.log(overall * dispersion) if len(common) else np.zeros_like(overall)
+    votes = np.hstack([ratios[:, has_report], np.nan_to_num(before)])
+    expected = relative * overall * np.exp(np.median(votes, axis=1, keepdims=True))
+    surprises = np.log((counts + 1) / (expected + 1)) / constants.jump_deviations
+    return (surprises**2 - variance - 1 / (np.minimum(counts, expected) + 1)).clip(0)
 
 
 def _dynamics(trend_steps: np.ndarray, constants: ShareConstants) -> tuple[np.ndarray, np.ndarray]:
@@ -112,8 +155,7 @@ def _dynamics(trend_steps: np.ndarray, constants: ShareConstants) -> tuple[np.nd
     transition = np.eye(3)
     transition[_DEVIATION, [_DEVIATION, _TREND]] = 1 - constants.pull, constants.kept_trend
     transition[_TREND, _TREND] = constants.kept_trend
-    steps = np.zeros((len(trend_steps), 1, 3, 3))
-    steps[:, 0, _DEVIATION:, _DEVIATION:] = trend_steps[:, None, None] ** 2
+    steps = trend_steps[:, None, None, None] ** 2 * _STEP
     steps[:, 0, _USUAL, _USUAL] = constants.usual_step**2
     return transition, steps
 

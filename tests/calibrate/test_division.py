@@ -78,6 +78,30 @@ def test_a_part_that_has_stopped_keeps_its_share_and_gets_a_wider_range():
     assert silent.median() == pytest.approx(0.2, rel=0.2) and silent.std() > 1.15 * reporting.std()
 
 
+@pytest.mark.parametrize(("count", "weekly_growth", "days"), [(4, 8, 7), (4, 2, 21), (2, 3, 14), (10, 4, 14)])
+def test_one_parts_surge_is_not_given_to_the_others(count, weekly_growth, days):
+    rows = counties(people={f"County {name}": 50_000 for name in "ABCDEFGHIJ"[:count]}, step=0.005)
+    weeks_in = ((rows["date"] - rows["date"].max()).dt.days + days).clip(0) / 7
+    surge = np.where(rows["county"] == "County A", weekly_growth**weeks_in, 1)
+    surging = rows.assign(new_cases=(rows["new_cases"] * surge).round())
+    calm, beside_the_surge = (
+        forecast(own)
+        .quantiles.query("part == 'County B' and target == 'cases' and quantile == 0.5")["value"]
+        .to_numpy()
+        for own in (rows, surging)
+    )
+    assert beside_the_surge[0] == pytest.approx(calm[0], rel=0.2) and beside_the_surge == pytest.approx(calm, rel=0.4)
+
+
+def test_a_renamed_part_is_forecast_once_and_one_without_cases_fades():
+    is_renamed = (ROWS["county"] == "Đakovo") & (ROWS["date"] > "2023-05-10")
+    rows = ROWS.assign(county=ROWS["county"].mask(is_renamed, "Djakovo Town"))
+    cluster = pd.DataFrame({"date": pd.date_range("2023-04-10", periods=3), "county": "Hvar", "new_cases": 60})
+    found, plain = (shares(forecast(own, population=1e6), 1).mean() for own in (pd.concat([rows, cluster]), ROWS))
+    assert found["Đakovo"] == 0 and found["Djakovo Town"] == pytest.approx(plain["Đakovo"], rel=0.1)
+    assert found["Hvar"] < 0.001
+
+
 def test_a_parts_deaths_follow_its_cases():
     surge = np.where(ROWS["county"] == "Đakovo", 1.05 ** (ROWS["date"] - pd.Timestamp("2023-05-01")).dt.days.clip(0), 1)
     found = [forecast(rows).draws for rows in (ROWS.assign(new_cases=(ROWS["new_cases"] * surge).round()), ROWS)]
