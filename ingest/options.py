@@ -38,7 +38,7 @@ class DataOptions(BaseModel):
     season_starts: int | None = Field(default=None, ge=1, le=52)  # an ISO week; by default the disease's or the data's
     # Days from a row's date to its publication, for a source without versions. By default the publisher's, or none.
     publication_delay: int | None = Field(default=None, ge=0, le=365)
-    longest_delay: int = Field(default=180, ge=1, le=730)  # days; the nowcast counts no report that comes later
+    longest_delay: int | None = Field(default=None, ge=1, le=730)  # days; the nowcast counts no report that comes later
     by: str | None = None  # the column whose values are the parts of a place
     shapes: str | None = None  # the path of their GeoJSON, for a map
     contacts: str | None = None  # a folder or an address in the layout of epydemix-data

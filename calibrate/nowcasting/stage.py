@@ -33,7 +33,7 @@ def present_stage(series: Series, seed: int) -> StageResult:
         about = {"location": series.location.label, "target": series.disease.leading.name}
         tables["nowcast_quantiles"] = in_contract_order(quantile_rows(found, [""], series.as_of).assign(**about))
         tables |= {"epidemic_curve": epidemic_curve(found), "delays": delays_table(found)}
-    if series.disease.is_outbreak:
+    if series.disease.kind == "outbreak":
         today = Renewal().reproduction(series, seed)
         tables["effective_reproduction_number"] = today.table(pd.Timestamp(series.last_day))
         if found is None and series.published.dated_by_event:

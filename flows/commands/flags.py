@@ -84,7 +84,11 @@ _DATA: dict[str, tuple[type, str, str]] = {
     "population": (str, "N|FILE", "In place of the source's own: a number, or a table of people by place or part."),
     "as_of": (str, "DATE", "The last day of data that may be used, as YYYY-MM-DD."),
     "publication_delay": (int, "DAYS", "From a row's date to its publication, where the source has no versions."),
-    "longest_delay": (int, "DAYS", "How late a report may be and still count in the nowcast (default 180)."),
+    "longest_delay": (
+        int,
+        "DAYS",
+        "How late a report may be and still count in the nowcast (180, or more if many are).",
+    ),
     "season_starts": (int, "WEEK", "The ISO week in which a season's year begins; by default as the data show."),
     "where": (list[str], "COLUMN=VALUE", "Keep only the rows that match; may repeat."),
     "imported": (str, "COLUMN=VALUE", "Marks the cases that were infected elsewhere."),

@@ -15,13 +15,12 @@ from ...data.series.parts import UNKNOWN_PART, LazyParts
 from ...data.series.reported import Ruling
 from ...data.targets import Target
 from ..parts.silences import Silences, find_silences
-from .elsewhere import Elsewhere, elsewhere_of
+from .elsewhere import Elsewhere
 from .late_parts import corrections_of
 from .series import clean
 
 _LEAST_UNKNOWN_SHARE = 0.001  # of the last year's total; a smaller gap is one of rounding or of timing
 WEIGHED_REPORTS = 104
-_MOST_SIBLINGS = 60  # whose median growth stands for that of all
 
 
 def clean_place(
@@ -50,12 +49,6 @@ class _PartCleaner:
     as_of: date | None
     illness_days: int | None
     _cleaned: dict[str, Series | None] = field(default_factory=dict)
-
-    @cached_property
-    def _siblings(self) -> Elsewhere:
-        """One part's leap is plausible if the others leapt too."""
-        parts = list(self.whole.parts.values())
-        return elsewhere_of(parts[:: len(parts) // _MOST_SIBLINGS + 1])
 
     def _rows(self, target: Target) -> pd.DataFrame:
         totals = self.whole.table[target.column]
@@ -104,7 +97,7 @@ class _PartCleaner:
                 accepted = [Ruling(target.name, *week, is_accepted=True) for target in rows.disease.targets]
                 rows = replace(rows, rulings=(*rows.rulings, *accepted))
             try:
-                series = clean(rows, self.as_of, self.illness_days, lambda: self._siblings)
+                series = clean(rows, self.as_of, self.illness_days)
                 self._cleaned[name] = replace(series, silence=self._silences.kind_of(name, series.reported_until))
             except NothingToForecast:
                 self._cleaned[name] = None

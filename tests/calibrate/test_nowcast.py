@@ -141,6 +141,9 @@ def slow_reports():
 def test_delays_beyond_half_a_year_are_followed():
     found = nowcast_of(slow_reports())
     assert found.to_come.sum() == pytest.approx(2 * 250, rel=0.35) and found.triangle.share_too_late <= 0.01
+    weeks = sircast.forecast(slow_reports(), disease="measles", population=3e6).quantiles.query("scenario == 'keep'")
+    second = weeks.query("horizon == 2").set_index("quantile")["value"]
+    assert second[0.025] < 14 < second[0.975]
 
 
 def test_a_longest_delay_that_leaves_out_many_reports_is_obeyed_and_warned_of():
