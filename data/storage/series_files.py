@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..migrations import facts_of_release_1
 from ..series import Location, Outside, Period, Reported, Series, day_of, series_columns
 from ..series.cleaned import filled_in_column
-from ..series.parts import WHOLE, split
+from ..series.parts import WHOLE, of_the_whole, split
 from ..targets import Target
 from .manifest import Manifest
 
@@ -69,6 +69,7 @@ def write_series(folder: Path, series: Series) -> dict[str, pd.DataFrame]:
         "series": series.to_frame(),
         "reported": series.by_part(_reports),
         "changes": series.by_part(lambda own: own.changes),
+        "ledger": series.published.ledger,
         "daily": None if series.own_week_end is None else series.by_part(Series.daily_frame),
     }
     if series.published.adds_up:
@@ -176,7 +177,9 @@ def read_series(
         return replace(series, stored_nowcast=nowcasts.get(numbers[name]))
 
     parts = {name: series_of(name, own) for name, own in facts.parts.items() if with_parts}
-    return replace(series_of(WHOLE, facts), parts=parts)
+    whole = series_of(WHOLE, facts)
+    ledger = of_the_whole(table_of("ledger"))
+    return replace(whole, published=replace(whole.published, ledger=ledger if len(ledger) else None), parts=parts)
 
 
 def _series(

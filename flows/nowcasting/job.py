@@ -40,7 +40,7 @@ def days_of(as_of: date | None, first: date | None, last: date | None, every: in
     return [first + timedelta(day) for day in range(0, (last - first).days + 1, every)]
 
 
-def _parts_of(source: OpenSource) -> tuple[Parts, list[Notice]]:
+def _parts_of(source: OpenSource) -> tuple[Reported, Parts, list[Notice]]:
     place, *others = source.chosen
     if others:
         raise InputError("A nowcast takes one place at a time. For the parts of one, give --by with their column.")
@@ -59,7 +59,7 @@ def _parts_of(source: OpenSource) -> tuple[Parts, list[Notice]]:
         )
     # How the file was read is said once. Each part has its own faults.
     faults = [one for rows in found.parts.values() for one in rows.notices if one.is_warning]
-    return parts, [*source.inputs.cases.notices, *found.notices, *faults]
+    return found, parts, [*source.inputs.cases.notices, *found.notices, *faults]
 
 
 def _last_report(each: Sequence[Reported]) -> date:
@@ -99,7 +99,7 @@ def nowcast_content(study: Study, days: Sequence[date], cores: int | None = None
 def make_nowcast(study: Study, days: Sequence[date], cores: int | None = None) -> tuple[Content, pd.DataFrame]:
     """Its folder, and all its quantiles. With one day nothing later is read. A range is scored against all there is."""
     source = open_source(fetch_inputs(study.data, terminal.show_bytes), study.data)
-    parts, notices = _parts_of(source)
+    found, parts, notices = _parts_of(source)
     constants = nowcast_constants(study)
     newest = _last_report(parts.rows)
     days = list(days) or [newest]
@@ -124,6 +124,8 @@ def make_nowcast(study: Study, days: Sequence[date], cores: int | None = None) -
     if parts.rows[0].counts_lines:
         for name in ("nowcast_quantiles", "reported_then"):
             tables[name] = _without_single_cases(tables[name].reset_index(drop=True))
+    if (ledger := found.alone().known_on(days[-1]).with_ledger(days[-1]).ledger) is not None:
+        tables["ledger"] = ledger
     if not study.data.by:
         tables["effective_reproduction_number"] = tables["effective_reproduction_number"].drop(columns="part")
     about: Manifest = {

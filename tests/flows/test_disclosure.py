@@ -57,6 +57,11 @@ def test_a_run_keeps_its_nowcast_and_no_day_of_report(run):
     assert [own.shape[0] for own in counts] == [1] * 4 and counts[0].sum() == len(CASES)
 
 
+def test_its_ledger_accounts_for_every_row(run):
+    ledger = run.series().published.ledger
+    assert list(ledger) == ["target", "outcome", "count"] and ledger["count"].tolist()[:2] == [len(CASES)] * 2
+
+
 def test_a_forecast_from_that_folder_is_the_same_for_the_whole_and_its_parts(run, cli, tmp_path):
     assert cli("forecast", run.folder, "--scenario", "half=contacts:0.5", "--out", tmp_path / "again").status == 0
     again = read_run(tmp_path / "again")
@@ -72,6 +77,7 @@ def test_the_folder_of_a_range_of_nowcasts_has_no_steps_from_day_to_day(source, 
     found = sircast.nowcast(source, disease="measles", by="ward", first="2025-06-24", last=DAY)
     assert len(recovered(found.quantiles)) > 10
     saved = found.save(tmp_path / "range")
+    assert saved.table("ledger")["count"].iloc[0] == len(CASES)
     # The last day's rows are whole, and so meet each earlier day's one row, which is a sum over seven days.
     earlier = saved.table("nowcast_quantiles").query("as_of < @DAY")
     assert earlier.groupby("as_of").size().tolist() == [23] * 6 and earlier["part"].isna().all()

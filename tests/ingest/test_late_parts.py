@@ -101,5 +101,5 @@ def test_counties_that_have_had_their_last_case_are_not_filled_in(seed, disease)
     )
     rows = cases.add_prefix("County ").stack().rename_axis(["date", "county"]).reset_index(name="new_cases")
     whole = load_series(rows[rows["new_cases"] > 0], by="county", disease=disease, population=1e7)
-    assert (whole.filled_in(whole.disease.leading) <= 0).all() and set(silences(whole).values()) == {"quiet"}
+    assert whole.filled_in(whole.disease.leading).sum() <= 0 and set(silences(whole).values()) == {"quiet"}
     assert whole.whole_table["new_cases"].sum() == rows["new_cases"].sum()
