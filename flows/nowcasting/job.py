@@ -76,7 +76,7 @@ def _past_nowcasts(
         found, names = parts.nowcast_on(day, study.seed, constants)
         return quantile_rows(found, names, day), reported_then(found, names, day)
 
-    with workers.threads(cores) as mapped:
+    with workers.pool(cores) as mapped:
         made = dict(mapped(made_on, days))
     if not made:
         return pd.DataFrame(), pd.DataFrame()
@@ -103,7 +103,7 @@ def make_nowcast(study: Study, days: Sequence[date], cores: int | None = None) -
     constants = nowcast_constants(study)
     newest = _last_report(parts.rows)
     days = list(days) or [newest]
-    with workers.threads(cores) as mapped:
+    with workers.pool(cores) as mapped:
         made = dict(mapped(lambda day: day_tables(parts, day, study.seed, constants, day == days[-1]), days))
     results = [made[day] for day in days]
     tables = {name: pd.concat(own.tables[name] for own in results if name in own.tables) for name in results[-1].tables}

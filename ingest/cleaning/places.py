@@ -20,6 +20,7 @@ from .late_parts import corrections_of
 from .series import clean
 
 _LEAST_UNKNOWN_SHARE = 0.001  # of the last year's total; a smaller gap is one of rounding or of timing
+_FILLING_DAYS = 14  # at the end of a line list, in which a part without cases may only be slow
 WEIGHED_REPORTS = 104
 
 
@@ -98,7 +99,9 @@ class _PartCleaner:
                 rows = replace(rows, rulings=(*rows.rulings, *accepted))
             try:
                 series = clean(rows, self.as_of, self.illness_days)
-                self._cleaned[name] = replace(series, silence=self._silences.kind_of(name, series.reported_until))
+                may_fill_up = rows.adds_up and series.current_cases[-_FILLING_DAYS:].any()
+                silence = None if may_fill_up else self._silences.kind_of(name, series.reported_until)
+                self._cleaned[name] = replace(series, silence=silence)
             except NothingToForecast:
                 self._cleaned[name] = None
         return self._cleaned[name]

@@ -7,6 +7,7 @@ import gzip
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +22,8 @@ from ..sources import is_path, now, resolve
 _PEOPLE = "demographic/age_distribution.csv"
 _MATRIX = "contact_matrices/prem_2021/contacts_matrix_{}.csv"
 _PUBLISHER = "epydemix-data"
-# Gives the content of a file by its path under the folder or the address, or None if there is none.
-_Open = Callable[[str, Callable[[bytes, str], np.ndarray]], np.ndarray | None]
+_PATIENCE = Patience(attempts=2, longest_pause=10)
+_Parse = Callable[[bytes, str], np.ndarray]
 
 
 def check_contacts(location: str | None) -> None:
@@ -35,60 +36,51 @@ def check_contacts(location: str | None) -> None:
 def read_contacts(location: str, country: str) -> Contacts:
     """`location` is the repository's root, its folder `data`, or one country's folder."""
     check_contacts(location)
-    opened = _in_folder(Path(location)) if is_path(location) else _at_address(location)
+    load = partial(_from_folder if is_path(location) else _from_address, location)
+    origin = without_secrets(location)
     name = country.replace(" ", "_")
     for folder in (f"data/{name}/", f"{name}/", ""):
-        if (people := opened(folder + _PEOPLE, _people)) is not None:
+        if (people := load(folder + _PEOPLE, _people)) is not None:
             break
     else:
-        raise InputError(f"--contacts {without_secrets(location)} has nothing for {country}: no data/{name}/{_PEOPLE}.")
-    matrices = {}
+        raise InputError(f"--contacts {origin} has nothing for {country}: no data/{name}/{_PEOPLE}.")
+    matrices = []
     for setting in ("school", "home", "work", "community"):
-        matrices[setting] = opened(folder + _MATRIX.format(setting), _matrix)
-        if matrices[setting] is None:
-            raise InputError(f"--contacts {without_secrets(location)} lacks {folder}{_MATRIX.format(setting)}.")
-    school = matrices.pop("school")
-    as_given = Contacts(people, school, np.sum([*matrices.values()], axis=0), without_secrets(location))
+        matrices.append(load(folder + _MATRIX.format(setting), _matrix))
+        if matrices[-1] is None:
+            raise InputError(f"--contacts {origin} lacks {folder}{_MATRIX.format(setting)}.")
+    as_given = Contacts(people, matrices[0], np.sum(matrices[1:], axis=0), origin)
     if not as_given.elsewhere.any():
-        raise InputError(f"--contacts {without_secrets(location)} has no contacts outside school for {country}.")
+        raise InputError(f"--contacts {origin} has no contacts outside school for {country}.")
     # The files do not say whether a row or a column is the person asked, but only one way is nearly reciprocal.
     turned = replace(as_given, school=as_given.school.T, elsewhere=as_given.elsewhere.T)
     return min(as_given, turned, key=Contacts.lack_of_reciprocity)
 
 
-def _in_folder(root: Path) -> _Open:
-    def opened(path: str, parse: Callable[[bytes, str], np.ndarray]) -> np.ndarray | None:
-        return parse((root / path).read_bytes(), str(root / path)) if (root / path).is_file() else None
-
-    return opened
+def _from_folder(root: str, path: str, parse: _Parse) -> np.ndarray | None:
+    file = Path(root, path)
+    return parse(file.read_bytes(), str(file)) if file.is_file() else None
 
 
-def _at_address(root: str) -> _Open:
-    def opened(path: str, parse: Callable[[bytes, str], np.ndarray]) -> np.ndarray | None:
-        source = resolve(f"{root.rstrip('/')}/{path}")
-        store = VintageStore()
-        with store.writing() as draft:
-            kept = store.current_on(source.origin)
-            try:
-                validators = kept.validators if kept else {}
-                got = download(
-                    source.url or "", draft, validators, Patience(attempts=2, longest_pause=10), lambda *_: None
-                )
-            except DownloadError as error:
-                if kept is None and not isinstance(error, MissingError):
-                    # Nothing is stored of a folder that was tried in vain while the server was up.
-                    if any(one.origin.startswith(source.origin.removesuffix(path)) for one in store.vintages()):
-                        return None
-                    raise
-                got = None
-            if got is None:
-                return parse(gzip.decompress(store.path(kept).read_bytes()), source.origin) if kept else None
-            values = parse(gzip.decompress(draft.read_bytes()), source.origin)  # what cannot be read is not stored
-            about = (now(), got.size, _PUBLISHER, now()[:10], len(values), got.address, got.validators)
-            store.add(Vintage(source.origin, got.sha256, *about), draft)
-            return values
-
-    return opened
+def _from_address(root: str, path: str, parse: _Parse) -> np.ndarray | None:
+    source = resolve(f"{root.rstrip('/')}/{path}")
+    store = VintageStore()
+    with store.writing() as draft:
+        kept = store.current_on(source.origin)
+        try:
+            got = download(source.url or "", draft, kept.validators if kept else {}, _PATIENCE, lambda *_: None)
+        except DownloadError as error:
+            # Nothing is stored of a folder that was tried in vain while the server was up.
+            was_up = any(one.origin.startswith(source.origin.removesuffix(path)) for one in store.vintages())
+            if not (was_up or isinstance(error, MissingError)):
+                raise
+            got = None
+        if got is None:
+            return parse(gzip.decompress(store.path(kept).read_bytes()), source.origin) if kept else None
+        values = parse(gzip.decompress(draft.read_bytes()), source.origin)  # what cannot be read is not stored
+        about = (now(), got.size, _PUBLISHER, now()[:10], len(values), got.address, got.validators)
+        store.add(Vintage(source.origin, got.sha256, *about), draft)
+        return values
 
 
 def _rows(content: bytes) -> list[list[str]]:

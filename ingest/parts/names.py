@@ -56,31 +56,17 @@ def _by_key(names: Collection[str], key: Callable[[str], str]) -> dict[str, str]
 def match_names(ours: Collection[str], theirs: Collection[str]) -> Matches:
     """No name is matched twice, and none that could be either of two."""
     found: dict[str, str] = {}
-
-    def still_open() -> tuple[list[str], list[str]]:
-        taken = set(found.values())
-        return [name for name in ours if name not in found], [name for name in theirs if name not in taken]
-
+    our_keys = their_keys = {}
     for key in (str.strip, _letters, _without_its_kind):
-        our_keys, their_keys = (_by_key(names, key) for names in still_open())
-        found |= {name: their_keys[own] for own, name in our_keys.items() if own in their_keys}
-    alike = _alike(*still_open())
+        our_keys = _by_key([name for name in ours if name not in found], key)
+        their_keys = _by_key(set(theirs) - set(found.values()), key)
+        found |= {our_keys.pop(own): their_keys.pop(own) for own in [*our_keys] if own in their_keys}
+    # Names with digits are codes or ages, in which one character is all the difference.
+    ours_left, theirs_left = ([key for key in keys if not re.search(r"\d", key)] for keys in (our_keys, their_keys))
+    near = {key: get_close_matches(key, theirs_left, cutoff=_LEAST_LIKENESS) for key in ours_left}
+    claims = Counter(other for others in near.values() for other in others)
+    alike = {our_keys[key]: their_keys[own[0]] for key, own in near.items() if len(own) == 1 == claims[own[0]]}
     return Matches(found | alike, list(alike))
-
-
-def _alike(ours: list[str], theirs: list[str]) -> dict[str, str]:
-    """Names with digits are codes or ages, in which one character is all the difference."""
-    our_keys, their_keys = (
-        _by_key([name for name in names if not re.search(r"\d", name)], _without_its_kind) for names in (ours, theirs)
-    )
-    pairs = [
-        (name, their_keys[other])
-        for key, name in our_keys.items()
-        for other in get_close_matches(key, their_keys, cutoff=_LEAST_LIKENESS)
-    ]
-    our_counts = Counter(name for name, _ in pairs)
-    their_counts = Counter(other for _, other in pairs)
-    return {name: other for name, other in pairs if our_counts[name] == their_counts[other] == 1}
 
 
 def country_of(regions: Collection[str]) -> str | None:

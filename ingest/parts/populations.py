@@ -20,11 +20,9 @@ from ..tables.text_layout import NoHeader
 from .names import listed, match_names
 from .wholes import is_whole
 
-_PEOPLE = re.compile(
-    r"(total|resident)?(pop(ulation)?(estimate)?|people|persons|inhabitants|residents|value|count|n)\d*"
-)
+_PEOPLE = re.compile(r"(total|resident)?(pop(ulation|estimate)?|people|persons|inhabitants|residents|value|count|n)\d*")
 _LABELS = re.compile(r".*(age|dob|year|godina|code|fips|sifra|group).*|id|location")
-_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _SEX = re.compile(r"[mfwz12]|.*(male|men|musk|zen|nnlich|weiblich|homme|femme|hombre|mujer).*")
 _OFF_THEIR_SUM = 0.015  # of all, for a country's row to be the total of the others
 _ALIKE = 0.9  # numbers that are this near each other count the same people again, unless they are of ages or sexes
@@ -44,10 +42,8 @@ class Populations:
         """None if the table does not name it."""
         for heading, column in self.labels.items():
             names = list(column.unique())
-            own = [name for name in names if is_called(place, name)] or [
-                *match_names([place.name], names).theirs.values()
-            ]
-            if own:
+            called = [name for name in names if is_called(place, name)]
+            if own := called or [*match_names([place.name], names).theirs.values()]:
                 return float(self._only(column == own[0])._collapsed(place, but=heading).people.sum()) or None
         return None
 
@@ -90,9 +86,8 @@ class Populations:
         names = [str(name) for name in sums.index]
         if all(map(_year_in, names)) and column.name != "_column":
             return column == max(names, key=lambda name: (_year_in(name), name))
-        if wholes := [name for name in names if is_called(place, name)] or [
-            name for name in names if is_whole(name, place)
-        ]:
+        called = [name for name in names if is_called(place, name)]
+        if wholes := called or [name for name in names if is_whole(name, place)]:
             return column == wholes[0]
         countries = [name for name in names if len(name) > 2 and country_code(name)]
         if 2 * len(countries) > len(names):
@@ -100,9 +95,8 @@ class Populations:
         if len(countries) == 1 and abs(2 * sums[countries[0]] / sums.sum() - 1) < _OFF_THEIR_SUM:
             return column == countries[0]
         self._refuse_overlaps(names)
-        if sums.min() > _ALIKE * sums.max() and not (
-            bands_of(names) or all(_SEX.fullmatch(fold(name)) for name in names)
-        ):
+        are_ages_or_sexes = bands_of(names) or all(_SEX.fullmatch(fold(name)) for name in names)
+        if sums.min() > _ALIKE * sums.max() and not are_ages_or_sexes:
             raise InputError(f"{self.name} seems to count the same people under each of {listed(names)}. Keep one.")
         return column.isin(names)
 
@@ -112,8 +106,7 @@ class Populations:
 
 
 def _year_in(label: str) -> str:
-    found = _YEAR.search(label)
-    return found[0] if found else ""
+    return max(_YEAR.findall(label), default="")
 
 
 def read_populations(options: DataOptions) -> Populations | None:

@@ -7,24 +7,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...data.errors import InputError
 from ...data.notices import Notice, notice
 from ...data.series import Location
 from ...data.series.parts import UNKNOWN_PART
-from .names import Matches, listed, match_names
+from .names import listed, match_names
 
 NOTICE_KEYS = ("no_shape", "shape_without_part", "shapes_alike")
 # The cells across the map, and every how many-th point is kept. The first that leaves few enough points is taken.
 _GRIDS = [(600, 1), (400, 1), (250, 1), (150, 1), *((100, 3**power) for power in range(12))]
 _MOST_POINTS = 15_000
 Polygon = list[np.ndarray]  # its outer ring and its holes, each (point, 2)
-
-
-@dataclass(frozen=True, eq=False)
-class _Feature:
-    properties: Mapping[str, str]
-    polygons: Sequence[Polygon]
 
 
 @dataclass(frozen=True)
@@ -39,21 +34,24 @@ class PartShapes:
 @dataclass(frozen=True, eq=False)
 class Shapes:
     name: str
-    features: Sequence[_Feature]
+    properties: pd.DataFrame  # as text, with a row for each feature
+    polygons: Sequence[list[Polygon]]
 
     def of(self, parts: Mapping[str, Location]) -> PartShapes:
         """By whichever property names most of the parts. The unknown part has no shape, and needs none."""
         named = {key: own for key, own in parts.items() if key != UNKNOWN_PART}
         spellings = [{own.name: key for key, own in named.items()}, {own.label: key for key, own in named.items()}]
-        keys = dict.fromkeys(key for feature in self.features for key in feature.properties)
-        tried = [(key, ours, self._matches(ours, key)) for key in keys for ours in spellings]
+        columns = self.properties.items()
+        tried = [
+            (str(key), ours, match_names(ours, [*own.dropna().unique()])) for key, own in columns for ours in spellings
+        ]
         key, ours, matches = max(
             tried, key=lambda one: (len(one[2].theirs), -len(one[2].by_likeness), "name" in one[0].lower())
         )
         part_of = {theirs: ours[name] for name, theirs in matches.theirs.items()}
         by_name: dict[str, list[Polygon]] = {}
-        for feature in self.features:
-            by_name.setdefault(feature.properties.get(key, "?"), []).extend(feature.polygons)
+        for name, polygons in zip(self.properties[key].fillna("?"), self.polygons, strict=True):
+            by_name.setdefault(name, []).extend(polygons)
         unmatched = {
             "no_shape": [own.name for name, own in named.items() if name not in part_of.values()],
             "shape_without_part": [name for name in by_name if name not in part_of],
@@ -71,11 +69,8 @@ class Shapes:
         content = json.dumps({"type": "FeatureCollection", "features": features}, separators=(",", ":"))
         return PartShapes(content.encode(), notices, len(part_of))
 
-    def _matches(self, ours: Mapping[str, str], key: str) -> Matches:
-        return match_names(ours, dict.fromkeys(own.properties[key] for own in self.features if key in own.properties))
-
     def refuse_as_unmatched(self, parts: Mapping[str, Location]) -> InputError:
-        example = ", ".join(f"{key} = {value}" for key, value in list(self.features[0].properties.items())[:4])
+        example = ", ".join(f"{key} = {value}" for key, value in self.properties.iloc[0].dropna().head(4).items())
         names = listed([own.name for own in parts.values()])
         return InputError(
             f"--shapes {self.name}: no shape is named as any of the parts, {names}. Its first has {example}."
@@ -93,18 +88,18 @@ def read_shapes(name: str) -> Shapes:
     if kind != "FeatureCollection":
         found = "TopoJSON" if kind == "Topology" else "no FeatureCollection"
         raise InputError(f"--shapes {name} is {found}. Give GeoJSON that has a feature for each part.")
-    features = []
+    properties, shapes = [], []
     for number, feature in enumerate(content.get("features") or (), 1):
         try:
             given = {"id": feature.get("id"), **(feature.get("properties") or {})}
-            properties = {key: str(value) for key, value in given.items() if isinstance(value, str | int)}
-            features.append(_Feature(properties, list(_polygons(feature.get("geometry")))))
+            if polygons := list(_polygons(feature.get("geometry"))):
+                properties.append({key: str(value) for key, value in given.items() if isinstance(value, str | int)})
+                shapes.append(polygons)
         except (AttributeError, LookupError, TypeError, ValueError):
             raise InputError(f"--shapes {name}: feature {number} has no valid coordinates.") from None
-    features = [feature for feature in features if feature.polygons]
-    if not any(feature.properties for feature in features):
+    if not any(properties):
         raise InputError(f"--shapes {name} has no polygon with a name. Points and lines make no map of parts.")
-    return Shapes(name, features)
+    return Shapes(name, pd.DataFrame(properties), shapes)
 
 
 def _polygons(geometry: Any) -> Iterator[Polygon]:
