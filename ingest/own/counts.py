@@ -21,6 +21,7 @@ from ..tables.cells.numerals import rough_numbers
 from ..tables.table import Table, listed_lines
 from .count_kinds import NoCount, Shape, UnclearColumn, every_seventh, kind_of
 from .date_columns import rows_read
+from .list_dates import refuse_stray_years
 from .units import LeadingColumn, as_a_rate, convert_to_declared_unit
 
 _SHARP_CHANGE = 1.6  # in the number of reporters, against the median of the reports before
@@ -124,6 +125,8 @@ class OwnCounts(CountSheet):
         is_undated = published.isna()
         if not self.adds_up and is_undated.any():
             raise InputError(f"{self.name}, line {is_undated.idxmax()}: '{heading}' has no date. Correct the row.")
+        for days in (written, published.dropna()) if self.adds_up else ():
+            refuse_stray_years(days, self.name, self.options)
         # Weeks of report are named as the weeks of the event are.
         are_weeks = self.adds_up and ((published - written).dt.days.dropna() % 7 == 0).all()
         is_early = (published < written) & self.adds_up

@@ -17,7 +17,7 @@ from ..tables.table import Table
 
 WEEK = "(iso|epi|mmwr|calendar)?(week|tjedan|settimana|semana|semaine|woche|kw)(no|nr|num|number)?"
 YEAR = "(iso|epi|mmwr)?year|godina|anno|ano|annee|jahr"
-ONSET = "onset|reference|episode|symptom|simptom|pocet(ak|ka)bolesti|erkrank"
+ONSET = "onset|reference|episode|prodrom|symptom|simptom|pocet(ak|ka)bolesti|erkrank"
 _FLUVIEW = (("region type", "year", "week"), ("year", "week", "ilitotal"), ("year", "week", "total specimens"))
 
 

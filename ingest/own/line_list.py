@@ -56,11 +56,27 @@ def _is_serial(table: Table, at: int) -> bool:
     return bool((numbers.sort_values().diff() == 1).mean() > 0.7)
 
 
+def _named_people(table: Table) -> bool:
+    """Whether a column of names or addresses differs from row to row, as no column of places does."""
+    headed = [
+        at
+        for at in table.positions
+        if _PRIVATE.fullmatch(_heading(table, at)) or _heading(table, at) in ("name", "ime")
+    ]
+    return any(table.column(at).nunique() > 0.8 * len(table.column(at)) for at in headed)
+
+
 def is_line_list(table: Table, date: Sequence[int], read: Collection[int], count: int | None) -> bool:
-    """It must describe people, and hold no number that may be a count. A column `count` of cases must be of ones."""
-    if count is not None and not (
-        len(table.sample_of(count)) < 10 and table.column(count).isin(["0", "1"]).mean() > 0.8
-    ):
+    """It must describe people, and hold no other number that may be a count.
+
+    A column `count` must be of ones, or stand beside names.
+    """
+    has_ones = (
+        count is not None
+        and table.column(count).isin(["0", "1"]).mean() > 0.8
+        and (table.column(count) == "1").mean() > 0.5
+    )
+    if count is not None and not (has_ones or (len(table.sample_of(count)) < 10 and _named_people(table))):
         return False
     table = table.only(are_dated(table, date))
     dates = date_cells(table, date)
@@ -84,8 +100,7 @@ def is_line_list(table: Table, date: Sequence[int], read: Collection[int], count
         labels = table.select(
             [*date, *dated, *read, *(at for at in headings if at not in identifiers and shares[at] < 0.5)]
         )
-        has_ones = (table.column(count) == "1").mean() > 0.5
-        return has_ones and bool(labels.duplicated().any() or (identifiers and (personal or has_two_dates)))
+        return bool(labels.duplicated().any() or (identifiers and (personal or has_two_dates)))
     signs = bool(identifiers) + bool(personal) + has_two_dates
     for at, heading in headings.items():
         may_count = at not in (*identifiers, *personal) and _holds_numbers(table, at)

@@ -138,7 +138,7 @@ def settled_dates(
         written = reports.mask(is_wrong_report, usual).fillna(events)
         days = pd.DataFrame({"date": events, AS_WRITTEN: written, "as_of": written.mask(is_lone, usual)})
     faults.append(("no_usable_date", headings[0], days["date"].isna() & ~is_future))
-    _refuse_stray_years(days.iloc[:, -1].dropna(), name, options)
+    refuse_stray_years(days.iloc[:, -1].dropna(), name, options)
     for key, column, rows in faults:
         if rows.any():
             notices.append(notice(key, column=column, count=int(rows.sum()), lines=listed_lines(rows.index[rows])))
@@ -183,7 +183,7 @@ def _is_lone_report(events: pd.Series, reports: pd.Series) -> pd.Series:
     return is_lone
 
 
-def _refuse_stray_years(days: pd.Series, name: str, options: DataOptions) -> None:
+def refuse_stray_years(days: pd.Series, name: str, options: DataOptions) -> None:
     """A row or two that lie a year from all the others, and would lie among them in another year."""
     in_order = days.sort_values()
     for count in range(1, _MOST_STRAYS + 1) if len(days) > 5 * _MOST_STRAYS else ():

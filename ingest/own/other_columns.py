@@ -15,6 +15,7 @@ from ...data.notices import Notice, notice
 from ...data.series.reported import IMPORTED
 from ..meaning.sheet import Columns
 from ..options import DataOptions, remedy
+from ..tables.cells.dates import is_spelt_as_a_date
 from ..tables.cells.disease_names import diseases_in
 from ..tables.cells.headings import fold, meaning, words
 from ..tables.cells.numerals import is_number, rough_numbers
@@ -29,6 +30,7 @@ _NO_CASE_BY_CONTEXT = re.compile(
 )
 _CLASSES = re.compile(r"\b(confirmed|probable|possible|suspect\w*|potvr\w*|vjerojat\w*|sumnj\w*)\b")
 _NEGATIVE = re.compile(r"neg(ative|ativan|ativno)?|not detected")
+_OF_A_TEST = re.compile("(test|lab|pcr|final)*(result|rezultat|nalaz)")
 _YES = re.compile("yes|y|true|1|da")
 _NO = re.compile("no|n|false|0|ne")
 _OF_DISEASES = re.compile("(disease|pathogen|diagnosis|agent|condition|organism|virus|bolest|uzrocnik)(name|type)?")
@@ -53,9 +55,14 @@ def _of_labels(table: Table, columns: Columns, options: DataOptions) -> list[int
 def without_other_cases(table: Table, columns: Columns, options: DataOptions, are_people: bool) -> Table:
     """Without the rows that the table itself calls no case, or a case of another disease."""
     disease = options.declared_disease()
-    for at in _of_labels(table, columns, options):
+    of_labels = _of_labels(table, columns, options)
+    is_classed = any(_marked(table, at, _CLASSES.search).any() for at in of_labels)
+    for at in of_labels:
         heading = table.header[at]
         is_no_case = _no_cases(table, at, disease, are_people)
+        # A laboratory lists all its tests. Where cases are classed, one may have tested negative.
+        if _OF_A_TEST.fullmatch(fold(heading)) and not is_classed:
+            is_no_case |= _marked(table, at, _NEGATIVE.fullmatch)
         is_other = _of_other_diseases(table, at, disease)
         if not (is_no_case.any() or is_other.any()):
             if are_people and (count := int(_marked(table, at, _NEGATIVE.fullmatch).sum())):
@@ -146,7 +153,9 @@ def unused_columns(table: Table, columns: Columns, options: DataOptions) -> list
     """Names each that is not the same throughout, with the number of rows in each of its groups."""
     described = []
     for at in _unused(table, columns, options):
-        is_grouping = len(table.sample_of(at)) <= _MOST_GROUPS
+        is_grouping = len(table.sample_of(at)) <= _MOST_GROUPS and not any(
+            map(is_spelt_as_a_date, table.sample_of(at)[1:])
+        )
         sizes = table.column(at).value_counts().tolist() if is_grouping else []
         if len(sizes) != 1:
             groups = f" ({' + '.join(map(str, sizes))})" if 0 < len(sizes) <= _MOST_GROUPS else ""

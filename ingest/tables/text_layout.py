@@ -63,7 +63,8 @@ def header_score(row: Sequence[str]) -> int:
     roles = {found.role for cell in cells if (found := meaning(cell))}
     if sum(map(bool, cells)) < 2 or (len(roles) < 2 and any(map(is_number, cells))):
         return 0
-    return len(roles) + (sum(bool(readings(cell)) for cell in cells[:12]) > 2)
+    ends_in_dates = sum(bool(readings(cell)) for cell in [*filter(None, cells)][-3:]) == 3
+    return len(roles) + ends_in_dates
 
 
 def _undated_header(rows: Sequence[Sequence[str]]) -> tuple[int, int] | None:
@@ -81,16 +82,19 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Wanted = ()) -> tuple[int
     """The score and the index of the heading among a table's first rows. A row with all that is `wanted` is it."""
     if wanted is None:
         return _undated_header(rows)
-    scores = []
     folded = {*map(fold, wanted)}
     for index, row in enumerate(rows if wanted else ()):
         if sum(map(bool, row)) > 1 and folded <= {fold(cell) for cell in row[:400] if len(cell) < 200}:
             return NAMED, index
+    scores = []
+    dated = None
     for index, row in enumerate(rows):
-        scores.append(0 if _is_data(rows, index) else header_score(row))
+        is_data = _is_data(rows, index)
+        scores.append(0 if is_data else header_score(row))
         if scores[-1] > 1:
             return scores[-1], index
-    dated = next((index for index, row in enumerate(rows) if _is_dated(row) and not scores[index]), None)
+        if dated is None and not scores[-1] and (_is_dated(row) or (is_data and index > 0)):
+            dated = index
     if dated is None and any(scores):
         return 1, scores.index(1)
     # A table may have plain times for dates, and then a large number in it only looks like a date.
@@ -102,14 +106,18 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Wanted = ()) -> tuple[int
 
 
 def _is_data(rows: Sequence[Sequence[str]], index: int) -> bool:
-    """Whatever words it holds, a row is data if it has a date and a number, or dates, like the row below it."""
-    row = [clean_cell(cell) for cell in rows[index][:80]]
-    below = [clean_cell(cell) for cell in rows[index + 1][:80]] if index + 1 < len(rows) else row
+    """Whatever words it holds, a row is data if it has a date where the rows below have one too."""
+    row, *below = ([clean_cell(cell) for cell in own[:80]] for own in rows[index : index + 6])
     dated = [at for at, cell in enumerate(row) if _is_a_time(cell)]
+    if any(2 * sum(is_spelt_as_a_date(own[at]) for own in below if at < len(own)) > len(below) for at in dated):
+        return True
     # The headings of a wide table are all times, and the row below has none.
     has_number = any(is_number(cell) and at not in dated[:1] for at, cell in enumerate(row))
     is_like_data = (has_number and len(dated) <= 4) or (len(dated) > 1 and index > 0)
-    return is_like_data and len(dated) > 0 and dated[0] < len(below) and _is_a_time(below[dated[0]])
+    following = below[0] if below else row
+    return is_like_data and any(
+        at < len(following) and _is_a_time(following[at]) for at in dated[: 1 if len(dated) > 4 else 4]
+    )
 
 
 def _is_a_time(cell: str) -> bool:
@@ -138,7 +146,7 @@ def _is_dated(row: Sequence[str]) -> bool:
     with_a_number = (
         readings(cell) and any(map(is_number, cells[:at] + cells[at + 1 :])) for at, cell in enumerate(cells)
     )
-    return has_only_dates or (len(cells) > 1 and all(map(is_spelt_as_a_date, cells[:2]))) or any(with_a_number)
+    return has_only_dates or any(with_a_number)
 
 
 def _is_numeric(row: Sequence[str]) -> bool:

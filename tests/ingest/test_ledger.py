@@ -171,3 +171,14 @@ def test_a_triangles_cases_without_an_onset_are_dated_from_their_report():
     unknown = pd.DataFrame({"onset_date": pd.NaT, "report_date": DAYS[20:40], "cases": 4})
     cases = load_series(pd.concat([known, unknown]), disease="measles").whole_table["new_cases"]
     assert cases[DAYS].tolist() == [18] * 18 + [22] * 20 + [18] * 32
+
+
+@pytest.mark.parametrize(("column", "days"), [("report_date", 365), ("onset_date", -365)])
+def test_a_mistyped_year_in_a_triangle_is_refused_by_its_line(column, days):
+    reports = [DAYS + pd.Timedelta(days=delay) for delay in (1, 3)]
+    rows = pd.DataFrame(
+        {"onset_date": DAYS.append(DAYS), "report_date": reports[0].append(reports[1]), "cases": [9] * 70 + [3] * 70}
+    )
+    rows.loc[40, column] += pd.Timedelta(days=days)
+    with pytest.raises(InputError, match="line 42: its year seems mistyped"):
+        load_series(rows, disease="measles")

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from sircast.data import InputError
 from sircast.ingest import load_series
+from sircast.ingest.tables.text_layout import find_layout
 from support.line_lists import people, reported
 from support.web import reply
 
@@ -58,6 +59,7 @@ def thirds(*values):
         ("final", ("Confirmed", "Probable", "Not a Case"), "ruled_out"),
         ("x7", ("lab confirmed", "epi-linked", "Discarded (vaccine strain)"), "ruled_out"),
         ("result", ("confirmed", "suspected", "excluded"), "ruled_out"),
+        ("Test result", ("Positive", "detected", "NEGATIVE"), "ruled_out"),
         ("ill", ("yes", "Yes", "no"), "ruled_out"),
         ("what", ("Measles", "measles (B05)", "German measles"), "other_disease"),
         ("Diagnosis", ("Morbilli", "", "Exanthema subitum"), "other_disease"),
@@ -150,6 +152,17 @@ def test_the_two_dates_are_found_among_others(onset, report):
     assert by_day(series).to_dict() == LIST[LIST["report_date"] <= day]["onset_date"].value_counts().to_dict()
 
 
+def test_a_row_with_known_words_and_many_dates_is_not_taken_for_the_headings():
+    onsets = LIST["onset_date"].where(LIST.index % 9 == 4)
+    later = {name: LIST["report_date"] + pd.Timedelta(days=2) for name in ("Date_entry", "Date_modified")}
+    table = pd.DataFrame(
+        {"Name": PEOPLE["name"], "Status": "confirmed", "Date_onset": onsets, "Date_confirmation": LIST["report_date"]}
+    )
+    rows = table.assign(**later).to_csv(index=False).splitlines()
+    assert find_layout("\n".join(rows), "list").header_line == 1
+    assert find_layout(PEOPLE[["onset_date", "ward"]].to_csv(index=False), "list").header == ["onset_date", "ward"]
+
+
 def test_a_second_date_that_is_not_understood_is_named_and_the_advice_uses_it():
     table = PEOPLE.rename(columns={"report_date": "seen"})
     assert said(read(table))["unused_dates"]["columns"] == "'seen'"
@@ -231,6 +244,7 @@ LEAKS = {
         "",
         0,
     ),
+    "a column of small counts": (PEOPLE[: COUNT // 2].assign(cases=[2] * (COUNT // 2 - 1) + [2 + COUNT % 2]), "", 0),
     "a note for a date": (with_a_note_for_a_date(PEOPLE), "", 0),
     "addresses as locations": (PEOPLE.rename(columns={"address": "location"}), "", 0),
     "all locations": (PEOPLE.rename(columns={"address": "location"}), "--country all", 2),
