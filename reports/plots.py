@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
 
-import vl_convert
-
 from ..data.errors import InputError, suggest
 from ..data.storage.run_folder import Run
 from .design import drawing
@@ -28,15 +26,7 @@ class Plot:
 
     def save(self, path: str | Path) -> None:
         """As SVG, PNG or PDF, by the ending of its name."""
-        formats = {
-            ".svg": str.encode,
-            ".png": lambda svg: vl_convert.svg_to_png(svg, scale=2),
-            ".pdf": vl_convert.svg_to_pdf,
-        }
-        ending = Path(path).suffix.lower()
-        if ending not in formats:
-            raise InputError(f"{path}: a plot is saved as .svg, .png or .pdf.")
-        Path(path).write_bytes(formats[ending](self.svg))
+        drawing.save_picture(self.svg, Path(path))
 
     def __repr__(self) -> str:
         return f"<sircast Plot: {self.title}; see save()>"
@@ -59,6 +49,4 @@ def forecast_plot(run: Run, target: str | None, scenario: str) -> Plot:
         figure = weeks.fan(outlook, scenario, targets[target or outlook.leading.name], _HEIGHT)
         (chart,) = filter(None, figure.charts)
         title = f"{outlook.place}: {chart.title}"
-        titled = replace(chart, spec=chart.spec | {"title": title, "background": "white"})
-        drawing.need_charts()
-        return Plot(title, figure.caption, drawing.to_svg(titled, _WIDTH))
+        return Plot(title, figure.caption, drawing.standing_alone(replace(chart, title=title), _WIDTH))

@@ -4,31 +4,17 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
-import vl_convert
 
-from ..data.errors import InputError
 from .design import charts, drawing
 from .design.charts import BLUE, INK, ORANGE, PALETTE
 from .design.content import Chart
-from .design.drawing import need_charts
+from .design.drawing import check_picture as check_picture
 
-_FORMATS = {".svg": vl_convert.vegalite_to_svg, ".png": vl_convert.vegalite_to_png, ".pdf": vl_convert.vegalite_to_pdf}
 _MOST_ROWS = 4000
 
 
-def check_picture(path: Path) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a chart's file must end in {', '.join(_FORMATS)}.")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}.")
-
-
 def save(chart: Chart, path: Path) -> None:
-    options = {"scale": 2} if path.suffix.lower() == ".png" else {}
-    spec = drawing.complete(chart, 640) | {"title": chart.title, "background": "white"}
-    need_charts()
-    picture = _FORMATS[path.suffix.lower()](spec, **options)
-    path.write_bytes(picture.encode() if isinstance(picture, str) else picture)
+    drawing.save_picture(drawing.standing_alone(chart, 640), path)
 
 
 def _kinds(field: str, **scale: object) -> dict[str, object]:

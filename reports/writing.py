@@ -25,6 +25,7 @@ _PAGES = {
     "household_run": household.pages_of_runs,
     "household_sweep": sweep.pages,
 }
+_WRITTEN_LAST = {"backtest": "scores.csv", "household_fit": "estimates.csv", "household_sweep": "grid.csv"}
 
 
 def _language_of(run: Run) -> str:
@@ -35,6 +36,9 @@ def write_reports(run: Run, language: str | None = None) -> None:
     """From the folder alone, and by default in the language of its study. If one cannot be drawn, none is replaced."""
     if (kind := run.kind) not in _PAGES:
         raise InputError(f"{run.folder} holds a '{kind}', which this sircast cannot draw. Upgrade it.")
+    if (last := _WRITTEN_LAST.get(kind)) and last not in run.manifest["files"]:
+        job = kind.removeprefix("household_")
+        raise InputError(f"The {job} in {run.folder} is not finished. Give its command again, and it resumes.")
     with speaking(language or _language_of(run)):
         pages = _PAGES[kind](run)
         new = [name for name in pages if name not in run.manifest["files"]]

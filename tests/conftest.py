@@ -46,11 +46,10 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture
 def home(tmp_path, monkeypatch):
-    """An empty SIRCAST_HOME, but for the compiled kernels and the charts' script."""
+    """An empty SIRCAST_HOME, but for the compiled kernels."""
     folder = Path(tempfile.mkdtemp(dir=tmp_path, prefix="home"))
-    for name in ("kernels", "charts"):
-        (shared := Path(os.environ["SIRCAST_HOME"]) / name).mkdir(parents=True, exist_ok=True)
-        (folder / name).symlink_to(shared, target_is_directory=True)
+    (shared := Path(os.environ["SIRCAST_HOME"]) / "kernels").mkdir(parents=True, exist_ok=True)
+    (folder / "kernels").symlink_to(shared, target_is_directory=True)
     monkeypatch.setenv("SIRCAST_HOME", str(folder))
     return folder
 

@@ -16,6 +16,7 @@ import pandas as pd
 from ..changes import Kind
 from ..futures import FORECAST_WEEKS, KEEP
 from ..series import Series
+from ..series.ages import bands_of, groups_in
 from ..series.parts import PART, WHOLE, of_the_whole, with_part_last
 from ..targets import Target
 from .folder_contents import OpenFolder
@@ -36,7 +37,7 @@ _COLUMNS = ["quantity", "status", "scenario", "target", "date", *_RANGES, "date_
 Row = Mapping[Any, Any]
 
 
-class Status(StrEnum):
+class Claim(StrEnum):
     REPORTED = "reported"
     ESTIMATED = "estimated"
     FORECAST = "forecast"
@@ -61,6 +62,13 @@ class Findings:
     def one(self, quantity: str, part: str = WHOLE, **cells: object) -> Row:
         return self.all(quantity, part, **cells)[0]
 
+    def report(self, quantity: str, part: str = WHOLE) -> Row:
+        return self.one(quantity, part, status=Claim.REPORTED)
+
+    def estimate(self, quantity: str, part: str = WHOLE) -> Row | None:
+        """That stands beside the report."""
+        return self.get(quantity, part, status=Claim.ESTIMATED)
+
 
 def derive_findings(folder: OpenFolder) -> pd.DataFrame:
     """The rows of `findings.csv`, for a kind of folder that `DERIVED_BY` names."""
@@ -68,17 +76,18 @@ def derive_findings(folder: OpenFolder) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS).replace({PART: {WHOLE: np.nan}})
 
 
-def _finding(quantity: str, status: Status, date: object, value: float, **cells: object) -> dict[str, Any]:
+def _finding(quantity: str, status: Claim, date: object, value: float, **cells: object) -> dict[str, Any]:
     return {"quantity": quantity, "status": status.value, "date": str(date)[:10], "value": value, **cells}
 
 
 def _range(row: Row, prefix: str = "") -> dict[str, Any]:
-    return {end: row.get(prefix + end, np.nan) for end in _RANGES[1:]}
+    """With its `value`."""
+    return {end: row.get(prefix + end, np.nan) for end in _RANGES}
 
 
-def _status_ahead(scenario: str, weeks: int) -> Status:
+def _status_ahead(scenario: str, weeks: int) -> Claim:
     """Only the first weeks of `keep` can be checked against what happens."""
-    return Status.FORECAST if scenario == KEEP and weeks <= FORECAST_WEEKS else Status.PROJECTED
+    return Claim.FORECAST if scenario == KEEP and weeks <= FORECAST_WEEKS else Claim.PROJECTED
 
 
 def _whole(folder: OpenFolder, name: str) -> list[Row]:
@@ -114,7 +123,7 @@ def _of_a_run(folder: OpenFolder) -> Iterator[Row]:
     ends = sorted({end for *_, end in names})
     begun = whole.published.loc[pd.Timestamp(ends[0]) - pd.Timedelta(days=6) :]
     if begun.sum() > (1 + SAME_WITHIN) * forecast.loc[(WHOLE, KEEP, leading.name), 0.5].iloc[0]:
-        yield _finding("week_so_far", Status.REPORTED, ends[0], begun.sum(), target=leading.name)
+        yield _finding("week_so_far", Claim.REPORTED, ends[0], begun.sum(), target=leading.name)
     yield from _totals(folder, ends, list(series.parts))
     yield from _highest_levels(folder, series)
     yield from ({"target": leading.name, **row} for row in (*_season(folder, whole), *_outbreak(outbreaks, whole)))
@@ -175,32 +184,31 @@ class _Past:
     def _rounded(self, value: float) -> float:
         return round(float(value), 0 if self.series.disease.leading.is_whole else 6)
 
-    def _estimate(self, quantity: str, end: str, reported: float) -> Row | None:
-        """Of the seven days to `end`, as the forecast saw them, if that is not as they are reported."""
-        cause = self._causes.get(end)
+    def _estimate(self, report: Row) -> Row | None:
+        """A report's seven days as the forecast saw them, if that is otherwise."""
         # After the last day that is believed, the forecast starts from the seven days to that one.
-        last = min(self.series.last_day, pd.Timestamp(end).date())
+        last = min(self.series.last_day, pd.Timestamp(report["date"]).date())
         believed = self._believed[: max(len(self._believed) - (self.series.last_day - last).days, 0)][-7:].sum()
         ranges = {"value": believed}
         if to_come := self.to_come.get(str(last)):
             ranges = {name: believed + to_come[name] for name in _RANGES}
-        elif quantity == "last_week" and self.believed_last_week is not None:
+        elif report["quantity"] == "last_week" and self.believed_last_week is not None:
             ranges = {"value": self.believed_last_week}
         ranges = {name: self._rounded(value) for name, value in ranges.items()}
-        if np.isclose(ranges["value"], reported, rtol=_NOTICEABLE):
+        if np.isclose(ranges["value"], report["value"], rtol=_NOTICEABLE):
             return None
         is_nowcast = ranges["value"] != self._rounded(believed)
-        label = cause or ("late_reports" if is_nowcast else "correction")
-        return _finding(quantity, Status.ESTIMATED, end, **ranges, label=label)
+        label = report["label"] or ("late_reports" if is_nowcast else "correction")
+        return {**report, **ranges, "status": Claim.ESTIMATED.value, "label": label}
 
-    def _readings(self, quantity: str, end: str, reported: float) -> list[Row]:
-        """The report of the seven days to `end`, and then any estimate."""
-        report = _finding(quantity, Status.REPORTED, end, round(reported, 9), label=self._causes.get(end))
-        return [report, *filter(None, [self._estimate(quantity, end, reported)])]
+    def _report(self, quantity: str, end: str, value: float) -> Row:
+        return _finding(quantity, Claim.REPORTED, end, round(value, 9), label=self._causes.get(end))
 
     def _week_back(self, quantity: str, weeks: int) -> list[Row]:
+        """The report of seven days, and then any estimate."""
         end = pd.Timestamp(self.series.reported_until) - pd.Timedelta(weeks=weeks)
-        return self._readings(quantity, str(end)[:10], self.published.loc[end - pd.Timedelta(days=6) : end].sum())
+        report = self._report(quantity, str(end)[:10], self.published.loc[end - pd.Timedelta(days=6) : end].sum())
+        return [report, *filter(None, [self._estimate(report)])]
 
     @cached_property
     def last_week(self) -> list[Row]:
@@ -223,14 +231,10 @@ class _Past:
 
     @cached_property
     def weeks(self) -> list[Row]:
-        reported = self._weeks_of(self.series.disease.leading)
-        rows: list[Row] = [
-            _finding("week", Status.REPORTED, end, round(value, 9), label=self._causes.get(end))
-            for end, value in reported.items()
-        ]
+        rows = [self._report("week", *week) for week in self._weeks_of(self.series.disease.leading).items()]
         if self.believed_last_week is not None:
             return rows[-_PAST_WEEKS:]
-        estimates = (self._estimate("week", row["date"], row["value"]) for row in rows[-_PAST_WEEKS:])
+        estimates = map(self._estimate, rows[-_PAST_WEEKS:])
         return rows + [row for row in estimates if row and row["label"] != "correction"]
 
     def findings(self) -> Iterator[Row]:
@@ -239,7 +243,7 @@ class _Past:
         yield from ({**row, "target": leading.name} for row in (*self.last_week, *before, *self.weeks))
         for target in others if self.believed_last_week is None else ():
             for end, value in self._weeks_of(target).items():
-                yield _finding("week", Status.REPORTED, end, value, target=target.name)
+                yield _finding("week", Claim.REPORTED, end, value, target=target.name)
 
 
 # What comes next.
@@ -260,38 +264,42 @@ def _chances_beside(quantiles: Row, value: float) -> tuple[float, float]:
     return 1 - share_below(int((values <= value).sum())), share_below(int((values < value).sum()))
 
 
-def _is_contradicted(last_week: list[Row], median: float) -> bool:
-    """Whether a report that is not believed gives the forecast another direction than the estimate beside it does."""
+def _readings_to_pass(last_week: list[Row]) -> list[float]:
+    """The estimate, and also a report that is far from it only because it is not believed."""
     reported, estimated = last_week[0]["value"], last_week[-1]["value"]
     cause = last_week[-1]["label"]
     is_disbelieved = cause in ("doubt", "left_out", "backlog") or (cause == "late_parts" and estimated < reported)
     is_far = abs(reported - estimated) > SAME_WITHIN * estimated
-    is_level = abs(median - estimated) <= SAME_WITHIN * estimated
-    return is_disbelieved and is_far and (is_level or (median - reported) * (median - estimated) <= 0)
+    return [reported, estimated] if is_disbelieved and is_far else [estimated]
 
 
 def _direction(past: _Past, quantiles: Row, scenario: str, end: str, is_told: bool) -> Iterator[dict[str, Any]]:
-    """The fourth week over the last. Its chance and its figure come from the same quantiles."""
+    """The fourth week over the last. Its chance and its figure come from the same quantiles.
+
+    A rise is above every reading of the last week, and a fall below every one.
+    """
     last = past.last_week[-1]["value"]
     median = quantiles[0.5]
     status = _status_ahead(scenario, FORECAST_WEEKS)
-    rise, fall = _chances_beside(quantiles, last)
-    is_contradicted = _is_contradicted(past.last_week, median)
-    if quantiles[0.975] == 0 == last == past.last_week[0]["value"]:
+    readings = _readings_to_pass(past.last_week)
+    rise, _ = _chances_beside(quantiles, max(readings))
+    _, fall = _chances_beside(quantiles, min(readings))
+    is_between = len(readings) > 1 and min(readings) <= median <= max(readings)
+    if quantiles[0.975] == 0 == max(readings):
         label = "none"
-    elif is_contradicted:
+    elif is_between:
         label = "open"
     elif not is_told:
         label = "too_few"
     elif max(rise, fall) < LIKELY:
         label = "open"
-    elif abs(median - last) <= SAME_WITHIN * last:
+    elif all(abs(median - reading) <= SAME_WITHIN * reading for reading in readings):
         label = "little"
     else:
         label = ("certain_" if max(rise, fall) > ALMOST_CERTAIN else "") + ("rise" if rise >= LIKELY else "fall")
     ratios = {name: quantiles[level] / last if is_told and last > 0 else np.nan for level, name in _QUANTILES.items()}
     yield _finding("direction", status, end, **ratios, label=label)
-    yield _finding("chance_of_rise", status, end, rise if is_told and not is_contradicted else np.nan)
+    yield _finding("chance_of_rise", status, end, rise if is_told and not is_between else np.nan)
 
 
 def _totals(folder: OpenFolder, ends: list[str], parts: list[str]) -> Iterator[Row]:
@@ -312,28 +320,28 @@ def _highest_levels(folder: OpenFolder, series: Series) -> Iterator[Row]:
     for row in _whole(folder, "bed_outlook"):
         if row["scenario"] == KEEP and row["basis"] == "reported":
             published = series.as_published(series.disease.target(row["target"]))
-            status = Status.REPORTED if np.isclose(published.max(), row["highest"]) else Status.ESTIMATED
+            status = Claim.REPORTED if np.isclose(published.max(), row["highest"]) else Claim.ESTIMATED
             yield _finding("highest", status, row["highest_date"], row["highest"], target=row["target"])
 
 
 def _season(folder: OpenFolder, past: _Past) -> Iterator[Row]:
     for row in _whole(folder, "nowcast"):
         if all(week["date"] != row["date"] for week in past.weeks):
-            yield _finding("week", Status.ESTIMATED, row["date"], row["value"], **_range(row), label="missing")
+            yield _finding("week", Claim.ESTIMATED, row["date"], **_range(row), label="missing")
     for season in _whole(folder, "season"):
-        reports = [row for row in past.weeks if row["status"] == Status.REPORTED and row["label"] != "left_out"]
+        reports = [row for row in past.weeks if row["status"] == Claim.REPORTED and row["label"] != "left_out"]
         published = {row["date"]: row["value"] for row in reports if row["date"] >= season["first_week"]}
         if published:
             week = max(published, key=published.__getitem__)
-            yield _finding("highest", Status.REPORTED, week, published[week])
+            yield _finding("highest", Claim.REPORTED, week, published[week])
         if pd.notna(season["level"]):
             week, believed = season["newest_week"], season["newest_value"]
             thresholds = np.array([season[name] for name in ("threshold", "medium", "high", "very_high")])
             is_as_reported = ((published.get(week, believed) > thresholds) == (believed > thresholds)).all()
-            status = Status.REPORTED if is_as_reported else Status.ESTIMATED
+            status = Claim.REPORTED if is_as_reported else Claim.ESTIMATED
             value = published.get(week, believed) if is_as_reported else believed
             yield _finding("level", status, week, value, label=season["level"])
-        yield _finding("chance_peak_passed", Status.FORECAST, past.series.last_day, season["chance_passed"])
+        yield _finding("chance_peak_passed", Claim.FORECAST, past.series.last_day, season["chance_passed"])
         others = [row for row in _whole(folder, "season_peaks") if row["scenario"] != KEEP]
         yield from (_peak(row, published, past.series) for row in ({**season, "scenario": KEEP}, *others))
 
@@ -343,9 +351,9 @@ def _peak(row: Row, published: Mapping[str, float], series: Series) -> Row:
     height, week = row["height_value"], row["week_value"]
     gap = max(abs(published.get(week, height) - height), max(published.values(), default=0) - height)
     has_passed = row["week_upper"] <= str(series.as_of) and row.get("chance_passed", 1) > ALMOST_CERTAIN
-    status = Status.ESTIMATED if has_passed else _status_ahead(row["scenario"], 0)
+    status = Claim.ESTIMATED if has_passed else _status_ahead(row["scenario"], 0)
     ranges = _range(row, "height_") | {name: row[f"week_{end}"] for end, name in _DAYS.items()}
-    finding = _finding("peak", status, value=height, scenario=row["scenario"], **ranges)
+    finding = _finding("peak", status, scenario=row["scenario"], **ranges)
     return finding | {"value": np.nan, "date": None} if gap > SAME_WITHIN * height else finding
 
 
@@ -357,34 +365,63 @@ def _outbreak(scenarios: list[Row], past: _Past) -> Iterator[Row]:
     for row in scenarios:
         so_far, size = ({end: max(row[prefix + end], reported) for end in _RANGES} for prefix in ("so_far_", "size_"))
         if row["scenario"] == KEEP:
-            yield _finding("so_far", Status.REPORTED, today, reported)
+            yield _finding("so_far", Claim.REPORTED, today, reported)
             if so_far["upper"] > reported:
-                yield _finding("so_far", Status.ESTIMATED, today, **so_far, label="late_reports")
-        about = {"status": Status.PROJECTED, "scenario": row["scenario"]}
+                yield _finding("so_far", Claim.ESTIMATED, today, **so_far, label="late_reports")
+        about = {"status": Claim.PROJECTED, "scenario": row["scenario"]}
         yield _finding("size", date=row["until"], **size, **about)
-        yield from (
-            _finding(name, date=row["until"], value=row[name], **about) for name in ("chance_over", "chance_ends")
-        )
+        for name in ("chance_over", "chance_ends"):
+            yield _finding(name, date=row["until"], value=row[name], **about)
         if pd.notna(row["last_week_value"]):
             days = {name: max(row[f"last_week_{end}"], last_case) for end, name in _DAYS.items()}
             yield _finding("last_case", value=np.nan, **days, **about)
+
+
+def _doses_for_one_averted(folder: OpenFolder) -> Iterator[Row]:
+    """Of a winter's scenarios that only vaccinate, where the people are known and something is surely averted."""
+    if (mixing := of_the_whole(folder.table("mixing"))).empty:
+        return
+    leading = folder.disease().leading
+    groups = mixing.drop_duplicates("other").set_index("other")
+    population = groups["population"].iloc[0]
+    people = population if leading.is_whole else 1e5 if leading.unit_in() == "per 100,000" else np.nan
+    scenarios = {own["name"]: own for own in folder.manifest["study"]["scenarios"]}
+    for averted in (
+        folder.whole.table("scenario_totals").query("quantity == 'averted' and lower > 0").to_dict("records")
+    ):
+        settings = scenarios.get(averted["scenario"], {})
+        has_more = any(settings.get(key) is not None for key in ("contacts", "school_closure", "vaccination_rate"))
+        if (campaign := settings.get("vaccination")) and not has_more and pd.notna(people):
+            chosen = groups_in(campaign["part"], bands_of(list(groups.index))) if campaign.get("part") else groups.index
+            share = float(groups.loc[chosen, "share_of_other"].sum())
+            doses = people * (
+                campaign["share"] * share if campaign["share"] else min(campaign["doses"] / population, share)
+            )
+            ends = {
+                "value": doses / averted["value"],
+                "lower": doses / averted["upper"],
+                "upper": doses / averted["lower"],
+            }
+            about = {name: averted[name] for name in ("scenario", "target")}
+            yield _finding("doses_for_one_averted", Claim.PROJECTED, "", **ends, **about)
 
 
 def _of_a_nowcast(folder: OpenFolder) -> Iterator[Row]:
     then = with_part_last(folder.table("reported_then")).query("as_of == as_of.max()")
     weeks = _nowcast_weeks(folder).reset_index().merge(then).sort_values("date").groupby(PART).tail(1)
     for row in weeks.to_dict("records"):
-        yield _finding("last_week", Status.REPORTED, row["date"], row["reported"], part=row[PART])
+        yield _finding("last_week", Claim.REPORTED, row["date"], row["reported"], part=row[PART])
         about = {PART: row[PART], "label": "late_reports"}
-        yield _finding("last_week", Status.ESTIMATED, row["date"], row["value"], **_range(row), **about)
+        yield _finding("last_week", Claim.ESTIMATED, row["date"], **_range(row), **about)
 
 
 def _reproduction_numbers(folder: OpenFolder) -> Iterator[Row]:
     """The newest of each part."""
     for row in with_part_last(folder.table("effective_reproduction_number")).groupby(PART).tail(1).to_dict("records"):
-        yield _finding(
-            "reproduction_number", Status.ESTIMATED, row["date"], row["value"], **_range(row), part=row[PART]
-        )
+        yield _finding("reproduction_number", Claim.ESTIMATED, row["date"], **_range(row), part=row[PART])
 
 
-DERIVED_BY = {"run": (_of_a_run, _reproduction_numbers), "nowcast": (_of_a_nowcast, _reproduction_numbers)}
+DERIVED_BY = {
+    "run": (_of_a_run, _doses_for_one_averted, _reproduction_numbers),
+    "nowcast": (_of_a_nowcast, _reproduction_numbers),
+}

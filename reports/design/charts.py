@@ -59,6 +59,20 @@ def band(
     return layer(table, mark, x=x, y=lower, y2=upper, **({"detail": by} if by else {}))
 
 
+def ribbon(table: pd.DataFrame, x: str, colour: str = BLUE, by: str | None = None, **style: object) -> list[Layer]:
+    """The line of `value` in the band from `lower` to `upper`. `style` is the band's."""
+    return [
+        band(table, x, "lower", "upper", colour, by, clip=True, **style),
+        line(table, x, "value", colour, by, clip=True),
+    ]
+
+
+def ribbons(table: pd.DataFrame, x: str, colours: Mapping[str, str]) -> list[Layer]:
+    """One for each `scenario`, in its colour."""
+    each = (ribbon(table.loc[table["scenario"] == name], x, colour, opacity=0.14) for name, colour in colours.items())
+    return [own for pair in each for own in pair]
+
+
 def dots(table: pd.DataFrame, x: str, y: str, colour: str = INK, **style: object) -> Layer:
     return layer(table, {"type": "circle", "color": colour, "size": 26, "opacity": 1, **style}, x=x, y=y)
 
@@ -204,12 +218,12 @@ def chart(
     axes = {"x": x, "y": scales[scales["shown"]] if scales else y or {"axis": None}}
     tables: dict[str, pd.DataFrame] = {}
     specs = []
-    for part in layers:
-        name = next((name for name, table in tables.items() if table is part.table), f"table{len(tables)}")
-        tables[name] = part.table
+    for own in layers:
+        name = next((name for name, table in tables.items() if table is own.table), f"table{len(tables)}")
+        tables[name] = own.table
         encoding = {
             channel: definition | axes[channel] if channel in axes and "field" in definition else definition
-            for channel, definition in part.spec["encoding"].items()
+            for channel, definition in own.spec["encoding"].items()
         }
-        specs.append(part.spec | {"data": {"name": name}, "encoding": encoding})
+        specs.append(own.spec | {"data": {"name": name}, "encoding": encoding})
     return Chart(title, {"layer": specs, "height": height}, tables, description, scales, download)

@@ -52,17 +52,17 @@ class Verdicts:
 
 
 @dataclass(frozen=True)
-class Fact:
+class Tile:
     label: str
     value: str
     note: str = ""
 
 
 @dataclass(frozen=True)
-class Facts:
+class Tiles:
     """Up to four figures in large type, side by side."""
 
-    facts: Sequence[Fact]
+    tiles: Sequence[Tile]
 
 
 @dataclass(frozen=True)
@@ -112,14 +112,14 @@ class Figure:
 
 
 @dataclass(frozen=True)
-class Columns:
+class SideBySide:
     """Two runs of text side by side, where there is room."""
 
     left: Sequence[Heading | Paragraph]
     right: Sequence[Heading | Paragraph]
 
 
-Block = Heading | Paragraph | Items | Warnings | Verdicts | Facts | Table | Figure | Columns
+Block = Heading | Paragraph | Items | Warnings | Verdicts | Tiles | Table | Figure | SideBySide
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,19 @@ import json
 import re
 import subprocess
 import sys
-from functools import cache, lru_cache
+from dataclasses import replace
+from functools import cache, lru_cache, partial
 from html import escape
+from pathlib import Path
 
 import pandas as pd
 import vl_convert
 
+from ...data.errors import InputError
 from .content import Chart, Spec
 from .language import locale, say, separators, written
 
+_FORMATS = {".svg": str.encode, ".png": partial(vl_convert.svg_to_png, scale=2), ".pdf": vl_convert.svg_to_pdf}
 _HELD_BYTES = 8 * 2**30
 _TEXT = "#444c54"
 _LINE = "#aab2ba"
@@ -117,11 +121,6 @@ def can_draw() -> bool:
     return subprocess.run([sys.executable, "-c", trial], capture_output=True, check=False).returncode == 0
 
 
-def need_charts() -> None:
-    if not can_draw():
-        raise MemoryError("The engine that draws charts does not start under this limit on virtual memory (ulimit -v).")
-
-
 def _empty_frame(width: int) -> str:
     text = escape(say("Not drawn, under the limit on virtual memory"))
     return (
@@ -154,6 +153,25 @@ def _drawn(spec: str) -> str:
 
 def to_svg(chart: Chart, width: int) -> str:
     return _drawn(json.dumps(complete(chart, width))) if can_draw() else _empty_frame(width)
+
+
+def standing_alone(chart: Chart, width: int) -> str:
+    """As SVG, with its title."""
+    if not can_draw():
+        raise MemoryError("The engine that draws charts does not start under this limit on virtual memory (ulimit -v).")
+    return to_svg(replace(chart, spec=chart.spec | {"title": chart.title, "background": "white"}), width)
+
+
+def check_picture(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a chart's file must end in {', '.join(_FORMATS)}.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}.")
+
+
+def save_picture(svg: str, path: Path) -> None:
+    check_picture(path)
+    path.write_bytes(_FORMATS[path.suffix.lower()](svg))
 
 
 def warm_up_charts() -> None:

@@ -19,12 +19,11 @@ import pandas as pd
 import typst
 import vl_convert
 
-from ...data.errors import InputError
+from ...data.storage.cache import CacheEntry
 from ...data.storage.csv_text import to_csv
-from ...data.storage.home import home_folder, read_checked, write_checked
 from ...data.storage.run_folder import file_stems
 from . import drawing
-from .content import Block, Chart, Columns, Figure, Link, Page, Spec, Table, Warnings
+from .content import Block, Chart, Figure, Link, Page, SideBySide, Spec, Table, Warnings
 from .language import language, locale, say
 
 _TEMPLATES = files("sircast.reports") / "templates"
@@ -61,7 +60,7 @@ def _table(table: Table) -> Spec:
 
 
 def _plain(block: Block) -> Spec:
-    if isinstance(block, Columns):
+    if isinstance(block, SideBySide):
         return {"kind": "columns", "sides": [list(map(_plain, side)) for side in (block.left, block.right)]}
     fields = (
         _figure(block) if isinstance(block, Figure) else _table(block) if isinstance(block, Table) else asdict(block)
@@ -106,11 +105,11 @@ def _words() -> Spec:
 
 
 def _content(page: Page, convert: Callable[[Block], Spec]) -> Spec:
-    parts = {
+    halves = {
         name: [convert(block) for block in blocks if not isinstance(block, Warnings) or block.texts]
         for name, blocks in (("opening", page.opening), ("blocks", page.blocks))
     }
-    return {"title": page.title, "subtitle": page.subtitle, "words": _words(), "sheet": page.is_one_sheet, **parts}
+    return {"title": page.title, "subtitle": page.subtitle, "words": _words(), "sheet": page.is_one_sheet, **halves}
 
 
 def _with_distinct_files(content: Spec) -> Spec:
@@ -123,25 +122,17 @@ def _with_distinct_files(content: Spec) -> Spec:
         seen[stem := block["file"]] += 1
         return block | {"file": f"{stem}.csv" if seen[stem] == 1 else f"{stem}-{seen[stem]}.csv"}
 
-    return content | {part: list(map(named, content[part])) for part in ("opening", "blocks")}
+    return content | {half: list(map(named, content[half])) for half in ("opening", "blocks")}
 
 
 @cache
 def _vega() -> str:
     """Bundling takes two seconds, so the result is kept."""
-    path = None
-    with suppress(OSError, InputError):
-        path = home_folder("charts") / f"vega-{version('vl-convert-python')}.js"
-        if stored := read_checked(path):
-            return stored.decode()
-    if not drawing.can_draw():
-        return ""
-    script = vl_convert.javascript_bundle(None)  # pyright: ignore[reportArgumentType]
-    script = script.replace("</script", "<\\/script")
-    if path:
-        with suppress(OSError):
-            write_checked(path, script.encode())
-    return script
+    entry = CacheEntry[str](("vega", version("vl-convert-python")))
+    if (script := entry.read()) is None and drawing.can_draw():
+        script = vl_convert.javascript_bundle(None)  # pyright: ignore[reportArgumentType]
+        entry.write(script)
+    return (script or "").replace("</script", "<\\/script")
 
 
 @cache

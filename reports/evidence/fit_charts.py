@@ -1,6 +1,6 @@
 """The figures of a fit's diagnostics report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -32,12 +32,8 @@ def _columns(run: Run) -> Iterator[tuple[str, pd.DataFrame, str, charts.Axis]]:
     for column, rows in run.table("predictive").groupby("column", sort=False):
         dated = bool(rows["date"].notna().all())
         axis = charts.dates() if dated else charts.numbers(say("Time since the first row"), zero=False)
-        yield (
-            str(column),
-            rows.drop(columns=["column", *(["date"] if not dated else [])]),
-            "date" if dated else "time",
-            axis,
-        )
+        shown = rows.drop(columns=["column"] if dated else ["column", "date"])
+        yield str(column), shown, "date" if dated else "time", axis
 
 
 def predictive(run: Run) -> Figure:
@@ -151,8 +147,13 @@ def pairs(run: Run) -> Figure | None:
 
 
 def priors(run: Run) -> Figure:
+    caption = say("Where the posterior looks like the prior, the data have added little.")
+    return priors_against_posteriors(dict(_groups(run, "densities")), caption)
+
+
+def priors_against_posteriors(densities: Mapping[str, pd.DataFrame], caption: str) -> Figure:
     cells = []
-    for name, rows in _groups(run, "densities"):
+    for name, rows in densities.items():
         rows = rows[["value", "prior", "posterior"]].assign(_zero=0.0)
         layers = [
             charts.band(rows, "value", "_zero", "posterior"),
@@ -160,7 +161,6 @@ def priors(run: Run) -> Figure:
             charts.line(rows, "value", "prior", charts.ORANGE, strokeDash=charts.DASHES),
         ]
         cells.append(charts.chart(name, layers, _small(), None, 80))
-    caption = say("Where the posterior looks like the prior, the data have added little.")
     return _grid(cells, caption, [Key(say("Prior"), charts.ORANGE, "dashed"), Key(say("Posterior"), charts.BLUE)])
 
 

@@ -7,11 +7,23 @@ import pandas as pd
 
 from ...data.storage.run_folder import Run
 from ..design import charts
-from ..design.charts import BLUE, GREY, INK
+from ..design.charts import BLUE, INK
 from ..design.content import Block, Chart, Figure, Heading, Key, Paragraph, Table
 from ..design.language import say
-from ..design.phrases import as_known, capitalised, fixed, label, percent, period, range_labels, row_at, with_interval
+from ..design.phrases import (
+    Row,
+    as_known,
+    capitalised,
+    fixed,
+    label,
+    percent,
+    period,
+    range_labels,
+    row_at,
+    with_interval,
+)
 from ..sections.outlook import Outlook
+from . import fit_charts
 
 
 def of_stage(run: Run, name: str, stage: str) -> pd.DataFrame:
@@ -42,13 +54,12 @@ def typical_number(run: Run) -> str:
 
 def _fit(run: Run, stage: str, title: str, log: bool) -> Figure:
     weeks = of_stage(run, "fit", stage)[["date", "observed", "value", "predicted_lower", "predicted_upper"]]
+    labels = {"date": say("Week to"), "observed": say("Cleaned reports"), "value": say("Model")}
     layers = [
         charts.band(weeks, "date", "predicted_lower", "predicted_upper"),
         charts.line(weeks, "date", "value"),
         charts.dots(weeks, "date", "observed", size=20),
-        charts.hover(
-            weeks, "date", {"date": say("Week to"), "observed": say("Cleaned reports"), "value": say("Model")}
-        ),
+        charts.hover(weeks, "date", labels),
     ]
     y = charts.counts(weeks.drop(columns="date"), log=log and weeks["observed"].max() > 100)
     caption = say(
@@ -91,15 +102,6 @@ def _estimates(run: Run, stage: str) -> Table:
     return Table([label(name) for name in (stage, "posterior", "least_squares", "prior")], cells)
 
 
-def _density(name: str, heights: pd.DataFrame) -> Chart:
-    heights = heights.drop(columns="quantity").assign(_zero=0)
-    layers = [
-        charts.band(heights, "value", "_zero", column, colour, opacity=0.5, interpolate="monotone")
-        for column, colour in (("prior", GREY), ("posterior", BLUE))
-    ]
-    return charts.chart(history_label(name), layers, charts.numbers(ticks=4, zero=False, nice=False), None, 100)
-
-
 def parameters(run: Run) -> Iterator[Block]:
     yield Heading(say("Parameters"))
     explanation = say(
@@ -116,8 +118,12 @@ def parameters(run: Run) -> Iterator[Block]:
             "This fit's effect of stringency serves only to take measures out. "
             "The scenarios use the estimate with a delay, above."
         )
-    key = [Key(label("prior"), GREY, "band"), Key(label("posterior"), BLUE, "band")]
-    yield Figure([_density(name, heights[name]) for name in shown], caption, key)
+    yield fit_charts.priors_against_posteriors({history_label(name): heights[name] for name in shown}, caption)
+
+
+def convergence_cells(row: Row) -> list[str]:
+    verdict = say("yes") if row["converged"] else say("no")
+    return [fixed(row["r_hat"], 3), fixed(row["ess_bulk"]), fixed(row["ess_tail"]), verdict]
 
 
 def convergence(run: Run) -> Iterator[Block]:
@@ -131,26 +137,16 @@ def convergence(run: Run) -> Iterator[Block]:
         verdict = say("Both fits converged.") if is_converged else say("At least one fit did not converge.")
     rule = say("That takes an R-hat below 1.01 across the ensembles, and over 400 effective draws.")
     yield Paragraph(f"{verdict} {rule}")
-    worst = table.groupby("stage", sort=False).agg({"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"})
-    converged = table.groupby("stage")["converged"].all()
-    cells = [
-        [
-            label(str(stage)),
-            fixed(row["r_hat"], 3),
-            fixed(row["ess_bulk"]),
-            fixed(row["ess_tail"]),
-            say("yes") if converged[str(stage)] else say("no"),
-        ]
-        for stage, row in worst.iterrows()
-    ]
+    worst = {"r_hat": "max", "ess_bulk": "min", "ess_tail": "min", "converged": "all"}
+    stages = table.groupby("stage", sort=False).agg(worst).to_dict("index")
+    cells = [[label(str(stage)), *convergence_cells(row)] for stage, row in stages.items()]
     header = [say("Fit"), "R-hat", say("Draws, bulk"), say("Draws, tail"), say("Converged")]
     yield Table(header, cells, caption=say("The worst of each fit's quantities. All are in diagnostics.csv."))
 
 
 def _winter_chart(title: str, weeks: pd.DataFrame) -> Chart:
     layers = [
-        charts.band(weeks, "date", "lower", "upper"),
-        charts.line(weeks, "date", "value"),
+        *charts.ribbon(weeks, "date"),
         charts.dots(weeks.dropna(subset="observed"), "date", "observed", size=20),
         charts.hover(weeks, "date", range_labels(date=say("Week to"))),
     ]

@@ -1,31 +1,38 @@
-"""The effective reproduction number, over stringency on the same time axis."""
+"""The effective reproduction number: a fitted model's, over stringency on the same time axis, or an outbreak's."""
 
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from ...data.series.parts import of_the_whole
+from ...data.storage.findings import Findings, Row
+from ...data.storage.run_folder import Run
 from ..design import charts
 from ..design.charts import BLUE, DASHES, GREEN, INK, ORANGE
-from ..design.content import Block, Figure, Heading, Key, Paragraph
+from ..design.content import Block, Chart, Figure, Heading, Key, Paragraph
 from ..design.language import say
-from ..design.phrases import day, label, range_labels, with_interval
+from ..design.phrases import day, fixed, label, range_labels, span, with_interval
 from ..sections.outlook import Outlook
 from .fits import of_stage
 
 _HIGHEST_SHOWN = 5
+_AXIS_WIDTH = 30  # in pixels, so that two time axes line up
+
+
+def _chart(title: str, layers: Sequence[charts.Layer], days: pd.DataFrame, x: charts.Axis) -> Chart:
+    y = charts.numbers(style=".1f", ticks=4, domain=[0, min(max(days["upper"].max(), 1.5), _HIGHEST_SHOWN)])
+    y["axis"]["minExtent"] = _AXIS_WIDTH
+    labels = range_labels(date=say("Day"))
+    tips = charts.hover(days.dropna(subset="value")[list(labels)], "date", labels, ".2f")
+    return charts.chart(title, [*layers, *charts.rule(y=1), tips], x, y, 170, download=days)
 
 
 def _figure(title: str, layers: Sequence[charts.Layer], days: pd.DataFrame, caption: str, key: list[Key]) -> Figure:
     """`days` has all that is drawn, with `date`, `value`, `lower`, `upper` and `stringency`."""
     x = charts.dates(days["date"].min(), days["date"].max())
-    y = charts.numbers(style=".1f", ticks=4, domain=[0, min(max(days["upper"].max(), 1.5), _HIGHEST_SHOWN)])
     scale = charts.numbers(style=".1f", ticks=[0, 0.5, 1], domain=[0, 1])
-    for axis in (y, scale):
-        axis["axis"]["minExtent"] = 30  # so that the two time axes line up
-    labels = range_labels(date=say("Day"))
-    tips = charts.hover(days.dropna(subset="value")[list(labels)], "date", labels, ".2f")
-    numbers = days.drop(columns="stringency")
-    found = [charts.chart(title, [*layers, *charts.rule(y=1), tips], x, y, 170, download=numbers)]
+    scale["axis"]["minExtent"] = _AXIS_WIDTH
+    found = [_chart(title, layers, days.drop(columns="stringency"), x)]
     if len(policy := days[["date", "stringency"]].dropna().drop_duplicates().sort_values("date")):
         steps = [
             charts.line(policy, "date", "stringency", INK, interpolate="step-after", strokeWidth=1.5),
@@ -40,9 +47,8 @@ def ahead(outlook: Outlook) -> Iterator[Block]:
     if outlook.table("fit").empty or "value" not in outlook.table("scenario_paths"):
         return
     path = outlook.path(outlook.scenario)
-    recent = of_stage(run, "effective_reproduction_number", "recent").merge(
-        outlook.table("series")[["date", "stringency"]]
-    )
+    stringency = outlook.table("series")[["date", "stringency"]]
+    recent = of_stage(run, "effective_reproduction_number", "recent").merge(stringency)
     yield Heading(label("effective_reproduction_number"))
     yield Paragraph(
         say(
@@ -60,8 +66,7 @@ def ahead(outlook: Outlook) -> Iterator[Block]:
             )
         )
     layers = [
-        charts.band(recent, "date", "lower", "upper"),
-        charts.line(recent, "date", "value"),
+        *charts.ribbon(recent, "date"),
         charts.band(path, "date", "lower", "upper", ORANGE, opacity=0.15, clip=True),
         charts.line(path, "date", "value", ORANGE, strokeDash=DASHES, clip=True),
     ]
@@ -82,9 +87,8 @@ def behind(outlook: Outlook) -> Iterator[Block]:
         (fitted["stage"] == "recent") | (fitted["date"] < fitted.groupby("stage")["date"].min()["recent"])
     ]
     layers = [
-        charts.band(fitted, "date", "lower", "upper", by="stage", clip=True),
         charts.line(counted, "date", "from_counts", GREEN, strokeWidth=1, clip=True),
-        charts.line(fitted, "date", "value", by="stage", clip=True),
+        *charts.ribbon(fitted, "date", by="stage"),
     ]
     days = outlook.table("series")[["date", "stringency"]].merge(fitted, "left").merge(counted, "left")
     caption = say(
@@ -94,3 +98,45 @@ def behind(outlook: Outlook) -> Iterator[Block]:
     )
     key = [Key(say("Fitted model"), BLUE), Key(say("From the counts alone"), GREEN)]
     yield _figure(say("The effective reproduction number over the whole series"), layers, days, caption, key)
+
+
+def interval(row: Row) -> str:
+    return span(fixed(row["lower"], 2), fixed(row["upper"], 2))
+
+
+def today_in_words(findings: Findings) -> str:
+    today = findings.one("reproduction_number")
+    if today["lower"] > 1:
+        trend = say("So the outbreak was growing then.")
+    elif today["upper"] < 1:
+        trend = say("So the outbreak was shrinking then.")
+    else:
+        trend = say("That leaves open whether the outbreak was growing then.")
+    number = say(
+        "On {day}, one case led to about {number} others (95% range: {range}).",
+        day=day(today["date"]),
+        number=fixed(today["value"], 2),
+        range=interval(today),
+    )
+    return f"{number} {trend}"
+
+
+def by_renewal(run: Run, findings: Findings) -> Iterator[Block]:
+    numbers = of_the_whole(run.table("effective_reproduction_number"))
+    numbers = (numbers.query("as_of == as_of.max()") if "as_of" in numbers else numbers)[
+        ["date", "value", "lower", "upper"]
+    ]
+    yield Heading(label("effective_reproduction_number"))
+    yield Paragraph(
+        f"{today_in_words(findings)} "
+        + say(
+            "It tells of the infections behind that day's cases, so a measure shows only after the incubation period."
+        )
+    )
+    chart = _chart(label("effective_reproduction_number"), charts.ribbon(numbers, "date"), numbers, charts.dates())
+    caption = say(
+        "By the renewal equation, with a mean of {n} days from one case to the next. The 95% range allows for late "
+        "reports and for cases that infect many. It cannot be checked against what happened.",
+        n=fixed(run.disease().generation_time.mean, 1),
+    )
+    yield Figure([chart], caption)

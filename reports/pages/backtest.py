@@ -5,13 +5,12 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from ...data.errors import InputError
 from ...data.futures import KEEP
 from ...data.notices import notice
 from ...data.storage.run_folder import Run
 from ..design import charts
 from ..design.charts import BLUE, INK, PALETTE
-from ..design.content import Block, Chart, Fact, Facts, Figure, Heading, Items, Key, Page, Paragraph, Table, Warnings
+from ..design.content import Block, Chart, Figure, Heading, Items, Key, Page, Paragraph, Table, Tile, Tiles, Warnings
 from ..design.language import locale, say
 from ..design.phrases import capitalised, day, fixed, percent, place, target_label, worded
 from ..evidence import provenance, scores
@@ -20,18 +19,18 @@ from ..evidence import provenance, scores
 _CHARTED_PLACES, _CHARTED_FORECASTS = 20, 14
 
 
-def _finding(summary: pd.DataFrame) -> Iterator[Block]:
+def _skill(summary: pd.DataFrame) -> Iterator[Block]:
     first, *others = scores.verdicts(summary)
     yield Paragraph(first, "lead")
     row = summary.loc[(summary["location"] == "all") & (summary["horizon"] == "all")].iloc[0]
     target = capitalised(target_label(row["target"]))
-    yield Facts(
+    yield Tiles(
         [
-            Fact(
+            Tile(
                 say("{target}: relative error", target=target), fixed(row["relative_wis"], 2), say("below 1 is better")
             ),
-            Fact(say("Inside the 50% range"), percent(row["covered_50"]), say("should be {share:.0%}", share=0.5)),
-            Fact(say("Inside the 95% range"), percent(row["covered_95"]), say("should be {share:.0%}", share=0.95)),
+            Tile(say("Inside the 50% range"), percent(row["covered_50"]), say("should be {share:.0%}", share=0.5)),
+            Tile(say("Inside the 95% range"), percent(row["covered_95"]), say("should be {share:.0%}", share=0.95)),
         ]
     )
     yield from map(Paragraph, others)
@@ -181,8 +180,6 @@ def _peaks(scored: pd.DataFrame) -> Iterator[Block]:
 
 
 def pages(run: Run) -> dict[str, Page]:
-    if "scores.csv" not in run.manifest["files"]:
-        raise InputError(f"The backtest in {run.folder} is not finished. Give its command again, and it resumes.")
     with_parts = run
     run = run.whole
     about = run.manifest
@@ -197,7 +194,7 @@ def pages(run: Run) -> dict[str, Page]:
         opening.append(Paragraph(say("No forecast week has been observed yet, so nothing is scored."), "lead"))
     else:
         summary = _shown(run, "summary")
-        opening += [*_compared(run), *_finding(summary), _errors(each)]
+        opening += [*_compared(run), *_skill(summary), _errors(each)]
         blocks += [Heading(say("By weeks ahead")), scores.by_horizon(summary)]
         if len(phases := _shown(run, "phases")):
             blocks += [Heading(say("In a rise and in a fall")), scores.by_phase(phases)]

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.notices import DOUBT_KEYS, Notice
-from ..design.content import Block, Columns, Figure, Heading, Paragraph, Table, Warnings
+from ..design.content import Block, Figure, Heading, Paragraph, SideBySide, Table, Warnings
 from ..design.language import language, say
 from ..design.phrases import UNKNOWN, capitalised, percent, short_chance, worded
 from ..sections import beds, comparisons, headline, outbreak, part_figures, parts, season, since, weeks
@@ -56,7 +56,7 @@ def _since_last_week(outlook: Outlook) -> Iterator[str]:
 
 def present(outlook: Outlook) -> Iterator[Block]:
     now = " ".join(_where_we_are(outlook)) or say("The figures above are the newest.")
-    yield Columns(
+    yield SideBySide(
         [Heading(say("Where we are")), Paragraph(now)],
         [Heading(say("Since last week")), Paragraph(" ".join(_since_last_week(outlook)))],
     )

@@ -6,15 +6,16 @@ from html import escape
 
 import pandas as pd
 
+from ...data.notices import Notice
 from ...data.storage.run_folder import Run
 from ..design import drawing
 from ..design.content import Block, Heading, Items, Link, Page, Paragraph, Table, Verdict, Verdicts, Warnings
 from ..design.language import say, speaking, written
 from ..design.phrases import UNKNOWN, fixed, period, row_at, with_interval, worded
 from ..evidence import fit_charts, provenance
-from ..evidence.fits import typical_number
+from ..evidence.fits import convergence_cells, typical_number
 
-_GRAVE = ("not_converged", "misfit_scatter", "misfit_runs")
+_GRAVE = ("not_converged", "misfit_scatter", "misfit_runs", "household_misfit")
 
 
 def pages(run: Run) -> dict[str, Page]:
@@ -32,24 +33,20 @@ def pages(run: Run) -> dict[str, Page]:
         title = say("{model} fitted to {data}", model=manifest["model"], data=manifest["location_name"])
         blocks = _fit(run)
     command = provenance.rerun("fit") if manifest["source"] else []
-    page = Page(
-        title,
-        subtitle,
-        [*blocks, *provenance.reading(run), *provenance.sources(run, command)],
-        links=[Link("PDF", "index.pdf")],
-    )
+    blocks = [*blocks, *provenance.reading(run), *provenance.sources(run, command)]
+    page = Page(title, subtitle, blocks, links=[Link("PDF", "index.pdf")])
     return {"index.html": page, "index.pdf": page}
 
 
+def verdict_of(notice: Notice) -> Verdict:
+    title, _, text = worded(notice).partition(": ")
+    return Verdict("bad" if notice.key in _GRAVE else "caution", f"{title}:" if text else title, text)
+
+
 def _verdicts(run: Run) -> list[Block]:
-    verdicts = []
-    others = []
-    for notice in run.notices:
-        if notice.is_warning and notice.text.area == "verdicts":
-            title, _, text = worded(notice).partition(": ")
-            verdicts.append(Verdict("bad" if notice.key in _GRAVE else "caution", f"{title}:" if text else title, text))
-        elif notice.is_warning:
-            others.append(worded(notice))
+    warnings = [notice for notice in run.notices if notice.is_warning]
+    verdicts = [verdict_of(notice) for notice in warnings if notice.text.area == "verdicts"]
+    others = [worded(notice) for notice in warnings if notice.text.area != "verdicts"]
     remarks = [notice for notice in run.notices if not notice.is_warning and not notice.key.startswith("read_")]
     if not verdicts and (doubts := [notice for notice in remarks if notice.key == "some_runs"]):
         remarks = [notice for notice in remarks if notice not in doubts]
@@ -160,16 +157,7 @@ def _priors(run: Run) -> Table:
 
 def _diagnostics(run: Run) -> Table:
     table = run.table("diagnostics")
-    rows = [
-        [
-            row["quantity"],
-            fixed(row["r_hat"], 3),
-            fixed(row["ess_bulk"]),
-            fixed(row["ess_tail"]),
-            say("yes") if row["converged"] else say("no"),
-        ]
-        for row in table.to_dict("records")
-    ]
+    rows = [[row["quantity"], *convergence_cells(row)] for row in table.to_dict("records")]
     caption = say(
         "After {steps} steps of each walker in {ensembles} ensembles. Convergence needs R-hat below 1.01, "
         "over 400 effective draws in the bulk and in the tails, and 3.5 in the bulk for each walker.",
@@ -219,20 +207,20 @@ def notebook_html(run: Run) -> str:
     with speaking(run.manifest["study"]["language"]):
         own = next(iter(run.parts().values()), run)
         blocks = [_ranking(run), *_verdicts(run), Heading(own.manifest["model"])] if own is not run else []
-        parts = []
+        markup = []
         for block in (*blocks, *_verdicts(own), _estimates(own)):
             if isinstance(block, Table):
                 rows = [[cell.text if isinstance(cell, Link) else cell for cell in row] for row in block.rows]
-                parts.append(pd.DataFrame(rows, columns=list(block.header)).to_html(index=False, border=0))
+                markup.append(pd.DataFrame(rows, columns=list(block.header)).to_html(index=False, border=0))
             elif isinstance(block, Verdicts):
-                parts += [f"<p><b>{escape(one.title)}</b> {escape(one.text)}</p>" for one in block.verdicts]
+                markup += [f"<p><b>{escape(one.title)}</b> {escape(one.text)}</p>" for one in block.verdicts]
             elif isinstance(block, Heading):
-                parts.append(f"<h4>{escape(block.text)}</h4>")
+                markup.append(f"<h4>{escape(block.text)}</h4>")
             elif isinstance(block, Warnings | Items):
-                parts += [f"<p>{escape(text)}</p>" for text in block.texts]
+                markup += [f"<p>{escape(text)}</p>" for text in block.texts]
         figure = fit_charts.predictive(own)
         for chart in filter(None, figure.charts):
             picture = base64.b64encode(drawing.to_svg(chart, 560).encode()).decode()
             image = f'alt="{escape(figure.caption)}" style="background:white" src="data:image/svg+xml;base64,{picture}"'
-            parts.append(f"<p>{escape(chart.title)}<br><img {image}></p>")
-    return "\n".join(parts)
+            markup.append(f"<p>{escape(chart.title)}<br><img {image}></p>")
+    return "\n".join(markup)

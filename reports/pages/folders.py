@@ -1,14 +1,15 @@
 """The page of a folder of runs: of one place week by week, or of several places by how fast cases grow."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import pandas as pd
 
 from ...data.errors import InputError
 from ...data.futures import FORECAST_WEEKS, KEEP
-from ...data.storage.findings import Row, Status
+from ...data.storage.findings import Claim, Row
 from ...data.storage.run_folder import Run
 from ..design import charts
 from ..design.content import Block, Figure, Heading, Items, Key, Link, Page, Paragraph, Table, Warnings
@@ -31,12 +32,26 @@ from ..evidence import scores
 from ..sections import headline, policies
 from ..sections.outlook import Outlook
 
+Entry = TypeVar("Entry")
 _MOST_RUNS = 60
 _WIDEST = 4  # a change beyond +400% is drawn at the edge
 
 
+def _read_each(runs: Mapping[str, Run], read: Callable[[str, Outlook], Entry]) -> tuple[list[Entry], list[str]]:
+    """Also gives a warning for each run that cannot be read."""
+    entries = []
+    damaged = []
+    for path, run in runs.items():
+        try:
+            entries.append(read(path, Outlook(run)))
+        except (InputError, LookupError, ValueError):
+            damaged.append(say("The run in {path} is damaged, and is left out.", path=path))
+    return entries, damaged
+
+
 @dataclass(frozen=True, eq=False)
 class _Issue:
+    run: Run
     link: Link
     made: str
     weeks: pd.DataFrame  # the first four of `keep`
@@ -46,14 +61,14 @@ class _Issue:
     def of(cls, path: str, outlook: Outlook) -> "_Issue":
         weeks = outlook.weeks(KEEP, outlook.leading).head(FORECAST_WEEKS)
         link = Link(short_day(outlook.start), f"{path}/index.html")
-        return cls(link, outlook.start, weeks, headline.direction(outlook))
+        return cls(outlook.with_parts, link, outlook.start, weeks, headline.direction(outlook))
 
 
 def _row(issue: _Issue, newest: Outlook) -> list[str | Link]:
     target = newest.leading
     cells: list[str | Link] = [issue.link, issue.direction]
     for week in issue.weeks.iloc[[0, -1]].to_dict("records"):
-        came = newest.findings.get("week", status=Status.REPORTED, target=target.name, date=week["date"])
+        came = newest.findings.get("week", status=Claim.REPORTED, target=target.name, date=week["date"])
         is_outside = came and not week["lower"] <= came["value"] <= week["upper"]
         reported = exact(came["value"], target) if came else UNKNOWN
         cells += [amount_with_interval(week, target), f"{reported} *" if is_outside else reported]
@@ -81,17 +96,10 @@ def _over_the_reports(issues: list[_Issue], newest: Outlook) -> Figure:
 
 def history(runs: Mapping[str, Run]) -> Page:
     """`runs` are given by their paths from the page's folder, the oldest first."""
-    issues = []
-    damaged = []
-    newest = None
-    for path, run in list(runs.items())[-_MOST_RUNS:]:
-        try:
-            issues.append(_Issue.of(path, outlook := Outlook(run)))
-            newest = outlook
-        except (InputError, LookupError, ValueError):
-            damaged.append(say("The run in {path} is damaged, and is left out.", path=path))
-    if newest is None:
+    issues, damaged = _read_each(dict(list(runs.items())[-_MOST_RUNS:]), _Issue.of)
+    if not issues:
         raise InputError("Every run in this folder is damaged. Run the study again.")
+    newest = Outlook(issues[-1].run)
     header = [say("Forecast of"), say("What it said"), say("First week"), say("Reported")]
     header += [say("Fourth week"), say("Reported")]
     caption = say("Middle estimates with 95% ranges. A star marks a report outside its range. A date opens its run.")
@@ -109,7 +117,7 @@ def history(runs: Mapping[str, Run]) -> Page:
 
 
 @dataclass(frozen=True)
-class _Place:
+class _PlaceRow:
     """No more of a run than the page needs, since there may be hundreds."""
 
     link: Link
@@ -121,8 +129,7 @@ class _Place:
     last_report: str
 
     @classmethod
-    def of(cls, path: str, run: Run) -> "_Place":
-        outlook = Outlook(run)
+    def of(cls, path: str, outlook: Outlook) -> "_PlaceRow":
         found = outlook.findings.one("direction", scenario=KEEP)
         change = {end: found[end] - 1 for end in ("value", "lower", "upper")} if pd.notna(found["value"]) else None
         link = Link(outlook.place, f"{path}/index.html")
@@ -145,7 +152,7 @@ def _figures(outlook: Outlook, change: Row | None) -> list[str]:
     ]
 
 
-def _figure(places: list[_Place]) -> Figure:
+def _figure(places: list[_PlaceRow]) -> Figure:
     rows = [{"name": place.link.text, **change} for place in places if (change := place.change)]
     table = pd.DataFrame(rows)
     table = table.assign(_place=table["name"] + table.groupby("name").cumcount().map(lambda same: " " * same))
@@ -179,7 +186,7 @@ def _kinds_of_warning(outlook: Outlook) -> list[str]:
     return [*found, *(say("Past ranges were too narrow") for _ in headline.poor_record(outlook))]
 
 
-def _warnings(places: list[_Place]) -> list[str]:
+def _warnings(places: list[_PlaceRow]) -> list[str]:
     """Each kind once, with the places that it concerns."""
     concerned: dict[str, dict[str, None]] = {}
     for place in places:
@@ -193,13 +200,7 @@ def _warnings(places: list[_Place]) -> list[str]:
 
 def of_places(runs: Mapping[str, Run], has_older: bool = False) -> Page:
     """`runs` are given by their paths from the page's folder."""
-    places = []
-    damaged = []
-    for path, run in runs.items():
-        try:
-            places.append(_Place.of(path, run))
-        except (InputError, LookupError, ValueError):
-            damaged.append(say("The run in {path} is damaged, and is left out.", path=path))
+    places, damaged = _read_each(runs, _PlaceRow.of)
     places.sort(key=lambda place: -change["value"] if (change := place.change) else math.inf)
     kinds = [place.direction for place in places]
     lead = say(

@@ -6,15 +6,12 @@ from itertools import cycle
 
 import pandas as pd
 
-from ...data.errors import InputError
 from ...data.futures import KEEP
 from ...data.storage.run_folder import Run
 from ..design import charts
 from ..design.content import (
     Block,
     Chart,
-    Fact,
-    Facts,
     Figure,
     Heading,
     Items,
@@ -23,6 +20,8 @@ from ..design.content import (
     Page,
     Paragraph,
     Table,
+    Tile,
+    Tiles,
     Verdict,
     Verdicts,
     Warnings,
@@ -45,6 +44,7 @@ from ..design.phrases import (
 )
 from ..evidence import fit_charts, provenance
 from ..sections.policies import levers_in_words
+from .fit import verdict_of
 
 _MOST_POINTS = 400
 
@@ -92,10 +92,7 @@ def _when(run: Run, number: int) -> str:
 
 def _chart(weeks: pd.DataFrame, title: str, colours: Mapping[str, str]) -> Chart:
     x = "date" if "date" in weeks else "day"
-    layers = []
-    for name, colour in colours.items():
-        own = weeks.loc[weeks["scenario"] == name]
-        layers += [charts.band(own, x, "lower", "upper", colour, opacity=0.14), charts.line(own, x, "value", colour)]
+    layers = charts.ribbons(weeks, x, colours)
     layers.append(charts.hover(weeks, x, range_labels(scenario=say("Scenario"), **{x: say("Day")}), y="value"))
     axis = charts.dates() if x == "date" else charts.numbers(say("Day"), nice=False, zero=False)
     return charts.chart(title, layers, axis, charts.counts(weeks[["lower", "upper"]]), 190, download=weeks)
@@ -128,21 +125,14 @@ def _beside_the_baseline(run: Run, described: Mapping[str, str]) -> Iterator[Blo
         ]
         for row in totals.to_dict("records")
     ]
-    header = [
-        say("Scenario"),
-        say("Quantity"),
-        say("Baseline", context="simulation"),
-        say("With the change"),
-        say("Times the baseline"),
-    ]
+    baseline = say("Baseline", context="simulation")
+    header = [say("Scenario"), say("Quantity"), baseline, say("With the change"), say("Times the baseline")]
     yield Table(header, cells, 2, say("Medians, and the range of 95% of the runs."))
     weeks = run.table("household_weeks")
     colours = {KEEP: charts.GREY} | dict(zip(described, cycle(charts.PALETTE)))
     titles = {"infections": say("Infections a week"), "deaths": say("Deaths a week"), "icu_beds": say("Beds occupied")}
     drawn = [_chart(weeks.loc[weeks["quantity"] == name], title, colours) for name, title in titles.items()]
-    key = [
-        Key(say("Baseline", context="simulation") if name == KEEP else name, colour) for name, colour in colours.items()
-    ]
+    key = [Key(baseline if name == KEEP else name, colour) for name, colour in colours.items()]
     yield Figure(drawn, say("Medians, and the range of 95% of the runs."), key, columns=1)
 
 
@@ -167,7 +157,7 @@ def pages_of_runs(run: Run) -> dict[str, Page]:
     changed = ", ".join(f"{name} = {value}" for name, value in manifest.get("set", {}).items())
     blocks = [
         Warnings([worded(notice) for notice in run.notices]),
-        *_findings(run, summary),
+        *_outcome(run, summary),
         *([Paragraph(say("Changed from the configuration: {values}.", values=changed))] if changed else []),
         Figure(first, caption, key),
         *_beside_the_baseline(run, {"changed": changed}),
@@ -183,7 +173,7 @@ def pages_of_runs(run: Run) -> dict[str, Page]:
     return {"index.html": Page(say("Household simulation"), subtitle, blocks)}
 
 
-def _findings(run: Run, summary: pd.DataFrame) -> Iterator[Block]:
+def _outcome(run: Run, summary: pd.DataFrame) -> Iterator[Block]:
     runs = run.manifest["runs"]
     threshold = run.manifest["household_reproduction_number"]
     first = summary.loc["first_overflow_day"].to_dict()
@@ -201,11 +191,11 @@ def _findings(run: Run, summary: pd.DataFrame) -> Iterator[Block]:
         yield Paragraph(
             say("Runs stopped by their first overflow: {runs}. The charts end with the earliest.", runs=stopped)
         )
-    facts = []
+    tiles = []
     for name in ("peak_active", "deaths", "percent_immune"):
         value, limits = _written(name, summary)
-        facts.append(Fact(feature_names()[name], value, limits if runs > 1 else ""))
-    yield Facts(facts + ([] if threshold is None else [Fact("R*", decimal(threshold), say("exact, at the start"))]))
+        tiles.append(Tile(feature_names()[name], value, limits if runs > 1 else ""))
+    yield Tiles(tiles + ([] if threshold is None else [Tile("R*", decimal(threshold), say("exact, at the start"))]))
 
 
 def _written(name: str, summary: pd.DataFrame) -> tuple[str, str]:
@@ -229,7 +219,7 @@ def _busy_days(bands: pd.DataFrame) -> pd.DataFrame:
 def _curve(bands: pd.DataFrame, quantity: str, title: str, extra: list[charts.Layer] | None = None) -> Chart:
     table = bands[bands["quantity"] == quantity].drop(columns="quantity")
     heights = [*table["lower"], *table["upper"], *(layer.table["rule"][0] for layer in extra or ())]
-    layers = [charts.band(table, "day", "lower", "upper"), charts.line(table, "day", "value"), *(extra or ())]
+    layers = [*charts.ribbon(table, "day"), *(extra or ())]
     layers.append(charts.hover(table, "day", range_labels(day=say("Day"))))
     return charts.chart(title, layers, charts.numbers(say("Day"), nice=False), charts.counts(heights), download=table)
 
@@ -237,10 +227,7 @@ def _curve(bands: pd.DataFrame, quantity: str, title: str, extra: list[charts.La
 def _verdicts(run: Run) -> Iterator[Block]:
     warnings = [notice for notice in run.notices if notice.is_warning]
     yield Warnings([worded(notice) for notice in warnings if not notice.key.startswith("household_")])
-    verdicts = []
-    for notice in (notice for notice in warnings if notice.key.startswith("household_")):
-        title, _, text = worded(notice).partition(": ")
-        verdicts.append(Verdict("bad" if notice.key == "household_misfit" else "caution", f"{title}:", text))
+    verdicts = [verdict_of(notice) for notice in warnings if notice.key.startswith("household_")]
     product = say(
         "Counts determine only the product of k and p1, so each estimate of one holds for the value of the other."
     )
@@ -251,16 +238,15 @@ def _over_the_data(run: Run) -> Figure:
     found = []
     for name, rows in run.table("predictive").groupby("column", sort=False):
         layers = [
-            charts.band(rows, "date", "lower", "upper"),
-            charts.line(rows, "date", "value"),
+            *charts.ribbon(rows, "date"),
             charts.line(rows, "date", "best", charts.ORANGE, strokeDash=charts.DASHES),
             charts.dots(rows, "date", "observed"),
-            charts.hover(rows, "date", range_labels(date=say("Fortnight to"), observed=say("Reported"))),
+            charts.hover(rows, "date", range_labels(date=say("Fortnight to"), observed=say("Cleaned reports"))),
         ]
         y = charts.counts(rows[["observed", "lower", "upper"]])
         found.append(charts.chart(capitalised(target_label(str(name))), layers, charts.dates(), y, 260, download=rows))
     key = [
-        Key(say("Reported"), charts.INK, "dot"),
+        Key(say("Cleaned reports"), charts.INK, "dot"),
         Key(say("Posterior, with its 95% range"), charts.BLUE),
         Key(say("Mean of 20 runs of config.json"), charts.ORANGE, "dashed"),
     ]
@@ -278,8 +264,6 @@ def _scenarios(run: Run) -> dict[str, str]:
 
 
 def pages_of_a_fit(run: Run) -> dict[str, Page]:
-    if "estimates.csv" not in run.manifest["files"]:
-        raise InputError(f"The fit in {run.folder} is not finished. Give its command again, and it resumes.")
     estimates = run.table("estimates")
     best = estimates[estimates["method"] == "least_squares"].set_index("quantity")["value"]
     priors = run.table("priors").set_index("quantity")

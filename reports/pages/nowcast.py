@@ -1,24 +1,24 @@
 """The report of `sircast nowcast`."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
 from ...data.series.parts import WHOLE
-from ...data.storage.findings import Findings, Status
+from ...data.storage.findings import Findings
 from ...data.storage.run_folder import Run
-from ..design.content import Block, Fact, Facts, Heading, Link, Page, Paragraph, Table, Warnings
+from ..design.content import Block, Heading, Link, Page, Paragraph, Table, Tile, Tiles, Warnings
 from ..design.language import language, say
-from ..design.phrases import UNKNOWN, Row, day, fixed, percent, place, span, worded
-from ..evidence import provenance
+from ..design.phrases import UNKNOWN, Row, day, fixed, percent, place, span, with_interval, worded
+from ..evidence import provenance, reproduction
 from ..sections import outbreak
 from ..sections.outlook import findings_of
 
 
 def _last_week(findings: Findings, part: str = WHOLE) -> Row:
     """The last seven days as they will end up, and as `reported`."""
-    reported, estimated = (findings.one("last_week", part, status=own) for own in (Status.REPORTED, Status.ESTIMATED))
-    return {**estimated, "reported": reported["value"]}
+    return {**(findings.estimate("last_week", part) or {}), "reported": findings.report("last_week", part)["value"]}
 
 
 def _number(value: float) -> str:
@@ -29,7 +29,7 @@ def _range(week: Row) -> str:
     return span(_number(week["lower"]), _number(week["upper"]))
 
 
-def _finding(run: Run, week: Row) -> str:
+def _lead(run: Run, week: Row) -> str:
     return say(
         "For the seven days to {day}, {reported} {target} are reported so far. They should come to about {value} "
         "(95% range: {range}).",
@@ -43,7 +43,7 @@ def _finding(run: Run, week: Row) -> str:
 
 def headline(run: Run) -> list[str]:
     findings = findings_of(run)
-    return [_finding(run, _last_week(findings)), outbreak.today_in_words(findings)]
+    return [_lead(run, _last_week(findings)), reproduction.today_in_words(findings)]
 
 
 def _parts(findings: Findings) -> Iterator[Block]:
@@ -56,9 +56,7 @@ def _parts(findings: Findings) -> Iterator[Block]:
                 say("Reported so far"): _number(week["reported"]),
                 say("In the end"): _number(week["value"]),
                 say("95% range"): _range(week),
-                say("Reproduction number"): f"{fixed(today['value'], 2)} ({outbreak.interval(today)})"
-                if today
-                else UNKNOWN,
+                say("Reproduction number"): with_interval(today, partial(fixed, places=2)) if today else UNKNOWN,
             }
         )
     if rows:
@@ -107,19 +105,19 @@ def pages(run: Run) -> dict[str, Page]:
     disease = run.disease()
     findings = findings_of(run)
     week = _last_week(findings)
-    facts = [
-        Fact(say("Reported so far"), _number(week["reported"]), say("in the last seven days")),
-        Fact(say("In the end"), _number(week["value"]), say("95% range {range}", range=_range(week))),
-        outbreak.fact_of_reproduction(findings),
+    tiles = [
+        Tile(say("Reported so far"), _number(week["reported"]), say("in the last seven days")),
+        Tile(say("In the end"), _number(week["value"]), say("95% range {range}", range=_range(week))),
+        outbreak.tile_of_reproduction(findings),
     ]
     opening = [
         Warnings([worded(notice) for notice in run.notices if notice.is_warning]),
-        Paragraph(_finding(run, week), "lead"),
-        Facts(facts),
+        Paragraph(_lead(run, week), "lead"),
+        Tiles(tiles),
         outbreak.curve(run.table("epidemic_curve"), disease.leading),
     ]
     blocks = [
-        *outbreak.reproduction(run, findings),
+        *reproduction.by_renewal(run, findings),
         *_parts(findings),
         *outbreak.delays(run),
         *_record(run),

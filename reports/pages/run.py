@@ -117,7 +117,7 @@ _OPENING: list[tuple[Section, On]] = [
     (_policy_of_keep, On.OVERVIEW),
     (_each_scenario, On.TERMINAL),
     (headline.lead, On.BOTH | On.BULLETIN),
-    (headline.facts, On.BOTH | On.BULLETIN),
+    (headline.tiles, On.BOTH | On.BULLETIN),
     (headline.report_beside_its_estimate, On.BOTH | On.TERMINAL),
     (parts.ahead, On.BOTH | On.TERMINAL),
     (season.standing, On.TERMINAL),

@@ -6,7 +6,6 @@ from itertools import product
 
 import pandas as pd
 
-from ...data.errors import InputError
 from ...data.storage.run_folder import Run
 from ..design import charts
 from ..design.content import Block, Chart, Figure, Heading, Items, Key, Link, Page, Paragraph, Table, Warnings
@@ -34,8 +33,6 @@ class Panel:
 
 
 def pages(run: Run) -> dict[str, Page]:
-    if "grid.csv" not in run.manifest["files"]:
-        raise InputError(f"The sweep in {run.folder} is not finished. Give its command again, and it resumes.")
     panels = list(_panels(run))
     title = say("Household sweep")
     files = {f"maps-{number}.html": panel for number, panel in enumerate(panels[:_MOST_PAGES], 1) if len(panels) > 1}
@@ -77,12 +74,12 @@ def _panels(run: Run) -> Iterator[Panel]:
     tables = [run.table(name) for name in ("grid", "boundary", "threshold")]
     for values in product(*(levels[name] for name in others)):
         name = ", ".join(f"{value_name(key)} = {written(value)}" for key, value in zip(others, values, strict=True))
-        parts = []
+        own = []
         for table in tables:
             # The tables hold twelve significant figures.
             chosen = table[(table[others] == [float(f"{value:.12g}") for value in values]).all(axis=1)]
-            parts.append(chosen.drop(columns=others).rename(columns=dict(zip(axes, "xy", strict=False))))
-        grid, boundary, threshold = parts
+            own.append(chosen.drop(columns=others).rename(columns=dict(zip(axes, "xy", strict=False))))
+        grid, boundary, threshold = own
         yield Panel(name, axes, grid, _inside(boundary, grid) if run.manifest["traced"] else boundary, threshold)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from ...data.migrations import has_unfounded_intensive_care
-from ...data.storage.findings import Status
+from ...data.storage.findings import Claim
 from ...data.targets import Target
 from ..design import charts
 from ..design.charts import INK
@@ -36,7 +36,7 @@ def _target(outlook: Outlook, row: Row) -> Target:
 def _highest(outlook: Outlook, row: Row) -> str:
     found = outlook.findings.one("highest", target=row["target"])
     return (
-        fixed(found["value"]) if found["status"] == Status.REPORTED else estimate_in_words(found, fixed(found["value"]))
+        fixed(found["value"]) if found["status"] == Claim.REPORTED else estimate_in_words(found, fixed(found["value"]))
     )
 
 

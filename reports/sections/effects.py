@@ -4,17 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import cycle
 
-import pandas as pd
-
 from ...data.futures import KEEP
-from ...data.series.ages import age_band, bands_of, groups_in
-from ...data.storage.manifest import Stored
+from ...data.series.ages import age_band
 from ..design import charts
 from ..design.content import Block, Figure, Heading, Key, Paragraph, Table
 from ..design.language import language, say, written
 from ..design.phrases import (
     UNKNOWN,
-    Row,
     amount_with_interval,
     capitalised,
     chance,
@@ -32,6 +28,7 @@ from .outlook import Outlook
 from .policies import lever_in_words
 
 _WEEKS = 8
+_OF_A_WINTER = ("averted", "ratio", "ratio_peak", "doses_for_one_averted")
 _NOTICEABLE = 1.01  # a weekly ratio above which cases are said to rebound
 
 
@@ -74,37 +71,15 @@ def _change(ratio: float) -> str:
     return signed(written(ratio - 1, ".0%" if abs(ratio - 1) >= 0.095 else ".1%"), ratio - 1)
 
 
-def _doses(outlook: Outlook, campaign: Stored) -> float | None:
-    """In the unit of the leading target: for all the people, or for 100,000 of them. None where that is not known."""
-    groups = outlook.table("mixing").drop_duplicates("other").set_index("other")
-    population = groups["population"].iloc[0]
-    chosen = groups_in(campaign["part"], bands_of(list(groups.index))) if campaign.get("part") else groups.index
-    share = float(groups.loc[chosen, "share_of_other"].sum())
-    per_person = campaign["share"] * share if campaign["share"] else min(campaign["doses"] / population, share)
-    people = population if outlook.leading.is_whole else 1e5 if outlook.leading.unit_in() == "per 100,000" else None
-    return None if pd.isna(people) else per_person * people
-
-
-def _doses_for_one(outlook: Outlook, scenario: str, averted: Row) -> str:
-    settings = outlook.settings(scenario)
-    campaign = settings.get("vaccination")
-    has_more = any(settings.get(key) is not None for key in ("contacts", "school_closure", "vaccination_rate"))
-    doses = _doses(outlook, campaign) if campaign and not has_more else None
-    if doses is None or averted["lower"] <= 0:
-        return UNKNOWN
-    ends = {"value": "value", "lower": "upper", "upper": "lower"}
-    return with_interval({end: doses / averted[other] for end, other in ends.items()}, count)
-
-
 def _in_all(outlook: Outlook, scenarios: Sequence[str]) -> Table:
     target = outlook.leading
     cells = []
     for name in scenarios:
-        averted, total, peak = (outlook.finding(key, name) for key in ("averted", "ratio", "ratio_peak"))
+        averted, total, peak, doses = (outlook.finding(key, name) for key in _OF_A_WINTER)
         if averted and total and peak:
             changes = [with_interval(own, _change) for own in (total, peak)]
             spared = amount_with_interval(averted, target)
-            cells.append([scenario_name(name), spared, *changes, _doses_for_one(outlook, name, averted)])
+            cells.append([scenario_name(name), spared, *changes, with_interval(doses, count) if doses else UNKNOWN])
     header = [say("Scenario"), say("Averted"), say("Change of the total"), say("Change of the peak")]
     caption = say(
         "{target} in the next {n} weeks, against \u2018keep\u2019, with 95% ranges.",
@@ -129,15 +104,9 @@ def _week_by_week(outlook: Outlook, scenarios: Sequence[str]) -> Iterator[Block]
     rows = outlook.table("scenario_ratios")
     rows = rows.loc[(rows["target"] == outlook.leading.name) & rows["scenario"].isin(scenarios)]
     changes = rows[["scenario", "target_end_date"]].join(rows[["value", "lower", "upper"]] - 1)
-    layers = charts.rule(y=0)
-    key = []
-    for name, colour in zip(scenarios, cycle(charts.PALETTE[1:])):
-        own = changes.loc[changes["scenario"] == name]
-        key.append(Key(scenario_name(name), colour))
-        layers += [
-            charts.band(own, "target_end_date", "lower", "upper", colour, opacity=0.14),
-            charts.line(own, "target_end_date", "value", colour),
-        ]
+    colours = dict(zip(scenarios, cycle(charts.PALETTE[1:])))
+    layers = [*charts.rule(y=0), *charts.ribbons(changes, "target_end_date", colours)]
+    key = [Key(scenario_name(name), colour) for name, colour in colours.items()]
     named = changes.assign(scenario=changes["scenario"].map(scenario_name))
     labels = range_labels(scenario=say("Scenario"), target_end_date=say("Week to"))
     layers.append(charts.hover(named, "target_end_date", labels, "+.1%", y="value"))

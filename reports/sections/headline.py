@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.notices import Notice
-from ...data.storage.findings import SAME_WITHIN, Status
-from ..design.content import Fact, Facts, Paragraph, Warnings
+from ...data.storage.findings import SAME_WITHIN
+from ..design.content import Paragraph, Tile, Tiles, Warnings
 from ..design.language import language, say
 from ..design.phrases import (
     amount,
@@ -106,13 +106,13 @@ def _against_the_last_week(ratio: float, is_estimated: bool) -> str:
 
 
 def _estimates_beside(outlook: Outlook, quantity: str) -> list[str]:
-    estimates = outlook.findings.all(quantity, status=Status.ESTIMATED)
-    return [estimate_in_words(row, exact(row["value"], outlook.leading)) for row in estimates]
+    row = outlook.findings.estimate(quantity)
+    return [estimate_in_words(row, exact(row["value"], outlook.leading))] if row else []
 
 
 def reported(outlook: Outlook, quantity: str, has_unit: bool = True) -> str:
     """The published figure of a week, and any estimate beside it."""
-    number = exact(outlook.findings.one(quantity, status=Status.REPORTED)["value"], outlook.leading)
+    number = exact(outlook.findings.report(quantity)["value"], outlook.leading)
     beside = (f"({text})" for text in _estimates_beside(outlook, quantity))
     return " ".join([with_unit(number, outlook.leading) if has_unit else number, *beside])
 
@@ -128,7 +128,7 @@ def ranges(outlook: Outlook) -> Iterator[str]:
     """The headline's week against the last week, then its 50% range, and then its 95% range."""
     target = outlook.leading
     week = outlook.week(outlook.scenario, target, FORECAST_WEEKS)
-    estimate = outlook.findings.get("last_week", status=Status.ESTIMATED)
+    estimate = outlook.findings.estimate("last_week")
     ratio = outlook.findings.one("direction", scenario=outlook.scenario)["value"]
     if math.isfinite(ratio) and ((estimate or outlook.last_week)["value"] >= _FEWEST_TO_COMPARE or not target.is_whole):
         yield _against_the_last_week(ratio, is_estimated=estimate is not None)
@@ -141,7 +141,7 @@ def ranges(outlook: Outlook) -> Iterator[str]:
 
 
 def report_beside_its_estimate(outlook: Outlook) -> Iterator[str]:
-    if outlook.findings.get("last_week", status=Status.ESTIMATED):
+    if outlook.findings.estimate("last_week"):
         yield say("Reported for the last week: {last}.", last=reported(outlook, "last_week"))
 
 
@@ -160,23 +160,23 @@ def lead(outlook: Outlook) -> Iterator[Paragraph]:
         yield Paragraph(" ".join(rest))
 
 
-def facts(outlook: Outlook) -> Iterator[Facts]:
-    if of_an_outbreak := outbreak.facts(outlook):
-        yield Facts(of_an_outbreak)
+def tiles(outlook: Outlook) -> Iterator[Tiles]:
+    if of_an_outbreak := outbreak.tiles(outlook):
+        yield Tiles(of_an_outbreak)
         return
     last = outlook.last_week
     notes = [say("reported in the week to {day}", day=day(last["date"])), *_estimates_beside(outlook, "last_week")]
     rise = outlook.findings.one("chance_of_rise", scenario=outlook.scenario)
     found = [
-        Fact(capitalised(outlook.name_of(outlook.leading)), exact(last["value"], outlook.leading), "; ".join(notes)),
-        Fact(say("Chance of a rise"), chance(rise["value"]), say("by the week to {day}", day=day(rise["date"]))),
+        Tile(capitalised(outlook.name_of(outlook.leading)), exact(last["value"], outlook.leading), "; ".join(notes)),
+        Tile(say("Chance of a rise"), chance(rise["value"]), say("by the week to {day}", day=day(rise["date"]))),
     ]
     for target in outlook.targets[1:2]:
         if total := outlook.finding("total_4_weeks", target=target):
             limits = span(amount(total["lower"], target), amount(total["upper"], target))
             note = say("in the next four weeks; 95% range {range}", range=limits)
-            found.append(Fact(capitalised(outlook.name_of(target)), amount(total["value"], target), note))
-    yield Facts([*found, *season.facts(outlook)][:4])
+            found.append(Tile(capitalised(outlook.name_of(target)), amount(total["value"], target), note))
+    yield Tiles([*found, *season.tiles(outlook)][:4])
 
 
 def open_level(outlook: Outlook) -> Iterator[str]:

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ...data.series.parts import of_the_whole
-from ...data.storage.findings import Findings, Status
+from ...data.storage.findings import Findings
 from ...data.storage.run_folder import Run
 from ...data.targets import Target
 from ..design import charts
 from ..design.charts import BLUE, GREY, SKY
-from ..design.content import Block, Fact, Figure, Heading, Key, Paragraph, Table
+from ..design.content import Block, Figure, Heading, Key, Paragraph, Table, Tile
 from ..design.language import language, say
 from ..design.phrases import (
     UNKNOWN,
@@ -20,7 +19,6 @@ from ..design.phrases import (
     count,
     day,
     fixed,
-    label,
     percent,
     range_labels,
     scenario_name,
@@ -28,36 +26,15 @@ from ..design.phrases import (
     span,
     with_interval,
 )
+from ..evidence.reproduction import by_renewal, interval, today_in_words
 from .outlook import Outlook
 
 _SHOWN_DATES = 120
-_HIGHEST_SHOWN = 5
 
 
-def interval(row: Row) -> str:
-    return span(fixed(row["lower"], 2), fixed(row["upper"], 2))
-
-
-def fact_of_reproduction(findings: Findings) -> Fact:
+def tile_of_reproduction(findings: Findings) -> Tile:
     today = findings.one("reproduction_number")
-    return Fact(say("Reproduction number"), fixed(today["value"], 2), say("95% range {range}", range=interval(today)))
-
-
-def today_in_words(findings: Findings) -> str:
-    today = findings.one("reproduction_number")
-    if today["lower"] > 1:
-        trend = say("So the outbreak was growing then.")
-    elif today["upper"] < 1:
-        trend = say("So the outbreak was shrinking then.")
-    else:
-        trend = say("That leaves open whether the outbreak was growing then.")
-    number = say(
-        "On {day}, one case led to about {number} others (95% range: {range}).",
-        day=day(today["date"]),
-        number=fixed(today["value"], 2),
-        range=interval(today),
-    )
-    return f"{number} {trend}"
+    return Tile(say("Reproduction number"), fixed(today["value"], 2), say("95% range {range}", range=interval(today)))
 
 
 def curve(rows: pd.DataFrame, target: Target, height: int = 220) -> Figure:
@@ -111,52 +88,24 @@ def delays(run: Run) -> Iterator[Block]:
     yield Figure([chart], say("A change in how cases are reported shows here only after some days."))
 
 
-def reproduction(run: Run, findings: Findings) -> Iterator[Block]:
-    numbers = of_the_whole(run.table("effective_reproduction_number"))
-    numbers = (numbers.query("as_of == as_of.max()") if "as_of" in numbers else numbers)[
-        ["date", "value", "lower", "upper"]
-    ]
-    yield Heading(label("effective_reproduction_number"))
-    yield Paragraph(
-        f"{today_in_words(findings)} "
-        + say(
-            "It tells of the infections behind that day's cases, so a measure shows only after the incubation period."
-        )
-    )
-    layers = [
-        charts.band(numbers, "date", "lower", "upper", clip=True),
-        charts.line(numbers, "date", "value", clip=True),
-        *charts.rule(y=1),
-        charts.hover(numbers, "date", range_labels(date=say("Day")), ".2f"),
-    ]
-    y = charts.numbers(style=".1f", ticks=4, domain=[0, min(max(numbers["upper"].max(), 1.5), _HIGHEST_SHOWN)])
-    chart = charts.chart(label("effective_reproduction_number"), layers, charts.dates(), y, 170, download=numbers)
-    caption = say(
-        "By the renewal equation, with a mean of {n} days from one case to the next. The 95% range allows for late "
-        "reports and for cases that infect many. It cannot be checked against what happened.",
-        n=fixed(run.disease().generation_time.mean, 1),
-    )
-    yield Figure([chart], caption)
-
-
 def _size(row: Row) -> str:
     """Never rounded to below what has been reported."""
     return with_interval(row, lambda size: fixed(size) if size < 1000 else count(size))
 
 
-def facts(outlook: Outlook) -> list[Fact]:
+def tiles(outlook: Outlook) -> list[Tile]:
     if (ends := outlook.finding("chance_ends")) is None:
         return []
-    reported = outlook.findings.one("so_far", status=Status.REPORTED)
+    reported = outlook.findings.report("so_far")
     return [
-        Fact(say("Reported so far"), fixed(reported["value"]), say("in all")),
-        fact_of_reproduction(outlook.findings),
-        Fact(say("Chance that it ends"), chance(ends["value"]), say("by {day}", day=day(ends["date"]))),
+        Tile(say("Reported so far"), fixed(reported["value"]), say("in all")),
+        tile_of_reproduction(outlook.findings),
+        Tile(say("Chance that it ends"), chance(ends["value"]), say("by {day}", day=day(ends["date"]))),
     ]
 
 
 def so_far(outlook: Outlook) -> Iterator[str]:
-    for row in outlook.findings.all("so_far", status=Status.ESTIMATED):
+    if row := outlook.findings.estimate("so_far"):
         yield say(
             "With those not yet reported, there have been about {value} {target} ({range}).",
             value=fixed(row["value"]),
@@ -219,12 +168,12 @@ def _endings(outlook: Outlook) -> Iterator[Block]:
 def side_by_side(outlook: Outlook) -> Iterator[Block]:
     if outlook.finding("size"):
         yield from (*_endings(outlook), Heading(say("So far")), curve_of_a_run(outlook))
-        yield from reproduction(outlook.run, outlook.findings)
+        yield from by_renewal(outlook.run, outlook.findings)
 
 
 def section(outlook: Outlook) -> Iterator[Block]:
     if outlook.finding("size"):
-        yield from (*_endings(outlook), *reproduction(outlook.run, outlook.findings))
+        yield from (*_endings(outlook), *by_renewal(outlook.run, outlook.findings))
     elif len(outlook.table("epidemic_curve")):
         yield from (Heading(say("The last days")), curve_of_a_run(outlook))
         yield Paragraph(say("The fits and the forecast start from these counts, and not from those reported so far."))

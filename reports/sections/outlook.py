@@ -13,7 +13,7 @@ from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.migrations import forecaster_in, stems_in
 from ...data.series.ages import bands_of
 from ...data.series.parts import PART, SHAPES_FILE, UNKNOWN_PART
-from ...data.storage.findings import FINDINGS, Findings, Row, Status
+from ...data.storage.findings import FINDINGS, Claim, Findings, Row
 from ...data.storage.manifest import Stored
 from ...data.storage.run_folder import Run
 from ...data.targets import Target
@@ -42,6 +42,7 @@ class Outlook:
         self.with_parts = run
         self.run = run = run.whole
         self.table = cache(run.table)  # of the whole
+        self._rows = cache(lambda name: self.table(name).to_dict("records"))
         self._series = cache(run.series)
         self.findings = findings_of(self.with_parts)
         self.disease = run.disease()
@@ -55,7 +56,7 @@ class Outlook:
         self.targets = [target for target in self.disease.targets if target.name in forecast]
         self.start = str(pd.Timestamp(run.manifest["as_of"] or "") + pd.Timedelta(days=1))[:10]
         self.length = len(self.weeks(KEEP, self.leading))
-        self.last_week = self.findings.one("last_week", status=Status.REPORTED)
+        self.last_week = self.findings.report("last_week")
         self.parts = PartOutlooks(self) if "by" in run.manifest else None
 
     def about(self, scenario: str, shown: Sequence[str]) -> "Outlook":
@@ -97,7 +98,7 @@ class Outlook:
         """
         reported, estimated = (
             pd.DataFrame(self.findings.all("week", status=status, target=target.name), columns=_PAST_COLUMNS)
-            for status in (Status.REPORTED, Status.ESTIMATED)
+            for status in (Claim.REPORTED, Claim.ESTIMATED)
         )
         estimates = estimated.drop(columns="label").rename(columns={"value": "estimate"})
         rows = reported.rename(columns={"value": "reported"}).merge(estimates, "left" if weeks else "outer")
@@ -118,16 +119,17 @@ class Outlook:
 
     def rows(self, name: str, **wanted: object) -> list[Row]:
         """Those of a table that have these values; none if the run has no such table."""
-        return [row for row in self.table(name).to_dict("records") if all(row[key] == wanted[key] for key in wanted)]
+        return [row for row in self._rows(name) if all(row[key] == wanted[key] for key in wanted)]
 
     def record(self, target: Target, horizon: int | str) -> Row | None:
         """How the past forecasts of this horizon did, if there are enough of them."""
         rows = [row for row in self.rows("track_record", target=target.name) if str(row["horizon"]) == str(horizon)]
         return rows[0] if rows and rows[0]["forecasts"] >= _FEWEST_FOR_A_RECORD else None
 
-    @property
+    @cached_property
     def stringency(self) -> float:
-        known = self.table("series").query("date <= @self.run.manifest['last_report']")
+        series = self.table("series")
+        known = series.loc[series["date"] <= self.run.manifest["last_report"]]
         return known["stringency"].iloc[-1] if self.disease.stringency else float("nan")
 
     @property
@@ -195,15 +197,15 @@ class PartOutlooks:
 
     def past(self, weeks: int) -> pd.DataFrame:
         """`part`, `date` and the `reported` rate, without a week that a late part has not finished."""
-        rows = self._rates("week", status=Status.REPORTED).rename(columns={"value": "reported"})
+        rows = self._rates("week", status=Claim.REPORTED).rename(columns={"value": "reported"})
         first = str(pd.Timestamp(self.outlook.last_week["date"]) - pd.Timedelta(weeks=weeks))[:10]
-        newest = self._rates("last_week", status=Status.REPORTED).set_index(PART)["date"]
+        newest = self._rates("last_week", status=Claim.REPORTED).set_index(PART)["date"]
         return rows.loc[(rows["date"] > first) & (rows["date"] <= rows[PART].map(newest)), [PART, "date", "reported"]]
 
     def ranked(self, scenario: str) -> pd.DataFrame:
         """By part, from the highest rate that is forecast for the fourth week. `rising` is NaN among too few cases."""
         reported, estimated = (
-            self._rates("last_week", status=status).set_index(PART) for status in (Status.REPORTED, Status.ESTIMATED)
+            self._rates("last_week", status=status).set_index(PART) for status in (Claim.REPORTED, Claim.ESTIMATED)
         )
         chances = [self.outlook.findings.one("chance_of_rise", part, scenario=scenario) for part in self.names.index]
         fourth_weeks = self.weeks(scenario).groupby(PART).tail(1).set_index(PART)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ...data.futures import FORECAST_WEEKS, KEEP
-from ...data.storage.findings import Status
+from ...data.storage.findings import Claim
 from ..design import charts
 from ..design.charts import GREY, INK
-from ..design.content import Block, Fact, Figure, Heading, Key, Paragraph, Table
+from ..design.content import Block, Figure, Heading, Key, Paragraph, Table, Tile
 from ..design.language import say
 from ..design.phrases import (
     amount,
@@ -47,7 +47,7 @@ def level(outlook: Outlook) -> Iterator[str]:
         "high": say("In the week to {day}, the epidemic was at a high level.", day=when),
         "very_high": say("In the week to {day}, the epidemic was at a very high level.", day=when),
     }[found["label"]]
-    if found["status"] == Status.ESTIMATED:
+    if found["status"] == Claim.ESTIMATED:
         yield say("That is the level of an estimate, {number}.", number=exact(found["value"], outlook.leading))
 
 
@@ -97,7 +97,7 @@ def peak(outlook: Outlook) -> Iterator[str]:
             value=value,
             day=day(highest["date"]),
         )
-    elif row["status"] == Status.ESTIMATED:
+    elif row["status"] == Claim.ESTIMATED:
         yield say("The peak was in the week to {day}, at about {value}.", day=day(row["date"]), value=value)
         return
     else:
@@ -119,12 +119,12 @@ def standing(outlook: Outlook) -> Iterator[str]:
     yield from (" ".join([*level(outlook), *_onset(outlook)]), " ".join(peak(outlook)))
 
 
-def facts(outlook: Outlook) -> Iterator[Fact]:
+def tiles(outlook: Outlook) -> Iterator[Tile]:
     for row in outlook.findings.all("level"):
-        name = say("Estimated level") if row["status"] == Status.ESTIMATED else say("Level")
-        yield Fact(name, level_names()[row["label"]], say("in the week to {day}", day=day(row["date"])))
+        name = say("Estimated level") if row["status"] == Claim.ESTIMATED else say("Level")
+        yield Tile(name, level_names()[row["label"]], say("in the week to {day}", day=day(row["date"])))
     for row in outlook.findings.all("chance_peak_passed"):
-        yield Fact(say("Chance that the peak has passed"), chance(row["value"]), say("if nothing changes"))
+        yield Tile(say("Chance that the peak has passed"), chance(row["value"]), say("if nothing changes"))
 
 
 def source_of_thresholds(outlook: Outlook) -> Iterator[str]:

@@ -8,17 +8,7 @@ from ...data.futures import FORECAST_WEEKS
 from ...data.targets import Target
 from ..design.content import Block, Heading, Paragraph, Table
 from ..design.language import say
-from ..design.phrases import (
-    UNKNOWN,
-    Row,
-    amount,
-    amount_with_interval,
-    capitalised,
-    day,
-    exact,
-    short_day,
-    span,
-)
+from ..design.phrases import UNKNOWN, Row, amount, amount_with_interval, capitalised, day, exact, short_day, span
 from .outlook import Outlook
 
 _ENDS = ("value", "lower", "upper")

@@ -88,14 +88,14 @@ def _tested_and_not(outlook: Outlook, rows: pd.DataFrame, scenario: str) -> tupl
 def fan_layers(outlook: Outlook, rows: pd.DataFrame, scenario: str) -> list[charts.Layer]:
     """`rows` are days or weeks, with the median and both ranges."""
     layers = []
-    for part, colour, dashes in zip(
+    for own, colour, dashes in zip(
         _tested_and_not(outlook, rows, scenario), (BLUE, ORANGE), ([1, 0], DASHES), strict=True
     ):
-        if len(part):
+        if len(own):
             layers += [
-                charts.band(part, "date", "lower", "upper", colour, opacity=0.15, clip=True),
-                charts.band(part, "date", "inner_lower", "inner_upper", colour, opacity=0.27),
-                charts.line(part, "date", "value", colour, strokeDash=dashes),
+                charts.band(own, "date", "lower", "upper", colour, opacity=0.15, clip=True),
+                charts.band(own, "date", "inner_lower", "inner_upper", colour, opacity=0.27),
+                charts.line(own, "date", "value", colour, strokeDash=dashes),
             ]
     return layers
 
@@ -215,20 +215,9 @@ def in_a_table(outlook: Outlook, scenario: str, target: Target, horizons: tuple[
     for horizon in (horizon for horizon in horizons if horizon <= outlook.length):
         week = outlook.week(scenario, target, horizon)
         limits = [span(*(amount(week[kind + end], target) for end in ("lower", "upper"))) for kind in ("inner_", "")]
-        rows.append(
-            [
-                short_day(week["date"]),
-                amount(week["value"], target),
-                *limits,
-                _track_record(outlook, scenario, target, horizon),
-            ]
-        )
-    header = [
-        say("Day") if target.is_level else say("Week to"),
-        say("Middle estimate"),
-        say("50% range"),
-        say("95% range"),
-    ]
+        record = _track_record(outlook, scenario, target, horizon)
+        rows.append([short_day(week["date"]), amount(week["value"], target), *limits, record])
+    header = [say("Day") if target.is_level else say("Week to"), say("Middle estimate"), say("50% range")]
     caption = [
         say(
             "{target}. The track record says how often past 95% ranges held the outcome.",
@@ -242,7 +231,7 @@ def in_a_table(outlook: Outlook, scenario: str, target: Target, horizons: tuple[
         caption.append(say("The first week's report is already in."))
     if (so_far := outlook.findings.get("week_so_far", target=target.name)) and horizons[0] == 1:
         caption.append(say("Reported of the first week so far: {number}.", number=exact(so_far["value"], target)))
-    return Table([*header, say("Track record")], rows, caption=" ".join(caption))
+    return Table([*header, say("95% range"), say("Track record")], rows, caption=" ".join(caption))
 
 
 def of_other_counts(outlook: Outlook) -> Iterator[Block]:

@@ -119,12 +119,12 @@
   )).flatten()))
 } else if part.kind == "columns" {
   grid(columns: (1fr, 1fr), column-gutter: 14pt, ..part.sides.map(side => stack(spacing: 7pt, ..side.map(piece))))
-} else if part.kind == "facts" {
+} else if part.kind == "tiles" {
   grid(
-    columns: (1fr,) * part.facts.len(), column-gutter: 12pt, row-gutter: 6pt,
-    ..part.facts.map(fact => block(width: 100%, stroke: (top: 0.6pt + ink), inset: (top: 5pt), note(fact.label))),
-    ..part.facts.map(fact => text(15pt, weight: "bold", wrapping(fact.value))),
-    ..part.facts.map(fact => note(fact.note)),
+    columns: (1fr,) * part.tiles.len(), column-gutter: 12pt, row-gutter: 6pt,
+    ..part.tiles.map(tile => block(width: 100%, stroke: (top: 0.6pt + ink), inset: (top: 5pt), note(tile.label))),
+    ..part.tiles.map(tile => text(15pt, weight: "bold", wrapping(tile.value))),
+    ..part.tiles.map(tile => note(tile.note)),
   )
 }
 

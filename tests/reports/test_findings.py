@@ -34,8 +34,8 @@ def test_rising_flat_falling_and_absent_epidemics_get_their_own_words(outlook, d
         **reporting(daily),
         forecast=lambda table: table.assign(value=np.interp(table["quantile"], [0.025, 0.5, 0.975], future)),
     )
-    facts = [word for fact in next(headline.facts(found)).facts for word in (fact.label, fact.value, fact.note)]
-    text = " ".join([headline.expectation(found), *headline.ranges(found), *facts])
+    tiles = [word for tile in next(headline.tiles(found)).tiles for word in (tile.label, tile.value, tile.note)]
+    text = " ".join([headline.expectation(found), *headline.ranges(found), *tiles])
     assert [words for words in expected if words not in text] == []
 
 

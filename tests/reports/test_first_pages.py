@@ -11,7 +11,7 @@ from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from sircast.data import read_run
 from sircast.data.errors import NothingToForecast
-from sircast.reports.design.content import Columns, Facts, Heading, Items, Paragraph, Table, Warnings
+from sircast.reports.design.content import Heading, Items, Paragraph, SideBySide, Table, Tiles, Warnings
 from sircast.reports.design.language import speaking
 from sircast.reports.design.rendering import to_pdf
 from sircast.reports.pages.run import pages
@@ -38,9 +38,9 @@ def words_of(block):
             return [block.text]
         case Items() | Warnings():
             return list(block.texts)
-        case Facts():
-            return [f"{fact.label}: {fact.value} {fact.note}." for fact in block.facts]
-        case Columns():
+        case Tiles():
+            return [f"{tile.label}: {tile.value} {tile.note}." for tile in block.tiles]
+        case SideBySide():
             return [text for inner in (*block.left, *block.right) for text in words_of(inner)]
         case Table():
             rows = [block.header, *block.rows]
@@ -74,7 +74,7 @@ def check_direction(text, run, scenario):
     if ranges := re.search(rf"19 in 20 that it is between {NUMBER} and {NUMBER}", text):
         assert number(ranges[1]) <= number(middle) <= number(ranges[2])
     if not (tile := re.search(rf": {NUMBER} reported in the week to {DAY}(?:; about {NUMBER})?", text)):
-        return  # an outbreak's facts are others
+        return  # an outbreak's tiles are others
     last = number(tile[3] or tile[1])
     if "than in the last week" in text or "as in the last week" in text:
         assert not tile[3]
@@ -83,6 +83,7 @@ def check_direction(text, run, scenario):
         assert not re.search(r"will \w+ \w* ?fall", text) or number(middle) <= 1.05 * number(tile[1])
         if "may rise or fall" in text and "Chance of a rise: \u2013" in text:
             return
+        last = max(last, number(tile[1])) if abs(last - number(tile[1])) > 0.05 * last else last
     if "too few to tell" in text or "stay at none" in text:
         assert not any(words in text for words in CHANCES) and (last > 0 or "fewer than in" not in text)
         return
