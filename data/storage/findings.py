@@ -100,8 +100,7 @@ def _of_a_run(folder: OpenFolder) -> Iterator[Row]:
 
     def is_claimed(rows: pd.DataFrame) -> pd.Series:
         is_near = (rows["horizon"] <= FORECAST_WEEKS) & (rows["target"] == leading.name)
-        parts = with_part_last(rows)[PART]
-        return (parts == WHOLE) | (is_near & parts.isin(list(series.parts)))
+        return (with_part_last(rows)[PART] == WHOLE) | (is_near & bool(series.parts))
 
     keys = [PART, "scenario", "target", "horizon", "target_end_date"]
     forecast = with_part_last(folder.rows("forecast", is_claimed)).pivot(index=keys, columns="quantile", values="value")
@@ -124,7 +123,7 @@ def _of_a_run(folder: OpenFolder) -> Iterator[Row]:
     begun = whole.published.loc[pd.Timestamp(ends[0]) - pd.Timedelta(days=6) :]
     if begun.sum() > (1 + SAME_WITHIN) * forecast.loc[(WHOLE, KEEP, leading.name), 0.5].iloc[0]:
         yield _finding("week_so_far", Claim.REPORTED, ends[0], begun.sum(), target=leading.name)
-    yield from _totals(folder, ends, list(series.parts))
+    yield from _totals(folder, ends, bool(series.parts))
     yield from _highest_levels(folder, series)
     yield from ({"target": leading.name, **row} for row in (*_season(folder, whole), *_outbreak(outbreaks, whole)))
 
@@ -302,13 +301,13 @@ def _direction(past: _Past, quantiles: Row, scenario: str, end: str, is_told: bo
     yield _finding("chance_of_rise", status, end, rise if is_told and not is_between else np.nan)
 
 
-def _totals(folder: OpenFolder, ends: list[str], parts: list[str]) -> Iterator[Row]:
+def _totals(folder: OpenFolder, ends: list[str], has_parts: bool) -> Iterator[Row]:
     """A quantity that ends in `_N_weeks` is of so many first weeks, and any other is of all."""
 
     def is_claimed(rows: pd.DataFrame) -> pd.Series:
-        names = with_part_last(rows)[PART]
-        is_of_a_part = names.isin(parts) & rows["quantity"].isin(["total_4_weeks", "averted", "ratio"])
-        return is_of_a_part | ((names == WHOLE) & ~rows["quantity"].isin(["chance_rising", "weekly_change"]))
+        is_of_every_part = rows["quantity"].isin(["total_4_weeks", "averted", "ratio"]) & has_parts
+        is_of_the_whole = with_part_last(rows)[PART] == WHOLE
+        return is_of_every_part | (is_of_the_whole & ~rows["quantity"].isin(["chance_rising", "weekly_change"]))
 
     for row in folder.rows("scenario_totals", is_claimed).to_dict("records"):
         weeks = min(int("".join(filter(str.isdigit, row["quantity"])) or len(ends)), len(ends))

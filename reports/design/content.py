@@ -66,7 +66,7 @@ class Tiles:
 
 
 @dataclass(frozen=True)
-class Table:
+class Tabular:
     header: Sequence[str]  # none for a list of names and values
     rows: Sequence[Sequence[str | Link]]
     text_columns: int = 1  # the rest hold numbers
@@ -74,7 +74,7 @@ class Table:
     stacks: bool = False  # on a phone, each row becomes a list under its first cell
 
     @classmethod
-    def of(cls, rows: Sequence[Mapping[str, str | Link]], text_columns: int = 1, caption: str = "") -> "Table":
+    def of(cls, rows: Sequence[Mapping[str, str | Link]], text_columns: int = 1, caption: str = "") -> "Tabular":
         """From rows whose cells stand under their headings."""
         return cls(list(rows[0]) if rows else [], [list(row.values()) for row in rows], text_columns, caption)
 
@@ -119,7 +119,7 @@ class SideBySide:
     right: Sequence[Heading | Paragraph]
 
 
-Block = Heading | Paragraph | Items | Warnings | Verdicts | Tiles | Table | Figure | SideBySide
+Block = Heading | Paragraph | Items | Warnings | Verdicts | Tiles | Tabular | Figure | SideBySide
 
 
 @dataclass(frozen=True)

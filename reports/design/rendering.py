@@ -23,7 +23,7 @@ from ...data.storage.cache import CacheEntry
 from ...data.storage.csv_text import to_csv
 from ...data.storage.run_folder import file_stems
 from . import drawing
-from .content import Block, Chart, Figure, Link, Page, SideBySide, Spec, Table, Warnings
+from .content import Block, Chart, Figure, Link, Page, SideBySide, Spec, Tabular, Warnings
 from .language import language, locale, say
 
 _TEMPLATES = files("sircast.reports") / "templates"
@@ -54,7 +54,7 @@ def _figure(figure: Figure) -> Spec:
     return {"charts": charts, "columns": columns, "caption": figure.caption, "key": key}
 
 
-def _table(table: Table) -> Spec:
+def _table(table: Tabular) -> Spec:
     rows = [[(cell if isinstance(cell, Link) else Link(cell, ""))._asdict() for cell in row] for row in table.rows]
     return {**vars(table), "header": list(table.header), "rows": rows}
 
@@ -63,7 +63,7 @@ def _plain(block: Block) -> Spec:
     if isinstance(block, SideBySide):
         return {"kind": "columns", "sides": [list(map(_plain, side)) for side in (block.left, block.right)]}
     fields = (
-        _figure(block) if isinstance(block, Figure) else _table(block) if isinstance(block, Table) else asdict(block)
+        _figure(block) if isinstance(block, Figure) else _table(block) if isinstance(block, Tabular) else asdict(block)
     )
     return {"kind": type(block).__name__.lower(), **fields}
 

@@ -8,7 +8,7 @@ import pandas as pd
 from ...data.storage.run_folder import Run
 from ..design import charts
 from ..design.charts import BLUE, INK
-from ..design.content import Block, Chart, Figure, Heading, Key, Paragraph, Table
+from ..design.content import Block, Chart, Figure, Heading, Key, Paragraph, Tabular
 from ..design.language import say
 from ..design.phrases import (
     Row,
@@ -86,7 +86,7 @@ def fits(run: Run) -> Iterator[Block]:
     yield _fit(run, "recent", say("Cases a week: the recent weeks"), log=False)
 
 
-def _estimates(run: Run, stage: str) -> Table:
+def _estimates(run: Run, stage: str) -> Tabular:
     rows = of_stage(run, "estimates", stage)
     priors = of_stage(run, "priors", stage).set_index("quantity")
     best = rows[rows["method"] == "least_squares"].set_index("quantity")["value"]
@@ -99,7 +99,7 @@ def _estimates(run: Run, stage: str) -> Table:
         ]
         for name, row in posterior(run, stage).to_dict("index").items()
     ]
-    return Table([label(name) for name in (stage, "posterior", "least_squares", "prior")], cells)
+    return Tabular([label(name) for name in (stage, "posterior", "least_squares", "prior")], cells)
 
 
 def parameters(run: Run) -> Iterator[Block]:
@@ -141,7 +141,7 @@ def convergence(run: Run) -> Iterator[Block]:
     stages = table.groupby("stage", sort=False).agg(worst).to_dict("index")
     cells = [[label(str(stage)), *convergence_cells(row)] for stage, row in stages.items()]
     header = [say("Fit"), "R-hat", say("Draws, bulk"), say("Draws, tail"), say("Converged")]
-    yield Table(header, cells, caption=say("The worst of each fit's quantities. All are in diagnostics.csv."))
+    yield Tabular(header, cells, caption=say("The worst of each fit's quantities. All are in diagnostics.csv."))
 
 
 def _winter_chart(title: str, weeks: pd.DataFrame) -> Chart:
@@ -153,7 +153,7 @@ def _winter_chart(title: str, weeks: pd.DataFrame) -> Chart:
     return charts.chart(title, layers, charts.dates(), charts.counts(weeks[["observed", "upper"]]), 140, download=weeks)
 
 
-def _winter_estimates(outlook: Outlook) -> Table:
+def _winter_estimates(outlook: Outlook) -> Tabular:
     number, share = partial(fixed, places=2), percent
     shown = {
         "midwinter_reproduction_number": (say("Reproduction number at midwinter, with prior immunity only"), number),
@@ -170,7 +170,7 @@ def _winter_estimates(outlook: Outlook) -> Table:
         text = say("Without prior immunity") + (f": {group}" if len(groups) > 1 else "")
         cells.append([text, with_interval(found[f"susceptible[{group}]"], share)])
     caption = say("Medians with 95% intervals. The data say little of prior immunity, so it stays near its prior.")
-    return Table([say("Quantity"), say("Estimate")], cells, caption=caption)
+    return Tabular([say("Quantity"), say("Estimate")], cells, caption=caption)
 
 
 def of_a_winter(outlook: Outlook) -> Iterator[Block]:

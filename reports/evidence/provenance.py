@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from ...data.changes import Kind
 from ...data.storage.manifest import Manifest
 from ...data.storage.run_folder import MANIFEST, Run
-from ..design.content import Block, Heading, Items, Paragraph, Table
+from ..design.content import Block, Heading, Items, Paragraph, Tabular
 from ..design.language import language, say
 from ..design.phrases import capitalised, day, fixed, origin, target_label, worded
 
@@ -55,7 +55,7 @@ def cleaning(run: Run) -> Iterator[Block]:
             [say("Stringency") if what == "stringency" else capitalised(target_label(what)), kinds[kind], fixed(days)]
             for what, kind, days in changes.reset_index().itertuples(index=False)
         ]
-        yield Table([say("Series"), say("Change"), say("Days", context="count")], rows, text_columns=2)
+        yield Tabular([say("Series"), say("Change"), say("Days", context="count")], rows, text_columns=2)
     remarks = [note for note in run.notices if not note.is_warning and not note.key.startswith("read_")]
     remarks = [note for note in remarks if not note.text.is_for_operators]
     if notes := [worded(note) for note in remarks if note.key not in _SHOWN_ELSEWHERE]:
@@ -86,7 +86,7 @@ def sources(run: Run, command: Sequence[str]) -> Iterator[Block]:
     """Whatever the manifest says of source, seed and versions. `command` is run from inside the report's folder."""
     yield Heading(say("Where this comes from"))
     has_model = run.kind == "fit" or (run.kind != "nowcast" and run.disease().kind == "epidemic")
-    yield Table([], list(_rows(run.manifest, has_model)), text_columns=2)
+    yield Tabular([], list(_rows(run.manifest, has_model)), text_columns=2)
     if command and (run.manifest.get("source") or {}).get("origin") != "DataFrame":
         yield Paragraph(say("To compute it all again from the same data, run this in the report's folder:"))
         yield Paragraph(shlex.join(command), "command")

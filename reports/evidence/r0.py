@@ -10,7 +10,7 @@ import pandas as pd
 from ...data.storage.run_folder import Run
 from ..design import charts
 from ..design.charts import BLUE, DASHES, INK, ORANGE
-from ..design.content import Block, Chart, Figure, Heading, Key, Paragraph, Table
+from ..design.content import Block, Chart, Figure, Heading, Key, Paragraph, Tabular
 from ..design.language import language, say
 from ..design.phrases import (
     UNKNOWN,
@@ -80,7 +80,7 @@ def first_wave(run: Run) -> Iterator[Block]:
         cells.append([say("Published, and the prior"), "", "", with_interval(disease.published_r0.interval)])
     header = [say("Evidence"), say("Days"), say("Counted"), say("R0 by this alone")]
     caption = say("The intervals of this place's counts allow for their noise only, and not for imports or testing.")
-    yield Table(header, cells, 2, caption)
+    yield Tabular(header, cells, 2, caption)
 
 
 def _chart(window: str, reports: pd.DataFrame, log: bool) -> Chart:
@@ -153,7 +153,7 @@ def early_growth(run: Run) -> Iterator[Block]:
         say("Quadratic on ln R(t)"),
         say("Exponential"),
     ]
-    yield Table(header, cells, 2, say("R0 by each curve, with a 95% interval where the method gives one."))
+    yield Tabular(header, cells, 2, say("R0 by each curve, with a 95% interval where the method gives one."))
 
 
 def _curve(curve: pd.DataFrame, chosen: pd.DataFrame, names: dict[str, str]) -> Figure:
@@ -213,6 +213,6 @@ def household_calibration(run: Run) -> Iterator[Block]:
         ]
         for name, text in names.items()
     ]
-    yield Table([say("Quantity"), say("Solved"), say("Simulated at the median")], cells)
+    yield Tabular([say("Quantity"), say("Solved"), say("Simulated at the median")], cells)
     chosen = pd.DataFrame({name: [found.loc[name, "value"]] for name in ("k", "r")})
     yield _curve(run.table("household_curve"), chosen, names)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from ...data.storage.run_folder import Run
-from ..design.content import Block, Heading, Items, Paragraph, Table
+from ..design.content import Block, Heading, Items, Paragraph, Tabular
 from ..design.language import say
 from ..design.phrases import capitalised, decimal, fixed, percent, target_label
 
@@ -34,7 +34,7 @@ def verdicts(summary: pd.DataFrame) -> Iterator[str]:
         yield f"{text} {_against_naive(row['relative_wis'])}" if math.isfinite(row["relative_wis"]) else text
 
 
-def table(summary: pd.DataFrame, by: str, heading: str) -> Table:
+def table(summary: pd.DataFrame, by: str, heading: str) -> Tabular:
     has_damped = "relative_damped_log" in summary and summary["relative_damped_log"].notna().any()
     rows = [
         [
@@ -57,15 +57,15 @@ def table(summary: pd.DataFrame, by: str, heading: str) -> Table:
     if has_damped:
         header.append(say("Against damped growth"))
         caption += " " + say("Damped growth is a harder rule to beat, and is compared on the log scale.")
-    return Table([*header, say("Inside 50%"), say("Inside 95%")], rows, 2, caption)
+    return Tabular([*header, say("Inside 50%"), say("Inside 95%")], rows, 2, caption)
 
 
-def by_phase(phases: pd.DataFrame) -> Table:
+def by_phase(phases: pd.DataFrame) -> Tabular:
     names = {"rising": say("Rising"), "steady": say("Steady"), "falling": say("Falling")}
     return table(phases.assign(phase=phases["phase"].map(names)), "phase", say("When it was made"))
 
 
-def by_horizon(summary: pd.DataFrame, shown: Sequence[int] = (1, 2, 3, 4, 8, 13, 26, 39, 52)) -> Table:
+def by_horizon(summary: pd.DataFrame, shown: Sequence[int] = (1, 2, 3, 4, 8, 13, 26, 39, 52)) -> Tabular:
     rows = summary.loc[summary["location"] == "all"]
     is_shown = rows["horizon"].astype(str).isin(["all", "-1", "0", *map(str, shown)])
     return table(rows.loc[is_shown], "horizon", say("Weeks ahead"))

@@ -10,7 +10,7 @@ from ...data.notices import notice
 from ...data.storage.run_folder import Run
 from ..design import charts
 from ..design.charts import BLUE, INK, PALETTE
-from ..design.content import Block, Chart, Figure, Heading, Items, Key, Page, Paragraph, Table, Tile, Tiles, Warnings
+from ..design.content import Block, Chart, Figure, Heading, Items, Key, Page, Paragraph, Tabular, Tile, Tiles, Warnings
 from ..design.language import locale, say
 from ..design.phrases import capitalised, day, fixed, percent, place, target_label, worded
 from ..evidence import provenance, scores
@@ -176,7 +176,7 @@ def _peaks(scored: pd.DataFrame) -> Iterator[Block]:
     )
     header = [say("Made in"), say("Forecasts"), say("Weeks off"), say("By the average")]
     yield Heading(say("The season's peak"))
-    yield Table([*header, say("Height off"), say("By the average")], rows, caption=caption)
+    yield Tabular([*header, say("Height off"), say("By the average")], rows, caption=caption)
 
 
 def pages(run: Run) -> dict[str, Page]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.notices import DOUBT_KEYS, Notice
-from ..design.content import Block, Figure, Heading, Paragraph, SideBySide, Table, Warnings
+from ..design.content import Block, Figure, Heading, Paragraph, SideBySide, Tabular, Warnings
 from ..design.language import language, say
 from ..design.phrases import UNKNOWN, capitalised, percent, short_chance, worded
 from ..sections import beds, comparisons, headline, outbreak, part_figures, parts, season, since, weeks
@@ -73,7 +73,7 @@ def _figure(outlook: Outlook) -> Figure:
     return replace(figure, charts=drawn, caption=f"{figure.caption} {say('The map shows the middle estimates.')}")
 
 
-def _weeks(outlook: Outlook) -> Table:
+def _weeks(outlook: Outlook) -> Tabular:
     """A season's have the chance of each level in place of the 50% range and the track record."""
     table = weeks.in_a_table(outlook, KEEP, outlook.leading)
     levels = season.chances_of_levels(outlook, KEEP).head(FORECAST_WEEKS)
@@ -85,7 +85,7 @@ def _weeks(outlook: Outlook) -> Table:
         "{target}, and the chance of each level, which is not checked against what happened.",
         target=capitalised(outlook.name_of(outlook.leading)),
     )
-    return Table([*table.header[:2], table.header[3], *levels.columns], rows, caption=caption)
+    return Tabular([*table.header[:2], table.header[3], *levels.columns], rows, caption=caption)
 
 
 def _footer(outlook: Outlook) -> Iterator[str]:

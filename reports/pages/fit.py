@@ -9,7 +9,7 @@ import pandas as pd
 from ...data.notices import Notice
 from ...data.storage.run_folder import Run
 from ..design import drawing
-from ..design.content import Block, Heading, Items, Link, Page, Paragraph, Table, Verdict, Verdicts, Warnings
+from ..design.content import Block, Heading, Items, Link, Page, Paragraph, Tabular, Verdict, Verdicts, Warnings
 from ..design.language import say, speaking, written
 from ..design.phrases import UNKNOWN, fixed, period, row_at, with_interval, worded
 from ..evidence import fit_charts, provenance
@@ -61,7 +61,7 @@ def _verdicts(run: Run) -> list[Block]:
     return [Warnings(others), *([Verdicts(verdicts)] if verdicts else []), *([Items(notes)] if notes else [])]
 
 
-def _estimates(run: Run) -> Table:
+def _estimates(run: Run) -> Tabular:
     rows = run.table("estimates").set_index(["quantity", "method"])
 
     def cell(name: str, method: str) -> str:
@@ -81,7 +81,7 @@ def _estimates(run: Run) -> Table:
             "The peak is that of all infected. Least squares weighs all values alike, and its intervals assume errors "
             "of one size: prefer the posterior's."
         )
-    return Table([say("Quantity"), say("Posterior"), say("Least squares")], cells, caption=caption)
+    return Tabular([say("Quantity"), say("Posterior"), say("Least squares")], cells, caption=caption)
 
 
 def _fit(run: Run) -> Iterator[Block]:
@@ -97,7 +97,7 @@ def _fit(run: Run) -> Iterator[Block]:
     if len(optima := run.table("optima")) > 1:
         rows = [[str(name), *(written(value, ",.4g") for value in optima[name][:5])] for name in optima]
         header = [say("Quantity"), *(say("Optimum {n}", n=at + 1) for at in range(len(rows[0]) - 1))]
-        yield Table(header, rows, caption=say("The rival optima. The log density is relative to the highest."))
+        yield Tabular(header, rows, caption=say("The rival optima. The log density is relative to the highest."))
     if len(run.table("projection")):
         yield from (Heading(say("If the model goes on")), fit_charts.projection(run))
     yield Heading(say("Does the model fit?"))
@@ -141,7 +141,7 @@ def _fit(run: Run) -> Iterator[Block]:
     yield fit_charts.ranks(run)
 
 
-def _priors(run: Run) -> Table:
+def _priors(run: Run) -> Tabular:
     def three(value: float) -> str:
         return written(float(f"{value:.3g}"))
 
@@ -151,11 +151,11 @@ def _priors(run: Run) -> Table:
     ]
     header = [say("Quantity"), say("Prior"), say("Its median and 95% range")]
     if not rows[0][1]:
-        return Table(header[::2], [row[::2] for row in rows])
-    return Table(header, rows, text_columns=2)
+        return Tabular(header[::2], [row[::2] for row in rows])
+    return Tabular(header, rows, text_columns=2)
 
 
-def _diagnostics(run: Run) -> Table:
+def _diagnostics(run: Run) -> Tabular:
     table = run.table("diagnostics")
     rows = [[row["quantity"], *convergence_cells(row)] for row in table.to_dict("records")]
     caption = say(
@@ -164,10 +164,12 @@ def _diagnostics(run: Run) -> Table:
         steps=int(table["steps"].iloc[0]),
         ensembles=run.manifest["study"]["sampler"]["ensembles"],
     )
-    return Table([say("Quantity"), "R-hat", say("Bulk ESS"), say("Tail ESS"), say("Converged")], rows, caption=caption)
+    return Tabular(
+        [say("Quantity"), "R-hat", say("Bulk ESS"), say("Tail ESS"), say("Converged")], rows, caption=caption
+    )
 
 
-def _ranking(run: Run) -> Table:
+def _ranking(run: Run) -> Tabular:
     rows = [
         [
             Link(row["model"], f"{run.manifest['models'][row['model']]}/index.html"),
@@ -187,7 +189,7 @@ def _ranking(run: Run) -> Table:
         "LOO is the expected log density of a value that is left out, summed over the values: higher is better. "
         "A lower AIC is better. Each model's own report has its verdicts."
     )
-    return Table(header, rows, caption=caption)
+    return Tabular(header, rows, caption=caption)
 
 
 def _comparison(run: Run) -> Iterator[Block]:
@@ -209,7 +211,7 @@ def notebook_html(run: Run) -> str:
         blocks = [_ranking(run), *_verdicts(run), Heading(own.manifest["model"])] if own is not run else []
         markup = []
         for block in (*blocks, *_verdicts(own), _estimates(own)):
-            if isinstance(block, Table):
+            if isinstance(block, Tabular):
                 rows = [[cell.text if isinstance(cell, Link) else cell for cell in row] for row in block.rows]
                 markup.append(pd.DataFrame(rows, columns=list(block.header)).to_html(index=False, border=0))
             elif isinstance(block, Verdicts):

@@ -12,7 +12,7 @@ from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.storage.findings import Claim, Row
 from ...data.storage.run_folder import Run
 from ..design import charts
-from ..design.content import Block, Figure, Heading, Items, Key, Link, Page, Paragraph, Table, Warnings
+from ..design.content import Block, Figure, Heading, Items, Key, Link, Page, Paragraph, Tabular, Warnings
 from ..design.language import say, written
 from ..design.phrases import (
     UNKNOWN,
@@ -109,7 +109,7 @@ def history(runs: Mapping[str, Run]) -> Page:
         Warnings([*next(headline.warnings(newest)).texts, *damaged]),
         *headline.lead(newest),
         _over_the_reports(issues, newest),
-        Table(header, [_row(issue, newest) for issue in reversed(issues)], 2, caption, stacks=True),
+        Tabular(header, [_row(issue, newest) for issue in reversed(issues)], 2, caption, stacks=True),
         *scores.track_record(newest.run, ()),
     ]
     title = say("{place}: week by week", place=policies.subject(newest))
@@ -219,7 +219,7 @@ def of_places(runs: Mapping[str, Run], has_older: bool = False) -> Page:
     header = [say("Place"), say("Change in four weeks"), say("Chance of a rise"), say("Last week"), say("Per 100,000")]
     header += [say("The fourth week ahead"), say("Data to")]
     caption = say("Ranges are 95%. The fourth week ahead is forecast with nothing changed. Each name opens its report.")
-    blocks += [Table(header, [[place.link, *place.figures] for place in places], caption=caption)]
+    blocks += [Tabular(header, [[place.link, *place.figures] for place in places], caption=caption)]
     blocks += [_figure(places)] if any(place.change for place in places) else []
     blocks += [Paragraph(say("Of a place that has several runs, the newest is shown."), "note")] if has_older else []
     sources = [run.manifest[key] for run in runs.values() for key in ("source", "stringency_source")]

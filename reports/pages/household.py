@@ -19,7 +19,7 @@ from ..design.content import (
     Link,
     Page,
     Paragraph,
-    Table,
+    Tabular,
     Tile,
     Tiles,
     Verdict,
@@ -127,7 +127,7 @@ def _beside_the_baseline(run: Run, described: Mapping[str, str]) -> Iterator[Blo
     ]
     baseline = say("Baseline", context="simulation")
     header = [say("Scenario"), say("Quantity"), baseline, say("With the change"), say("Times the baseline")]
-    yield Table(header, cells, 2, say("Medians, and the range of 95% of the runs."))
+    yield Tabular(header, cells, 2, say("Medians, and the range of 95% of the runs."))
     weeks = run.table("household_weeks")
     colours = {KEEP: charts.GREY} | dict(zip(described, cycle(charts.PALETTE)))
     titles = {"infections": say("Infections a week"), "deaths": say("Deaths a week"), "icu_beds": say("Beds occupied")}
@@ -204,9 +204,9 @@ def _written(name: str, summary: pd.DataFrame) -> tuple[str, str]:
     return (write(row["value"]), span(write(row["lower"]), write(row["upper"]))) if row["runs"] else (UNKNOWN, UNKNOWN)
 
 
-def _features(summary: pd.DataFrame) -> Table:
+def _features(summary: pd.DataFrame) -> Tabular:
     rows = [[title, *_written(name, summary), fixed(summary["runs"][name])] for name, title in feature_names().items()]
-    return Table([say("Feature"), say("Median"), say("95% of the runs"), say("Runs that have it")], rows)
+    return Tabular([say("Feature"), say("Median"), say("95% of the runs"), say("Runs that have it")], rows)
 
 
 def _busy_days(bands: pd.DataFrame) -> pd.DataFrame:
@@ -296,7 +296,7 @@ def pages_of_a_fit(run: Run) -> dict[str, Page]:
         _over_the_data(run),
         *_beside_the_baseline(run, _scenarios(run)),
         Heading(say("Estimates")),
-        Table(
+        Tabular(
             [say("Value"), say("Posterior"), say("Best"), say("Prior")],
             rows,
             caption=say("Medians with 95% intervals, by ensemble Kalman inversion, which is an approximation."),

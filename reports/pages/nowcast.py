@@ -8,7 +8,7 @@ import pandas as pd
 from ...data.series.parts import WHOLE
 from ...data.storage.findings import Findings
 from ...data.storage.run_folder import Run
-from ..design.content import Block, Heading, Link, Page, Paragraph, Table, Tile, Tiles, Warnings
+from ..design.content import Block, Heading, Link, Page, Paragraph, Tabular, Tile, Tiles, Warnings
 from ..design.language import language, say
 from ..design.phrases import UNKNOWN, Row, day, fixed, percent, place, span, with_interval, worded
 from ..evidence import provenance, reproduction
@@ -61,7 +61,7 @@ def _parts(findings: Findings) -> Iterator[Block]:
         )
     if rows:
         yield Heading(say("The parts"))
-        yield Table.of(rows, caption=say("The last seven days. In each future, the parts add up to the whole."))
+        yield Tabular.of(rows, caption=say("The last seven days. In each future, the parts add up to the whole."))
 
 
 def _record(run: Run) -> Iterator[Block]:
@@ -88,7 +88,7 @@ def _record(run: Run) -> Iterator[Block]:
         "nine tenths are in by now count, with the rest as expected. The error is the weighted interval score over "
         "that of no correction, so below 1 is better."
     )
-    yield Table(header, rows, caption=caption)
+    yield Tabular(header, rows, caption=caption)
 
 
 def _range_flags(run: Run) -> list[str]:

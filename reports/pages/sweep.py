@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...data.storage.run_folder import Run
 from ..design import charts
-from ..design.content import Block, Chart, Figure, Heading, Items, Key, Link, Page, Paragraph, Table, Warnings
+from ..design.content import Block, Chart, Figure, Heading, Items, Key, Link, Page, Paragraph, Tabular, Warnings
 from ..design.language import say, written
 from ..design.phrases import UNKNOWN, fixed, listed, span, worded
 from ..evidence import provenance
@@ -112,7 +112,7 @@ def _side_by_side(run: Run, files: dict[str, Panel]) -> Iterator[Block]:
         say("Boundary, in {name}", name=across),
         say("R* = 1, in {name}", name=across),
     ]
-    yield Table(
+    yield Tabular(
         header,
         [
             [Link(panel.name, file), fixed(panel.grid["deaths"].max()), *_extents(panel)]
@@ -208,11 +208,11 @@ def _lines(points: pd.DataFrame, colour: str, dashes: list[int]) -> list[charts.
     return [charts.layer(table, line | mark, x="x", y="y", order="order", **branches) for mark in marks if len(table)]
 
 
-def _settings(run: Run) -> Table:
+def _settings(run: Run) -> Tabular:
     sweep = run.manifest["sweep"]
     rows = [[say("Configuration"), sweep["config"]]]
     for name, levels in sweep["grid"].items():
         ends = listed(map(written, levels)) if len(levels) <= 5 else span(written(levels[0]), written(levels[-1]))
         rows.append([value_name(name), say("{n} value: {ends}", "{n} values: {ends}", n=len(levels), ends=ends)])
     rows += [[value_name(name), str(value)] for name, value in sweep["set"].items()]
-    return Table([], rows, text_columns=2)
+    return Tabular([], rows, text_columns=2)

@@ -9,7 +9,7 @@ from ...data.storage.findings import Claim
 from ...data.targets import Target
 from ..design import charts
 from ..design.charts import INK
-from ..design.content import Block, Figure, Heading, Key, Paragraph, Table
+from ..design.content import Block, Figure, Heading, Key, Paragraph, Tabular
 from ..design.language import language, say
 from ..design.phrases import (
     UNKNOWN,
@@ -175,4 +175,4 @@ def section(outlook: Outlook) -> Iterator[Block]:
                 }
                 for own in outlook.rows("bed_outlook", target=target.name)
             ]
-            yield Table.of(rows, caption=say("The chance of passing the highest level so far."))
+            yield Tabular.of(rows, caption=say("The chance of passing the highest level so far."))

@@ -6,7 +6,7 @@ from itertools import islice
 
 from ...data.futures import KEEP
 from ...data.targets import Target
-from ..design.content import Block, Heading, Link, Table
+from ..design.content import Block, Heading, Link, Tabular
 from ..design.language import language, say
 from ..design.phrases import (
     UNKNOWN,
@@ -83,7 +83,7 @@ def difference(outlook: Outlook, scenario: str) -> Iterator[str]:
     yield text
 
 
-def _multiples(outlook: Outlook) -> Iterator[Table]:
+def _multiples(outlook: Outlook) -> Iterator[Tabular]:
     """Each scenario against `keep`, for every target."""
     others = [name for name in outlook.scenarios if name != KEEP]
     weeks = min(_COMPARED_WEEKS, outlook.length)
@@ -96,7 +96,7 @@ def _multiples(outlook: Outlook) -> Iterator[Table]:
             return f"{decimal(ratio['value'])} ({_factors(ratio)})"
         return say("within 5%") if is_agreed else say("no detectable difference")
 
-    yield Table(
+    yield Tabular(
         [say("Scenario"), *(capitalised(target.label_in(language())) for target in outlook.targets)],
         [[link_to(outlook, name), *(cell(name, target) for target in outlook.targets)] for name in others],
         caption=say(
@@ -172,7 +172,7 @@ def choices(outlook: Outlook, has_links: bool = False, most_rows: int | None = N
         caption.append(say("The full report has the other scenarios."))
     caption.append(policies.scale(outlook))
     yield Heading(say("What each choice would do"))
-    yield replace(Table.of(rows, 2, " ".join(caption).strip()), stacks=True)
+    yield replace(Tabular.of(rows, 2, " ".join(caption).strip()), stacks=True)
 
 
 def side_by_side(outlook: Outlook) -> Iterator[Block]:
@@ -181,7 +181,7 @@ def side_by_side(outlook: Outlook) -> Iterator[Block]:
         yield together(outlook, outlook.leading)
     yield from _multiples(outlook)
     rows = [[link_to(outlook, name), Link("PDF", f"{stem}.pdf")] for name, stem in outlook.stems.items()]
-    yield Table([], rows, 2, say("Each scenario has a full report, with the evidence."))
+    yield Tabular([], rows, 2, say("Each scenario has a full report, with the evidence."))
 
 
 def in_words(outlook: Outlook) -> Iterator[str]:

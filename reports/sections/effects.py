@@ -7,7 +7,7 @@ from itertools import cycle
 from ...data.futures import KEEP
 from ...data.series.ages import age_band
 from ..design import charts
-from ..design.content import Block, Figure, Heading, Key, Paragraph, Table
+from ..design.content import Block, Figure, Heading, Key, Paragraph, Tabular
 from ..design.language import language, say, written
 from ..design.phrases import (
     UNKNOWN,
@@ -64,14 +64,14 @@ def of_levers(outlook: Outlook) -> Iterator[Block]:
         "For a full report, add it as a scenario.",
         day=day(outlook.start),
     )
-    yield Table([say("If"), *columns.values()], cells, caption=caption)
+    yield Tabular([say("If"), *columns.values()], cells, caption=caption)
 
 
 def _change(ratio: float) -> str:
     return signed(written(ratio - 1, ".0%" if abs(ratio - 1) >= 0.095 else ".1%"), ratio - 1)
 
 
-def _in_all(outlook: Outlook, scenarios: Sequence[str]) -> Table:
+def _in_all(outlook: Outlook, scenarios: Sequence[str]) -> Tabular:
     target = outlook.leading
     cells = []
     for name in scenarios:
@@ -86,10 +86,10 @@ def _in_all(outlook: Outlook, scenarios: Sequence[str]) -> Table:
         target=capitalised(outlook.name_of(target)),
         n=outlook.length,
     )
-    return Table([*header, say("Doses for one averted")], cells, caption=caption)
+    return Tabular([*header, say("Doses for one averted")], cells, caption=caption)
 
 
-def _by_age(outlook: Outlook, scenarios: Sequence[str]) -> Table:
+def _by_age(outlook: Outlook, scenarios: Sequence[str]) -> Tabular:
     def cell(age: str, name: str) -> str:
         about = {"scenario": name, "target": outlook.leading.name}
         averted, ratio = (outlook.findings.one(quantity, age, **about) for quantity in ("averted", "ratio"))
@@ -97,7 +97,7 @@ def _by_age(outlook: Outlook, scenarios: Sequence[str]) -> Table:
 
     cells = [[age, *(cell(age, name) for name in scenarios)] for age in outlook.table("mixing")["group"].unique()]
     caption = say("What is averted in each age group, with its 95% range, and the change of the group's total.")
-    return Table([say("Age"), *map(scenario_name, scenarios)], cells, caption=caption)
+    return Tabular([say("Age"), *map(scenario_name, scenarios)], cells, caption=caption)
 
 
 def _week_by_week(outlook: Outlook, scenarios: Sequence[str]) -> Iterator[Block]:

@@ -9,7 +9,7 @@ from ...data.storage.run_folder import Run
 from ...data.targets import Target
 from ..design import charts
 from ..design.charts import BLUE, GREY, SKY
-from ..design.content import Block, Figure, Heading, Key, Paragraph, Table, Tile
+from ..design.content import Block, Figure, Heading, Key, Paragraph, Tabular, Tile
 from ..design.language import language, say
 from ..design.phrases import (
     UNKNOWN,
@@ -162,7 +162,7 @@ def _endings(outlook: Outlook) -> Iterator[Block]:
         "left to fall ill. None of this is checked against what happened here.",
         day=day(outlook.findings.one("size")["date"]),
     )
-    yield from (Heading(say("Will it end?")), Table.of(rows, caption=caption))
+    yield from (Heading(say("Will it end?")), Tabular.of(rows, caption=caption))
 
 
 def side_by_side(outlook: Outlook) -> Iterator[Block]:

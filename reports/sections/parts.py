@@ -7,7 +7,7 @@ import pandas as pd
 from ...data.futures import KEEP
 from ...data.series.parts import UNKNOWN_PART
 from ...data.storage.findings import LIKELY, Row
-from ..design.content import Block, Heading, Paragraph, Table
+from ..design.content import Block, Heading, Paragraph, Tabular
 from ..design.language import language, say
 from ..design.phrases import (
     UNKNOWN,
@@ -76,7 +76,7 @@ def _last_week(parts: PartOutlooks, row: Row) -> str:
     return reported if estimate in (UNKNOWN, reported) else f"{reported} [{estimate}]"
 
 
-def _table(parts: PartOutlooks, scenario: str, ranked: pd.DataFrame, has_every_row: bool) -> Table:
+def _table(parts: PartOutlooks, scenario: str, ranked: pd.DataFrame, has_every_row: bool) -> Tabular:
     outlook = parts.outlook
     counted = [target for target in outlook.targets if target.kind == "count"][:2]
     ranks = ranked["rising"].drop(index=UNKNOWN_PART, errors="ignore").rank(ascending=False, method="min")
@@ -120,7 +120,7 @@ def _table(parts: PartOutlooks, scenario: str, ranked: pd.DataFrame, has_every_r
         caption.append(say("These are the first {n}. index.html and forecast.csv have them all.", n=len(rows)))
     if not parts.has_rates:
         caption.append(say("The parts' people are not known, so large parts rank high for their size alone."))
-    return Table(header, rows, caption=" ".join(caption))
+    return Tabular(header, rows, caption=" ".join(caption))
 
 
 def section(outlook: Outlook, has_every_row: bool = False) -> Iterator[Block]:

@@ -8,7 +8,7 @@ from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.storage.findings import Claim
 from ..design import charts
 from ..design.charts import GREY, INK
-from ..design.content import Block, Figure, Heading, Key, Paragraph, Table, Tile
+from ..design.content import Block, Figure, Heading, Key, Paragraph, Tabular, Tile
 from ..design.language import say
 from ..design.phrases import (
     amount,
@@ -174,7 +174,7 @@ def _levels(outlook: Outlook, scenario: str) -> Iterator[Block]:
         chances[say("Peaked by then")] = rows["chance_peaked"]
     cells = [[short_day(end), *map(short_chance, own)] for end, own in chances.iterrows()]
     caption = say("The chance of each level in each week. These chances are not checked against what happened.")
-    yield Table([say("Week to"), *chances.columns], cells, caption=caption)
+    yield Tabular([say("Week to"), *chances.columns], cells, caption=caption)
 
 
 def _earlier_peaks(outlook: Outlook) -> Iterator[Block]:
@@ -192,7 +192,7 @@ def _earlier_peaks(outlook: Outlook) -> Iterator[Block]:
         caption.append(
             say("Left out of the thresholds, for a pandemic, for gaps or by the study: {names}.", names=listed(unused))
         )
-    yield Table([say("Season"), say("Week to"), say("Height")], rows, caption=" ".join(caption))
+    yield Tabular([say("Season"), say("Week to"), say("Height")], rows, caption=" ".join(caption))
 
 
 def _newest_weeks(outlook: Outlook) -> Iterator[Block]:
@@ -209,7 +209,7 @@ def _newest_weeks(outlook: Outlook) -> Iterator[Block]:
     ]
     header = [say("Week to"), say("Reported"), say("Middle estimate in the end"), say("95% range")]
     caption = say("Reports come late, and are revised. Where the source keeps its versions, they show by how much.")
-    yield from (Heading(say("The newest weeks"), 2), Table(header, rows, caption=caption)) if rows else ()
+    yield from (Heading(say("The newest weeks"), 2), Tabular(header, rows, caption=caption)) if rows else ()
 
 
 def section(outlook: Outlook) -> Iterator[Block]:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...data.futures import FORECAST_WEEKS
 from ...data.targets import Target
-from ..design.content import Block, Heading, Paragraph, Table
+from ..design.content import Block, Heading, Paragraph, Tabular
 from ..design.language import say
 from ..design.phrases import UNKNOWN, Row, amount, amount_with_interval, capitalised, day, exact, short_day, span
 from .outlook import Outlook
@@ -101,4 +101,4 @@ def section(outlook: Outlook) -> Iterator[Block]:
             if target == outlook.leading or row is weeks[0] or row is weeks[-1]
         ]
     header = [say("Target"), say("Week to"), say("Forecast then"), say("Reported"), say("Forecast now")]
-    yield from [Table(header, rows, 2, say("Middle estimates with 95% ranges, if nothing changes."))] if rows else []
+    yield from [Tabular(header, rows, 2, say("Middle estimates with 95% ranges, if nothing changes."))] if rows else []

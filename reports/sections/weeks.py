@@ -9,7 +9,7 @@ from ...data.futures import FORECAST_WEEKS, KEEP
 from ...data.targets import Target
 from ..design import charts
 from ..design.charts import BLUE, DASHES, GREY, INK, ORANGE
-from ..design.content import Block, Chart, Figure, Heading, Key, Table
+from ..design.content import Block, Chart, Figure, Heading, Key, Tabular
 from ..design.language import say
 from ..design.phrases import (
     amount,
@@ -210,7 +210,7 @@ def _track_record(outlook: Outlook, scenario: str, target: Target, horizon: int)
     return say("held {share} of {n}", share=percent(record["covered_95"]), n=fixed(record["forecasts"]))
 
 
-def in_a_table(outlook: Outlook, scenario: str, target: Target, horizons: tuple[int, ...] = (1, 2, 3, 4)) -> Table:
+def in_a_table(outlook: Outlook, scenario: str, target: Target, horizons: tuple[int, ...] = (1, 2, 3, 4)) -> Tabular:
     rows = []
     for horizon in (horizon for horizon in horizons if horizon <= outlook.length):
         week = outlook.week(scenario, target, horizon)
@@ -231,7 +231,7 @@ def in_a_table(outlook: Outlook, scenario: str, target: Target, horizons: tuple[
         caption.append(say("The first week's report is already in."))
     if (so_far := outlook.findings.get("week_so_far", target=target.name)) and horizons[0] == 1:
         caption.append(say("Reported of the first week so far: {number}.", number=exact(so_far["value"], target)))
-    return Table([*header, say("95% range"), say("Track record")], rows, caption=" ".join(caption))
+    return Tabular([*header, say("95% range"), say("Track record")], rows, caption=" ".join(caption))
 
 
 def of_other_counts(outlook: Outlook) -> Iterator[Block]:

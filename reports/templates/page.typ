@@ -138,7 +138,7 @@
       waiting.push(piece(part))
       continue
     }
-    let bodies = if part.kind == "table" { table-pieces(part) } else {
+    let bodies = if part.kind == "tabular" { table-pieces(part) } else {
       (if part.kind == "figure" { figure-pieces(part) } else { (piece(part),) }).map(body => (body: body))
     }
     for (row, one) in bodies.enumerate() {

@@ -11,7 +11,7 @@ from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from sircast.data import read_run
 from sircast.data.errors import NothingToForecast
-from sircast.reports.design.content import Heading, Items, Paragraph, SideBySide, Table, Tiles, Warnings
+from sircast.reports.design.content import Heading, Items, Paragraph, SideBySide, Tabular, Tiles, Warnings
 from sircast.reports.design.language import speaking
 from sircast.reports.design.rendering import to_pdf
 from sircast.reports.pages.run import pages
@@ -42,7 +42,7 @@ def words_of(block):
             return [f"{tile.label}: {tile.value} {tile.note}." for tile in block.tiles]
         case SideBySide():
             return [text for inner in (*block.left, *block.right) for text in words_of(inner)]
-        case Table():
+        case Tabular():
             rows = [block.header, *block.rows]
             return [" | ".join(getattr(cell, "text", cell) for cell in row) for row in rows] + [block.caption]
     return [*(chart.title for chart in block.charts), *(entry.text for entry in block.key), block.caption]

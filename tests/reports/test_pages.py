@@ -14,7 +14,7 @@ from pypdf import PdfReader
 from sircast.data import read_run
 from sircast.reports import write_reports
 from sircast.reports.design import charts
-from sircast.reports.design.content import Figure, Page, Paragraph, Table
+from sircast.reports.design.content import Figure, Page, Paragraph, Tabular
 from sircast.reports.design.rendering import to_html, to_pdf
 from sircast.reports.pages.run import pages
 from sircast.reports.writing import write_overview
@@ -100,7 +100,7 @@ def test_pdf_pages_are_a4_numbered_vector_full_and_end_in_no_heading(example_run
 
 
 def test_a_long_table_fills_its_pages_and_repeats_its_header(tmp_path):
-    table = Table(["Name", "Number"], [[f"row{number}", "1"] for number in range(60)])
+    table = Tabular(["Name", "Number"], [[f"row{number}", "1"] for number in range(60)])
     (tmp_path / "long.pdf").write_bytes(to_pdf(Page("Title", "", [table, table])))
     sheets = pdf_pages(tmp_path / "long.pdf")
     assert re.findall(r"row(\d+)", " ".join(sheets)) == 2 * [str(number) for number in range(60)]
