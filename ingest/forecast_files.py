@@ -76,7 +76,7 @@ def read_forecasts(path: Path, options: DataOptions, model: str | None = None, h
             f"{path} holds no quantile forecasts of weekly {labels} for the scenario 'keep'. Is --disease right?"
         )
     decimal = options.decimal or ("point" if table.separator == "," else None)
-    chosen = table.only(table.column(columns["location"]).index.isin(rows.index))
+    chosen = table.only(table.lines.isin(rows.index))
     found = chosen.numbers({name: columns[name] for name in numbers}, decimal)
     if "value" in found:
         found["value"] *= named.loc[rows.index].map(lambda name: 100 if is_proportion(str(name)) else 1)

@@ -11,9 +11,9 @@ from ..data.storage.vintages import Vintage, VintageStore
 from .fetching.download import Patience, Progress
 from .fetching.refresh import refresh
 from .frames import FRAME_FILE, FRAME_ORIGIN
+from .line_lists.counted_list import reading_of
 from .meaning.sheet import OWN_FILE, Sheet
 from .options import DataOptions, stringency_options
-from .own.counted_list import reading_of
 from .sources import EXAMPLE, file_hash, now, resolve
 
 

@@ -30,7 +30,7 @@ from .meaning.count_sheet import CountSheet
 from .meaning.sheet import OWN_FILE, Sheet
 from .options import DataOptions, stringency_options
 from .own.counts import OwnCounts, refuse_impossible, totals_read
-from .own.recognising import no_leading_column
+from .own.recognition import no_leading_column
 from .parts.names import listed
 from .places import choose, is_called, known_population, locate
 from .rulings import Wish, wishes_of, with_rulings

@@ -17,14 +17,14 @@ from .cleaning.incomplete import incomplete_days
 from .fetching.download import Progress
 from .frames import stored_frame
 from .inputs import Fetched, Inputs, fetch, provenance_of
+from .line_lists.counted_list import LineList
 from .loading import read_series
 from .meaning.count_sheet import CountSheet
 from .meaning.totals import carried_over_restarts, without_marks, without_slips
 from .options import DataOptions, remedy
 from .own.count_kinds import every_seventh, kind_of
-from .own.counted_list import LineList
 from .own.counts import OwnCounts
-from .own.recognising import recognise_columns
+from .own.recognition import recognise_columns
 from .places import choose, known_population
 from .publishers import recognise_published
 from .sources import open_sheet

@@ -12,10 +12,10 @@ from urllib.parse import urlsplit
 
 from ..data.errors import InputError
 from ..data.storage.addresses import without_secrets
+from .line_lists.counted_list import MARK, CountedList, LineList
 from .meaning.sheet import Sheet
 from .options import DataOptions
-from .own.counted_list import MARK, CountedList, LineList
-from .own.recognising import recognise
+from .own.recognition import recognise
 from .publishers import recognise_published
 from .tables.archive import unpacked
 from .tables.opening import open_table

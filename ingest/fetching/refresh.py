@@ -13,9 +13,9 @@ from ...data.errors import DownloadError, InputError
 from ...data.series import Location, Reported, day_of
 from ...data.storage.vintages import Vintage, VintageStore
 from ...data.targets import Target
+from ..line_lists.counted_list import LineList, reading_of
 from ..meaning.sheet import OWN_FILE, Sheet
 from ..options import DataOptions, stringency_options
-from ..own.counted_list import LineList, reading_of
 from ..places import CROATIA, is_called
 from ..publishers.respiratory import ERVISS, RESPICAST
 from ..sources import ADDRESSES, Source, now, open_sheet, resolve

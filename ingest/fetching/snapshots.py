@@ -9,8 +9,8 @@ from pathlib import Path
 
 from ...data.errors import InputError
 from ...data.storage.vintages import Vintage, VintageStore
+from ..line_lists.counted_list import reading_of
 from ..options import DataOptions
-from ..own.counted_list import reading_of
 from ..sources import Source, now, resolve
 from .download import MissingError, Patience
 from .refresh import fetch_into, open_draft, vintage_of

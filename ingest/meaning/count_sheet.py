@@ -88,7 +88,7 @@ class CountSheet(Sheet):
 
     @property
     def _date_heading(self) -> str:
-        return " ".join(self.table.header[at] for at in self.columns.date)
+        return self.table.heading_of(self.columns.date)
 
     def _read_dates(self, table: Table, columns: tuple[int, ...]) -> Dated:
         order = self.options.date_order or self.columns.date_order
@@ -236,14 +236,13 @@ class CountSheet(Sheet):
 
     def _enter_rows_taken_out(self, lines: Lines) -> None:
         """Their cells are read where they can be, since a fault in them spoils nothing."""
-        known_by = self.columns.date if self.columns.as_of is None else (self.columns.as_of,)
+        measures = {name: at for name, at in self.columns.measures.items() if name != IMPORTED}
         for reason, table in lines.table.left_out:
-            cells = table.select(self.columns.used)
             for at in self.columns.of_places[:1]:
-                cells = cells[cells[at].isin(lines.table.values_of(at))]
-            counts = pd.DataFrame({name: rough_numbers(cells[at]) for name, at in self.columns.measures.items()})
+                table = table.only(table.column(at).isin(lines.table.values_of(at)))
+            counts = pd.DataFrame({name: rough_numbers(table.column(at)) for name, at in measures.items()})
             lines.ledger.hold(counts)
-            days = rough_days(table, known_by, self.options.date_order).fillna(lines.keys["date"].max())
+            days = rough_days(table, self.columns.of_reports, self.options.date_order).fillna(lines.keys["date"].max())
             lines.ledger.leave_out(reason, counts, days)
 
 

@@ -18,7 +18,8 @@ from ..parts.wholes import is_whole, subtotal_among, whole_among
 from ..tables.cells.disease_names import diseases_in
 from ..tables.cells.headings import fold, is_release, is_total_label, meaning, words
 from ..tables.cells.numerals import is_number
-from ..tables.table import listed_lines, quoted
+from ..tables.table import quoted
+from .row_dates import listed_lines
 from .versions import releases_or_additions
 
 NAMES_MEASURES = re.compile("indicator|variable|measure|metric|target|pokazatelj")

@@ -22,7 +22,8 @@ from .week_years import with_own_years
 
 # A row so many days from all the others is looked at. Beyond the second figure it is refused without further evidence.
 _APART_DAYS, _FAR_APART_DAYS = 14, 366
-_MOST_STRAYS = 2
+MOST_STRAYS = 2
+LONGEST_USUAL_DELAY_DAYS = 60  # a column of dates that lies further from another is of a birth or a download
 _WEEK_UNDER_WAY = timedelta(6)
 _IN_UTC = re.compile(r"[T ](\d\d):([03]0)(?::00(?:\.0+)?)? ?(?:Z|UTC|GMT|\+00(?::?00)?)$", re.I)
 
@@ -68,7 +69,7 @@ def read_row_dates(
     a file that may bear the calendar's year beside a week of another.
     """
     text = date_cells(table, columns)
-    heading = " ".join(table.header[at] for at in columns)
+    heading = table.heading_of(columns)
     where = f"{table.name}: the column '{heading}'"
     cells = [cell for cell in text.unique().tolist() if not is_remark(cell)]
     filled = [cell for cell in cells[:50] if any(letter.isdigit() for letter in cell)]
@@ -178,6 +179,17 @@ def _meaning_of(days: np.ndarray, heading: str, count_heading: str) -> DateMeani
     return "week_start" if names_a_start or (is_bare_week and calendar.day_of_week.iloc[0] == 0) else "week_end"
 
 
+def listed_lines(lines: Iterable[int]) -> str:
+    first = sorted(lines)[:9]
+    return ", ".join(map(str, first[:8])) + (", ..." if len(first) > 8 else "")
+
+
+def about_lines(key: str, heading: str, rows: pd.Series) -> list[Notice]:
+    """A warning that gives the lines which a mask marks, if there are any."""
+    lines = rows.index[rows]
+    return [notice(key, column=heading, count=len(lines), lines=listed_lines(lines))] if len(lines) else []
+
+
 def future_rows(dates: pd.Series, as_of: date | None) -> tuple[pd.Series, list[Notice]]:
     """Those that are still to come, and stand apart from the others, have a mistyped date."""
     today = pd.Timestamp(max(date.today(), as_of or date.min) + _WEEK_UNDER_WAY)
@@ -199,13 +211,13 @@ def refuse_strays(dates: pd.Series, name: str) -> None:
         return
     steps = np.diff(days).astype(int)
     least_gap = max(_APART_DAYS, 4 * np.median(steps))
-    for count in range(1, _MOST_STRAYS + 1):
+    for count in range(1, MOST_STRAYS + 1):
         for strays, body, gap in (
             (days[:count], days[count:], steps[count - 1]),
             (days[-count:], days[:-count], steps[-count]),
         ):
             lines = dates.index[dates.isin(pd.DatetimeIndex(strays))]
-            if gap <= least_gap or len(lines) > max(_MOST_STRAYS, len(dates) / len(days) * count):
+            if gap <= least_gap or len(lines) > max(MOST_STRAYS, len(dates) / len(days) * count):
                 continue
             stray = day_of(dates[lines[0]])
             if gap > _FAR_APART_DAYS or _is_a_slip(stray, body, gap) or _is_out_of_order(dates, lines):
@@ -238,3 +250,21 @@ def _is_out_of_order(dates: pd.Series, lines: pd.Index) -> bool:
     by_line = dates.sort_index()
     is_inside = by_line.index[0] < lines.min() and lines.max() < by_line.index[-1]
     return bool(is_inside and is_sorted(by_line.drop(lines)))
+
+
+def refuse_stray_years(days: pd.Series, name: str, accepted: Sequence[str]) -> None:
+    """A row or two that lie a year from all the others, and would lie among them in another year."""
+    in_order = days.sort_values()
+    margin = pd.Timedelta(days=LONGEST_USUAL_DELAY_DAYS)
+    for count in range(1, MOST_STRAYS + 1) if len(days) > 5 * MOST_STRAYS else ():
+        for strays, others in ((in_order[:count], in_order[count:]), (in_order[-count:], in_order[:-count])):
+            stray = strays.iloc[0]
+            years = round((others.median() - stray).days / 365.25)
+            is_apart = min(abs(stray - others.iloc[[0, -1]])) > max(others.iloc[-1] - others.iloc[0], 3 * margin)
+            would_fit = others.iloc[0] - margin <= stray + pd.DateOffset(years=years) <= others.iloc[-1] + margin
+            if is_apart and would_fit and not any(str(day_of(stray)) in text for text in accepted):
+                raise InputError(
+                    f"{name}, line {strays.index[0]}: its year seems mistyped, since all other rows run from "
+                    f"{day_of(others.iloc[0])} to {day_of(others.iloc[-1])}. Correct it, or give --accept with its "
+                    "latest date."
+                )

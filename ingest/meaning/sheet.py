@@ -48,9 +48,13 @@ class Columns:
         return [at for at in (self.part, self.part_alias) if at is not None]
 
     @property
+    def of_reports(self) -> tuple[int, ...]:
+        """Those that say when a row became known."""
+        return self.date if self.as_of is None else (self.as_of,)
+
+    @property
     def used(self) -> list[int]:
-        versions = [] if self.as_of is None else [self.as_of]
-        return sorted({*self.date, *versions, *self.of_places, *self.of_parts, *self.measures.values()})
+        return sorted({*self.date, *self.of_reports, *self.of_places, *self.of_parts, *self.measures.values()})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -127,7 +131,7 @@ def rows_by_place(table: Table, columns: Columns, place_of: PlaceOf, has_data: p
 def parts_in(table: Table, columns: Columns, place: Location) -> tuple[pd.Series, dict[str, Location]]:
     """Each row's part, and their locations. Where two columns name the parts, the shorter holds their codes."""
     if columns.part is None:
-        return pd.Series(WHOLE, table.column(columns.date[0]).index), {WHOLE: place}
+        return pd.Series(WHOLE, table.lines), {WHOLE: place}
     cells = table.column(columns.part)
     keys = cells.map(part_names(cells.unique().tolist()))
     # Before the work. A total and the unknown may be among them.

@@ -12,16 +12,15 @@ from ...data.notices import Notice, notice
 from ...data.series import Location, Reported, day_of
 from ...data.targets import Target
 from ..meaning.count_sheet import Converter, CountSheet, Lines
-from ..meaning.row_dates import Dated, at_period_ends, refuse_strays
+from ..meaning.date_columns import rows_read
+from ..meaning.row_dates import Dated, about_lines, at_period_ends, refuse_stray_years, refuse_strays
 from ..meaning.totals import NEGATIVE_MARKS, Counts, carried_over_restarts, counts_of, without_marks, without_slips
 from ..meaning.versions import added_up, dated_from_report, sums_so_far
 from ..options import CountKind, DataOptions
 from ..tables.cells.headings import fold, is_total_label
 from ..tables.cells.numerals import rough_numbers
-from ..tables.table import Table, listed_lines
+from ..tables.table import Table
 from .count_kinds import NoCount, Shape, UnclearColumn, every_seventh, kind_of
-from .date_columns import rows_read
-from .list_dates import refuse_stray_years
 from .units import LeadingColumn, as_a_rate, convert_to_declared_unit
 
 _SHARP_CHANGE = 1.6  # in the number of reporters, against the median of the reports before
@@ -56,9 +55,8 @@ class OwnCounts(CountSheet):
         reports = self._read_dates(table, (self.columns.as_of,)).dates
         cases = rough_numbers(table.column(next(iter(self.columns.measures.values()))))
         dates = dated.dates.mask(is_unknown, dated_from_report(dated.dates, reports, cases))
-        lines = dates.index[is_unknown & dates.notna()]
-        said = notice("no_onset", column=self._date_heading, count=len(lines), lines=listed_lines(lines))
-        return replace(dated, dates=dates, notices=(*dated.notices, said)) if len(lines) else dated
+        said = about_lines("no_onset", self._date_heading, is_unknown & dates.notna())
+        return replace(dated, dates=dates, notices=(*dated.notices, *said))
 
     def _lines(self, place: Location) -> Lines:
         lines = super()._lines(place)
@@ -126,15 +124,11 @@ class OwnCounts(CountSheet):
         if not self.adds_up and is_undated.any():
             raise InputError(f"{self.name}, line {is_undated.idxmax()}: '{heading}' has no date. Correct the row.")
         for days in (written, published.dropna()) if self.adds_up else ():
-            refuse_stray_years(days, self.name, self.options)
+            refuse_stray_years(days, self.name, self.options.accept)
         # Weeks of report are named as the weeks of the event are.
         are_weeks = self.adds_up and ((published - written).dt.days.dropna() % 7 == 0).all()
-        is_early = (published < written) & self.adds_up
-        for key, rows in (("no_report_date", is_undated), ("reported_early", is_early)):
-            if rows.any():
-                lines.notices.append(
-                    notice(key, column=heading, count=int(rows.sum()), lines=listed_lines(rows.index[rows]))
-                )
+        lines.notices += about_lines("no_report_date", heading, is_undated)
+        lines.notices += about_lines("reported_early", heading, (published < written) & self.adds_up)
         return (published + (dates - written) if are_weeks or self.delay_days else published).fillna(dates)
 
     def _as_versions(self, rows: pd.DataFrame, lines: Lines) -> pd.DataFrame:

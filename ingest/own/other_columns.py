@@ -17,16 +17,16 @@ from ..meaning.sheet import Columns
 from ..options import DataOptions, remedy
 from ..tables.cells.dates import is_spelt_as_a_date
 from ..tables.cells.disease_names import diseases_in
-from ..tables.cells.headings import fold, meaning, words
+from ..tables.cells.headings import fold, words
 from ..tables.cells.numerals import is_number, rough_numbers
 from ..tables.table import Table, matching
 
 _MOST_LABELS = 100  # a column with more values is free text, or a measure
 _MOST_GROUPS = 12  # whose sizes are given
-_NO_CASE = re.compile(r"(not|no|non) ?(a )?case|discard\w*|ruled out|de ?notified|kein fall|nije slucaj|odbacen\w*")
+_NO_CASE = re.compile(r"(not a |no ?|non ?)case|kein fall|nije slucaj|(discard|ruled out|de ?notified|odbacen).*")
 # These say the same only beside words that class a case. A child may be excluded from school.
 _NO_CASE_BY_CONTEXT = re.compile(
-    r"excluded|rejected|deleted|duplicate|invalid|cancell?ed|revoked|negative|iskljucen\w*"
+    r"(not a |no ?|non ?)case .*|excluded|rejected|deleted|duplicate|invalid|cancell?ed|revoked|negative|iskljucen\w*"
 )
 _CLASSES = re.compile(r"\b(confirmed|probable|possible|suspect\w*|potvr\w*|vjerojat\w*|sumnj\w*)\b")
 _NEGATIVE = re.compile(r"neg(ative|ativan|ativno)?|not detected")
@@ -48,49 +48,47 @@ def _unused(table: Table, columns: Columns, options: DataOptions) -> list[int]:
     return [at for at in table.positions if at not in (*columns.used, *chosen_by) and table.header[at]]
 
 
-def _of_labels(table: Table, columns: Columns, options: DataOptions) -> list[int]:
-    return [at for at in _unused(table, columns, options) if 0 < len(table.sample_of(at)) <= _MOST_LABELS]
-
-
 def without_other_cases(table: Table, columns: Columns, options: DataOptions, are_people: bool) -> Table:
     """Without the rows that the table itself calls no case, or a case of another disease."""
     disease = options.declared_disease()
-    of_labels = _of_labels(table, columns, options)
+    of_labels = [at for at in _unused(table, columns, options) if 0 < len(table.sample_of(at)) <= _MOST_LABELS]
     is_classed = any(_marked(table, at, _CLASSES.search).any() for at in of_labels)
     for at in of_labels:
-        heading = table.header[at]
-        is_no_case = _no_cases(table, at, disease, are_people)
+        about = {"column": table.header[at], "name": disease.title_in()}
+        is_negative = _marked(table, at, _NEGATIVE.fullmatch)
         # A laboratory lists all its tests. Where cases are classed, one may have tested negative.
-        if _OF_A_TEST.fullmatch(fold(heading)) and not is_classed:
-            is_no_case |= _marked(table, at, _NEGATIVE.fullmatch)
-        is_other = _of_other_diseases(table, at, disease)
-        if not (is_no_case.any() or is_other.any()):
-            if are_people and (count := int(_marked(table, at, _NEGATIVE.fullmatch).sum())):
-                table.notices.append(notice("negative_rows", column=heading, count=count))
-            continue
-        # A table of counts may remark on each date, by its main virus for one.
-        same_date = [table.column(key) for key in (*columns.date, *columns.of_places, *columns.of_parts)]
-        divides_dates = are_people or table.column(at).groupby(same_date).nunique().max() > 1
-        if not (divides_dates or is_no_case.any() or _OF_DISEASES.fullmatch(fold(heading))):
-            continue
-        is_left_out = is_no_case if is_no_case.any() else is_other
-        is_all = (is_left_out | (table.column(at) == "")).all()
-        if is_all and len(table.values_of(at)) == 1 and not is_no_case.any():
-            table.notices.append(notice("named_otherwise", column=heading, name=disease.title_in()))
-        elif is_no_case.all() or (is_all and are_people and not is_no_case.any()):
+        is_a_test = bool(_OF_A_TEST.fullmatch(fold(table.header[at]))) and not is_classed
+        is_left_out = _no_cases(table, at, disease, are_people) | (is_negative & is_a_test)
+        reason = "ruled_out"
+        if not is_left_out.any() and (are_people or _divides_dates(table, columns, at)):
+            is_left_out = _of_other_diseases(table, at, disease)
+            reason = "other_disease"
+        is_none_ours = reason == "other_disease" and (is_left_out | (table.column(at) == "")).all()
+        if is_none_ours and len(table.values_of(at)) == 1:
+            table.notices.append(notice("named_otherwise", **about))
+        elif (is_none_ours and are_people) or (is_left_out.all() and not is_none_ours):
             raise InputError(
-                f"{table.name}: by the column '{heading}', no row is a case of {disease.title_in()}. Give the right "
-                f"--disease, or choose rows with {remedy('where', f'{heading}=VALUE')}."
+                f"{table.name}: by the column '{about['column']}', no row is a case of {about['name']}. Give the right "
+                f"--disease, or choose rows with {remedy('where', about['column'] + '=VALUE')}."
             )
-        elif is_no_case.any() or not is_all:
-            reason = "ruled_out" if is_no_case.any() else "other_disease"
+        elif is_left_out.any() and not is_none_ours:
             table = table.without(is_left_out, reason)
-            table.notices.append(notice(reason, column=heading, count=int(is_left_out.sum()), name=disease.title_in()))
+            table.notices.append(notice(reason, count=int(is_left_out.sum()), **about))
+        elif are_people and is_negative.any():
+            table.notices.append(notice("negative_rows", column=table.header[at], count=int(is_negative.sum())))
     return table
 
 
+def _divides_dates(table: Table, columns: Columns, at: int) -> bool:
+    """Or else it may only remark on each date of a table of counts, by its main virus for one."""
+    same_date = [table.column(key) for key in (*columns.date, *columns.of_places, *columns.of_parts)]
+    return (
+        bool(_OF_DISEASES.fullmatch(fold(table.header[at]))) or table.column(at).groupby(same_date).nunique().max() > 1
+    )
+
+
 def _no_cases(table: Table, at: int, disease: Disease, are_people: bool) -> pd.Series:
-    is_no_case = _marked(table, at, _NO_CASE.match)
+    is_no_case = _marked(table, at, _NO_CASE.fullmatch)
     if _marked(table, at, _CLASSES.search).any():
         is_no_case |= _marked(table, at, _NO_CASE_BY_CONTEXT.fullmatch)
     # A cohort lists the well beside the ill.
@@ -137,25 +135,27 @@ def with_imported(table: Table, columns: Columns, options: DataOptions) -> tuple
     for at in _unused(table, columns, options):
         heading = " ".join(words(table.header[at]))
         values = table.sample_of(at)
-        is_headed = bool(_ABROAD.search(heading)) and not _NOT_ABROAD.search(heading) and meaning(heading) is None
-        if is_headed and counted and values and all(map(is_number, values)) and heading != "travel":
+        is_headed = _says_abroad(heading)
+        if is_headed and counted and values and all(map(is_number, values)) and "travel" not in heading:
             table.notices.append(notice("read_imported", column=table.header[at]))
             return table, replace(columns, measures=columns.measures | {IMPORTED: at})
-        if len(values) <= _MOST_LABELS:
-            is_marked = _marked(table, at, lambda text: _ABROAD.search(text) and not _NOT_ABROAD.search(text))
-            is_marked |= _marked(table, at, _YES.fullmatch) & is_headed
+        if len(values) <= _MOST_GROUPS:
+            is_marked = _marked(table, at, _says_abroad) | (_marked(table, at, _YES.fullmatch) & is_headed)
             if is_marked.any():
                 return with_marks(at, is_marked)
     return table, columns
+
+
+def _says_abroad(text: str) -> bool:
+    return bool(_ABROAD.search(text)) and not _NOT_ABROAD.search(text)
 
 
 def unused_columns(table: Table, columns: Columns, options: DataOptions) -> list[Notice]:
     """Names each that is not the same throughout, with the number of rows in each of its groups."""
     described = []
     for at in _unused(table, columns, options):
-        is_grouping = len(table.sample_of(at)) <= _MOST_GROUPS and not any(
-            map(is_spelt_as_a_date, table.sample_of(at)[1:])
-        )
+        values = table.sample_of(at)
+        is_grouping = len(values) <= _MOST_GROUPS and sum(map(is_spelt_as_a_date, values)) < 2
         sizes = table.column(at).value_counts().tolist() if is_grouping else []
         if len(sizes) != 1:
             groups = f" ({' + '.join(map(str, sizes))})" if 0 < len(sizes) <= _MOST_GROUPS else ""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ...data.errors import InputError
 from ...data.notices import notice
 from ...data.series import Location
+from ..meaning.date_columns import several
 from ..meaning.row_dates import date_cells
 from ..meaning.sheet import Columns, PlaceOf
 from ..options import DataOptions, remedy
@@ -15,7 +16,6 @@ from ..places import CROATIA, UNITED_STATES, country_code, is_called, is_regiona
 from ..tables.cells.headings import fold
 from ..tables.cells.numerals import rough_numbers
 from ..tables.table import Table
-from .date_columns import several
 
 Roles = dict[str, list[int]]  # the columns that may play each
 # Headings that name places only if the user asks for one of theirs.

@@ -6,17 +6,16 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from ...data.errors import InputError
-from ..meaning.row_dates import rough_days
+from ..meaning.date_columns import dated_columns, headed_as
+from ..meaning.row_dates import LONGEST_USUAL_DELAY_DAYS, rough_days
 from ..meaning.sheet import Columns
 from ..meaning.versions import releases_or_additions
 from ..options import DataOptions, remedy
 from ..tables.cells.headings import fold, is_event_date, is_release, is_report_date, words
 from ..tables.cells.numerals import rough_numbers
 from ..tables.table import Table
-from .date_columns import dated_columns, headed_as
 
 _DELAY = "(reporting)?(delay|lag|kasnjenje)(in)?(days?|weeks?|d|w)?"
-_LONGEST_USUAL_DELAY = 60  # days; a column that lies further from the dates is that of a download
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ def _is_of_publication(heading: str, rows: pd.DataFrame) -> bool:
     if (rows.groupby(["place", "date"])["as_of"].nunique() > 1).any():
         return True
     moves_with_the_dates = rows["as_of"].nunique() > max(rows["date"].nunique() / 8, 1)
-    is_prompt = delays.median() <= _LONGEST_USUAL_DELAY and moves_with_the_dates
+    is_prompt = delays.median() <= LONGEST_USUAL_DELAY_DAYS and moves_with_the_dates
     return bool(is_report_date(heading) and is_prompt and not re.search("end|week|period", fold(heading)))
 
 

@@ -9,13 +9,13 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ...data.notices import notice
+from ..meaning.date_columns import WEEK, YEAR, headed_as, holds_dates
 from ..meaning.row_dates import looks_dated
 from ..options import DataOptions
 from ..tables.cells.dates import readings
 from ..tables.cells.headings import is_total_label, meaning, words
 from ..tables.cells.numerals import suppressed_count
 from ..tables.table import Table
-from .date_columns import WEEK, YEAR, headed_as, holds_dates
 
 _SEASON = re.compile(r"(?:\D*)((?:19|20)?\d\d) ?[-/_\u2013] ?((?:19|20)?\d\d)\.?")
 _DELAY = re.compile(r"(?P<stem>(?:[a-z]+ ?)*?)(?P<number>\d{1,3}) ?(?P<unit>d|days?|w|wk|weeks?)?(?: plus| or more)?")

@@ -126,7 +126,7 @@ def read_populations(options: DataOptions) -> Populations | None:
     is_heading = (cells == [table.header[at] for at in positions]).all(axis=1)
     cells = cells.loc[has_digits & ((cells != "").sum(axis=1) > 1) & ~is_heading]
     counted, labelled = _columns(table, cells)
-    rows = table.only(table.column(0).index.isin(cells.index))
+    rows = table.only(table.lines.isin(cells.index))
     numbers = rows.numbers({table.header[at]: at for at in counted}, options.decimal)
     if (lines := numbers.index[(numbers < 0).any(axis=1)]).size:
         raise InputError(f"{name}, line {lines[0]}: a number of people cannot be negative.")

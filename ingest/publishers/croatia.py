@@ -83,7 +83,7 @@ def _daily_by_county(table: Table, options: DataOptions) -> pd.Series | None:
     if day is None or not table.has("Hrvatska", "Grad Zagreb", "Istarska"):
         return None
     rows = table.only(are_dated(table, [day]) & ~table.select(table.positions).duplicated())
-    table.refuse_uneven(rows.column(day).index)
+    table.refuse_uneven(rows.lines)
     counties = {at: heading for at, heading in enumerate(table.header) if heading and at != day}
     numbers = rows.numbers_of_one_measure(list(counties), options.decimal).rename(columns=counties)
     return in_one_column(numbers.set_axis(rows.column(day)))

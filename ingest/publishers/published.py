@@ -39,7 +39,7 @@ class Published(CountSheet):
         return replace(dated, meaning=self.columns.date_meaning) if self.columns.date_meaning else dated
 
     def _row_dates(self, table: Table) -> Dated:
-        dates = self._dates_of_all_places.dates.loc[table.column(self.columns.date[0]).index]
+        dates = self._dates_of_all_places.dates.loc[table.lines]
         table.refuse_uneven(dates.dropna().index)
         return replace(self._dates_of_all_places, dates=dates)
 

@@ -1,5 +1,6 @@
 """A table of cells under its headings, whatever file it came from."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -10,7 +11,7 @@ import pyarrow as pa
 
 from ...data.errors import InputError
 from ...data.notices import Notice, notice
-from .cells.headings import fold
+from .cells.headings import fold, words
 from .cells.numerals import pc, read_numbers
 
 _SAMPLED_CELLS = 200
@@ -68,6 +69,13 @@ class Table:
             raise InputError(f"{self.name} has no column '{heading}'. {advice}")
         return matches[0]
 
+    def headed(self, pattern: str) -> list[int]:
+        """The columns whose heading fits, as words in lower case with a space between them."""
+        return [at for at, heading in enumerate(self.header) if re.fullmatch(pattern, " ".join(words(heading)))]
+
+    def heading_of(self, columns: Sequence[int]) -> str:
+        return " ".join(self.header[at] for at in columns)
+
     def listed(self, columns: Sequence[int] | None = None) -> str:
         """These headings, or all, for a message."""
         return quoted(self.header if columns is None else [self.header[at] for at in columns])
@@ -75,6 +83,10 @@ class Table:
     @property
     def positions(self) -> range:
         return range(len(self.header))
+
+    @property
+    def lines(self) -> pd.Index:
+        return self.stored([next(iter(self._loaded), 0)]).popitem()[1].index
 
     def stored(self, columns: Iterable[int]) -> dict[int, pd.Series]:
         """Those that are not loaded yet take one pass over the file together."""
@@ -178,11 +190,6 @@ def no_rows(name: str) -> InputError:
 
 def quoted(texts: Sequence[str]) -> str:
     return ", ".join(f"'{text[:60]}'" for text in texts[:12]) + (", ..." if len(texts) > 12 else "")
-
-
-def listed_lines(lines: Iterable[int]) -> str:
-    first = sorted(lines)[:9]
-    return ", ".join(map(str, first[:8])) + (", ..." if len(first) > 8 else "")
 
 
 def matching(table: Table, condition: str) -> tuple[int, pd.Series]:

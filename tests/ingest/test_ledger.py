@@ -182,3 +182,11 @@ def test_a_mistyped_year_in_a_triangle_is_refused_by_its_line(column, days):
     rows.loc[40, column] += pd.Timedelta(days=days)
     with pytest.raises(InputError, match="line 42: its year seems mistyped"):
         load_series(rows, disease="measles")
+
+
+def test_imported_cases_among_chosen_counts_are_named():
+    rows = regions().assign(origin=lambda rows: np.where(rows["region"] == "Puebla", "imported", "local"))
+    rows = rows.rename(columns={"region": "group"})
+    series = load_series(rows, where=["group=Puebla", "group=Sonora"], duplicates="sum")
+    (said,) = (one.values for one in series.notices if one.key == "imported")
+    assert said == {"count": rows.loc[rows["group"] == "Puebla", "new_cases"].sum(), "cases": total(series)}

@@ -81,6 +81,7 @@ def test_rows_that_the_list_calls_no_case_of_the_disease_are_left_out_by_name(he
         ("earlier_illness", ("mumps", "", "")),
         ("hospitalised", ("yes", "no", "no")),
         ("case", ("primary", "secondary", "no contact known")),
+        ("exposure", ("household", "school", "no case known")),
         ("travel", ("no travel", "no travel", "unknown")),
         ("county", ("Total", "México", "Summit")),
     ],
@@ -129,6 +130,22 @@ def test_a_person_with_several_rows_is_counted_once(heading, share):
 def test_households_and_numbers_that_begin_anew_in_each_ward_are_no_repeats():
     assert is_the_list(read(PEOPLE.assign(household_id=np.arange(COUNT) // 2)))
     assert is_the_list(read(PEOPLE.assign(case_id=PEOPLE.groupby("ward").cumcount() + 1)))
+
+
+def test_people_without_a_number_and_families_that_fell_ill_together_are_no_repeats():
+    assert is_the_list(read(PEOPLE.assign(case_id=PEOPLE["case_id"].astype(str).mask(THIRDS == 0, "unknown"))))
+    families = PEOPLE.groupby("onset_date").ngroup() * 100 + PEOPLE.groupby("onset_date").cumcount() // 2
+    assert is_the_list(read(PEOPLE.drop(columns="case_id").assign(family=families)))
+
+
+@pytest.mark.parametrize("first", ["", "id"])
+def test_numbered_rows_of_counts_under_an_unknown_heading_are_no_people(first):
+    ends = pd.date_range("2025-01-05", periods=30, freq="7D")
+    weeks = pd.DataFrame(
+        {first: range(30), "from": ends - pd.Timedelta(days=6), "to": ends, "Erkrankte": RNG.poisson(30, 30)}
+    )
+    with pytest.raises(InputError, match="has no column of cases"):
+        read(weeks)
 
 
 def test_an_identifier_with_two_onsets_is_refused_and_each_advice_is_right():

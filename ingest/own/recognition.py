@@ -6,6 +6,11 @@ from dataclasses import replace
 from ...data.errors import InputError
 from ...data.notices import notice
 from ...data.targets import Target
+from ..line_lists.counted_list import LineList
+from ..line_lists.counting import count_people
+from ..line_lists.dates import list_date_columns
+from ..line_lists.people import holds_counts, is_line_list, people_in
+from ..meaning.date_columns import date_columns, dated_columns, event_beside_report, several, shown_meaning
 from ..meaning.repeated_dates import NAMES_MEASURES
 from ..meaning.sheet import Columns
 from ..options import DataOptions
@@ -13,11 +18,7 @@ from ..tables.cells.headings import counts_reporters, fold, is_rate, meaning, su
 from ..tables.cells.numerals import is_number, tidy
 from ..tables.cells.units import Unit, stated_unit
 from ..tables.table import Table, quoted
-from .counted_list import LineList
 from .counts import OwnCounts
-from .date_columns import date_columns, dated_columns, event_beside_report, several, shown_meaning
-from .line_list import count_people, counts_cases, is_line_list, people_in
-from .list_dates import list_date_columns
 from .other_columns import unused_columns, with_imported, without_other_cases
 from .place_columns import Roles, place_locator, unnamed_place, with_parts, with_places
 from .publication import Publication, publication_of
@@ -33,7 +34,7 @@ def recognise(table: Table, options: DataOptions) -> OwnCounts | LineList:
     roles[leading.name] = roles.get(leading.name) or _plain_value(table, options)
     if leading.kind == "count" and (roles[leading.name] or "stringency" not in roles):
         date = _any_date(table, roles, options)
-        if not all(counts_cases(table, at, date) for at in roles[leading.name][:1]):
+        if not all(holds_counts(table, at, date) for at in roles[leading.name][:1]):
             if heading := options.named_columns().get(leading.name):
                 raise InputError(f"{table.name}: the column '{heading}' holds words or row numbers, and no counts.")
             roles[leading.name] = []
@@ -212,7 +213,7 @@ def _best_units(table: Table, columns: list[int]) -> list[int]:
 def _columns_of(table: Table, options: DataOptions, target: Target, columns: list[int]) -> dict[str, int]:
     """One column, whose values then show what it holds; or a pair of new and cumulative counts."""
     if target.is_level and target.name not in options.named_columns():
-        # A file that was read before beds were is not refused over them.
+        # A file is not refused over a column of beds that nobody asked for.
         columns = [
             at
             for at in columns

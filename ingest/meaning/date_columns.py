@@ -8,20 +8,21 @@ import pandas as pd
 from ...data.errors import InputError
 from ...data.notices import Notice, notice
 from ...data.series import day_of
-from ..meaning.row_dates import Dated, looks_dated, rough_days
 from ..options import DataOptions, DateMeaning, remedy
 from ..tables.cells.dates import is_spelt_as_a_date
 from ..tables.cells.headings import fold, is_release, is_report_date
 from ..tables.cells.periods import Numbered, numbered, period_end
 from ..tables.table import Table
+from .row_dates import Dated, looks_dated, rough_days
 
 WEEK = "(iso|epi|mmwr|calendar)?(week|tjedan|settimana|semana|semaine|woche|kw)(no|nr|num|number)?"
 YEAR = "(iso|epi|mmwr)?year|godina|anno|ano|annee|jahr"
 ONSET = "onset|reference|episode|prodrom|symptom|simptom|pocet(ak|ka)bolesti|erkrank"
+_CHOOSING_DATES = f"{remedy('date_column', 'NAME')}, and any day of report with --report-date-column"
 _FLUVIEW = (("region type", "year", "week"), ("year", "week", "ilitotal"), ("year", "week", "total specimens"))
 
 
-def several(table: Table, what: str, columns: list[int], how: str) -> InputError:
+def several(table: Table, what: str, columns: list[int], how: str = _CHOOSING_DATES) -> InputError:
     return InputError(
         f"{table.name}: the columns {table.listed(columns)} could each be the {what}. Choose one with {how}."
     )
@@ -74,12 +75,7 @@ def date_columns(table: Table, headed: list[int], versions: int | None) -> tuple
         # A date is finer than its week, and a week's total is reported at its end.
         plain = [at for at in dated if re.fullmatch("e?date|datum|.*end.*|kraj.*", fold(table.header[at]))]
         if len(plain) != 1:
-            raise several(
-                table,
-                "date",
-                dated,
-                f"{remedy('date_column', 'NAME')}, and any day of report with --report-date-column",
-            )
+            raise several(table, "date", dated)
         dated = plain
     if not dated and versions is None:
         how = remedy("date_column", "NAME")
