@@ -7,7 +7,7 @@ import os
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from pathlib import Path
@@ -16,7 +16,8 @@ from filelock import FileLock
 
 from ..errors import InputError
 from .addresses import without_secrets
-from .home import home_folder, read_checked, write_checked, write_whole
+from .cache import remembered
+from .home import home_folder, write_whole
 
 FORMAT_VERSION = 1
 _SMALL_BYTES = 2**20
@@ -78,18 +79,16 @@ class VintageStore:
     def is_sound(self, vintage: Vintage) -> bool:
         """Whether its file still matches its checksum. If not, it is added to `damaged`."""
         path = self.path(vintage)
+
+        def matches() -> bool:
+            with gzip.open(path) as content:
+                return hashlib.file_digest(content, "sha256").hexdigest() == vintage.sha256
+
         try:
             status = path.stat()
             # Unpacking a large file takes seconds, so the verdict stands for as long as the file is untouched.
-            stamp = f"{status.st_size}|{status.st_mtime_ns}|{status.st_ctime_ns}".encode()
-            verdict = home_folder("hashes") / f"vintage-{vintage.sha256[:32]}"
-            if status.st_size > _SMALL_BYTES and read_checked(verdict) == stamp:
-                return True
-            with gzip.open(path) as content:
-                is_sound = hashlib.file_digest(content, "sha256").hexdigest() == vintage.sha256
-            if is_sound and status.st_size > _SMALL_BYTES:
-                with suppress(OSError):
-                    write_checked(verdict, stamp)
+            key = ("vintage", vintage.sha256, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+            is_sound = remembered(key, matches) if status.st_size > _SMALL_BYTES else matches()
         except (OSError, EOFError, zlib.error):
             is_sound = False
         if not is_sound and vintage not in self.damaged:
