@@ -16,8 +16,7 @@ from ...data.series import Series
 from ...data.targets import Target
 from ...models.branching import Branching
 from ..forecasting.weeks import reporting_calendar
-from ..growth.renewal import serial_interval
-from ..growth.reproduction import Reproduction, ReproductionConstants, days_needed, estimate_reproduction
+from ..growth.renewal import Reproduction, ReproductionConstants, days_needed, estimate_reproduction, serial_interval
 from ..nowcasting.nowcast import final_draws, share_draws
 from ..randomness import stream
 from ..settings import NO_CHANGE, Scenario

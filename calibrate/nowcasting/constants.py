@@ -34,6 +34,12 @@ class NowcastConstants:
 
     # A date of which little is in leans on the dates before it, as on so many of its own cases.
     leaning_cases: float = 20.0
+    nearly_all_in: float = 0.9  # from this share on, it leans on the dates on both sides, as on one case
+    dispersion: float = 3.0  # of the last week's count, by which a week of few cases is leaned on less
+    least_level: float = 0.05  # cases a date, so that a quiet week rules out none
+    growth_cases: float = 10.0  # added to two weeks' sums, so that a few cases show no growth
+    largest_growth: float = 2.0  # a week, up or down
+    weekday_cases: float = 20.0  # added likewise, so that a few show no weekly pattern
 
     # The spread is that of its own misses when it is made again so many steps back, beside this much beforehand.
     days_back: tuple[int, ...] = (7, 14, 21, 28)

@@ -1,17 +1,18 @@
 """How a date's count grows with its delay: by a chain ladder, which needs no allowance for right truncation.
 
 A *growth* is what one more step of delay adds, over what was in before it. It is taken from the dates that have reached
-that delay, so that young dates say nothing of long delays.
+that delay, so that young dates say nothing of long delays. Weekly releases are revised up and down, and seldom:
+a few of them say more of their scatter than of their mean.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from .constants import NowcastConstants
-from .revisions import trust_in_the_mean
 from .triangle import Triangle
 
 _MEDIANS = np.geomspace(0.05, 60, 48)  # days
@@ -70,7 +71,7 @@ def estimate_delays(triangle: Triangle, constants: NowcastConstants) -> Delays:
     factors[..., : len(delays)] = _factors(triangle, delays, added, before * growth[: len(delays)], recent, constants)
     factors[..., len(delays) :] = factors[..., [len(delays) - 1]].mean(axis=1, keepdims=True)
     if triangle.is_weekly_releases:
-        factors *= trust_in_the_mean(triangle, constants)
+        factors *= _trust_in_the_mean(triangle, constants)
     return Delays((factors * growth).clip(-0.5), withdrawn, candidates, chances)
 
 
@@ -102,43 +103,86 @@ def _factors(
     recent: np.ndarray,
     constants: NowcastConstants,
 ) -> np.ndarray:
-    """(part, weekday of the origin, delay): for the report's weekday and for the part, on each group of delays."""
+    """(part, weekday of the origin, delay), from reports that were `added` and `expected` (part, date, delay).
+
+        factor = weekday(part, day of report, group) * level(group) * own(part, group)
+
+    A group is one of delays. Each term is a `_ratio` of the weighted reports that were seen to those that were due
+    under the terms before it.
+    """
     group_of = np.searchsorted(constants.delay_groups, delays, side="right") - 1
     groups = np.eye(len(constants.delay_groups))[group_of]  # (delay, group)
-    prior = constants.factor_cases
-
-    def ratio(seen: np.ndarray, due: np.ndarray, shared: np.ndarray | float = 1.0) -> np.ndarray:
-        return (seen.clip(0) + prior * shared) / (due.clip(0) + prior)
-
     of_origin = np.eye(7)[triangle.origin_weekday].transpose(0, 2, 1)  # (part, weekday, date)
+    steps_ago = triangle.age[..., None] - delays
+    ratio = partial(_ratio, constants.factor_cases)
+
     factors = np.ones((len(added), 7, len(delays)))
     if triangle.step == 1:
-        weights = _weights(triangle.age[..., None] - delays, constants.weekday_half_life_days)
-        # (part, weekday of the report, group)
-        origins = (np.arange(7)[:, None] - delays) % 7
-        seen, due = (
-            np.take_along_axis(of_origin @ (weights * values), origins[None], axis=1) @ groups
-            for values in (added, expected)
-        )
-        due = due * ratio(seen.sum(axis=1), due.sum(axis=1))[:, None]
-        everywhere = ratio(
-            seen.sum(axis=0), due.sum(axis=0), ratio(seen.sum(axis=(0, 2)), due.sum(axis=(0, 2)))[:, None]
-        )
-        own_pattern = ratio(seen.sum(axis=2), (due * everywhere).sum(axis=2))[..., None] if len(added) > 1 else 1.0
-        by_weekday = ratio(seen, due, everywhere * own_pattern) if len(added) > 1 else everywhere[None]
-        factors = by_weekday[:, (np.arange(7)[:, None] + delays) % 7, group_of]
+        weights = _weights(steps_ago, constants.weekday_half_life_days)
+        origins = ((np.arange(7)[:, None] - delays) % 7)[None]  # by weekday of the report, and delay
+        seen, due = (np.take_along_axis(of_origin @ (weights * own), origins, 1) @ groups for own in (added, expected))
+        factors = _by_weekday(seen, due, ratio)[:, (np.arange(7)[:, None] + delays) % 7, group_of]
 
     def seen_and_due(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return (weights * added).sum(axis=1) @ groups, (factors * (of_origin @ (weights * expected))).sum(
-            axis=1
-        ) @ groups
+        """(part, group)"""
+        due = factors * (of_origin @ (weights * expected))
+        return (weights * added).sum(axis=1) @ groups, due.sum(axis=1) @ groups
 
-    # Whatever the weekdays do, the recent reports of each group must come out right.
     seen, due = seen_and_due(recent)
     factors = factors * ratio(seen.sum(axis=0), due.sum(axis=0))[group_of]
     if len(added) == 1:
         return factors
     half_lives = _shortest_half_life(triangle, constants) + constants.part_half_life_per_delay * delays
-    seen, due = seen_and_due(_weights(triangle.age[..., None] - delays, half_lives))
+    seen, due = seen_and_due(_weights(steps_ago, half_lives))
     due = due * ratio(seen.sum(axis=0), due.sum(axis=0))
     return factors * ratio(seen, due)[:, None, group_of]
+
+
+def _ratio(prior: float, seen: np.ndarray, due: np.ndarray, shared: np.ndarray | float = 1.0) -> np.ndarray:
+    """Drawn towards a `shared` one, which counts for `prior` reports."""
+    return (seen.clip(0) + prior * shared) / (due.clip(0) + prior)
+
+
+def _by_weekday(seen: np.ndarray, due: np.ndarray, ratio: Callable[..., np.ndarray]) -> np.ndarray:
+    """All are (part, weekday of the report, group). A group borrows from the others, and a part from all parts."""
+    due = due * ratio(seen.sum(axis=1), due.sum(axis=1))[:, None]
+    of_all_groups = ratio(seen.sum(axis=(0, 2)), due.sum(axis=(0, 2)))[:, None]
+    everywhere = ratio(seen.sum(axis=0), due.sum(axis=0), of_all_groups)
+    if len(seen) == 1:
+        return everywhere[None]
+    own_pattern = ratio(seen.sum(axis=2), (due * everywhere).sum(axis=2))[..., None]
+    return ratio(seen, due, everywhere * own_pattern)
+
+
+def _revisions(triangle: Triangle, constants: NowcastConstants) -> tuple[np.ndarray, np.ndarray]:
+    """(part, date, age): the log of a date's newest value over that at an earlier age, and the weight of that."""
+    known = triangle.known.clip(0)
+    offset = 0.05 * known[..., -1].mean(axis=1)[:, None, None] + 1e-9
+    logs = np.log((triangle.so_far.clip(0)[..., None] + offset) / (known + offset))
+    ages = triangle.age[..., None]
+    is_seen = triangle.is_example[..., None] & (ages > np.arange(known.shape[2]))
+    return logs, is_seen * np.exp2(-ages.clip(0) / (2 * constants.half_life_weeks))
+
+
+def _trust_in_the_mean(triangle: Triangle, constants: NowcastConstants) -> float:
+    """From 0 to 1: how far the mean revision stands out from its standard error."""
+    logs, weights = (values[..., 0].ravel() for values in _revisions(triangle, constants))
+    if not weights.any():
+        return 1.0
+    mean = np.average(logs, weights=weights)
+    error = np.sqrt(((weights * (logs - mean)) ** 2).sum()) / weights.sum()
+    return float(mean**2 / (mean**2 + (constants.standard_errors * error) ** 2 + 1e-18))
+
+
+def revision_factors(triangle: Triangle, rng: np.random.Generator, constants: NowcastConstants) -> np.ndarray:
+    """(draw, part, date): for the revisions that the mean does not foresee."""
+    logs, weights = _revisions(triangle, constants)
+    prior = constants.usual_miss_weight
+    usual = constants.usual_revision / np.arange(1, logs.shape[2] + 1)
+    counts = weights.sum(axis=1) + prior
+    means = ((weights * logs).sum(axis=1) / counts)[:, None]
+    spreads = np.sqrt(((weights * (logs - means) ** 2).sum(axis=1) + prior * usual**2) / counts)
+    spreads[:, -1] = 0
+    by_date = np.take_along_axis(spreads, triangle.age.clip(0, logs.shape[2] - 1), axis=1)
+    surprises = rng.standard_t(constants.miss_freedom, (constants.draws, len(logs), 1)).clip(-6, 6)
+    return np.exp(constants.revision_scale * by_date * surprises)

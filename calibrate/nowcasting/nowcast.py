@@ -11,8 +11,7 @@ from ...data.series.parts import each_changed
 from ..randomness import stream
 from ..settings import DEFAULT_SEED
 from .constants import NowcastConstants
-from .delays import Delays, estimate_delays
-from .revisions import revision_factors
+from .delays import Delays, estimate_delays, revision_factors
 from .triangle import Triangle, triangle_of
 
 _FEWEST_SHOWN = 36  # dates, so that the last 29 have their sums over seven days
@@ -43,7 +42,7 @@ def _expectation(triangle: Triangle, constants: NowcastConstants) -> _Expectatio
     shape = so_far + 0.5
     first = max(len(triangle.dates) - 1 - triangle.known.shape[2], 1)
     for at in range(first, len(triangle.dates)) if triangle.adds_up else ():
-        if share_in[:, at].min() > 0.9 and at < len(triangle.dates) - 2 * week:
+        if share_in[:, at].min() > constants.nearly_all_in and at < len(triangle.dates) - 2 * week:
             # Only its last few are to come, which go by the dates around it as much as by its own count.
             near = np.s_[:, max(at - 3, 0) : at + 4]
             prior = so_far[near].sum(axis=1) / share_in[near].sum(axis=1) + 1e-3
@@ -58,16 +57,19 @@ def _expectation(triangle: Triangle, constants: NowcastConstants) -> _Expectatio
 def _leaning(before: np.ndarray, week: int, constants: NowcastConstants) -> tuple[np.ndarray, np.ndarray]:
     """What the dates before lead one to expect of the next, and for how many cases that counts."""
     last = before[:, -week:]
-    prior = last.mean(axis=1) + 0.05
+    prior = last.mean(axis=1) + constants.least_level
     if before.shape[1] >= 2 * week:
-        growth = (last.sum(axis=1) + 10) / (before[:, -2 * week : -week].sum(axis=1) + 10)
-        prior *= growth.clip(0.5, 2) ** ((week + 1) / (2 * week))
+        sums = np.array([last, before[:, -2 * week : -week]]).sum(axis=2) + constants.growth_cases
+        growth = (sums[0] / sums[1]).clip(1 / constants.largest_growth, constants.largest_growth)
+        prior *= growth ** ((week + 1) / (2 * week))  # from the middle of that week to the next date
     if week > 1 and before.shape[1] >= 5 * week:
+        # Its weekday in the last four weeks, against the weeks that are centred on those days.
         weeks = before[:, -4 * week - 3 :]
         alike = weeks[:, 3::week].sum(axis=1)
         around = weeks[:, : 4 * week].sum(axis=1) / week
-        prior *= (alike + 20) / (around + 20)
-    return prior, 1 / (1 / constants.leaning_cases + 3 / (last.sum(axis=1) + 3))
+        prior *= (alike + constants.weekday_cases) / (around + constants.weekday_cases)
+    by_chance = constants.dispersion / (last.sum(axis=1) + constants.dispersion)
+    return prior, 1 / (1 / constants.leaning_cases + by_chance)
 
 
 def _past_misses(triangle: Triangle, constants: NowcastConstants) -> tuple[np.ndarray, float]:
@@ -126,7 +128,7 @@ def _doubt_of_delays(delays: Delays, ages: np.ndarray, rng: np.random.Generator,
     return factors[rng.choice(len(factors), draws, p=delays.chances)][:, ages.clip(0, to_grow.shape[1] - 1)]
 
 
-class Nowcast:
+class TriangleNowcast:
     """Of the dates that may still change. Arrays end in (part, date), and parts add up to the whole in each draw.
 
     The draws are made when they are first asked for. A date that has not come out is NaN.
@@ -211,7 +213,7 @@ def with_nowcast(series: Series, seed: int = DEFAULT_SEED, constants: NowcastCon
     series = replace(series, notices=(*series.notices, *about_delays(triangle, constants)))
     if not triangle.has_late_reports:
         return series
-    return replace(series, nowcast=Nowcast(triangle, stream(seed, "nowcast", series.location.label), constants))
+    return replace(series, nowcast=TriangleNowcast(triangle, stream(seed, "nowcast", series.location.label), constants))
 
 
 def final_draws(series: Series, count: int, days: int) -> np.ndarray:

@@ -14,9 +14,8 @@ from ...data.series.parts import UNKNOWN_PART
 from ...data.targets import Target
 from ..forecasting.prediction import Prediction
 from ..randomness import stream
-from .constants import ShareConstants
 from .past_weeks import PastWeeks, past_weeks_of
-from .shares import SharePaths, Shares, filtered
+from .shares import ShareConstants, SharePaths, Shares, filtered
 
 _UNKNOWN_SHARE = 0.1  # of an average part's, before any report
 _USUAL_WEEKS = 26
@@ -60,7 +59,7 @@ def with_parts(prediction: Prediction, seed: int, constants: ShareConstants | No
 
 
 @dataclass(frozen=True, eq=False)
-class _Course:
+class _TargetShares:
     """One target's log shares."""
 
     shares: Shares
@@ -87,12 +86,12 @@ def _course(
     series: Series,
     target: Target,
     past: PastWeeks,
-    leading: _Course | None,
+    leading: _TargetShares | None,
     ahead: np.ndarray,
     draws: int,
     constants: ShareConstants,
     rng: np.random.Generator,
-) -> _Course:
+) -> _TargetShares:
     """The leading target's shares start from those of the people, and any other's from the leading target's."""
     if leading:
         offsets, offsets_ahead = leading.offsets_of(target)
@@ -106,10 +105,12 @@ def _course(
     before, after = (paths.levels[rounded(ahead).astype(int)] for rounded in (np.floor, np.ceil))
     levels = before + (ahead % 1).astype(np.float32)[:, None, None] * (after - before) + offsets_ahead
     has_ended = np.array([part.silence == "ended" for part in series.parts.values()])
-    return _Course(shares, ahead, replace(paths, levels=np.where(has_ended, _NO_SHARE, levels)))
+    return _TargetShares(shares, ahead, replace(paths, levels=np.where(has_ended, _NO_SHARE, levels)))
 
 
-def _given_the_whole(course: _Course, wholes: np.ndarray, one_case: float, rng: np.random.Generator) -> _Course:
+def _given_the_whole(
+    course: _TargetShares, wholes: np.ndarray, one_case: float, rng: np.random.Generator
+) -> _TargetShares:
     """The log shares, once it is known what the whole (draw, week) came to.
 
     The whole's growth is that which all parts share, and that of their own courses. Where it differs from the two,
@@ -138,7 +139,7 @@ def _given_the_whole(course: _Course, wholes: np.ndarray, one_case: float, rng: 
 
 def _divided(
     wholes: np.ndarray,
-    course: _Course,
+    course: _TargetShares,
     already: np.ndarray,
     target: Target,
     rng: np.random.Generator,

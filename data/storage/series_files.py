@@ -26,7 +26,7 @@ _FACTS_FILE = "series.json"
 _NOWCAST_FILE = "nowcast.npz"
 
 
-class _Facts(BaseModel):
+class _SeriesFacts(BaseModel):
     """What the tables do not say."""
 
     location: Location
@@ -46,7 +46,7 @@ class _Facts(BaseModel):
     leading: Target | None = None
     weight: float = 1.0
     silence: Literal["late", "quiet", "ended"] | None = None
-    parts: dict[str, "_Facts"] = {}
+    parts: dict[str, "_SeriesFacts"] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,9 +126,9 @@ def _read_nowcasts(path: Path) -> dict[int, _StoredNowcast]:
     }
 
 
-def _facts_of(series: Series) -> _Facts:
+def _facts_of(series: Series) -> _SeriesFacts:
     published = series.published
-    return _Facts(
+    return _SeriesFacts(
         location=series.location,
         population=series.population,
         as_of=series.as_of,
@@ -164,14 +164,16 @@ def read_series(
         raise InputError(f"{folder} holds no series.")
     has_facts = _FACTS_FILE in manifest["files"]
     facts = (
-        _read_facts(folder) if has_facts else _Facts.model_validate(facts_of_release_1(manifest, daily[WHOLE]["date"]))
+        _read_facts(folder)
+        if has_facts
+        else _SeriesFacts.model_validate(facts_of_release_1(manifest, daily[WHOLE]["date"]))
     )
     disease = read_disease(folder, manifest)
 
     nowcasts = _read_nowcasts(folder / _NOWCAST_FILE) if _NOWCAST_FILE in manifest["files"] else {}
     numbers = {name: number for number, name in enumerate([WHOLE, *facts.parts])}
 
-    def series_of(name: str, own: _Facts) -> Series:
+    def series_of(name: str, own: _SeriesFacts) -> Series:
         tables = daily[name].set_index("date"), reports[name].set_index("date")
         series = _series(own, disease, *tables, changes.get(name), versions.get(name))
         return replace(series, stored_nowcast=nowcasts.get(numbers[name]))
@@ -183,7 +185,7 @@ def read_series(
 
 
 def _series(
-    facts: _Facts,
+    facts: _SeriesFacts,
     disease: Disease,
     daily: pd.DataFrame,
     reports: pd.DataFrame,
@@ -244,8 +246,8 @@ def read_disease(folder: Path, manifest: Manifest) -> Disease:
     return disease.led_by(leading) if leading else disease
 
 
-def _read_facts(folder: Path) -> _Facts:
+def _read_facts(folder: Path) -> _SeriesFacts:
     try:
-        return _Facts.model_validate_json((folder / _FACTS_FILE).read_bytes())
+        return _SeriesFacts.model_validate_json((folder / _FACTS_FILE).read_bytes())
     except (OSError, ValidationError):
         raise InputError(f"{folder} has lost or damaged its {_FACTS_FILE}. Run the study again.") from None

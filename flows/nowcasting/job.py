@@ -1,16 +1,15 @@
 """Reads one place or its parts, nowcasts each day that was asked for, and scores past nowcasts against what came."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 
 import pandas as pd
 
-from ...calibrate.nowcasting.stage import STAGE, Parts, day_tables, in_contract_order, reported_then
-from ...calibrate.nowcasting.tables import own_scores, quantile_rows
+from ...calibrate.nowcasting.stage import STAGE, day_tables, present_on
 from ...data.disease import DISEASE_FILE
 from ...data.errors import InputError
-from ...data.notices import Notice
 from ...data.series import Reported, day_of
 from ...data.series.parts import WHOLE
 from ...data.storage.manifest import Manifest
@@ -40,7 +39,7 @@ def days_of(as_of: date | None, first: date | None, last: date | None, every: in
     return [first + timedelta(day) for day in range(0, (last - first).days + 1, every)]
 
 
-def _parts_of(source: OpenSource) -> tuple[Reported, Parts, list[Notice]]:
+def _only_place(source: OpenSource) -> Reported:
     place, *others = source.chosen
     if others:
         raise InputError("A nowcast takes one place at a time. For the parts of one, give --by with their column.")
@@ -49,38 +48,13 @@ def _parts_of(source: OpenSource) -> tuple[Reported, Parts, list[Notice]]:
     (found,) = source.reported([place], source.options.given_population)
     if isinstance(found, InputError):
         raise found
-    parts = Parts([WHOLE], [found])
-    if found.parts:
-        parts = Parts(list(found.parts), list(found.parts.values()), None if found.is_sum_of_parts else found.alone())
-    if any(rows.versions is None for rows in parts.rows):
-        raise InputError(
-            f"{source.inputs.cases.name} does not say when its rows became known, which a nowcast needs. Name that "
-            f"column with {remedy('report_date_column', 'NAME')}."
-        )
-    # How the file was read is said once. Each part has its own faults.
-    faults = [one for rows in found.parts.values() for one in rows.notices if one.is_warning]
-    return found, parts, [*source.inputs.cases.notices, *found.notices, *faults]
+    return found
 
 
-def _last_report(each: Sequence[Reported]) -> date:
-    return max(day_of(rows.versions["as_of"].max()) for rows in each if rows.versions is not None)
-
-
-def _past_nowcasts(
-    parts: Parts, days: Sequence[date], study: Study, cores: int | None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Their quantiles, and what had been reported."""
-    constants = replace(nowcast_constants(study), draws=_QUICK_DRAWS)
-
-    def made_on(day: date) -> tuple[pd.DataFrame, pd.DataFrame]:
-        found, names = parts.nowcast_on(day, study.seed, constants)
-        return quantile_rows(found, names, day), reported_then(found, names, day)
-
-    with workers.pool(cores) as mapped:
-        made = dict(mapped(made_on, days))
-    if not made:
-        return pd.DataFrame(), pd.DataFrame()
-    return pd.concat(made[day][0] for day in days), pd.concat(made[day][1] for day in days)
+def _joined(by_day: Mapping[date, Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    each = [by_day[day] for day in sorted(by_day)]
+    names = dict.fromkeys(name for own in each for name in own)
+    return {name: pd.concat((own[name] for own in each if name in own), ignore_index=True) for name in names}
 
 
 def _without_single_cases(table: pd.DataFrame) -> pd.DataFrame:
@@ -99,41 +73,48 @@ def nowcast_content(study: Study, days: Sequence[date], cores: int | None = None
 def make_nowcast(study: Study, days: Sequence[date], cores: int | None = None) -> tuple[Content, pd.DataFrame]:
     """Its folder, and all its quantiles. With one day nothing later is read. A range is scored against all there is."""
     source = open_source(fetch_inputs(study.data, terminal.show_bytes), study.data)
-    found, parts, notices = _parts_of(source)
-    constants = nowcast_constants(study)
-    newest = _last_report(parts.rows)
+    place = _only_place(source)
+    if place.versions is None:
+        raise InputError(
+            f"{source.inputs.cases.name} does not say when its rows became known, which a nowcast needs. Name that "
+            f"column with {remedy('report_date_column', 'NAME')}."
+        )
+    newest = max(
+        day_of(own.versions["as_of"].max()) for own in (place, *place.parts.values()) if own.versions is not None
+    )
     days = list(days) or [newest]
-    with workers.pool(cores) as mapped:
-        made = dict(mapped(lambda day: day_tables(parts, day, study.seed, constants, day == days[-1]), days))
-    results = [made[day] for day in days]
-    tables = {name: pd.concat(own.tables[name] for own in results if name in own.tables) for name in results[-1].tables}
+    present = partial(present_on, place=place, seed=study.seed, constants=nowcast_constants(study))
 
-    latest, names = parts.nowcast_on(days[0] if len(days) == 1 else max(newest, days[-1]), study.seed, constants)
-    quantiles = tables["nowcast_quantiles"]
-    scored, then = quantiles, tables["reported_then"]
-    if len(days) == 1:
-        first = day_of(latest.dates[0]) + timedelta(14)
-        earlier = [day for back in _DAYS_BACK[latest.step] if (day := days[0] - timedelta(back)) > first]
-        scored, then = _past_nowcasts(parts, earlier, study, cores)
-    if len(scored) and len(scores := own_scores(scored, then, latest, names)):
+    def past_tables(day: date) -> Mapping[str, pd.DataFrame]:
+        then = present(day, constants=replace(nowcast_constants(study), draws=_QUICK_DRAWS))
+        return {"nowcast_quantiles": then.quantiles(), "reported_then": then.reported()}
+
+    latest = present(days[0] if len(days) == 1 else max(newest, days[-1]))
+    first = day_of(latest.found.dates[0]) + timedelta(14)
+    earlier = [day for back in _DAYS_BACK[latest.found.step] if (day := days[0] - timedelta(back)) > first]
+    with workers.pool(cores) as mapped:
+        made = dict(mapped(lambda day: day_tables(present(day), study.seed, day == days[-1]), days))
+        tables = _joined({day: own.tables for day, own in made.items()})
+        scored = tables if len(days) > 1 else _joined(dict(mapped(past_tables, earlier)))
+    if scored and len(scores := latest.score_past(scored["nowcast_quantiles"], scored["reported_then"])):
         tables["nowcast_scores"] = scores
 
-    place = source.chosen[0]
-    quantiles = in_contract_order(quantiles.assign(location=place.label, target=parts.disease.leading.name))
-    tables["nowcast_quantiles"] = quantiles
-    if parts.rows[0].counts_lines:
-        for name in ("nowcast_quantiles", "reported_then"):
-            tables[name] = _without_single_cases(tables[name].reset_index(drop=True))
-    if (ledger := found.alone().known_on(days[-1]).with_ledger(days[-1]).ledger) is not None:
+    quantiles = tables["nowcast_quantiles"]
+    if place.counts_lines:
+        tables |= {name: _without_single_cases(tables[name]) for name in ("nowcast_quantiles", "reported_then")}
+    if (ledger := place.alone().known_on(days[-1]).with_ledger(days[-1]).ledger) is not None:
         tables["ledger"] = ledger
     if not study.data.by:
         tables["effective_reproduction_number"] = tables["effective_reproduction_number"].drop(columns="part")
+    # How the file was read is said once. Each part has its own faults.
+    faults = [one for rows in place.parts.values() for one in rows.notices if one.is_warning]
+    notices = [*source.inputs.cases.notices, *place.notices, *faults, *made[days[-1]].notices]
     about: Manifest = {
-        "location": place.label,
-        "location_name": place.name,
+        "location": place.location.label,
+        "location_name": place.location.name,
         "as_of": str(days[-1]),
         "study": study.resolved(),
         "source": stored_source(source.provenance),
     }
-    manifest = describe(STAGE, study.seed, study.language, [*notices, *results[-1].notices]) | about
-    return Content(manifest, tables=tables, files=[(DISEASE_FILE, parts.disease.text.encode())]), quantiles
+    manifest = describe(STAGE, study.seed, study.language, notices) | about
+    return Content(manifest, tables=tables, files=[(DISEASE_FILE, place.disease.text.encode())]), quantiles

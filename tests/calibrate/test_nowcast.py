@@ -9,8 +9,8 @@ import sircast
 from scipy.stats import gamma
 from sircast.calibrate.growth.renewal import cori_posterior, serial_interval
 from sircast.calibrate.nowcasting.constants import NowcastConstants
-from sircast.calibrate.nowcasting.nowcast import Nowcast
-from sircast.calibrate.nowcasting.tables import with_the_whole
+from sircast.calibrate.nowcasting.nowcast import TriangleNowcast
+from sircast.calibrate.nowcasting.stage import with_the_whole
 from sircast.calibrate.nowcasting.triangle import triangle_of
 from sircast.data.disease import load_disease
 from sircast.ingest import load_series
@@ -24,7 +24,7 @@ DAY = TODAY.date()
 def nowcast_of(*tables, **changes):
     rows = [load_series(reported(table), disease="measles", as_of=DAY).published for table in tables]
     constants = NowcastConstants(**changes)
-    return Nowcast(triangle_of(rows, DAY, constants), np.random.SeedSequence(1), constants)
+    return TriangleNowcast(triangle_of(rows, DAY, constants), np.random.SeedSequence(1), constants)
 
 
 @pytest.mark.parametrize("growth", [-0.03, 0, 0.06])
