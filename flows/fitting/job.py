@@ -29,8 +29,7 @@ from ...models.compartment.model import Model
 from ...models.compartment.values import set_up
 from .. import terminal
 from ..reading import completion_of, only_place
-from ..runtime.optional_flow import recorded_if_served
-from ..runtime.stages import Stages
+from ..runtime.stages import Stages, recorded_if_served
 from ..runtime.workers import cores
 from ..study import Study, load_study
 from .result import Fit

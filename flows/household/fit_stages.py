@@ -43,7 +43,8 @@ _TRIALS_A_MESSAGE = 5
 def fit_households(study: HouseholdStudy, out: Path, threads: int | None = None, scheduler: str | None = None) -> Run:
     check_target(out, KIND)
     workers.check_flags(threads, scheduler)
-    with alone_in(out), Stages() as stages:
+    stages = Stages()
+    with alone_in(out):
         series = stages.run("series", "Reading the data", lambda: _series(study))
         fit = _set_up(study, series)
         about = _describe(study, series, fit)
@@ -133,7 +134,7 @@ def _run_all(trials: Sequence[Trial]) -> list[np.ndarray]:
     return [trial.run() for trial in trials]
 
 
-def _run_trials(mapped: workers.Mapper[Sequence[Trial], list[np.ndarray]], trials: Sequence[Trial]) -> np.ndarray:
+def _run_trials(mapped: workers.Executor, trials: Sequence[Trial]) -> np.ndarray:
     chunks = [trials[at : at + _TRIALS_A_MESSAGE] for at in range(0, len(trials), _TRIALS_A_MESSAGE)]
     results = {}
     for chunk, found in mapped(_run_all, chunks):

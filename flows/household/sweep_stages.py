@@ -187,7 +187,8 @@ def publish_plan(plan: SweepPlan, results: Results, out: Path, seconds: dict[str
 def run_sweep(sweep: Sweep, out: Path, threads: int | None, scheduler: str | None) -> Run:
     check_target(out, KIND)
     workers.check_flags(threads, scheduler)
-    with alone_in(out), Stages() as stages:
+    stages = Stages()
+    with alone_in(out):
         plan = stages.run("plan", "Laying out the grid", lambda: SweepPlan(sweep))
         results = stages.run("simulate", "Simulating", lambda: simulate_plan(plan, out, threads, scheduler))
         return stages.run(

@@ -70,10 +70,6 @@ def pool(
         yield Executor(lambda: count, None, task, keep_errors)
 
 
-threads = pool
-Mapper = Callable[[Callable[[Item], Result], Sequence[Item]], Iterator[tuple[Item, Result]]]
-
-
 @dataclass(frozen=True)
 class Executor:
     slots: Callable[[], int]  # how many pieces the workers can take now
