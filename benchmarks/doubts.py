@@ -1,12 +1,16 @@
-"""How often real reports are doubted, and what a spoilt newest week does to the forecast.
+"""How often real leaps prove true, how often real reports are doubted, and what a leap does to the forecast.
 
+    python benchmarks/doubts.py frequencies WORLD ILI ADMISSIONS
+    python benchmarks/doubts.py surges WORLD
     python benchmarks/doubts.py respicast|flusight SOURCE
 
-It asks on each of the hub's dates. On every eighth, it also spoils the newest week of a quarter of the places.
+`frequencies` prints `PROVED_TRUE` of data/series/readings.py. `surges` forecasts from each real fourfold rise. The
+last asks on each of the hub's dates, and on every eighth also spoils the newest week of a quarter of the places.
 """
 
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import partial
@@ -18,7 +22,8 @@ from sircast.calibrate.forecasters.choosing import forecaster_of
 from sircast.calibrate.forecasters.interface import Trained
 from sircast.calibrate.forecasting.prediction import predict
 from sircast.data import Series
-from sircast.data.errors import NothingToForecast
+from sircast.data.changes import Doubt, Kind
+from sircast.data.errors import InputError, NothingToForecast
 from sircast.data.hubs.loading import load_hub
 from sircast.data.known import Known
 from sircast.data.notices import DOUBT_KEYS
@@ -28,9 +33,11 @@ from sircast.flows.reading import read_data
 from sircast.flows.runtime import workers
 from sircast.flows.runtime.stages import Stages
 from sircast.ingest.archive import SourceArchive
+from sircast.ingest.cleaning.series import clean
 
 FACTORS = (0, 0.01, 20, 100)
 FEWEST_CASES = 10  # among fewer, a week of none is no surprise
+SATURDAYS = pd.date_range("2020-03-07", "2023-02-18", freq="7D")  # of WORLD, with two weeks to follow
 
 
 def warnings_of(series: Series) -> list[str]:
@@ -82,14 +89,21 @@ class Job:
                 yield {"factor": factor, "warning": "".join(warnings_of(changed.places[label])[:1]), "is_near": is_near}
 
 
-def main(name: str, source: str) -> None:
-    chosen = SETS[name]
-    hub = load_hub(name)
-    options = {"source": source, "disease": chosen.disease, "country": ["all"]}
+def archive_of(source: str, disease: str) -> SourceArchive:
+    options = {"source": source, "disease": disease, "country": ["all"]}
     archive = read_data(load_study(None, {"data": options}), Stages(quiet=True)).archive()
-    archive = archive.for_worker(list(archive.chosen), with_other_places=True)
-    origins = hub.origins(date.fromisoformat(chosen.first), date.fromisoformat(chosen.last))
-    jobs = [Job(archive, hub.known_on(origin), at % 8 == 0) for at, origin in enumerate(origins)]
+    return archive.for_worker(list(archive.chosen), with_other_places=True)
+
+
+def days_of_the_hub(name: str) -> list[date]:
+    hub = load_hub(name)
+    origins = hub.origins(date.fromisoformat(SETS[name].first), date.fromisoformat(SETS[name].last))
+    return [hub.known_on(origin) for origin in origins]
+
+
+def spoil(name: str, source: str) -> None:
+    archive = archive_of(source, SETS[name].disease)
+    jobs = [Job(archive, day, at % 8 == 0) for at, day in enumerate(days_of_the_hub(name))]
     with workers.pool(None, processes=True) as mapped:
         table = pd.DataFrame([row for _, rows in mapped(Job.run, jobs) for row in rows])
     table = table.assign(is_warned=table["warning"] != "").astype({"is_near": float})
@@ -100,7 +114,112 @@ def main(name: str, source: str) -> None:
     print(table.query("factor == 1 and is_warned")["warning"].value_counts().to_string())
 
 
+def final_weeks(place: Reported) -> pd.Series:
+    """By day, the leading target of the last seven, as last revised."""
+    return place.table[place.disease.leading.column].clip(lower=0).asfreq("D").rolling(7, min_periods=1).sum()
+
+
+def saturdays_with_a_change(place: Reported) -> list[date]:
+    """To save time: weeks that doubled or halved, or that fell around New Year, with 20 cases or more."""
+    weeks = final_weeks(place).reindex(SATURDAYS)
+    before = weeks.shift()
+    is_new_year = SATURDAYS.isocalendar().week.isin([51, 52, 53, 1])
+    has_changed = (weeks > 2 * before) | (weeks < before / 2) | (is_new_year & (weeks < before))
+    return [day.date() for day in SATURDAYS[has_changed & (np.fmax(weeks, before) >= 20)]]
+
+
+def has_proved_true(doubt: Doubt, series: Series, weeks: pd.Series, is_daily: bool) -> bool | None:
+    """Whether what followed lay nearer to the leap than to the week before it, on the log scale.
+
+    That is the next week. A holiday's is the second, and of daily reports, which come in fits, it is the mean of both.
+    A weekly report must also have stayed there when it was revised.
+    """
+    leading = series.disease.leading
+    first, second = (weeks.get(pd.Timestamp(doubt.last + timedelta(days)), np.nan) for days in (7, 14))
+    followed = second if doubt.cause == "holiday" else (first + second) / 2 if is_daily else first
+    start = series.days_changed(leading, Kind.DOUBTFUL, Kind.UNCONFIRMED).min()
+    before = 7 * series.whole_table[leading.column].loc[:start].iloc[:-1].dropna().iloc[-7:].mean()
+    if not followed > 0:
+        return None  # reporting had stopped
+    values = [followed] if is_daily else [followed, weeks[pd.Timestamp(doubt.last)]]
+    least = 1 if leading.is_whole else 1e-9
+    return bool((np.log(np.fmax(values, least) / max(before, least)) / np.log(doubt.factor) > 0.5).all())
+
+
+def outcomes_in(place: Reported, days: list[date], is_daily: bool) -> Iterator[tuple[str, bool]]:
+    """Each doubt of the leading target counts once, however long it stays the newest report."""
+    doubted = {}
+    for day in days:
+        with suppress(InputError):
+            series = clean(place, day)
+            doubted |= {(one.target, one.first, one.last): (one, series) for one in series.doubts}
+    weeks = final_weeks(place)
+    for doubt, series in doubted.values():
+        is_counted = doubt.target == place.disease.leading.name and doubt.cause != "impossible"
+        if is_counted and (is_true := has_proved_true(doubt, series, weeks, is_daily)) is not None:
+            yield doubt.kind, is_true
+
+
+def outcomes_of_levels(place: Reported) -> Iterator[tuple[str, bool]]:
+    """It asks on each day on which a level of 30 or more moved by a fifth, and goes by the report of a week later."""
+    for target in (target for target in place.disease.targets if target.is_level):
+        levels = place.table[target.column].dropna()
+        has_moved = (np.abs(np.log1p(levels).diff()) > np.log(1.2)) & (levels.rolling(2).max() >= 30)
+        for day in levels.index[has_moved]:
+            followed = levels.loc[day + pd.Timedelta(days=7) : day + pd.Timedelta(days=14)]
+            for doubt in clean(place, day.date()).doubts if len(followed) else ():
+                if (doubt.target, doubt.first) == (target.name, day.date()):
+                    yield doubt.kind, np.log((followed.iloc[0] + 1) / (doubt.expected + 1)) / np.log(doubt.factor) > 0.5
+
+
+def outcomes_of(job: tuple[Reported, list[date], bool]) -> list[tuple[str, bool]]:
+    return [*outcomes_in(*job), *outcomes_of_levels(job[0])]
+
+
+def frequencies(world: str, ili: str, admissions: str) -> None:
+    jobs = [(own, saturdays_with_a_change(own), True) for own in archive_of(world, "covid19").chosen.values()]
+    for name, source in (("respicast", ili), ("flusight", admissions)):
+        jobs += [(own, days_of_the_hub(name), False) for own in archive_of(source, SETS[name].disease).chosen.values()]
+    with workers.pool(None, processes=True) as mapped:
+        rows = [row for _, own in mapped(outcomes_of, jobs) for row in own]
+    table = pd.DataFrame(rows, columns=["kind", "is_true"])
+    print(table.groupby("kind")["is_true"].agg(proved_true="sum", leaps="size").to_string())
+
+
+def surges_in(place: Reported) -> list[date]:
+    """The weeks that rose over fourfold to above 300, in no one day's report mostly, and that rose again."""
+    daily = place.table[place.disease.leading.column]
+    weeks = final_weeks(place).reindex(SATURDAYS)
+    is_spread = daily.rolling("7D").max().reindex(SATURDAYS) < weeks / 2
+    is_a_surge = (weeks > 4 * weeks.shift()) & (weeks > 300) & is_spread & (weeks.shift(-1) > weeks)
+    return [day.date() for day in SATURDAYS[is_a_surge]]
+
+
+def surges(world: str) -> None:
+    archive = archive_of(world, "covid19")
+    rows = []
+    for day, label in sorted((day, label) for label, place in archive.chosen.items() for day in surges_in(place)):
+        known = archive.known_on(day)
+        end = day + timedelta(7)
+        newest = final_weeks(archive.chosen[label])[pd.Timestamp(day)]
+        with suppress(InputError):  # a series that is too short
+            trained = forecaster_of("default", known.disease).train(known)
+            median = np.median(predict("default", trained, known, label, end, (), 2020).draws([end]))
+            rows.append((label, day, newest, median, "".join(warnings_of(known.places[label])[:1])))
+    table = pd.DataFrame(rows, columns=["place", "day", "newest", "median", "warning"])
+    is_missed = table["median"] < 0.7 * table["newest"]
+    print(table[is_missed].to_string(index=False))
+    print(f"Of {len(table)} surges, {is_missed.sum()} have a next median under 0.7 of the newest week.")
+    print(table["warning"].replace("", "no warning").value_counts().to_string())
+
+
 if __name__ == "__main__":
-    if len(sys.argv) != 3:
-        sys.exit(__doc__)
-    main(*sys.argv[1:])
+    match sys.argv[1:]:
+        case ["frequencies", world, ili, admissions]:
+            frequencies(world, ili, admissions)
+        case ["surges", world]:
+            surges(world)
+        case [name, source] if name in ("respicast", "flusight"):
+            spoil(name, source)
+        case _:
+            sys.exit(__doc__)

@@ -22,6 +22,7 @@ class Kind(StrEnum):
     INTERPOLATED = "interpolated"  # a level between two reports
     MISREPORT = "misreport"  # a report of `amount`, far from those around it
     DOUBTFUL = "doubtful"  # a newest report of `amount`, which nothing has confirmed
+    UNCONFIRMED = "unconfirmed"  # the same, in the reading that believes it
     EXCLUDED = "excluded"  # a report of `amount` that the user has ruled out
     REDEFINED = "redefined"  # a step by the factor `amount`, which stayed
     CARRIED = "carried"  # the last stringency that was published
@@ -37,7 +38,8 @@ _NOTES = {
     Kind.INCOMPLETE: "incomplete and left out of fits",
     Kind.INTERPOLATED: "interpolated",
     Kind.MISREPORT: "misreport of {:.0f} left out",
-    Kind.DOUBTFUL: "doubtful and set aside",
+    Kind.DOUBTFUL: "doubtful",
+    Kind.UNCONFIRMED: "doubtful",
     Kind.EXCLUDED: "excluded by the user",
     Kind.REDEFINED: "stepped by a factor of {:.2f}",
     Kind.CARRIED: "carried forward",
@@ -54,16 +56,21 @@ class Change:
     amounts: np.ndarray | float = 0.0  # one for each day, or one for all
 
     def without(self, days: np.ndarray) -> "Change":
-        kept = ~np.isin(self.days, days)
-        return Change(self.kind, self.days[kept], np.broadcast_to(self.amounts, kept.shape)[kept])
+        return self._where(~np.isin(self.days, days))
+
+    def within(self, span: slice) -> "Change":
+        return self._where((self.days >= span.start) & (self.days < span.stop))
+
+    def _where(self, is_kept: np.ndarray) -> "Change":
+        return Change(self.kind, self.days[is_kept], np.broadcast_to(self.amounts, is_kept.shape)[is_kept])
 
 
-DoubtCause = Literal["leap", "holiday", "part"]
+DoubtCause = Literal["leap", "holiday", "impossible", "part"]
 
 
 @dataclass(frozen=True)
 class Doubt:
-    """A target's newest reports, set aside. With `chance` they are true, and `factor` holds from there on."""
+    """A target's newest reports, which leap by `factor`. A forecast believes them with the weight `chance`."""
 
     target: str
     cause: DoubtCause
@@ -73,6 +80,7 @@ class Doubt:
     expected: float  # the same in the last sound week
     factor: float
     chance: float
+    kind: str = ""  # of the real leaps, of which that share proved true
 
 
 def tabulate(changes: Iterable[tuple[str, Change]], dates: pd.DatetimeIndex) -> tuple[pd.DataFrame, np.ndarray]:

@@ -10,7 +10,18 @@ from functools import cache
 from importlib.resources import files
 
 # The warnings that a report may be wrong.
-DOUBT_KEYS = ("doubtful_leap", "doubtful_holiday", "new_backlog", "new_level", "future_rows", "dropped_place")
+DOUBT_KEYS = (
+    "unconfirmed_leap",
+    "unconfirmed_holiday",
+    "sharp_rise",
+    "impossible_report",
+    "doubtful_leap",
+    "doubtful_holiday",
+    "new_backlog",
+    "new_level",
+    "future_rows",
+    "dropped_place",
+)
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,7 @@ from ..data.errors import InputError
 from ..data.notices import notice
 from ..data.observations import Observations
 from ..data.series import Series, day_of
-from .cleaning.counts import Habits, clean_counts
-from .cleaning.incomplete import incomplete_days
+from .cleaning.counts import Cleaned, Habits, clean_counts, first_incomplete_day
 from .fetching.download import Progress
 from .frames import stored_frame
 from .inputs import Fetched, Inputs, fetch, provenance_of
@@ -207,7 +206,8 @@ def _incomplete_rows(column: pd.Series, table: Table, options: DataOptions) -> i
     values = column.to_numpy(dtype=float)
     if np.isnan(values).any() or (np.diff(column.index.to_numpy()) != np.timedelta64(1, "D")).any():
         return 0
-    return incomplete_days(values, values, any(map(is_event_date, [options.date_column or "", *table.header])))
+    dated_by_event = any(map(is_event_date, [options.date_column or "", *table.header]))
+    return len(values) - (first_incomplete_day(Cleaned(values, values, []), dated_by_event) or len(values))
 
 
 def _as_known(numbers: pd.DataFrame, as_of: date | None) -> pd.DataFrame:
@@ -225,7 +225,8 @@ def _filler_zeros(column: pd.Series) -> np.ndarray:
         return np.zeros(len(column), dtype=bool)
     by_day = np.full(int(days[-1]) + 1, np.nan)
     by_day[days.astype(int)] = column
-    return (column == 0).to_numpy() & np.isnan(clean_counts(by_day, Habits()).reports[days.astype(int)])
+    reports = clean_counts(by_day, np.zeros(len(by_day), dtype=bool), Habits()).reports
+    return (column == 0).to_numpy() & np.isnan(reports[days.astype(int)])
 
 
 def _widened(sheet: CountSheet, wanted: dict[str, int]) -> CountSheet:

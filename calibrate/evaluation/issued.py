@@ -10,7 +10,6 @@ from ...data.results import StageResult
 from ...data.series import Series, day_of
 from ...data.series.parts import of_the_whole
 from ...data.storage.run_folder import Run
-from ..summaries.stored_draws import from_parquet, to_parquet
 from ..summaries.weekly_tables import Horizons
 from .references import reference_forecasts
 from .scoring import compare, observed_weeks, summarise
@@ -39,7 +38,7 @@ class Previous:
         horizons = Horizons.counted(day_of(made), [day_of(end) for end in first_weeks["target_end_date"].unique()])
         issued = [first_weeks, _dated(reference_forecasts(whole.series(), horizons))]
         if ISSUED_FILE in run.manifest["files"]:
-            older = _dated(from_parquet(run.read(ISSUED_FILE), ISSUED_FILE))
+            older = _dated(run.parquet(ISSUED_FILE))
             # Of two forecasts from one day, the later replaced the earlier.
             issued.insert(0, older.loc[older["forecast_date"] != made])
         return cls(forecast, pd.concat(issued, ignore_index=True), whole.table("season"))
@@ -101,4 +100,4 @@ def since_previous(previous: Previous, series: Series, tables: Mapping[str, pd.D
     if len(ours.merge(observed, on=_WEEK)):
         scores = compare(ours, previous.issued.loc[~is_ours], observed)
         found |= {"issued_scores": scores, "issued_record": summarise(scores)} if len(scores) else {}
-    return StageResult(STAGE, tables=found, files={ISSUED_FILE: to_parquet(previous.issued)})
+    return StageResult(STAGE, tables=found, files={ISSUED_FILE: previous.issued})

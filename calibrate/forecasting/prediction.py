@@ -7,12 +7,15 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from ...data.errors import InputError, NothingToForecast
+from ...data.changes import Kind
+from ...data.disease import Disease
+from ...data.errors import ForecasterFault, InputError, NothingToForecast
 from ...data.futures import KEEP, Futures
 from ...data.known import Known
 from ...data.notices import notice
 from ...data.series import Series, day_of
 from ...data.series.parts import WHOLE, stacked
+from ...data.series.readings import other_reading
 from ..forecasters.interface import Trained
 from ..nowcasting.nowcast import final_draws
 from ..settings import Scenario
@@ -31,6 +34,7 @@ class Prediction:
     futures: Futures
     parts: Mapping[str, "Prediction"] = field(default_factory=dict)  # once it has been divided among them
     draws_of_parts: np.ndarray | None = None  # the numbers of the draws that they have; of many parts, only some
+    is_other_reading: np.ndarray | None = None  # (draw,): of the leading target's doubt, if it has one
 
     def by_part(self, tabulate: Callable[["Prediction"], pd.DataFrame]) -> pd.DataFrame:
         """Its own rows. Where it has parts theirs follow, and a last column `part` tells them apart."""
@@ -46,8 +50,23 @@ class Prediction:
     def draws(self, ends: Sequence[date], target: str | None = None, scenario: str = KEEP) -> np.ndarray:
         """(draw, end), by default of the leading target. A reported week stands as it is, or as it may be revised.
 
-        A past week without a report is NaN.
+        So does a doubtful one, and one that has begun has no less than its reports. A past week without any is NaN.
         """
+        series = self.series
+        own = series.disease.target(target) if target else series.disease.leading
+        draws = self.corrected_draws(ends, target, scenario)
+        if len(left_out := series.days_changed(own, Kind.DOUBTFUL)):
+            reports = series.completed(own).dropna()
+            for at, end in enumerate(ends):
+                last = pd.Timestamp(week_end(week_number(end), series.week_ends_on))
+                week = reports.loc[last - pd.Timedelta(days=0 if own.is_level else 6) : last]
+                if week.index.isin(left_out).any():
+                    is_over = last <= left_out.max()
+                    draws[:, at] = max(week.sum(), 0) if is_over else np.maximum(draws[:, at], week.sum())
+        return draws
+
+    def corrected_draws(self, ends: Sequence[date], target: str | None = None, scenario: str = KEEP) -> np.ndarray:
+        """As `draws`, but where a future goes without a doubtful report, with what that should have been."""
         series = self.series
         own = series.disease.target(target) if target else series.disease.leading
         numbers = np.array([week_number(end) for end in ends])
@@ -63,11 +82,12 @@ class Prediction:
         return draws.round() if own.is_whole else draws
 
     def filled_draws(self, ends: Sequence[date], target: str | None = None, scenario: str = KEEP) -> np.ndarray:
-        """As `draws`, but a week that was skipped takes the draws of the next that was not."""
-        draws = self.draws(ends, target, scenario)
+        """As `corrected_draws`, but a week that was skipped takes the draws of the next that was not."""
+        draws = self.corrected_draws(ends, target, scenario)
         for at in np.flatnonzero(np.isnan(draws[0])).tolist():
             later = range(week_number(ends[at]), week_number(self.futures.week_ends[0]) + 1)
-            following = self.draws([week_end(number, self.series.week_ends_on) for number in later], target, scenario)
+            later_ends = [week_end(number, self.series.week_ends_on) for number in later]
+            following = self.corrected_draws(later_ends, target, scenario)
             draws[:, at] = following[:, np.argmax(np.isfinite(following[0]))]
         return draws
 
@@ -75,7 +95,26 @@ class Prediction:
 def predict(
     name: str, trained: Trained, known: Known, place: str, until: date, scenarios: Sequence[Scenario], seed: int
 ) -> Prediction:
-    """Up to the week of `until`. Raises InputError where the forecaster can say nothing of the leading target."""
+    """Up to the week of `until`. Raises InputError where the forecaster can say nothing of the leading target.
+
+    A series with doubtful reports is forecast twice, with them and without, and the futures are mixed.
+    """
+    likelier = _predict_reading(name, trained, known, place, until, scenarios, seed)
+    if not any(doubt.chance for doubt in likelier.series.doubts):
+        return likelier
+    other_known = Known(_WithOtherReading(known, place), known.as_of, [other_reading(likelier.series)])
+    try:
+        other = _predict_reading(name, trained, other_known, place, likelier.futures.week_ends[-1], scenarios, seed)
+    except ForecasterFault:
+        raise
+    except InputError:  # that reading has too few cases, or no epidemic could have made it
+        return likelier
+    return _mixed(likelier, other)
+
+
+def _predict_reading(
+    name: str, trained: Trained, known: Known, place: str, until: date, scenarios: Sequence[Scenario], seed: int
+) -> Prediction:
     series = known.places[place]
     ends = open_weeks(series, until)
     others = [scenario for scenario in scenarios if scenario.name != KEEP and not scenario.needs_ages]
@@ -92,7 +131,29 @@ def predict(
             f"{series.location.name}. A learner needs five places with six years of reports between them, and every "
             "forecaster needs this place's last weeks."
         )
-    return Prediction(series, _allowing_for_doubts(_allowing_for_late_reports(futures, series), series))
+    return Prediction(series, _within_bounds(_allowing_for_late_reports(futures, series), series))
+
+
+@dataclass(frozen=True)
+class _WithOtherReading:
+    """An archive that is `known`, but for one place's doubtful reports."""
+
+    known: Known
+    place: str
+
+    @property
+    def disease(self) -> Disease:
+        return self.known.disease
+
+    @property
+    def digest(self) -> str:
+        return f"{self.known.digest}-other-{self.place}"
+
+    def labels(self) -> Sequence[str]:
+        return [*self.known.places, *self.known.places.unreadable]
+
+    def series(self, label: str, day: date) -> Series:
+        return self.known.earlier(day).places[label]
 
 
 def _allowing_for_late_reports(futures: Futures, series: Series) -> Futures:
@@ -116,19 +177,43 @@ def _allowing_for_late_reports(futures: Futures, series: Series) -> Futures:
     return replace(futures, weekly=weekly)
 
 
-def _allowing_for_doubts(futures: Futures, series: Series) -> Futures:
-    """The forecaster has not seen a doubtful report. In a share of the draws it was true, and moves the rest."""
+def _within_bounds(futures: Futures, series: Series) -> Futures:
     weekly = {scenario: dict(targets) for scenario, targets in futures.weekly.items()}
-    doubts = {doubt.target: doubt for doubt in series.doubts}
     for scenario, name, draws in futures.each():
-        target = series.disease.target(name)
-        if doubt := doubts.get(name):
-            # Spread evenly, so that any part of the draws has its share.
-            is_true = np.diff(np.floor(np.arange(len(draws) + 1) * doubt.chance)) > 0
-            draws = np.where(is_true[:, None], draws * doubt.factor, draws)
-            draws = draws.round() if target.is_whole else draws
-        weekly[scenario][name] = draws.clip(max=100) if target.kind == "percentage" else draws
+        if series.disease.target(name).kind == "percentage":
+            weekly[scenario][name] = draws.clip(max=100)
     return replace(futures, weekly=weekly)
+
+
+def _mixed(likelier: Prediction, other: Prediction) -> Prediction:
+    """Some futures are those of the other reading. A target without a doubt of its own goes with the leading one."""
+    series = likelier.series
+    futures = likelier.futures
+    count = likelier.draw_count
+    # Spread evenly, so that any part of the draws has its share.
+    is_other = {
+        doubt.target: np.diff(np.floor(np.arange(count + 1) * min(doubt.chance, 1 - doubt.chance))) > 0
+        for doubt in series.doubts
+    }
+    of_the_leading = is_other.get(series.disease.leading.name, np.zeros(count, dtype=bool))
+
+    def mix(ours: np.ndarray, theirs: np.ndarray, is_theirs: np.ndarray) -> np.ndarray:
+        theirs = theirs[np.arange(count) % len(theirs)]
+        return np.where(is_theirs[:, None] & np.isfinite(theirs), theirs, ours)
+
+    weekly = {scenario: dict(targets) for scenario, targets in futures.weekly.items()}
+    for scenario, name, draws in futures.each():
+        if name in other.futures.weekly.get(scenario, {}):
+            theirs = other.draws(futures.week_ends, name, scenario)
+            weekly[scenario][name] = mix(draws, theirs, is_other.get(name, of_the_leading))
+    numbers = dict(futures.reproduction_numbers)
+    for scenario in numbers.keys() & other.futures.reproduction_numbers.keys():
+        theirs = other.futures.reproduction_numbers[scenario]
+        days = np.arange(numbers[scenario].shape[1]) + (series.last_day - other.series.last_day).days
+        if len(numbers[scenario]) == count:
+            numbers[scenario] = mix(numbers[scenario], theirs.take(days, axis=1, mode="clip"), of_the_leading)
+    futures = replace(futures, weekly=weekly, reproduction_numbers=numbers)
+    return Prediction(series, futures, is_other_reading=of_the_leading)
 
 
 def with_scenarios(prediction: Prediction, scenarios: Sequence[Scenario], season_total: float | None) -> Prediction:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...data.series import Series
 from ...data.targets import Target
+from ..growth.renewal import weekday_factors
 
 # Weeks are numbered from this Tuesday, so that one which ends on Saturday and one which ends on Sunday are the same.
 _WEEK_ZERO = date(2000, 1, 4)
@@ -63,10 +64,16 @@ def reporting_calendar(series: Series, target: Target, ends: Sequence[date], day
     stop = int(np.flatnonzero(known)[-1]) + 1
     recent = np.arange(max(stop - _PATTERN_DAYS, int(np.argmax(known))), stop)
     weekdays = (series.last_day.weekday() + recent - len(known) + 1) % 7
-    factors = _weekday_factors(series.filled(target)[recent], weekdays)
+    factors = weekday_factors(
+        series.filled(target)[recent], np.ones(len(recent)), weekdays, np.s_[3:-3], _PATTERN_PRIOR
+    )
+    factors /= factors.mean()
     seen = np.maximum(np.bincount(weekdays, minlength=7), 1)
     rates = np.bincount(weekdays, ~series.filler(target)[recent], 7) / seen
     reports_on = rates >= min(0.5, rates.max())
+    last_week = np.bincount(weekdays[-7:], ~series.filler(target)[recent[-7:]], 7) > 0
+    if (last_week & ~reports_on).sum() >= 2:  # the source has begun to report more often, as in a surge
+        reports_on |= last_week
 
     first = series.last_day + timedelta(stop - len(known) + 1)
     weights = np.zeros((len(known) - stop + days, len(ends)))
@@ -88,14 +95,6 @@ def reporting_calendar(series: Series, target: Target, ends: Sequence[date], day
     _, _, completed = series.on_days(series.dates.to_numpy(), target)
     reported[0] = np.nansum(completed[already]) + series.to_come(target)[already].sum()
     return Calendar(weights, reported.round() if target.is_whole else reported)
-
-
-def _weekday_factors(counts: np.ndarray, weekdays: np.ndarray) -> np.ndarray:
-    """Against the week around each day, so that growth is not taken for a pattern."""
-    trend = pd.Series(counts).rolling(7, center=True).mean().to_numpy()
-    inner = np.isfinite(trend)
-    counted, expected = (np.bincount(weekdays[inner], values[inner], 7) + _PATTERN_PRIOR for values in (counts, trend))
-    return counted / expected / (counted / expected).mean()
 
 
 def reported_weeks(series: Series) -> pd.DataFrame:

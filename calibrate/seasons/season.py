@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ...data.changes import Kind
 from ...data.results import ranges
 from ...data.series import Series
 from ..forecasting.prediction import Prediction
@@ -19,7 +20,7 @@ from .thresholds import Thresholds, moving_epidemic_method, watched_weeks
 
 def season_end(series: Series, forecast_date: date) -> date | None:
     """The last week that a forecast must reach to give the season's peak. None for a disease without seasons."""
-    if not series.disease.seasonal:
+    if series.disease.kind != "season":
         return None
     return week_end(calendar_of(series).last_week(forecast_date), series.week_ends_on)
 
@@ -54,7 +55,14 @@ class Season:
     @property
     def first_open(self) -> int:
         """The first week that has not been reported."""
-        return max(self.week_of(self.prediction.futures.week_ends[0]), 0)
+        return max(self.week_of(self.prediction.futures.week_ends[0]), *(week + 1 for week in self._doubtful), 0)
+
+    @cached_property
+    def _doubtful(self) -> list[int]:
+        """The whole weeks whose reports are in doubt."""
+        days = self.series.days_changed(self.series.disease.leading, Kind.DOUBTFUL, Kind.UNCONFIRMED)
+        weeks = (self.week_of(day.date()) for day in days if day.weekday() == self.series.week_ends_on)
+        return [week for week in weeks if week >= 0]
 
     @cached_property
     def reported(self) -> pd.DataFrame:
@@ -96,9 +104,15 @@ class Season:
 
     @cached_property
     def draws(self) -> np.ndarray:
-        """(draw, week); 0 where a past week is missing."""
+        """(draw, week); 0 where a past week is missing, or is doubtful and that future goes without it."""
         weeks = range(self.calendar.last_week(self.forecast_date) - self.start + 1)
-        return np.nan_to_num(self.prediction.draws([self.end_of(week) for week in weeks]))
+        draws = np.nan_to_num(self.prediction.draws([self.end_of(week) for week in weeks]))
+        is_other = self.prediction.is_other_reading
+        goes_without = np.zeros(len(draws), dtype=bool) if is_other is None else is_other
+        if len(self.series.days_changed(self.series.disease.leading, Kind.DOUBTFUL)):
+            goes_without = ~goes_without
+        draws[np.ix_(goes_without, np.isin(weeks, self._doubtful))] = 0
+        return draws
 
     @cached_property
     def peaks(self) -> Peaks:
@@ -137,7 +151,12 @@ def peak_columns(peaks: Peaks, first_end: date) -> dict[str, object]:
         name: week_end(week_number(first_end) + round(float(week)), first_end.weekday())
         for name, week in ranges(peaks.weeks).items()
     }
+    heights = ranges(peaks.heights)
+    # Futures that disagree about a doubtful report must not put the height of some in the week of others.
+    in_that_week = peaks.heights[peaks.weeks == np.median(peaks.weeks).round()]
+    if len(in_that_week):
+        heights["value"] = heights["value"].clip(in_that_week.min(), in_that_week.max())
     return {
         **{f"week_{name}": end for name, end in weeks.items()},
-        **{f"height_{name}": height for name, height in ranges(peaks.heights).items()},
+        **{f"height_{name}": height for name, height in heights.items()},
     }

@@ -1,6 +1,5 @@
 """A forecast's joint draws as a tidy table, and back."""
 
-import io
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
@@ -9,7 +8,6 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from ...data.errors import InputError
 from ...data.futures import FORECAST_WEEKS
 from ...data.series.parts import PART, WHOLE
 from ...data.storage.folder_contents import DRAWS_FILE
@@ -51,19 +49,6 @@ def _rows(parts: Mapping[str, Prediction], ends: Sequence[date], numbers: np.nda
         "draw": np.tile(numbers.astype(np.int32), len(ends) * len(forecasts)),
         "value": np.concatenate([draws.T.ravel() for *_, draws in forecasts]),
     }
-
-
-def to_parquet(table: pd.DataFrame) -> bytes:
-    content = io.BytesIO()
-    table.to_parquet(content, index=False, compression="zstd")
-    return content.getvalue()
-
-
-def from_parquet(content: bytes, name: str, filters: list[tuple[str, str, str]] | None = None) -> pd.DataFrame:
-    try:
-        return pd.read_parquet(io.BytesIO(content), filters=filters)
-    except (OSError, ValueError) as error:
-        raise InputError(f"The run's {name} is damaged ({error}). Run the study again.") from None
 
 
 def weekly_of(run: Run) -> dict[str, dict[str, np.ndarray]]:

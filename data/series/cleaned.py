@@ -19,7 +19,7 @@ from .reported import Location, Provenance, Reported
 
 SATURDAY = 5
 # A step in a level by more than this factor is a fault in the data, and not another way to count the same thing.
-_LARGEST_REDEFINITION = 3.0
+LARGEST_REDEFINITION = 3.0
 
 _SETTLED_SHARE = 0.9  # of a week's count that must be in for it to be scored
 _SET_ASIDE = (Kind.MISREPORT, Kind.DOUBTFUL)
@@ -167,7 +167,10 @@ class Series:
 
     def filled_in(self, target: Target) -> pd.Series:
         """By date, what a whole's reports are estimated to lack for its late or doubtful parts."""
-        days, amounts = self._changes_of(target, Kind.FILLED_IN)
+        return self.amounts_changed(target, Kind.FILLED_IN)
+
+    def amounts_changed(self, target: Target, kind: Kind) -> pd.Series:
+        days, amounts = self._changes_of(target, kind)
         return pd.Series(amounts, pd.DatetimeIndex(days))
 
     def as_published(self, target: Target) -> pd.Series:
@@ -266,7 +269,8 @@ class Series:
             values = (values + self.to_come(target)).clip(0)
         if self.own_week_end is not None and not target.is_level:
             for day, factor in zip(*self._changes_of(target, Kind.REDEFINED), strict=True):
-                values[self.dates <= day - np.timedelta64(7, "D")] *= factor
+                if day not in self.days_changed(target, Kind.DOUBTFUL):
+                    values[self.dates <= day - np.timedelta64(7, "D")] *= factor
         return values
 
     def weeks(self, target: str | None = None) -> pd.Series:
@@ -328,7 +332,7 @@ class Series:
         reports = self.whole_reports[target.name].dropna().loc[: pd.Timestamp(self.as_of)]
         if rescaled and target.is_level:
             for day, factor in zip(*self._changes_of(target, Kind.REDEFINED), strict=True):
-                if 1 / _LARGEST_REDEFINITION < factor < _LARGEST_REDEFINITION:
+                if 1 / LARGEST_REDEFINITION < factor < LARGEST_REDEFINITION:
                     reports = reports.where(reports.index >= day, reports * factor)
         return reports
 

@@ -1,28 +1,55 @@
-"""Works out which days a source really reported on, and spreads each report over the days that it covers."""
+"""Works out which days a source really reported on, and in full, and spreads each report over its days."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ...data.changes import Change, Kind
-from .gaps import uncovered_days
 
 # A run of zeros is no report where the weeks around it ran at a rate that would have put this many cases in it.
 _EXPECTED_CASES = 10
 # So many reports in a row on one weekday are a weekly rhythm; by chance that happens once in 343 times.
 _WEEKLY_STREAK = 4
-# A backlog is this many times the busiest other day within two weeks, and at least this large.
-_BACKLOG_FACTOR, _BACKLOG_CASES = 5, 100
+# A report catches up if it holds, beyond its own days' count, this share of what the gap would have had.
+# It is under a half because the days that go unreported, such as holidays, also have fewer tests.
+_CATCH_UP_SHARE = 0.3
+# With fewer cases than this expected in a gap, a catch-up cannot be told from chance.
+_FEWEST_EXPECTED = 20
+# A gap of more days than this is missing unless a catch-up shows.
+_LONG_GAP_DAYS = 28
+# Fewer cases than this in a week say nothing of completeness.
+_FEWEST_CASES = 50
+# Days that are dated by event are incomplete from where they fall below the first share of what was expected,
+# provided that the last day is below the second.
+_COMPLETE_SHARE, _LAST_DAY_SHARE = 0.85, 0.6
+# Under any other date, each of the last three days must hold at most this share of the day before, weekdays allowed
+# for, and the last at most the second share of what was expected. A real drop levels off; late reports do not.
+_SLIDE, _END_OF_SLIDE = 0.8, 0.3
+_LONGEST_DELAY_DAYS = 14
+_LONGEST_BRIDGED_DAYS = 14  # between two reports of a level
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Cleaned:
     """One target's arrays over days, NaN where unknown."""
 
     reports: np.ndarray
     daily: np.ndarray
-    backlog: np.ndarray
-    changes: tuple[Change, ...]
+    changes: list[Change]
+
+    def __post_init__(self) -> None:
+        self.backlog = np.zeros(len(self.daily))
+
+    @property
+    def span(self) -> slice:
+        """From the first day that a report covers to the last."""
+        days = np.flatnonzero(np.isfinite(self.daily))
+        return slice(int(days[0]), int(days[-1]) + 1)
+
+    @property
+    def report_days(self) -> np.ndarray:
+        return np.flatnonzero(np.isfinite(self.reports))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +63,12 @@ class Habits:
     silent_days: np.ndarray | None = None  # those on which a zero is no report
     # Only so many days of a run of zeros count as evidence that it is no report.
     longest_doubt: float = np.inf
-    accepted: np.ndarray | None = None  # those whose reports the user vouches for
     earliest: int = 0  # the first report reaches back no further than this day
 
 
-def clean_counts(published: np.ndarray, habits: Habits) -> Cleaned:
-    """`published` has a value or NaN for each day."""
+def clean_counts(published: np.ndarray, accepted: np.ndarray, habits: Habits) -> Cleaned:
+    """`published` has a value or NaN for each day, and `accepted` marks the reports that are vouched for."""
     reports = published.astype(float)
-    accepted = np.zeros(len(reports), dtype=bool) if habits.accepted is None else habits.accepted
     if habits.silent_days is not None:
         reports[habits.silent_days & (published == 0) & ~accepted] = np.nan
     changes = _undo_corrections(reports)
@@ -55,24 +80,25 @@ def clean_counts(published: np.ndarray, habits: Habits) -> Cleaned:
         # changes nothing.
         while _blank_unlikely_zeros(reports, _spread(reports, missing), habits.longest_doubt, accepted):
             pass
-    daily = _spread(reports, missing)
-    backlog, flagged = _backlogs(reports, daily, missing, accepted)
-    return Cleaned(reports, daily, backlog, (*changes, *_coverage(reports, daily, missing), flagged))
+    return _cleaned(reports, missing, changes)
 
 
 def clean_rates(published: np.ndarray, period_days: np.ndarray | None) -> Cleaned:
     """A rate covers its own period alone: none catches up on a gap, and none corrects an earlier one."""
     reports = np.where(published >= 0, published, np.nan)
-    missing = ~_within_periods(reports, np.ones(len(reports), dtype=int) if period_days is None else period_days)
-    daily = _spread(reports, missing)
-    return Cleaned(reports, daily, np.zeros(len(reports)), _coverage(reports, daily, missing))
+    missing = np.isnan(reports) if period_days is None else _outside_periods(reports, period_days)
+    return _cleaned(reports, missing, [])
 
 
-def covered_from(reports: np.ndarray, missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first day that each report covers, and its own day."""
+def clean_levels(published: np.ndarray) -> Cleaned:
+    """A level, such as occupied beds, runs straight between reports that are at most two weeks apart."""
+    reports = np.where(published >= 0, published, np.nan)
     days = np.flatnonzero(np.isfinite(reports))
-    barriers = np.append(-1, np.flatnonzero(np.isfinite(reports) | missing))
-    return barriers[np.searchsorted(barriers, days) - 1] + 1, days
+    daily = pd.Series(reports).interpolate(limit_area="inside").to_numpy(copy=True)
+    for at in np.flatnonzero(np.diff(days) > _LONGEST_BRIDGED_DAYS):
+        daily[days[at] + 1 : days[at + 1]] = np.nan
+    bridged = Change(Kind.INTERPOLATED, np.flatnonzero(np.isfinite(daily) & np.isnan(reports)))
+    return Cleaned(reports, daily, [bridged])
 
 
 def _undo_corrections(reports: np.ndarray) -> list[Change]:
@@ -118,7 +144,7 @@ def _missing_days(reports: np.ndarray, blank: np.ndarray, habits: Habits) -> np.
     if not len(days):
         return np.ones(len(reports), dtype=bool)
     if habits.period_days is not None and not habits.from_totals:
-        return ~_within_periods(reports, habits.period_days)
+        return _outside_periods(reports, habits.period_days)
     if habits.period_days is not None:
         first_length = habits.period_days[days[0]]
     else:
@@ -129,15 +155,13 @@ def _missing_days(reports: np.ndarray, blank: np.ndarray, habits: Habits) -> np.
         start = max(start, habits.earliest)
     missing = np.arange(len(reports)) < start
     if not habits.from_totals:
-        missing |= uncovered_days(reports, _spread(reports, missing), blank)
+        missing |= _uncovered_days(reports, _spread(reports, missing), blank)
     return missing
 
 
-def _within_periods(reports: np.ndarray, period_days: np.ndarray) -> np.ndarray:
+def _outside_periods(reports: np.ndarray, period_days: np.ndarray) -> np.ndarray:
     days = np.flatnonzero(np.isfinite(reports))
-    within = np.zeros(len(reports), dtype=bool)
-    within[_covered_days(np.maximum(days - period_days[days] + 1, 0), days)] = True
-    return within
+    return ~np.isin(np.arange(len(reports)), _covered_days(days - period_days[days] + 1, days))
 
 
 def _covered_days(starts: np.ndarray, days: np.ndarray) -> np.ndarray:
@@ -146,28 +170,27 @@ def _covered_days(starts: np.ndarray, days: np.ndarray) -> np.ndarray:
     return np.arange(lengths.sum()) + np.repeat(days + 1 - lengths.cumsum(), lengths)
 
 
+def _periods(reports: np.ndarray, missing: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Every day that a report covers, with that report's day and with how many days it covers."""
+    days = np.flatnonzero(np.isfinite(reports))
+    barriers = np.append(-1, np.flatnonzero(np.isfinite(reports) | missing))
+    lengths = days - barriers[np.searchsorted(barriers, days) - 1]
+    return _covered_days(days - lengths + 1, days), np.repeat(days, lengths), np.repeat(lengths, lengths)
+
+
 def _spread(reports: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    starts, days = covered_from(reports, missing)
-    lengths = days - starts + 1
+    covered, reported_on, lengths = _periods(reports, missing)
     daily = np.full(len(reports), np.nan)
-    daily[_covered_days(starts, days)] = np.repeat(reports[days] / lengths, lengths)
+    daily[covered] = reports[reported_on] / lengths
     return daily
 
 
-def _coverage(reports: np.ndarray, daily: np.ndarray, missing: np.ndarray) -> tuple[Change, ...]:
-    """The days that share a report, and those between the first report and the last that have none."""
-    starts, days = covered_from(reports, missing)
-    if not len(days):
-        return ()
-    lengths = days - starts + 1
-    covered = _covered_days(starts, days)
-    shared_by = np.repeat(lengths, lengths)
-    holes = starts[0] + np.flatnonzero(np.isnan(daily[starts[0] : days[-1]]))
-    return Change(Kind.SPREAD, covered[shared_by > 1], shared_by[shared_by > 1]), Change(Kind.MISSING, holes)
-
-
-def _known(values: np.ndarray) -> np.ndarray:
-    return values[np.isfinite(values)]
+def _cleaned(reports: np.ndarray, missing: np.ndarray, changes: list[Change]) -> Cleaned:
+    """It notes the days that share a report, and those between the first report and the last that have none."""
+    covered, _, lengths = _periods(reports, missing)
+    holes = np.setdiff1d(np.arange(covered[0], covered[-1]), covered) if len(covered) else covered
+    changes += [Change(Kind.SPREAD, covered[lengths > 1], lengths[lengths > 1]), Change(Kind.MISSING, holes)]
+    return Cleaned(reports, _spread(reports, missing), changes)
 
 
 def _blank_unlikely_zeros(reports: np.ndarray, daily: np.ndarray, longest_doubt: float, accepted: np.ndarray) -> bool:
@@ -190,21 +213,94 @@ def _blank_unlikely_zeros(reports: np.ndarray, daily: np.ndarray, longest_doubt:
     return bool(unlikely.any())
 
 
-def _backlogs(
-    reports: np.ndarray, daily: np.ndarray, missing: np.ndarray, accepted: np.ndarray
-) -> tuple[np.ndarray, Change]:
-    """Each day's excess over the days around it, for the reports that tower over them."""
-    backlog = np.zeros(len(daily))
-    flagged = []
-    starts, days = covered_from(reports, missing)
-    leaps = (daily[days] >= _BACKLOG_CASES) & (daily[days] > _BACKLOG_FACTOR * daily[np.maximum(starts - 1, 0)])
-    leaps &= ~accepted[days]
-    for start, day in zip(starts[leaps].tolist(), days[leaps].tolist(), strict=True):
-        before = _known(daily[max(start - 14, 0) : start])
-        after = _known(daily[day + 1 : day + 15])
-        # With no later report to go by, a leap in a weekly total may be real growth.
-        can_be_judged = len(before) >= 7 and (len(after) >= 7 or day - start < 6)
-        if can_be_judged and daily[day] > _BACKLOG_FACTOR * max(before.max(), after.max(initial=0)):
-            backlog[start : day + 1] = daily[day] - np.append(before[-7:], after[:7]).mean()
-            flagged.append(day)
-    return backlog, Change(Kind.BACKLOG, np.array(flagged, dtype=int))
+def _uncovered_days(reports: np.ndarray, daily: np.ndarray, blank: np.ndarray) -> np.ndarray:
+    """The days of gaps after which the next report shows no catch-up.
+
+    `daily` has each report spread over all the days since the one before, and `blank` marks days without a value.
+    """
+    uncovered = np.zeros(len(reports), dtype=bool)
+    days = np.flatnonzero(np.isfinite(reports))
+    intervals = np.diff(days)
+    padded = np.pad(intervals, 1, constant_values=7)
+    is_among_daily_reports = (padded[:-2] == 1) & (padded[2:] == 1)
+    for at in np.flatnonzero((intervals > 1) & ((intervals != 7) | is_among_daily_reports)).tolist():
+        start = days[at] + 1
+        day = days[at + 1]
+        own_days = _usual_interval(intervals, at)
+        stop = day + 1 - own_days
+        if stop <= start or not blank[stop - 1] or (own_days == 1 and _recurs_weekly(reports, start, stop)):
+            continue
+        if _is_missing(float(reports[day]), daily, start, stop, day):
+            uncovered[start:stop] = True
+    return uncovered
+
+
+def _usual_interval(intervals: np.ndarray, at: int) -> int:
+    """The days between the reports around a gap: those after it, if the rhythm has slowed."""
+    sides = [side for side in (intervals[max(at - 3, 0) : at], intervals[at + 1 : at + 4]) if len(side)]
+    if not sides:
+        return int(intervals[at])
+    usual = max(int(np.sort(side)[(len(side) - 1) // 2]) for side in sides)
+    # Only a daily or a weekly rhythm says how many days a report should cover.
+    return usual if usual in (1, 7) else int(intervals[at])
+
+
+def _recurs_weekly(reports: np.ndarray, start: int, stop: int) -> bool:
+    """Whether the source skips a weekday of this short gap in the weeks around too, as it may a weekend."""
+    if stop - start > 6:
+        return False
+    others = np.arange(start, stop)[:, None] + np.array([-14, -7, 7, 14])
+    known = np.flatnonzero(np.isfinite(reports))
+    in_series = (others >= known[0]) & (others <= known[-1])
+    skipped = in_series & np.isnan(reports[others.clip(0, len(reports) - 1)])
+    return bool((skipped.any(axis=1) & (2 * skipped.sum(axis=1) >= in_series.sum(axis=1))).any())
+
+
+def _is_missing(report: float, daily: np.ndarray, start: int, stop: int, day: int) -> bool:
+    """The gap runs from `start` to before `stop`, and the report's own days from there to `day`."""
+    span = np.arange(start, day + 1)
+    padded = np.pad(daily, 7, constant_values=np.nan)
+    # The same weekday in the week before the gap, and in the week after the report.
+    before = padded[start + (span - start) % 7]
+    after = padded[day + 8 + (span - day - 1) % 7]
+    expected = (np.fmin(before, after) + np.fmax(before, after)) / 2
+    if np.isnan(expected).all():
+        return False
+    expected = np.nan_to_num(expected, nan=float(np.nanmean(expected)))
+    in_gap = expected[: stop - start].sum()
+    own = expected[stop - start :].sum()
+    if in_gap < _FEWEST_EXPECTED:
+        return stop - start > _LONG_GAP_DAYS and report < own + _FEWEST_EXPECTED
+    return report < own + _CATCH_UP_SHARE * in_gap
+
+
+def first_incomplete_day(leading: Cleaned, dated_by_event: bool) -> int | None:
+    """None if the last days look complete. Weekly reports are left to the detector of leaps."""
+    days = leading.report_days
+    daily = (leading.daily - leading.backlog)[leading.span]
+    is_weekly = len(days) >= 5 and (np.diff(days[-3:]) == 7).all()
+    longest = min(_LONGEST_DELAY_DAYS, len(daily) - 14)
+    if is_weekly or longest < 1 or np.isnan(daily[-14 - longest :]).any():
+        return None
+    expected = np.array([_expected(daily, day) for day in range(len(daily) - longest, len(daily))])[::-1]
+    seen = daily[::-1][:longest]
+    shares = seen / np.maximum(expected, 1e-9)  # the last day first
+    if dated_by_event:
+        is_suspect = shares[0] < _LAST_DAY_SHARE
+    else:
+        slides = longest >= 3 and (shares[:2] < _SLIDE * shares[1:3]).all() and shares[2] < _SLIDE
+        is_suspect = slides and shares[0] < _END_OF_SLIDE and np.isfinite(leading.reports[leading.span][-14:]).all()
+    late = int(np.argmax(np.append(shares >= _COMPLETE_SHARE, True)))
+    due = expected[:late].sum()
+    # A handful of cases can fall that far by chance.
+    is_beyond_chance = due - seen[:late].sum() > 3 * np.sqrt(due) and (dated_by_event or due >= _FEWEST_CASES)
+    return int(days[days < leading.span.stop - late][-1]) + 1 if is_suspect and is_beyond_chance else None
+
+
+def _expected(daily: np.ndarray, day: int) -> float:
+    """The same weekday a week earlier, moved on by the growth of the week up to then."""
+    last_week = daily[day - 13 : day - 6].sum()
+    week_before = daily[max(day - 20, 0) : day - 13]
+    growth = last_week / week_before.sum() if len(week_before) == 7 and week_before.sum() > 0 else 1.0
+    # Fast growth may have ended since, and a peak must not pass for late reports.
+    return float(daily[day - 7] * np.clip(growth, 0.5, 1.25))

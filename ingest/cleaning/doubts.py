@@ -1,252 +1,264 @@
-"""Judges a target's reports week by week, whether they are counts, rates or levels, and daily or weekly.
+"""What is made of a target's leaps: an old one is a backlog, a misreport or a step, and a new one a doubt."""
 
-The newest are set aside if they leap. An older leap that came back is a misreport, and one that stayed is named.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ...data.changes import Change, Doubt, DoubtCause, Kind
+from ...data.disease import Disease
 from ...data.series import day_of
+from ...data.series.cleaned import LARGEST_REDEFINITION
+from ...data.series.readings import chance_of
 from ...data.targets import Target
-from .counts import Cleaned
-from .leaps import Course, Leap, LeapConstants
+from ..tables.cells.units import stated_unit
+from .counts import Cleaned, clean_levels
+from .leaps import ABSURD_FACTOR, COUNTS, LEVELS, WEEKS, Course, Leap, one_case_of
 
 
 @dataclass(frozen=True)
 class DoubtConstants:
-    leaps: LeapConstants = LeapConstants()  # noqa: RUF009
     fewest_days: int = 4  # that must be known for a week to be judged
-    # The chance that a report is true falls with the cube of its excess, between these two. The first is what became
-    # of the marginal leaps of two influenza hubs, and the second keeps it inside the 98% range.
-    marginal_chance: float = 0.35
-    least_chance: float = 0.015
-    largest_factor: float = 20.0  # by which a forecast is moved for a report that may be true
+    least_busy_day: float = 20.0  # so that a backlog has 100 cases or more
+    level_offset: float = 10.0  # so that one bed more than two is no leap
+    longest_open_days: int = 3  # a leap that took longer may be real growth, and is left to the weeks
+    # A rise is believed once so many days have reported it, and the later ones are higher by this factor.
+    confirming_days: int = 3
+    confirming_growth: float = 1.5
+    handful: float = 50.0  # cases a week
     holiday_fall: float = 1.25  # after a rise, in a week that holds a holiday
     holiday_weeks: int = 2
-    holiday_chance: float = 0.25
+    confirming_fall: float = 1.2  # in the second of them
     longest_zeros: int = 14  # days; a longer run at the end means that reporting has stopped
 
 
 CONSTANTS = DoubtConstants()
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """What a target's reports are held against. Arrays run over `days`."""
+@dataclass(eq=False)
+class Judge:
+    """Changes a target's `cleaned`. A doubtful report stays in it, and `doubt` names it. Arrays run over `days`."""
 
+    disease: Disease
     target: Target
     days: pd.DatetimeIndex
     published: np.ndarray
-    ceiling: float  # what a week cannot reach
-    newest_share: float  # of its final count that a newest week has, where reports come late
-    accepted: np.ndarray  # whether the user vouches for the day's report
-    growth_elsewhere: Callable[[date], float]  # of the other places, in the week to a day
+    accepted: np.ndarray  # whether the user vouches for the day's report, or it counts people one by one
+    cleaned: Cleaned
+    doubt: Doubt | None = None
 
+    def judge_reports(self) -> None:
+        """Each against those around it."""
+        days = self.cleaned.report_days
+        values = np.where(np.isfinite(self.cleaned.reports), self.cleaned.daily, np.nan)
+        if self.target.is_level:
+            # Some sources repeat a value until they have a new one, so only the new values show how it moves.
+            values[days[1:][np.diff(values[days]) == 0]] = np.nan
+            course = Course(values, CONSTANTS.level_offset, LEVELS)
+        else:
+            course = Course(values.clip(CONSTANTS.least_busy_day), 1e-9, COUNTS)
+        for leap in course.leaps():
+            own = days[(days >= leap.first) & (days < leap.stop)]
+            if self.accepted[own].any():
+                continue
+            if leap.outcome == "returned" and self.target.is_level:
+                self._leave_out(own)
+            elif leap.outcome == "returned":
+                self._flag_backlog(self._covered(leap.first, leap.first))
+            elif leap.outcome == "lasting":
+                self.cleaned.changes.append(Change(Kind.REDEFINED, own[:1], leap.factor))
+            elif leap.outcome == "open" and days[-1] - leap.before <= CONSTANTS.longest_open_days:
+                covered = self._covered(leap.first, days[-1])
+                self._doubt("leap", covered, np.full(len(covered), values[leap.before]), leap.factor)
 
-def judged(cleaned: Cleaned, evidence: Evidence) -> tuple[Cleaned, Doubt | None]:
-    """A report that is set aside stays in `daily`, and leaves `reports`."""
-    if not np.isfinite(cleaned.reports).any():
-        return cleaned, None
-    return _Judge(cleaned, evidence).verdict()
+    def leave_out_from(self, stop: int) -> None:
+        """The last days, which are incomplete."""
+        self.cleaned.reports[stop:] = np.nan
+        self.doubt = None
+        self._mark(Kind.INCOMPLETE, stop + np.flatnonzero(np.isfinite(self.cleaned.daily[stop:])), Kind.UNCONFIRMED)
 
+    def judge_weeks(self, newest_share: float) -> None:
+        """They are counted back from the last report, which has only that share of its final count so far."""
+        self.last = int(self.cleaned.report_days[-1])
+        self.weeks = np.arange((self.last + 1) % 7, self.last + 1).reshape(-1, 7)
+        self.daily = self.cleaned.daily - self.cleaned.backlog
+        for step in (change for change in self.cleaned.changes if change.kind == Kind.REDEFINED):
+            if 1 / LARGEST_REDEFINITION < np.max(step.amounts, initial=0) < LARGEST_REDEFINITION:
+                self.daily[: step.days[0]] *= step.amounts
+        self.values = self._weekly_values(newest_share)
+        self.one_case = 1.0 if self.target.is_whole else one_case_of(self.values)
+        if not len(self.values) or np.isnan(self.values[-1]):
+            return
+        self._leave_out_the_impossible()
+        self.course = Course(self.values, self.one_case, WEEKS)
+        open_leaps = [leap for leap in self.course.leaps() if self._is_in_doubt(leap)]
+        if open_leaps and np.isfinite(self.values[-1]):
+            self._doubt_weeks("leap", open_leaps[0])
+        elif not self.doubt and (dip := self._holiday_dip()):
+            self._doubt_weeks("holiday", dip)
+        elif not self.doubt:
+            self._doubt_zeros()
 
-class _Judge:
-    def __init__(self, cleaned: Cleaned, evidence: Evidence) -> None:
-        self.cleaned = cleaned
-        self.evidence = evidence
-        self.report_days = np.flatnonzero(np.isfinite(cleaned.reports))
-        self.last = int(self.report_days[-1])
-        self.daily = cleaned.daily - cleaned.backlog
-        if not evidence.accepted[self.last]:
-            # Nothing says yet that the very last report is a backlog, and not a mistake.
-            newest = self._covered(self.last, self.last)
-            self.daily[newest] = cleaned.daily[newest]
-        # Weeks are counted back from the last report.
-        self.weeks = np.arange(self.last + 1 - (self.last + 1) // 7 * 7, self.last + 1).reshape(-1, 7)
-        self.values = self._weekly_values()
-        if not evidence.target.is_level:
-            self.values[-1:] /= evidence.newest_share
-        self.course = Course(self.values, evidence.target.is_whole, CONSTANTS.leaps)
-
-    def _weekly_values(self) -> np.ndarray:
+    def _weekly_values(self, newest_share: float) -> np.ndarray:
         days = self.daily[self.weeks]
-        if self.evidence.target.is_level:
+        if self.target.is_level:
             return days[:, -1]
         known = np.isfinite(days).sum(axis=1)
-        return np.where(known >= CONSTANTS.fewest_days, 7 * np.nansum(days, axis=1) / known.clip(1), np.nan)
+        values = np.where(known >= CONSTANTS.fewest_days, 7 * np.nansum(days, axis=1) / known.clip(1), np.nan)
+        values[-1:] /= newest_share
+        return values
 
-    def verdict(self) -> tuple[Cleaned, Doubt | None]:
-        doubt = self._impossible()
-        if len(self.values) and np.isfinite(self.values[-1]):
-            last_day = day_of(self.evidence.days[self.last])
-            for leap in self.course.leaps(lambda: self.evidence.growth_elsewhere(last_day)):
-                doubt = self._dealt_with(leap)
-            doubt = doubt or self._holiday_dip()
-        doubt = doubt or self._unconfirmed_level() or self._zeros()
-        return self.cleaned, doubt
-
-    def _impossible(self) -> Doubt | None:
-        """Weeks in which everybody was ill, or more. They are left out of the course, however many agree."""
-        is_impossible = (self.values >= self.evidence.ceiling) & ~self.evidence.accepted[self.weeks].any(axis=1)
-        possible = np.flatnonzero(self.values < self.evidence.ceiling)
-        if not is_impossible.any() or len(possible) <= is_impossible.sum():
-            return None
-        older = self.weeks[: possible[-1]][is_impossible[: possible[-1]]].ravel()
-        self._set_aside(Kind.MISREPORT, older[np.isfinite(self.daily[older])])
-        doubt = None
+    def _leave_out_the_impossible(self) -> None:
+        """Weeks in which everybody was ill, or more, however many agree. Among a few tests, all may be positive."""
+        unit = stated_unit(self.target.unit_in()) if self.target.kind == "rate" else None
+        everybody = 100.001 if self.target.kind == "percentage" else (unit and unit.per) or np.inf
+        is_impossible = (self.values >= everybody) & ~self.accepted[self.weeks].any(axis=1)
+        possible = np.flatnonzero(self.values < everybody)
+        if not 0 < is_impossible.sum() < len(possible):
+            return
+        before = int(possible[-1])
+        older = self.weeks[:before][is_impossible[:before]].ravel()
+        self._leave_out(older[np.isfinite(self.daily[older])])
         if is_impossible[-1]:
-            days = self._covered(self.weeks[possible[-1], -1] + 1, self.last)
-            doubt = self._doubted("leap", days, int(possible[-1]), 0.0)
-        self.values = np.where(is_impossible, np.nan, self.values)
-        self.course = Course(self.values, self.evidence.target.is_whole, CONSTANTS.leaps)
-        return doubt
+            self._doubt_weeks("impossible", Leap(before + 1, len(self.values), before, ABSURD_FACTOR, "open"))
+        self.values[is_impossible] = np.nan
 
-    def _dealt_with(self, leap: Leap) -> Doubt | None:
+    def _is_in_doubt(self, leap: Leap) -> bool:
+        """Any other leap is settled here."""
         days = self._days_off(leap)
-        if not len(days) or self.evidence.accepted[days].any() or self._is_a_known_step(days[0]):
-            return None
-        # Daily reports can show within the week that they are back, and do so with two sound days.
-        is_back = (self.report_days > days[-1]).sum() >= 2
-        is_gross = abs(np.log(leap.factor)) > np.log(CONSTANTS.leaps.least_misreport)
-        if leap.outcome == "returned" or (is_back and is_gross and self._ended(days)):
-            self._set_aside(Kind.MISREPORT, days)
-        elif leap.outcome == "lasting" and not self.evidence.target.is_level:
-            step = Change(Kind.REDEFINED, self.report_days[self.report_days >= days[0]][:1], leap.factor)
-            self.cleaned = replace(self.cleaned, changes=(*self.cleaned.changes, step))
-        elif leap.outcome == "newest" and not is_back and not self._has_built_up(leap, days[0]):
-            chance = max(CONSTANTS.marginal_chance / leap.excess**3, CONSTANTS.least_chance)
-            return self._doubted("leap", self._covered(days[0], self.last), leap.before, chance)
-        return None
-
-    def _has_built_up(self, leap: Leap, first: int) -> bool:
-        """Daily reports show a real surge as a ramp, and a mistake as a step."""
-        days = np.arange(first - 2, first + 2)
-        if leap.factor < 1 or first < 9 or not np.isin(days, self.report_days).all():
+        reported = days[np.isfinite(self.cleaned.reports[days])]
+        if not len(reported) or self.accepted[days].any():
             return False
-        growth = np.log((self.daily[days] + 1) / (self.daily[days - 7] + 1))
-        return bool(growth[2:].mean() - growth[:2].mean() < np.log(leap.factor) / 2)
+        # Daily reports can show within the week that they are back, and do so with two sound days.
+        is_back = np.isfinite(self.cleaned.reports[days[-1] + 1 :]).sum() >= 2
+        is_gross = abs(np.log(leap.factor)) > np.log(WEEKS.least_misreport)
+        if leap.outcome == "returned" or (is_back and is_gross and self._has_ended(days)):
+            self._leave_out(days)
+        elif leap.outcome == "lasting" and not self.target.is_level:
+            self.cleaned.changes.append(Change(Kind.REDEFINED, reported[:1], leap.factor))
+        return leap.outcome == "open" and not is_back and not (leap.factor > 1 and self._is_confirmed(leap, days))
 
-    def _ended(self, days: np.ndarray) -> bool:
+    def _is_confirmed(self, leap: Leap, days: np.ndarray) -> bool:
+        """Whether successive days bear a rise out. Only a wrong unit lifts them all at once, and all alike."""
+        if self.target.is_level or (self.cleaned.reports[days[:7]] > 0).sum() < CONSTANTS.confirming_days:
+            return False
+        if self.disease.kind == "outbreak" or self._is_a_handful(self.values[leap.before]):
+            return True
+        # Of each day over the same a week before, from two days before the rise.
+        around = np.arange(days[0] - 2, days[:7][-1] + 1)
+        growth = np.log((self.daily[around] + self.one_case) / (self.daily[around - 7] + self.one_case))
+        first, second = np.array_split(growth[2:], 2)
+        has_built_up = growth[2:4].mean() - growth[:2].mean() < np.log(leap.factor) / 2
+        return bool(has_built_up or second.mean() - first.mean() > np.log(CONSTANTS.confirming_growth))
+
+    def _is_a_handful(self, week: float) -> bool:
+        """Of cases of a disease without seasons, from which a flare-up is no surprise."""
+        is_of_cases = self.target == self.disease.leading and self.target.kind == "count"
+        return is_of_cases and not self.disease.surveillance.is_intermittent and week < CONSTANTS.handful
+
+    def _has_ended(self, days: np.ndarray) -> bool:
         """Whether the days after a run show at once that it is over."""
-        inside = np.nanmean(self.daily[days])
-        after = self.daily[days[-1] + 1 : days[-1] + 3].mean()  # NaN before a gap, which shows nothing
-        one_case = self.course.one_case
-        return bool(abs(np.log((inside + one_case) / (after + one_case))) > np.log(CONSTANTS.leaps.least_misreport))
+        inside = np.nanmean(self.daily[days]) + self.one_case
+        after = self.daily[days[-1] + 1 : days[-1] + 3].mean() + self.one_case  # NaN before a gap
+        return bool(abs(np.log(inside / after)) > np.log(WEEKS.least_misreport))
 
     def _days_off(self, leap: Leap) -> np.ndarray:
         """The run of days that make the leap, by how each compares with its weekday in the last sound week."""
         # A run of daily reports may reach into the week after.
-        stop = leap.stop + (leap.outcome in ("stayed", "lasting"))
-        weeks = self.weeks[leap.first : stop]
-        offset = self.course.one_case / 7
+        weeks = self.weeks[leap.first : leap.stop + (leap.outcome in ("stayed", "lasting"))]
+        offset = self.one_case / 7
         ratios = np.log((self.daily[weeks] + offset) / (self.daily[self.weeks[leap.before]] + offset))
         off = weeks[ratios / np.log(leap.factor) > 0.5]
-        first, last = (off[0], off[-1]) if len(off) else (weeks[0, 0], weeks[-1, -1])
-        return self._covered(first, last)
+        return self._covered(*((off[0], off[-1]) if len(off) else (weeks[0, 0], weeks[-1, -1])))
 
     def _covered(self, first: int, last: int) -> np.ndarray:
         """The days of all the reports that cover these days."""
-        start, stop = np.searchsorted(self.report_days, [first, last]).tolist()
-        days = np.arange(int(self.report_days[start - 1]) + 1 if start else 0, int(self.report_days[stop]) + 1)
+        report_days = self.cleaned.report_days
+        start = report_days[report_days < first].max(initial=-1) + 1
+        days = np.arange(start, report_days[report_days >= last].min(initial=report_days[-1]) + 1)
         return days[np.isfinite(self.cleaned.daily[days])]
 
-    def _is_a_known_step(self, day: int) -> bool:
-        """A level's small change of definition is found from day to day, and its earlier reports are rescaled."""
-        return any(
-            change.kind == Kind.REDEFINED and abs(at - day) < 7 and 1 / 3 < factor < 3
-            for change in self.cleaned.changes
-            if change.kind == Kind.REDEFINED
-            for at, factor in zip(change.days, np.atleast_1d(change.amounts), strict=False)
-        )
-
-    def _holiday_dip(self) -> Doubt | None:
+    def _holiday_dip(self) -> Leap | None:
         """Fewer people see a doctor or take a test on a holiday. A fall that begins there, in a rise, is doubted."""
         values = self.values
-        for count in range(CONSTANTS.holiday_weeks, 0, -1):
-            before = len(values) - count - 1
-            if before < 2 or self.evidence.target.is_level:
-                continue
-            first_week = self.weeks[before + 1]
-            if not _holds_a_holiday(day_of(self.evidence.days[first_week[-1]])):
-                continue
-            was_rising = values[before] > max(values[before - 1], CONSTANTS.holiday_fall * values[before - 2])
-            is_low = (values[before + 1 :] * CONSTANTS.holiday_fall < values[before]).all()
-            if was_rising and is_low and self.course.is_beyond_chance(values[before + 1], values[before], 1.5):
-                leap = Leap(
-                    before + 1, len(values), before, max(values[before + 1] / values[before], 0.01), 1, "newest"
-                )
-                days = self._covered(self._days_off(leap)[0], self.last)
-                if not self.evidence.accepted[days].any():
-                    return self._doubted("holiday", days, before, CONSTANTS.holiday_chance)
+        for first in range(max(len(values) - CONSTANTS.holiday_weeks, 3), 0 if self.target.is_level else len(values)):
+            highest = values[first - 1]
+            was_rising = highest > max(values[first - 2], CONSTANTS.holiday_fall * values[first - 3])
+            is_low = (values[first:] * CONSTANTS.holiday_fall < highest).all()
+            has_stopped = values[-1] * CONSTANTS.confirming_fall >= values[first]
+            is_a_dip = was_rising and is_low and has_stopped and _holds_a_holiday(self.days[self.weeks[first]])
+            if is_a_dip and self.course.is_beyond_chance(values[first], highest, 1.5):
+                dip = Leap(first, len(values), first - 1, max(values[first] / highest, 0.01), "open")
+                return None if self.accepted[self._days_off(dip)[0] :].any() else dip
         return None
 
-    def _unconfirmed_level(self) -> Doubt | None:
-        """The last days of a level, which its own cleaning has left out because they leap from day to day."""
-        later = self.last + 1 + np.flatnonzero(self.evidence.published[self.last + 1 :] >= 0)
-        if not self.evidence.target.is_level or not len(later):
-            return None
-        reported = float(self.evidence.published[later[-1]])
-        self._forget(later)
-        self._note(Kind.DOUBTFUL, later)
-        return self._doubt("leap", later, reported, float(self.cleaned.reports[self.last]), CONSTANTS.least_chance)
-
-    def _zeros(self) -> Doubt | None:
+    def _doubt_zeros(self) -> None:
         """A week of zeros at the end, which cleaning took for no report."""
-        zeros = self.last + 1 + np.flatnonzero(self.evidence.published[self.last + 1 :] == 0)
-        if not len(zeros) or not 7 <= zeros[-1] - self.last <= CONSTANTS.longest_zeros or not len(self.values):
-            return None
-        if not self.course.is_beyond_chance(0, self.values[-1]):
-            return None
-        self._note(Kind.DOUBTFUL, zeros)
-        return self._doubt("leap", zeros, 0.0, float(self.values[-1]), CONSTANTS.least_chance)
+        zeros = self.last + 1 + np.flatnonzero(self.published[self.last + 1 :] == 0)
+        is_a_week = len(zeros) and 7 <= zeros[-1] - self.last <= CONSTANTS.longest_zeros
+        if is_a_week and self.course.is_beyond_chance(0, self.values[-1]):
+            days = np.arange(self.last + 1, zeros[-1] + 1)
+            self.cleaned.reports[zeros] = self.cleaned.daily[days] = 0
+            self._doubt(
+                "leap", days, np.full(len(days), self.values[-1] / 7), 1 / (self.values[-1] / self.one_case + 1)
+            )
 
-    def _doubted(self, cause: DoubtCause, days: np.ndarray, week_before: int, chance: float) -> Doubt:
-        """Sets the days aside. They are compared with the same weekdays of the last sound week."""
-        usual = self.daily[self.weeks[week_before]][(days - self.last - 1) % 7]
-        if self.evidence.target.is_level:
-            reported, expected = self.daily[days[-1]], self.values[week_before]
-        else:
-            usual = np.nan_to_num(usual, nan=self.values[week_before] / 7)
-            reported, expected = self.daily[days[-7:]].sum(), usual[-7:].sum()
-        self._set_aside(Kind.DOUBTFUL, days)
-        return self._doubt(cause, days[self.evidence.published[days] >= 0], float(reported), float(expected), chance)
+    def _doubt_weeks(self, cause: DoubtCause, leap: Leap) -> None:
+        """Its days are compared with the same weekdays of the last sound week."""
+        days = self._covered(self._days_off(leap)[0], self.last)
+        usual = np.nan_to_num(self.daily[self.weeks[leap.before]], nan=self.values[leap.before] / 7)
+        self._doubt(cause, days, usual[(days - self.last - 1) % 7], leap.factor)
 
-    def _doubt(self, cause: DoubtCause, days: np.ndarray, reported: float, expected: float, chance: float) -> Doubt:
-        one_case = self.course.one_case
-        largest = CONSTANTS.largest_factor
-        factor = float(np.clip((reported + one_case) / (expected + one_case), 1 / largest, largest))
-        first, last = (day_of(self.evidence.days[at]) for at in (days[[0, -1]] if len(days) else [self.last] * 2))
-        return Doubt(self.evidence.target.name, cause, first, last, reported, expected, factor, chance)
+    def _doubt(self, cause: DoubtCause, days: np.ndarray, usual: np.ndarray, factor: float) -> None:
+        last_week = slice(-1 if self.target.is_level else -7, None)
+        reported = float(self.cleaned.daily[days[last_week]].sum())
+        expected = float(usual[last_week].sum())
+        report_days = days[np.isfinite(self.cleaned.reports[days])]
+        first, last = (day_of(day) for day in self.days[report_days[[0, -1]]])
+        kind = self._kind_of_leap(report_days, expected, factor) if cause == "leap" else cause
+        self._mark(Kind.UNCONFIRMED, days, Kind.BACKLOG, Kind.UNCONFIRMED)
+        self.doubt = Doubt(self.target.name, cause, first, last, reported, expected, factor, chance_of(kind), kind)
 
-    def _set_aside(self, kind: Kind, days: np.ndarray) -> None:
-        reports = self.cleaned.reports.copy()
-        backlog = self.cleaned.backlog.copy()
-        reports[days] = np.nan
-        backlog[days] = 0
-        self._forget(days)
-        self.cleaned = replace(self.cleaned, reports=reports, backlog=backlog)
-        self._note(kind, days)
+    def _kind_of_leap(self, report_days: np.ndarray, expected: float, factor: float) -> str:
+        is_table_of_weeks = not (np.diff(np.flatnonzero(np.isfinite(self.published))[-4:]) % 7).any()
+        fold = max(factor, 1 / factor) if self.cleaned.reports[report_days].any() else np.inf
+        is_one_day = len(report_days) == 1 and np.diff(self.cleaned.report_days)[-1] <= CONSTANTS.longest_open_days
+        if factor > 1 and fold < ABSURD_FACTOR and self._is_a_handful(expected) and not is_one_day:
+            return "rise from a handful"
+        if fold >= (LARGEST_REDEFINITION if self.target.is_level else 10):
+            return "gross leap of a weekly report" if is_table_of_weeks else "gross leap of daily reports"
+        if self.target.is_level:
+            return "leap of a level"
+        if is_one_day and factor > 1:
+            return "one day's tower"
+        if is_table_of_weeks and (fold >= 5 or factor < 1):
+            return "fivefold leap of a weekly report" if fold >= 5 else "smaller fall of a weekly report"
+        if factor < 1:
+            return "fall of daily reports"
+        return "rise in one or two reports" if len(report_days) < 3 else "rise in several reports"
 
-    def _forget(self, days: np.ndarray) -> None:
-        """What else had been made of these days."""
-        kept = [
-            change.without(days) if change.kind in (Kind.BACKLOG, Kind.REDEFINED, Kind.MISREPORT) else change
-            for change in self.cleaned.changes
-        ]
-        self.cleaned = replace(self.cleaned, changes=tuple(kept))
+    def _flag_backlog(self, days: np.ndarray) -> None:
+        """Its excess over the weeks on either side."""
+        daily = self.cleaned.daily
+        around = np.append(daily[max(days[0] - 7, 0) : days[0]], daily[days[-1] + 1 : days[-1] + 8])
+        if np.isfinite(around).any():
+            self.cleaned.backlog[days] = daily[days] - np.nanmean(around)
+            self.cleaned.changes.append(Change(Kind.BACKLOG, days[-1:]))
 
-    def _note(self, kind: Kind, days: np.ndarray) -> None:
-        change = Change(kind, days, np.nan_to_num(self.evidence.published[days]))
-        self.cleaned = replace(self.cleaned, changes=(*self.cleaned.changes, change))
+    def _leave_out(self, days: np.ndarray) -> None:
+        """As a misreport, whatever else had been made of these days. A level is bridged."""
+        self.cleaned.reports[days] = np.nan
+        self._mark(Kind.MISREPORT, days, Kind.BACKLOG, Kind.REDEFINED, Kind.MISREPORT)
+        if self.target.is_level:
+            self.cleaned.daily[:] = clean_levels(self.cleaned.reports).daily
+
+    def _mark(self, kind: Kind, days: np.ndarray, *replaced: Kind) -> None:
+        self.cleaned.backlog[days] = 0
+        self.cleaned.changes = [one.without(days) if one.kind in replaced else one for one in self.cleaned.changes]
+        self.cleaned.changes.append(Change(kind, days, np.nan_to_num(self.published[days])))
 
 
-def _holds_a_holiday(week_end: date) -> bool:
-    """Whether the seven days hold Christmas or Easter, by the Western calendar."""
-    easter = day_of(pd.Timestamp(week_end.year, 1, 1) + pd.offsets.Easter())
-    holidays = [date(year, 12, day) for year in (week_end.year - 1, week_end.year) for day in (25, 26)]
-    return any(timedelta(0) <= week_end - day < timedelta(7) for day in (*holidays, easter, easter + timedelta(1)))
+def _holds_a_holiday(days: pd.DatetimeIndex) -> bool:
+    """Christmas, New Year or Easter, by the Western calendar."""
+    easter = pd.Timestamp(days[-1].year, 1, 1) + pd.offsets.Easter()
+    return any((day.month, day.day) in ((12, 25), (12, 26), (1, 1)) or 0 <= (day - easter).days <= 1 for day in days)

@@ -1,18 +1,23 @@
-"""Finds the weeks that leap further than a series' own past makes plausible, and says what became of each leap."""
+"""The detector of leaps: finds the values that lie further out than their own past makes plausible, and their outcome.
 
-from collections.abc import Callable, Iterator
+It runs on two scales: from one report to the next, and from one week to the next.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-# `stayed` is a steep change that went on as an epidemic may. `lasting` is a step between two calm stretches.
-Outcome = Literal["newest", "returned", "stayed", "lasting"]
+# `open` is too new to tell. `stayed` went on as an epidemic may. `lasting` is a step between two calm stretches.
+Outcome = Literal["open", "returned", "stayed", "lasting"]
 
 
 @dataclass(frozen=True)
-class LeapConstants:
-    # A smaller change from one week to the next is always believed. Waves begin faster than they end.
+class Scale:
+    """What makes a leap. Lengths are numbers of values, and the defaults are those of weeks."""
+
+    # A smaller change is always believed. Waves begin faster than they end.
     least_rise: float = 4.0
     least_fall: float = 1.7
     # A larger one is never believed at once, however rough the series, unless it is among a handful.
@@ -21,146 +26,181 @@ class LeapConstants:
     step_factor: float = 2.5
     step_quantile: float = 0.7
     similar_steps: int = 40
-    past_weeks: int = 156
-    prior_steps: tuple[float, ...] = (0.2, 0.2, 0.2)  # on the log scale, for a short history
+    past: int = 156
+    prior_step: float = 0.2  # on the log scale; it counts thrice, for a short history
     # Chance moves the square root of a count by a half. A leap moves it by this much: from 0 to 9 or from 5 to 0.
-    least_root_step: float = 3.0
-    least_root_fall: float = 2.2
-    fewest_weeks: int = 2  # before the one that is judged
-    longest_gap: int = 8  # weeks; after a longer one, a week is held against the same time of earlier years
-    shared_factor: float = 2.0  # the most that the other places can excuse, since a whole file may be wrong
-    # Once later weeks are in, only a gross leap is a fault. A smaller dip is what a holiday or a late report gives.
+    least_root_steps: tuple[float, float] = (3.0, 2.2)
+    gap_power: float = 0.25  # the limit grows with this power of a gap, over the usual interval
+    longest_gap: float = 8  # after a longer one, a week is held against the same time of earlier years
+    span: int = 0  # if given, a value is held against the highest of so many days on either side, and not the trend
+    # So many values in a row may be wrong alike, if by this factor.
+    longest_open: int = 3
+    least_open: float = 3.0
+    # Once later values are in, only a gross leap is a fault. A smaller dip is what a holiday or a late report gives.
     least_misreport: float = 5.0
-    longest_misreport: int = 3  # weeks
-    # No epidemic leaps by this factor and back, so such a misreport may have lasted longer.
-    absurd_factor: float = 20.0
-    longest_absurdity: int = 26
-    fewest_weeks_for_a_fault: int = 4  # before it
-    # A step to a new level is this large, and so many times any step near it, or the second figure if it is gross.
-    # One week confirms it if it is always a leap, and else two do.
+    longest_misreport: int = 3
+    fewest_for_a_fault: int = 4  # before it
+    # A step to a new level is this large, and so many times the steps near it, or the second figure if it is gross.
     least_lasting_step: float = 2.5
     abruptness: tuple[float, float] = (6.0, 4.0)
+    near: int = 4
+
+
+WEEKS = Scale()
+# Daily counts swing with the weekday, so only a report that towers over a fortnight stands out.
+COUNTS = Scale(least_fall=np.inf, span=14, longest_open=1, fewest_for_a_fault=2, least_lasting_step=np.inf)
+# Levels move smoothly, so that a fifth stands out.
+LEVELS = Scale(
+    least_rise=1.2,
+    least_fall=1.2,
+    always_a_leap=np.inf,
+    step_factor=4.0,
+    step_quantile=0.8,
+    past=14,
+    prior_step=0.0,
+    least_root_steps=(0.5, 0.5),
+    gap_power=0.5,
+    longest_gap=np.inf,
+    least_open=1.2,
+    least_misreport=1.2,
+    fewest_for_a_fault=8,
+    least_lasting_step=1.2,
+    abruptness=(2.5, 2.5),
+    near=14,
+)
+ABSURD_FACTOR = 20.0  # no epidemic leaps so far and back,
+_LONGEST_ABSURDITY = 26  # so such a misreport may have lasted for so many values
 
 
 @dataclass(frozen=True)
 class Leap:
-    first: int  # the position of its first week
-    stop: int  # after its last
-    before: int  # of the last sound week
+    first: int  # the position of its first value
+    stop: int  # of the value after its last
+    before: int  # of the last sound one
     factor: float  # over the level that was expected
-    excess: float  # its size over the largest that is believed, on the log scale
     outcome: Outcome
 
 
 class Course:
-    """A target's weekly values, of which the last is the newest. NaN is no report."""
+    """Values by week or by day, of which the last is the newest. NaN is no report."""
 
-    def __init__(self, values: np.ndarray, is_whole: bool, constants: LeapConstants) -> None:
-        self.constants = constants
-        self.weeks = np.flatnonzero(np.isfinite(values))
-        self.values = values[self.weeks]
-        self.one_case = 1.0 if is_whole else _one_case(self.values[:-1][-constants.past_weeks :])
-        self.logs = np.log(self.values.clip(0) + self.one_case)
+    def __init__(self, values: np.ndarray, one_case: float, scale: Scale) -> None:
+        self.scale = scale
+        self.one_case = one_case
+        self.positions = np.flatnonzero(np.isfinite(values))
+        self._starts = np.append(self.positions, len(values))
+        self.values = values[self.positions]
+        self.logs = np.log(self.values.clip(0) + one_case)
 
-    def leaps(self, growth_elsewhere: Callable[[], float]) -> Iterator[Leap]:
-        """In order. `growth_elsewhere` gives the log growth of the other places in the newest week."""
-        constants = self.constants
-        steps = np.abs(np.diff(self.logs, prepend=self.logs[:1]))
+    def leaps(self) -> Iterator[Leap]:
+        """In order. One that is still open may also look lasting."""
+        scale = self.scale
+        steps = np.diff(self.logs, prepend=self.logs[:1])
         is_sound = np.ones(len(steps), dtype=bool)
-        is_candidate = steps > np.log(constants.least_lasting_step)
-        is_candidate[-1:] = True
+        least = np.log(min(scale.least_lasting_step, scale.least_misreport))
+        is_candidate = (steps > least) | (-steps > max(least, np.log(scale.least_fall)))
+        is_candidate[-scale.longest_open :] = True
         for at in np.flatnonzero(is_candidate).tolist():
             sound = np.flatnonzero(is_sound[:at])
-            if not is_sound[at] or len(sound) < constants.fewest_weeks:
+            if not is_sound[at] or len(sound) < 2:
                 continue
-            is_newest = at == len(steps) - 1
-            leap = self._newest(at, sound, growth_elsewhere) if is_newest else self._older(at, sound)
-            if leap:
-                is_sound[(self.weeks >= leap.first) & (self.weeks < leap.stop)] = leap.outcome != "returned"
-                yield leap
+            for outcome, stop, size in self._outcomes(at, sound):
+                is_sound[at:stop] = outcome != "returned"
+                first, after, before = self._starts[[at, stop, sound[-1]]].tolist()
+                yield Leap(first, after, before, float(np.exp(size)), outcome)
 
     def is_beyond_chance(self, value: float, other: float, root_step: float | None = None) -> bool:
         first, second = np.sqrt(np.maximum([value, other], 0) / self.one_case)
-        return bool(abs(first - second) >= (root_step or self.constants.least_root_step))
+        return bool(abs(first - second) >= (root_step or self.scale.least_root_steps[0]))
 
-    def _leap(self, at: int, stop: int, sound: np.ndarray, size: float, excess: float, outcome: Outcome) -> Leap:
-        weeks = self.weeks[[at, stop - 1, sound[-1]]].tolist()
-        return Leap(weeks[0], weeks[1] + 1, weeks[2], float(np.exp(size)), excess, outcome)
+    def _outcomes(self, at: int, sound: np.ndarray) -> Iterator[tuple[Outcome, int, float]]:
+        """Each with the end of the leap, and its size on the log scale."""
+        scale = self.scale
+        size = self._surprise(at, sound)
+        may_be_a_fault = len(sound) >= scale.fewest_for_a_fault and at < len(self.logs) - 1
+        may_be_a_fault = may_be_a_fault and self.is_beyond_chance(self.values[at], float(self.values[sound[-1]]))
+        is_gross = may_be_a_fault and abs(size) > np.log(scale.least_misreport)
+        if is_gross and (back := self._return(at, sound, size)):
+            yield "returned", back, size
+            return
+        # Later values confirm a leap that is small, or that they carry on.
+        later = len(self.logs) - 1 - at
+        is_level = np.ptp(self.logs[at:]) < abs(size) / 2
+        is_open = is_level and later < scale.longest_open and (not later or abs(size) > np.log(scale.least_open))
+        if is_open:
+            yield "open", len(self.logs), size
+        if may_be_a_fault and self._is_lasting(at, sound):
+            yield "lasting", at + 1, self._lasting_size(at, sound)
+        elif is_gross and not is_open:
+            yield "stayed", at + 1, size
 
-    def _newest(self, at: int, sound: np.ndarray, growth_elsewhere: Callable[[], float]) -> Leap | None:
-        size, limit = self._surprise(at, sound)
-        if abs(size) <= limit:
+    def _return(self, at: int, sound: np.ndarray, size: float) -> int | None:
+        """The first value that is back."""
+        scale = self.scale
+        longest = _LONGEST_ABSURDITY if abs(size) > np.log(ABSURD_FACTOR) else scale.longest_misreport
+        later = self._highest(at, scale.span) if scale.span else self.logs[at + 1 : at + 1 + longest]
+        has_returned = (self.logs[at] - later) * np.sign(size) > abs(self.logs[at] - self.logs[sound[-1]]) / 2
+        if not has_returned.any() and not (scale.span and len(later)):
             return None
-        most = np.log(self.constants.shared_factor)
-        if abs(size) - most <= limit and abs(size) - np.clip(np.sign(size) * growth_elsewhere(), 0, most) <= limit:
-            return None
-        return self._leap(at, at + 1, sound, size, abs(size) / limit, "newest")
+        count = int(np.argmax(has_returned))
+        # A short, steep wave also comes back, but it is not level, and takes more than one step.
+        least = np.log(scale.least_misreport)
+        is_level = np.ptp(self.logs[at : at + count + 1]) < max(least, abs(size) / 3)
+        return at + count + 1 if is_level and (self.logs[at + count] - later[count]) * np.sign(size) > least else None
 
-    def _older(self, at: int, sound: np.ndarray) -> Leap | None:
-        constants = self.constants
-        step = self.logs[at] - self.logs[sound[-1]]
-        is_early = len(sound) < constants.fewest_weeks_for_a_fault
-        if is_early or not self.is_beyond_chance(self.values[at], float(self.values[sound[-1]])):
-            return None
-        least = np.log(constants.least_misreport)
-        if abs(step) > least:
-            size, limit = self._surprise(at, sound)
-            if abs(size) > max(limit, least):
-                is_absurd = abs(size) > np.log(constants.absurd_factor)
-                longest = constants.longest_absurdity if is_absurd else constants.longest_misreport
-                later = self.logs[at + 1 : at + 1 + longest]
-                has_returned = (self.logs[at] - later) / step > 0.5
-                # A short, steep wave also comes back, but it is not level, and takes more than one step.
-                back = at + 1 + int(np.argmax(has_returned))
-                is_level = np.ptp(self.logs[at:back]) < least
-                if has_returned.any() and is_level and abs(self.logs[back] - self.logs[back - 1]) > least:
-                    return self._leap(at, back, sound, size, abs(size) / limit, "returned")
-                if not self._is_lasting(at, sound):
-                    return self._leap(at, at + 1, sound, size, abs(size) / limit, "stayed")
-        if self._is_lasting(at, sound):
-            return self._leap(at, at + 1, sound, self._lasting_size(at, sound), 1.0, "lasting")
-        return None
+    def _highest(self, at: int, days: int) -> np.ndarray:
+        """Of so many days after a value, or before it if they are negative. It is empty if they have none."""
+        distances = (self.positions - self.positions[at]) * np.sign(days)
+        return np.sort(self.logs[(distances > 0) & (distances <= abs(days))])[-1:]
 
     def _is_lasting(self, at: int, sound: np.ndarray) -> bool:
-        constants = self.constants
-        before = self.logs[sound[-4:]]
-        after = self.logs[at : at + 4]
+        """One later value confirms a step that is always a leap, and else two do."""
+        scale = self.scale
+        before = self.logs[sound[-scale.near :]]
+        after = self.logs[at : at + scale.near]
         step = abs(after[0] - before[-1])
-        is_confirmed = len(after) > (1 if step > np.log(constants.always_a_leap) else 2)
+        is_confirmed = len(after) > (1 if step > np.log(scale.always_a_leap) else 2)
         is_among_a_handful = min(self.values[at], self.values[sound[-1]]) < 5 * self.one_case
-        if self.weeks[at] - self.weeks[sound[-1]] > 1 or not is_confirmed or is_among_a_handful:
+        follows_a_gap = self._gap(at, sound) > max(scale.near // 4, 1)
+        if step <= np.log(scale.least_lasting_step) or follows_a_gap or not is_confirmed or is_among_a_handful:
             return False
-        abruptness = constants.abruptness[int(step > np.log(constants.least_misreport))]
+        abruptness = scale.abruptness[int(step > np.log(scale.least_misreport))]
         return bool(step > abruptness * np.abs([*np.diff(before), *np.diff(after)]).max())
 
     def _lasting_size(self, at: int, sound: np.ndarray) -> float:
-        """The step between the lines through the weeks on either side of it."""
+        """The step between the lines through the four values on either side of it."""
         around = np.append(sound[-4:], np.arange(at, min(at + 4, len(self.logs))))
-        terms = np.column_stack([np.ones(len(around)), self.weeks[around] - self.weeks[at], around >= at])
+        terms = np.column_stack([np.ones(len(around)), self.positions[around] - self.positions[at], around >= at])
         return float(np.linalg.lstsq(terms, np.log(self.values[around] + 1e-3 * self.one_case), rcond=None)[0][2])
 
-    def _surprise(self, at: int, sound: np.ndarray) -> tuple[float, float]:
-        """How far a week lies from what was expected, and how far it may, both on the log scale."""
-        constants = self.constants
-        gap = int(self.weeks[at] - self.weeks[sound[-1]])
-        if gap > constants.longest_gap:
-            nearest = self._nearest_in_other_years(at, sound)
-            size = self.logs[at] - nearest
-            limit = float(np.log(constants.least_misreport))
+    def _gap(self, at: int, sound: np.ndarray) -> float:
+        """Since the last sound value, in usual intervals."""
+        intervals = np.sort(np.diff(self.positions[sound[-15:]]))
+        return max((self.positions[at] - self.positions[sound[-1]]) / intervals[(len(intervals) - 1) // 2], 1)
+
+    def _surprise(self, at: int, sound: np.ndarray) -> float:
+        """How far a value lies from what was expected, on the log scale. 0 if that is no leap."""
+        scale = self.scale
+        previous = float(self.logs[sound[-1]])
+        is_rise = bool(self.logs[at] > previous)
+        gap = self._gap(at, sound)
+        limit = np.log(scale.least_misreport)
+        if scale.span:
+            size = max(self.logs[at] - self._highest(at, -scale.span).max(initial=previous), 0)
+        elif gap > scale.longest_gap:
+            size = self.logs[at] - self._nearest_in_other_years(at, sound)
         else:
-            nearest = self.logs[sound[-1]]
-            is_rise = bool(self.logs[at] > nearest)
             size = self.logs[at] - self._expected(sound, is_rise)
             size = max(size, 0) if is_rise else min(size, 0)
-            least = np.log(constants.least_rise if is_rise else constants.least_fall)
-            usual = constants.step_factor * self._large_step(sound)
-            limit = float(np.clip(usual, least, np.log(constants.always_a_leap)) * gap**0.25)
-        root_step = constants.least_root_step if size > 0 else constants.least_root_fall
-        is_a_leap = self.is_beyond_chance(self.values[at], float(np.exp(nearest) - self.one_case), root_step)
-        return float(size) if is_a_leap else 0.0, limit
+            least = np.log(scale.least_rise if is_rise else scale.least_fall)
+            usual = scale.step_factor * self._large_step(sound) if abs(size) > least else least
+            limit = np.clip(usual, least, np.log(scale.always_a_leap)) * gap**scale.gap_power
+        root_step = scale.least_root_steps[int(size < 0)]
+        expected = np.exp(self.logs[at] - size) - self.one_case
+        return float(size) if abs(size) > limit and self.is_beyond_chance(self.values[at], expected, root_step) else 0.0
 
     def _expected(self, sound: np.ndarray, is_rise: bool) -> float:
-        """How far the last weeks lead in one direction: on with a steady trend, or half back from a swerve."""
+        """How far the last values lead in one direction: on with a steady trend, or half back from a swerve."""
         logs = self.logs[sound[-3:]]
         steps = np.diff(logs) * (1 if is_rise else -1)
         steady = max(steps.min(), 0)
@@ -169,24 +209,26 @@ class Course:
         return float(logs[-1] + (steady + back) * (1 if is_rise else -1))
 
     def _large_step(self, sound: np.ndarray) -> float:
-        constants = self.constants
-        sound = sound[-constants.past_weeks :]
+        scale = self.scale
+        sound = sound[-scale.past :]
         logs = self.logs[sound]
-        is_next = np.diff(self.weeks[sound]) == 1
-        similar = np.argsort(np.abs(logs[:-1][is_next] - logs[-1]), kind="stable")[: constants.similar_steps]
-        steps = np.sort(np.append(np.abs(np.diff(logs))[is_next][similar], constants.prior_steps))
-        return float(steps[int(constants.step_quantile * len(steps))])
+        intervals = np.diff(self.positions[sound])
+        is_next = intervals <= np.median(intervals)
+        similar = np.argsort(np.abs(logs[:-1][is_next] - logs[-1]), kind="stable")[: scale.similar_steps]
+        steps = np.sort(np.append(np.abs(np.diff(logs))[is_next][similar], [scale.prior_step] * 3))
+        return float(steps[int(scale.step_quantile * len(steps))])
 
     def _nearest_in_other_years(self, at: int, sound: np.ndarray) -> float:
         """Within the range of that time of year, or else of the whole past."""
-        apart = (self.weeks[at] - self.weeks[sound] + 26) % 52 - 26
+        apart = (self.positions[at] - self.positions[sound] + 26) % 52 - 26
         alike = sound[np.abs(apart) <= 4]
         logs = self.logs[alike if len(alike) > 4 else sound]
         return float(np.clip(self.logs[at], logs.min(), logs.max()))
 
 
-def _one_case(rates: np.ndarray) -> float:
+def one_case_of(rates: np.ndarray) -> float:
     """The most that one case can add to a rate: no more than the smallest rate, nor than its scatter allows."""
+    rates = rates[np.isfinite(rates)][:-1][-WEEKS.past :]
     positive = rates[rates > 0]
     if len(positive) < 2:
         return float(positive.min(initial=1.0))

@@ -10,13 +10,14 @@ from ...data.changes import Doubt, Kind
 from ...data.disease import Disease
 from ...data.notices import Notice, notice
 from ...data.series import Series, day_of
+from ...data.series.readings import EVEN_CHANCE
 from ...data.targets import Target
-from .counts import Cleaned
 
 _OLD_STRINGENCY_DAYS = 14
 # What lies further back no longer moves a forecast's start, or a season's summary, and is a note and no warning.
 _RECENT_DAYS = 7
 _SEASON_DAYS = 26 * 7
+_KEYS = {"leap": "unconfirmed_leap", "holiday": "unconfirmed_holiday", "impossible": "impossible_report"}
 _SMALL_STEP = 2.0
 _RECENT_GAP_DAYS = 8 * 7  # where summers are skipped, older gaps go without saying
 
@@ -27,10 +28,7 @@ def forecast_start(disease: Disease, last_report: date, as_of: date | None) -> d
     return as_of if as_of and (as_of - last_report).days <= longest else last_report
 
 
-def cleaning_notices(
-    series: Series, cleaned: dict[str, Cleaned], days: pd.DatetimeIndex, last_report: date, as_of: date | None
-) -> Iterator[Notice]:
-    """`cleaned` holds each target over `days`."""
+def cleaning_notices(series: Series, last_report: date, as_of: date | None) -> Iterator[Notice]:
     disease = series.disease
     rows = series.published.table
     silence = ((as_of or day_of(rows[disease.leading.column].last_valid_index())) - last_report).days
@@ -44,10 +42,14 @@ def cleaning_notices(
     stringency = rows["stringency"].dropna().loc[: series.dates[-1]]
     if len(stringency) and (series.dates[-1] - stringency.index[-1]).days > _OLD_STRINGENCY_DAYS:
         yield notice("old_stringency", last=day_of(stringency.index[-1]), value=float(stringency.iloc[-1]))
+    days = series.whole_table.index
     is_outside = (days < series.dates[0]) | (days > pd.Timestamp(last_report))
     for target in disease.targets:
-        yield from _about_changes(series, target, cleaned[target.name], days)
-        if target.kind == "count" and (count := np.nansum(cleaned[target.name].daily[is_outside])) >= 1:
+        yield from _about_changes(series, target)
+        if (
+            target.kind == "count"
+            and (count := np.nansum(series.whole_table[target.column].to_numpy()[is_outside])) >= 1
+        ):
             yield notice("outside_days", target=target.label_in(), count=round(count))
 
 
@@ -63,8 +65,10 @@ def _rounded(value: float) -> float:
 
 
 def _about_doubt(doubt: Doubt, disease: Disease) -> Notice:
+    is_a_signal = doubt.factor > 1 and doubt.chance >= EVEN_CHANCE
     return notice(
-        f"doubtful_{doubt.cause}",
+        "sharp_rise" if is_a_signal else _KEYS[doubt.cause],
+        share=doubt.chance,
         target=disease.target(doubt.target).label_in(),
         last=doubt.last,
         reported=_rounded(doubt.reported),
@@ -73,29 +77,24 @@ def _about_doubt(doubt: Doubt, disease: Disease) -> Notice:
     )
 
 
-def _about_changes(series: Series, target: Target, cleaned: Cleaned, days: pd.DatetimeIndex) -> Iterator[Notice]:
+def _about_changes(series: Series, target: Target) -> Iterator[Notice]:
     name = target.label_in()
-    for kind in (Kind.MISSING, Kind.MISREPORT, Kind.EXCLUDED, Kind.BACKLOG, Kind.REDEFINED):
-        changes = [change for change in cleaned.changes if change.kind == kind and len(change.days)]
-        if not changes:
-            continue
-        changed = days[np.sort(np.concatenate([change.days for change in changes]))]
-        last = day_of(changed[-1])
-        age = (series.last_day - last).days
+    missing = series.days_changed(target, Kind.MISSING)
+    if series.disease.surveillance.is_intermittent:
+        missing = missing[missing > pd.Timestamp(series.last_day - timedelta(_RECENT_GAP_DAYS))]
+    if len(missing):
+        yield notice("missing_days", target=name, days=len(missing), first=day_of(missing[0]), last=day_of(missing[-1]))
+    for key, kind in (("misreports", Kind.MISREPORT), ("excluded", Kind.EXCLUDED)):
+        if len(days := series.days_changed(target, kind)):
+            count = int(series.published.table[target.column].reindex(days).count())
+            yield notice(key, target=name, count=count, last=day_of(days.max()))
+    backlogs = series.days_changed(target, Kind.BACKLOG)
+    if len(backlogs) and (series.last_day - (last := day_of(backlogs.max()))).days < _RECENT_DAYS:
+        yield notice("new_backlog", target=name, last=last, name=_ruling(series.disease, target.name, last, last))
+    steps = series.amounts_changed(target, Kind.REDEFINED).sort_index()
+    if len(steps := steps.drop(series.days_changed(target, Kind.DOUBTFUL, Kind.UNCONFIRMED), errors="ignore")):
+        last = day_of(steps.index[-1])
+        factor = float(steps.iloc[-1])
+        is_news = (series.last_day - last).days < _SEASON_DAYS and not 1 / _SMALL_STEP < factor < _SMALL_STEP
         ruling = _ruling(series.disease, target.name, last, last)
-        if kind == Kind.MISSING:
-            if series.disease.surveillance.is_intermittent:
-                changed = changed[changed > pd.Timestamp(series.last_day - timedelta(_RECENT_GAP_DAYS))]
-            if len(changed):
-                yield notice("missing_days", target=name, days=len(changed), first=day_of(changed[0]), last=last)
-        elif kind == Kind.MISREPORT:
-            count = int(series.published.table[target.column].reindex(changed).notna().sum())
-            yield notice("misreports", target=name, count=count, last=last)
-        elif kind == Kind.EXCLUDED:
-            yield notice("excluded", target=name, count=len(changed), last=last)
-        elif kind == Kind.BACKLOG and age < _RECENT_DAYS:
-            yield notice("new_backlog", target=name, last=last, name=ruling)
-        elif kind == Kind.REDEFINED:
-            factor = float(np.atleast_1d(changes[-1].amounts)[-1])
-            is_news = age < _SEASON_DAYS and not 1 / _SMALL_STEP < factor < _SMALL_STEP
-            yield notice("new_level" if is_news else "redefined", target=name, last=last, factor=factor, name=ruling)
+        yield notice("new_level" if is_news else "redefined", target=name, last=last, factor=factor, name=ruling)

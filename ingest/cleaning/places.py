@@ -1,6 +1,6 @@
 """Cleans a place together with its parts, each as any series is."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -15,7 +15,6 @@ from ...data.series.parts import UNKNOWN_PART, LazyParts
 from ...data.series.reported import Ruling
 from ...data.targets import Target
 from ..parts.silences import Silences, find_silences
-from .elsewhere import Elsewhere
 from .late_parts import corrections_of
 from .series import clean
 
@@ -24,22 +23,17 @@ _FILLING_DAYS = 14  # at the end of a line list, in which a part without cases m
 WEIGHED_REPORTS = 104
 
 
-def clean_place(
-    reported: Reported,
-    as_of: date | None = None,
-    illness_days: int | None = None,
-    elsewhere: Callable[[], Elsewhere] | None = None,
-) -> Series:
+def clean_place(reported: Reported, as_of: date | None = None, illness_days: int | None = None) -> Series:
     """As `clean`, and the same where there are no parts."""
     if not reported.parts:
-        return clean(reported, as_of, illness_days, elsewhere)
+        return clean(reported, as_of, illness_days)
     if as_of is None and reported.adds_up and reported.versions is not None:
         # A part has had no case since its last report.
         newest = day_of(reported.versions["as_of"].max())
         reported = replace(reported, parts={name: own.known_on(newest) for name, own in reported.parts.items()})
     known = reported if as_of is None else reported.known_on(as_of)
     parts = _PartCleaner(known, as_of, illness_days)
-    whole = clean(reported.alone(), as_of, illness_days, elsewhere, parts.corrections)
+    whole = clean(reported.alone(), as_of, illness_days, parts.corrections)
     whole = replace(whole, published=known, parts=LazyParts(parts.every), doubts=parts.doubts_of(whole))
     return whole.as_of_day(whole.as_of)
 

@@ -46,6 +46,7 @@ def cleaning(run: Run) -> Iterator[Block]:
         Kind.INTERPOLATED: say("Interpolated between two reports"),
         Kind.MISREPORT: say("Left out as a misreport"),
         Kind.DOUBTFUL: say("Doubtful: forecast both with and without it"),
+        Kind.UNCONFIRMED: say("Doubtful: forecast both with and without it"),
         Kind.EXCLUDED: say("Excluded by the user"),
         Kind.FILLED_IN: say("Estimated in part, for a late or doubtful region or age group"),
         Kind.REDEFINED: say("A lasting step, as after a change of definition"),

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 from sircast.calibrate.settings import Scenario
 from support.forecasts import OWN_FORECASTER, archive_of, forecast_from, medians
@@ -110,6 +110,7 @@ def with_newest_week_spoilt(place, column, last, factor):
 
 @pytest.mark.slow
 @in_each_world
+@seed(0)  # every forecaster gets the same places and factors
 @settings(max_examples=4)
 @given(st.randoms(use_true_random=False))
 def test_a_spoilt_newest_week_is_named_and_hardly_moves_it(forecast, worlds, kind, random):
@@ -126,7 +127,7 @@ def test_a_spoilt_newest_week_is_named_and_hardly_moves_it(forecast, worlds, kin
     for factor in random.sample([0, 0.01, 20, 100], 2):
         changed = with_newest_week_spoilt(places[at], target.column, pd.Timestamp(series.last_day), factor)
         world = [*places[:at], changed, *places[at + 1 :]]
-        assert "doubtful_leap" in [notice.key for notice in archive_of(world).known_on(day).places[label].notices]
+        assert "unconfirmed_leap" in [notice.key for notice in archive_of(world).known_on(day).places[label].notices]
         assert truth / 2 <= medians(forecast(kind, world, label, day), target.name)[1] <= 2 * truth
 
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from sircast.data import InputError
+from sircast.data.series.readings import other_reading
 from sircast.ingest.cleaning.series import clean
 from support.files import reported, series_of
 
@@ -76,9 +77,10 @@ def test_stringency_is_carried_forward_and_unknown_is_never_zero():
     assert table["new_deaths"].tolist() == pytest.approx([NO, NO, 1, 0, NO], nan_ok=True)
 
 
-def test_a_newest_week_that_is_far_too_low_is_left_out_with_a_warning():
+def test_a_newest_week_that_is_far_too_low_is_left_out_of_one_reading_with_a_warning():
     series = series_of([count for week in (7000, 8500, 10_000, 12_000, 14_000, 6350) for count in [0] * 6 + [week]])
-    assert series.last_day == date(2021, 2, 7) and [notice.key for notice in series.notices] == ["doubtful_leap"]
+    assert {series.last_day, other_reading(series).last_day} == {date(2021, 2, 7), date(2021, 2, 14)}
+    assert [notice.key for notice in series.notices] == ["unconfirmed_leap"]
 
 
 def test_as_of_before_the_first_report_is_refused():

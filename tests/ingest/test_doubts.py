@@ -1,4 +1,4 @@
-"""Reports that leap: which are set aside, which are kept, and what the user can say about them."""
+"""Reports that leap: which are doubted, which are believed, and what the user can say about them."""
 
 from datetime import date
 
@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.data import InputError
+from sircast.data.series.readings import other_reading
 from sircast.ingest import load_series
-from support.files import real
+from support.files import real, series_of
 
 RISE = [15, 14, 16, 15, 17, 14, 15, 16, 15, 17, 20, 23, 32, 45, 64, 94, 130]
 
@@ -43,13 +44,32 @@ def test_the_first_weeks_of_a_wave_and_its_end_are_kept(weekly, values):
     assert series.weeks().tolist() == values and not warnings(series)
 
 
-def test_the_other_places_excuse_a_shared_fall_but_not_a_spoilt_file(weekly):
-    def steady(last):
-        return [*np.resize([100, 104, 97], 20), last]
+@pytest.mark.parametrize("factor", [0.01, 0.3, 0.5, 5])
+def test_a_week_that_is_spoilt_in_every_country_is_warned_of(weekly, factor):
+    values = [*np.resize([100, 104, 97], 20), 100 * factor]
+    series = weekly(values, others=[values] * 5)
+    assert len(series.doubts) == len(warnings(series)) == 1
 
-    assert warnings(weekly(steady(50), others=[steady(100)] * 3)) == ["doubtful_leap"]
-    assert warnings(weekly(steady(50), others=[steady(60)] * 3)) == []
-    assert warnings(weekly(steady(1), others=[steady(1)] * 3)) == ["doubtful_leap"]
+
+@pytest.mark.parametrize("weeks", [2, 3])
+@pytest.mark.parametrize("factor", [0, 0.01, 0.1, 20])
+def test_bad_weeks_in_a_row_stay_in_doubt(weekly, weeks, factor):
+    values = [*RISE[:-weeks], *(factor * np.array(RISE[-weeks:]))]
+    series = weekly(values)
+    assert warnings(series) == ["unconfirmed_leap"] and series.weeks().tolist() == RISE[:-weeks]
+    assert series.to_frame()["ili"].to_numpy() == pytest.approx(values)
+    assert other_reading(series).weeks().to_numpy()[-weeks:] == pytest.approx(values[-weeks:])
+
+
+@pytest.mark.parametrize("weeks", [[100, 500, 2000], [100, 50, 48]])
+def test_a_second_week_confirms_a_leap_that_is_small_or_that_it_carries_on(weekly, weeks):
+    assert not weekly([*np.resize([100, 104, 97], 20), *weeks]).doubts
+
+
+def test_a_signal_among_a_few_cases_is_named_as_a_rise_and_counted(weekly):
+    series = weekly([*np.resize([7, 9, 8, 6], 40), 90], disease="hepatitis_a", counts="new")
+    assert warnings(series) == ["sharp_rise"] and series.current_cases[-7:].sum() == pytest.approx(90)
+    assert other_reading(series).current_cases[-7:].sum() == pytest.approx(6)
 
 
 def test_the_user_accepts_or_excludes_a_report_by_its_date(weekly):
@@ -77,7 +97,7 @@ def test_an_old_leap_that_came_back_is_left_out(weekly, weeks, factor):
 
 def test_everybody_ill_is_never_believed_however_often_it_is_reported(weekly):
     series = weekly([*RISE, 100_000, 100_000, 100_000])
-    assert series.weeks().tolist() == RISE and warnings(series) == ["doubtful_leap"]
+    assert series.weeks().tolist() == RISE and warnings(series) == ["impossible_report"]
 
 
 def test_a_lasting_change_of_level_is_named_and_the_past_is_brought_in_line(weekly):
@@ -89,9 +109,11 @@ def test_a_lasting_change_of_level_is_named_and_the_past_is_brought_in_line(week
 
 
 def test_a_dip_in_a_rise_is_doubted_only_on_a_holiday(weekly):
-    for dip, last in (([90], "2025-12-28"), ([90, 100], "2026-01-04")):
+    for dip, last in (([90], "2025-12-28"), ([90, 100], "2026-01-04"), ([90], "2021-01-03")):
         series = weekly([*RISE, *dip], last)
-        assert warnings(series) == ["doubtful_holiday"] and series.weeks().iloc[-1] == 130
+        newest = {own.weeks().iloc[-1] for own in (series, other_reading(series))}
+        assert warnings(series) == ["unconfirmed_holiday"] and newest == {130, dip[-1]}
+    assert not warnings(weekly([*RISE, 61, 48], "2026-01-04"))  # the second week confirms the fall
     assert not warnings(weekly([*RISE, 90], "2026-02-08"))
     assert weekly([*RISE, 90, 100, 260], "2026-01-11").weeks().tolist()[-3:] == [90, 100, 260]
 
@@ -133,6 +155,38 @@ def test_a_spoilt_week_of_daily_reports_is_left_out_once_it_is_over(daily, days_
 
 def test_a_daily_surge_that_builds_up_is_believed(daily):
     assert not daily("new_cases", slice(-8, None), np.array([1.6, 2.4, 3.4, 4.5, 6, 7, 8, 9])).doubts
+
+
+@pytest.mark.parametrize("newest", [[152, 319, 679, 1470, 2719, 3507], [400, 500, 650, 900, 1300, 1800, 2600]])
+def test_rising_days_confirm_each_other(newest):
+    assert not series_of([120] * 42 + newest).doubts
+
+
+def test_days_of_cases_after_a_handful_are_believed():
+    series = series_of([1, 0, 0, 1, 0, 0, 0] * 8 + [11, 14, 20, 17, 12, 10])
+    assert not series.doubts and series.current_cases[-6:].sum() == 84
+
+
+def test_people_in_a_line_list_are_never_doubted():
+    days = [*pd.date_range("2024-01-01", periods=60, freq="2D"), *[pd.Timestamp("2024-04-29")] * 300]
+    series = load_series(pd.DataFrame({"id": range(len(days)), "onset": days}), disease="measles")
+    assert not series.doubts and series.current_cases[-1] == 300
+
+
+@pytest.mark.parametrize(
+    ("column", "days", "factor"), [("new_cases", 7, 20), ("new_cases", 7, 0.01), ("hospital", 2, 10)]
+)
+def test_the_other_reading_is_the_series_that_accept_gives(daily, column, days, factor):
+    series = daily(column, slice(-days, None), factor)
+    (flag,) = (notice.values["name"] for notice in series.notices if notice.is_warning)
+    accepted = daily(column, slice(-days, None), factor, accept=flag)
+    pd.testing.assert_frame_equal(other_reading(series).reports, accepted.reports, check_freq=False)
+    pd.testing.assert_frame_equal(other_reading(other_reading(series)).reports, series.reports, check_freq=False)
+
+
+def test_the_philippines_surge_of_omicron_is_believed():
+    series = load_series(real("assembled/*world*.csv.gz"), "Philippines", as_of="2022-01-01")
+    assert not series.doubts and series.current_cases[-7:].sum() == 9105
 
 
 def test_latvias_mistyped_week_is_doubted():

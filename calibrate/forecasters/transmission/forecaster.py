@@ -95,7 +95,7 @@ class TrainedTransmission:
 
     def current_state(self, series: Series, seed: int) -> CurrentState:
         setup = self.setup
-        if setup.recent_fit is not None:
+        if setup.recent_fit is not None and not series.is_other_reading:
             return sampled_state(series, setup.recent_fit)
         return quick_state(series, setup.model, setup.recent, seed, setup.quick_draws)
 
