@@ -141,14 +141,6 @@ class Disease(Declaration):
         return self.kind == "outbreak"
 
     @property
-    def has_winter_model(self) -> bool:
-        return self.seasonal
-
-    @property
-    def is_calibrated(self) -> bool:
-        return self.kind == "epidemic"
-
-    @property
     def longest_weeks(self) -> int:
         return self.surveillance.longest_weeks
 

@@ -32,6 +32,11 @@ def without_retired_keys(study: Stored) -> Stored:
     return study | {"intensive_care": {key: value for key, value in table.items() if key != "runs"}}
 
 
+def without_retired_weeks(peaks: Stored) -> Stored:
+    """A hub's file once said in which weeks the peak may fall. Its `tasks.json` says that now."""
+    return {key: value for key, value in peaks.items() if key not in ("first_month", "first_day", "weeks")}
+
+
 def study_in(manifest: Manifest) -> Stored:
     """Release 1 stored a number where no capacity was given."""
     study = manifest["study"]

@@ -75,6 +75,11 @@ class Notice:
         """Whether it belongs on the first page of every report."""
         return self.text.is_warning
 
+    @property
+    def is_of_reading(self) -> bool:
+        """Whether it only says how a user's own file was read."""
+        return self.key.startswith("read_")
+
     def __str__(self) -> str:
         text = self.text
         is_plural = text.count is not None and self.values[text.count] != 1

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from .hub import two_letter_code
-from .layout import Layout, quantile_rows
+from .hub import Layout, quantile_rows, two_letter_code
 
 # Both want `team-model`, each part without hyphens.
 MODEL_ID = "sircast-keep"

@@ -1,18 +1,42 @@
 """A forecast hub: its calendar, its columns and its names, as a declaration or its own configuration gives them."""
 
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Literal, Self, get_args
 
+import pandas as pd
 import pycountry
 from pydantic import Field, model_validator
 
+from .. import migrations
 from ..disease import Disease
 from ..errors import InputError
+from ..storage.csv_text import to_csv
 from ..targets import Declaration
 from .config import END_COLUMNS
-from .layout import Layout
 
 Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
+
+
+@dataclass(frozen=True)
+class Layout:
+    folder: str
+    columns: Mapping[str, str]  # in order: each heading, and the column of sircast's rows that fills it
+
+    def files(self, rows: pd.DataFrame, model_id: str, code_of: Callable[[str], str]) -> Iterator[tuple[str, bytes]]:
+        """By their paths, `FOLDER/MODEL/DATE-MODEL.csv`."""
+        codes = {label: code_of(label) for label in rows["location"].unique()}
+        rows = rows.assign(location=rows["location"].map(codes)).astype({"horizon": "Int64"})
+        for day, own in rows.groupby("forecast_date"):
+            table = own.reindex(columns=list(self.columns.values())).set_axis(list(self.columns), axis=1)
+            yield f"{self.folder}/{model_id}/{str(day)[:10]}-{model_id}.csv", to_csv(table).encode()
+
+
+def quantile_rows(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `forecast.csv`, with hubverse's two columns."""
+    levels = {level: f"{level:g}" for level in forecasts["quantile"].unique()}
+    return forecasts.assign(output_type="quantile", output_type_id=forecasts["quantile"].map(levels))
 
 
 class PeakTargets(Declaration):
@@ -20,10 +44,11 @@ class PeakTargets(Declaration):
 
     height: str
     week: str
-    # These have no effect, and are accepted for older files.
-    first_month: int | None = Field(default=None, ge=1, le=12)
-    first_day: int | None = Field(default=None, ge=1, le=28)
-    weeks: int | None = Field(default=None, ge=1, le=52)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _migrated(cls, given: object) -> object:
+        return migrations.without_retired_weeks(given) if isinstance(given, dict) else given
 
 
 class RateChange(Declaration):

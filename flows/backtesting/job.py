@@ -3,18 +3,27 @@
 Inside a flow, each piece is a Prefect task.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from pathlib import Path
 from typing import cast
 
+import pandas as pd
+
 from ...calibrate.evaluation.backtest import Tables, together
+from ...calibrate.evaluation.peaks import score_peaks
+from ...calibrate.evaluation.scoring import compare, observed_weeks, summarise, summarise_phases
+from ...calibrate.forecasters.choosing import DEFAULT
+from ...calibrate.summaries.weekly_tables import FORECAST_COLUMNS
 from ...data.disease import DISEASE_FILE
 from ...data.errors import InputError
+from ...data.futures import KEEP
+from ...data.hubs.exports import exported
 from ...data.hubs.submissions import Submitter
 from ...data.notices import notice
 from ...data.results import MODEL_FILE
 from ...data.series import Series
+from ...data.series.parts import of_the_whole, with_part_last
 from ...data.storage.manifest import Manifest
 from ...data.storage.run_folder import check_target
 from ...models.compartment import load_model
@@ -27,9 +36,15 @@ from ..runtime import workers
 from ..runtime.stages import Stages
 from ..study import Study
 from .pieces import BacktestPlan, Piece, known_days_of
-from .tables import folder_tables, hub_files
 
 KIND = "backtest"
+# The tables that every backtest has, if only with these columns.
+_ALWAYS = {
+    "forecast": [*FORECAST_COLUMNS, "forecaster"],
+    "fallbacks": ["location", "forecast_date", "note", "target", "replacement", "forecaster"],
+    "scores": ["target"],
+    "summary": ["target"],
+}
 
 
 def run_backtest(
@@ -61,12 +76,12 @@ def run_backtest(
     plan.check()
     pieces = stages.run("learning", "Learning from all places", lambda: list(plan.pieces(cores)))
     made = stages.run("forecasts", "Forecasting", lambda: _work_off(pieces, out, cores, scheduler))
-    tables = stages.run("scores", "Scoring", lambda: folder_tables(made, places, names, bool(hub)))
+    tables = stages.run("scores", "Scoring", lambda: _folder_tables(made, places, names, bool(hub)))
     if out:
         files = [
             (MODEL_FILE, load_model(study.model.name).text.encode()),
             (DISEASE_FILE, study.data.declared_disease().text.encode()),
-            *hub_files(made, names[0], places, hub, layouts),
+            *_hub_files(made, names[0], places, hub, layouts),
         ]
         content = Content(_describe(plan), tables=tables, files=files)
         stages.run("reports", "Writing the report", lambda: publish(out, content))
@@ -88,7 +103,7 @@ def readable(found: Sequence[Series | InputError]) -> list[Series]:
 
 def _describe(plan: BacktestPlan) -> Manifest:
     study = plan.study
-    readings = [notice for notice in plan.places[0].notices if notice.key.startswith("read_")]
+    readings = [notice for notice in plan.places[0].notices if notice.is_of_reading]
     about = describe(KIND, study.seed, study.language, readings) | {
         "study": study.resolved(),
         "source": stored_source(plan.places[0].source),
@@ -131,3 +146,56 @@ def _tell_counts(tables: Tables, total: int) -> None:
         terminal.say(f"Last week again also stands in for {single:,} single target(s). See fallbacks.csv.")
     if "notes" in tables:
         terminal.say(f"The forecasters left {len(tables['notes']):,} note(s). See notes.csv.")
+
+
+def _folder_tables(made: Tables, places: Sequence[Series], forecasters: Sequence[str], for_a_hub: bool) -> Tables:
+    """They have a column `forecaster` unless the default is the only one, and `part` if a place has parts."""
+    tables = {name: pd.DataFrame(columns=columns) for name, columns in _ALWAYS.items()}
+    for name in made.keys() - {"references", "hub_rows"}:
+        tables[name] = made[name].sort_values(["location", "forecast_date"], kind="stable")
+    tables["observed"] = pd.concat(map(observed_weeks, places))
+    if {"forecast", "references"} <= made.keys():
+        # A hub also scores a week that had been reported, if it could still be revised.
+        revisable = [series.location.label for series in places if for_a_hub and series.versions is not None]
+        tables |= together(_scored(tables, made["references"], name, revisable) for name in forecasters)
+    if "peaks" in tables:
+        tables |= together(_scored_peaks(tables["peaks"], places, forecasters))
+    if any(series.parts for series in places):
+        tables = {name: with_part_last(table) for name, table in tables.items()}
+    if list(forecasters) == [DEFAULT]:
+        return {name: table.drop(columns="forecaster", errors="ignore") for name, table in tables.items()}
+    return tables
+
+
+def _scored(tables: Tables, references: pd.DataFrame, forecaster: str, revisable: Sequence[str]) -> Tables:
+    forecasts = tables["forecast"].loc[tables["forecast"]["forecaster"] == forecaster]
+    each = []
+    for scenario, own in forecasts.groupby("scenario", sort=False):
+        if len(scores := compare(own, references, tables["observed"], revisable)):
+            found = {"scores": scores, "summary": summarise(scores), "phases": summarise_phases(scores)}
+            each.append({name: table.assign(scenario=scenario, forecaster=forecaster) for name, table in found.items()})
+    return together(each)
+
+
+def _scored_peaks(peaks: pd.DataFrame, places: Sequence[Series], forecasters: Sequence[str]) -> Iterator[Tables]:
+    for forecaster in forecasters:
+        for series in places:
+            own = peaks.loc[(peaks["location"] == series.location.label) & (peaks["forecaster"] == forecaster)]
+            yield {"peak_scores": score_peaks(series, own).assign(forecaster=forecaster)}
+
+
+def _hub_files(
+    made: Tables, forecaster: str, places: Sequence[Series], hub: Submitter | None, layouts: Sequence[str]
+) -> Iterator[tuple[str, bytes]]:
+    """One forecaster's exports, and its submissions."""
+    if "forecast" not in made:
+        return
+    own = {name: table.loc[table["forecaster"] == forecaster] for name, table in made.items() if name != "references"}
+    kept = own["forecast"].loc[own["forecast"]["scenario"] == KEEP].sort_values("location", kind="stable")
+    counts = [target.name for target in places[0].disease.targets if not target.is_level]
+    for layout in layouts:
+        yield from exported(of_the_whole(kept.loc[kept["target"].isin(counts)]), layout)
+    if hub and len(rows := own.get("hub_rows", pd.DataFrame())):
+        submission = hub.submission(rows.sort_values("location", kind="stable"))
+        terminal.tell(submission.notices)
+        yield from submission.files

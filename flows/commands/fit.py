@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .flags import Flags, Language, StudyFile, given, with_study_flags
+from .flags import Flags, Language, StudyFile, Workers, given, with_study_flags
 
 
 def init(
@@ -52,6 +52,7 @@ def fit(
     first: Annotated[str | None, typer.Option("--from", metavar="WHEN", help="The first row to use: time 0.")] = None,
     last: Annotated[str | None, typer.Option("--to", metavar="WHEN", help="The last row to use.")] = None,
     out: Annotated[Path, typer.Option(help="The run folder.")] = Path("runs/fit"),
+    workers: Workers = None,
 ) -> None:
     """Calibrate a model to a table, and say how far to trust the result. Without --observe, fit the history of cases.
 
@@ -71,7 +72,7 @@ def fit(
     check_target(out, "fit")
     from ..fitting.job import fit_study
 
-    found = fit_study(chosen, out=out)
+    found = fit_study(chosen, out=out, workers=workers)
     terminal.show(found.estimates)
     if len(ranks := found.comparison) > 1:
         shown = ranks[["rank", "model", "elpd_loo", "elpd_difference", "difference_se", "aic", "aic_rank"]]

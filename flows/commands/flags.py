@@ -67,6 +67,8 @@ _OPTIONAL: dict[str, tuple[str, object]] = {
         _flag(bool, "--actual-stringency", "", "Also score a scenario with the stringency that followed."),
     ),
 }
+# Those of every command that forecasts.
+FORECASTING = ("model", "set", "language", "seed", "by", "hub")
 _OWN_FILE = "If your own file is ambiguous"
 _DATA: dict[str, tuple[type, str, str]] = {
     "source": (str, "SOURCE", "owid (the default), who, erviss, example (simulated, offline), a path or a URL."),

@@ -117,7 +117,7 @@ def fit(
     chosen = load_household_study(study, given(data=data, language=language, seed=seed))
     found = recorded_if_served("sircast-household-fit", chosen, lambda: fit_households(chosen, out, workers, scheduler))
     terminal.show(found.table("estimates"))
-    terminal.tell(notice for notice in found.notices if not notice.key.startswith("read_"))
+    terminal.tell(notice for notice in found.notices if not notice.is_of_reading)
     terminal.say(f"Open {out / 'index.html'}")
 
 

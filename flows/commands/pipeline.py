@@ -6,30 +6,11 @@ from typing import Annotated
 
 import typer
 
-from .flags import (
-    Flags,
-    Scheduler,
-    StudyFile,
-    Workers,
-    with_study_flags,
-)
+from .flags import FORECASTING, Flags, Scheduler, StudyFile, Workers, with_study_flags
 from .process import exit_status
 
 
-@with_study_flags(
-    "model",
-    "set",
-    "language",
-    "seed",
-    "forecaster",
-    "by",
-    "shapes",
-    "contacts",
-    "previous",
-    "hub",
-    "hub_targets",
-    "hub_tasks",
-)
+@with_study_flags(*FORECASTING, "hub_targets", "hub_tasks", "forecaster", "shapes", "contacts", "previous")
 def run(
     flags: Flags,
     study: StudyFile = None,
@@ -92,7 +73,7 @@ def nowcast(
     print(*headline(run), f"Open {out / 'index.html'}", sep="\n")
 
 
-@with_study_flags("model", "set", "language", "seed", "forecaster", "by", "shapes", "contacts", "hub")
+@with_study_flags(*FORECASTING, "forecaster", "shapes", "contacts")
 def serve(
     flags: Flags,
     study: StudyFile = None,

@@ -7,29 +7,10 @@ from typing import Annotated
 
 import typer
 
-from .flags import (
-    Flags,
-    Scheduler,
-    StudyFile,
-    Workers,
-    with_study_flags,
-)
+from .flags import FORECASTING, Flags, Scheduler, StudyFile, Workers, with_study_flags
 
 
-@with_study_flags(
-    "model",
-    "set",
-    "language",
-    "seed",
-    "forecasters",
-    "by",
-    "weeks",
-    "every",
-    "actual_stringency",
-    "hub",
-    "hub_targets",
-    "hub_tasks",
-)
+@with_study_flags(*FORECASTING, "hub_targets", "hub_tasks", "forecasters", "weeks", "every", "actual_stringency")
 def backtest(
     flags: Flags,
     first: Annotated[

@@ -164,7 +164,7 @@ def fingerprint(study: Study, series: Series, forecaster: Forecaster, inputs: Se
     settings = merged(study.resolved(), {"data": {"country": None}, "previous": None})
     code = [code_digest(), code_of(forecaster), load_model(study.model.name).text, series.disease.text]
     # A forecast that starts today only moves on with the week.
-    start = week_ends(series, 1)[0] if series.disease.surveillance.is_intermittent else series.as_of
+    start = week_ends(series, 1)[0]
     data = [[own.population, own.to_frame(), own.reports, own.versions] for own in (series, *series.parts.values())]
     others = series.source and series.source.sha256 if reads_other_places(forecaster) else None
     text = json.dumps([settings, code, start, data, others, inputs], sort_keys=True, default=_as_json)

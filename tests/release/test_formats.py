@@ -165,3 +165,9 @@ def test_the_forecasts_that_release_3_issued_stay_on_the_record():
 def test_a_study_with_a_key_that_has_been_retired_still_opens(tmp_path):
     (tmp_path / "study.toml").write_text("[intensive_care]\nruns = 60\nbeds_per_million = 150")
     assert load_study(tmp_path / "study.toml").resolved()["intensive_care"] == {"beds_per_million": 150}
+
+
+def test_a_hubs_file_that_names_the_weeks_of_the_peak_still_opens(tmp_path):
+    peak = '[peaks."ILI incidence"]\nheight = "top"\nweek = "when"\nfirst_month = 11\nfirst_day = 17\nweeks = 28'
+    (tmp_path / "hub.toml").write_text(f"{(RELEASE_2 / 'hub.toml').read_text('utf-8')}\n{peak}", "utf-8")
+    assert load_hub(str(tmp_path / "hub.toml")).weekly_target_of("when") == "ILI incidence"
