@@ -147,12 +147,12 @@ def has_proved_true(doubt: Doubt, series: Series, weeks: pd.Series, is_daily: bo
 
 
 def outcomes_in(place: Reported, days: list[date], is_daily: bool) -> Iterator[tuple[str, bool]]:
-    """Each doubt of the leading target counts once, however long it stays the newest report."""
+    """Each doubt of the leading target counts once, as it stood when it was first raised."""
     doubted = {}
     for day in days:
         with suppress(InputError):
             series = clean(place, day)
-            doubted |= {(one.target, one.first, one.last): (one, series) for one in series.doubts}
+            doubted = {(one.target, one.first): (one, series) for one in series.doubts} | doubted
     weeks = final_weeks(place)
     for doubt, series in doubted.values():
         is_counted = doubt.target == place.disease.leading.name and doubt.cause != "impossible"

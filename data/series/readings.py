@@ -20,9 +20,9 @@ PROVED_TRUE = {
     "fall of daily reports": (162, 207),
     "gross leap of daily reports": (42, 384),
     "leap of a level": (54, 75),
-    "smaller fall of a weekly report": (9, 20),
-    "fivefold leap of a weekly report": (5, 11),
-    "gross leap of a weekly report": (0, 8),
+    "smaller rise of a weekly report": (2, 3),
+    "smaller fall of a weekly report": (10, 21),
+    "gross leap of a weekly report": (0, 12),
 }
 
 

@@ -27,8 +27,7 @@ class DoubtConstants:
     confirming_growth: float = 1.5
     handful: float = 50.0  # cases a week
     holiday_fall: float = 1.25  # after a rise, in a week that holds a holiday
-    holiday_weeks: int = 2
-    confirming_fall: float = 1.2  # in the second of them
+    confirming_fall: float = 1.2  # in the week after it
     longest_zeros: int = 14  # days; a longer run at the end means that reporting has stopped
 
 
@@ -181,7 +180,7 @@ class Judge:
     def _holiday_dip(self) -> Leap | None:
         """Fewer people see a doctor or take a test on a holiday. A fall that begins there, in a rise, is doubted."""
         values = self.values
-        for first in range(max(len(values) - CONSTANTS.holiday_weeks, 3), 0 if self.target.is_level else len(values)):
+        for first in range(max(len(values) - 2, 3), 0 if self.target.is_level else len(values)):
             highest = values[first - 1]
             was_rising = highest > max(values[first - 2], CONSTANTS.holiday_fall * values[first - 3])
             is_low = (values[first:] * CONSTANTS.holiday_fall < highest).all()
@@ -220,21 +219,23 @@ class Judge:
         self.doubt = Doubt(self.target.name, cause, first, last, reported, expected, factor, chance_of(kind), kind)
 
     def _kind_of_leap(self, report_days: np.ndarray, expected: float, factor: float) -> str:
-        is_table_of_weeks = not (np.diff(np.flatnonzero(np.isfinite(self.published))[-4:]) % 7).any()
         fold = max(factor, 1 / factor) if self.cleaned.reports[report_days].any() else np.inf
-        is_one_day = len(report_days) == 1 and np.diff(self.cleaned.report_days)[-1] <= CONSTANTS.longest_open_days
+        earlier = self.cleaned.report_days[: -len(report_days)]
+        is_one_day = len(report_days) == 1 and report_days[0] - earlier[-1] <= CONSTANTS.longest_open_days
         if factor > 1 and fold < ABSURD_FACTOR and self._is_a_handful(expected) and not is_one_day:
             return "rise from a handful"
+        if not (np.diff(np.flatnonzero(np.isfinite(self.published))[-4:]) % 7).any():
+            # In a table of weeks, a fall that follows a rise counts as so much larger.
+            older, newer = np.resize(self.cleaned.reports[earlier[-2:]], 2) + self.one_case
+            if fold * (np.clip(newer / older, 1, 2) if factor < 1 else 1) >= WEEKS.always_a_leap:
+                return "gross leap of a weekly report"
+            return "smaller fall of a weekly report" if factor < 1 else "smaller rise of a weekly report"
         if fold >= (LARGEST_REDEFINITION if self.target.is_level else 10):
-            return "gross leap of a weekly report" if is_table_of_weeks else "gross leap of daily reports"
+            return "gross leap of daily reports"
         if self.target.is_level:
             return "leap of a level"
-        if is_one_day and factor > 1:
-            return "one day's tower"
-        if is_table_of_weeks and (fold >= 5 or factor < 1):
-            return "fivefold leap of a weekly report" if fold >= 5 else "smaller fall of a weekly report"
-        if factor < 1:
-            return "fall of daily reports"
+        if factor < 1 or is_one_day:
+            return "fall of daily reports" if factor < 1 else "one day's tower"
         return "rise in one or two reports" if len(report_days) < 3 else "rise in several reports"
 
     def _flag_backlog(self, days: np.ndarray) -> None:
