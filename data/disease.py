@@ -133,14 +133,6 @@ class Disease(Declaration):
         return "season_starts" in self.model_fields_set
 
     @property
-    def seasonal(self) -> bool:
-        return self.kind == "season"
-
-    @property
-    def is_outbreak(self) -> bool:
-        return self.kind == "outbreak"
-
-    @property
     def longest_weeks(self) -> int:
         return self.surveillance.longest_weeks
 

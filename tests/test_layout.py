@@ -1,6 +1,7 @@
 """Imports run one way."""
 
 import ast
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -83,9 +84,8 @@ def test_no_folder_has_more_than_twelve_modules():
     assert len(counts) > 20 and {folder: count for folder, count in counts.items() if count > 12} == {}
 
 
-def test_few_lines_ask_whether_a_disease_is_seasonal():
-    trees = [
-        ast.parse(path.read_text(encoding="utf-8")) for folder in ALLOWED for path in (ROOT / folder).rglob("*.py")
-    ]
-    reads = [node for tree in trees for node in ast.walk(tree) if getattr(node, "attr", "") == "seasonal"]
-    assert 0 < len(reads) <= 8
+def test_few_lines_ask_which_kind_a_disease_is():
+    paths = [path for folder in ALLOWED for path in (ROOT / folder).rglob("*.py")]
+    lines = [line for path in paths for line in path.read_text(encoding="utf-8").splitlines()]
+    asking = [line for line in lines if re.search(r"disease(\(\))?\.kind (==|!=|in |not in )", line)]
+    assert 0 < len(asking) <= 12, asking

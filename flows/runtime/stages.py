@@ -20,9 +20,8 @@ Result = TypeVar("Result")
 _RETRY_SECONDS = 2
 
 
-class Stages(nullcontext["Stages"]):
+class Stages:
     def __init__(self, quiet: bool = False) -> None:
-        super().__init__(self)
         self.seconds: dict[str, float] = {}
         self.is_quiet = quiet
 
