@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from ...data.futures import FORECAST_WEEKS, KEEP
@@ -233,6 +234,14 @@ def _earlier_curves(outlook: Outlook, first: str, last: str) -> pd.DataFrame:
     return earlier.loc[is_shown, ["name", "date", "own_date", "reported"]]
 
 
+def _as_published(outlook: Outlook, curves: pd.DataFrame) -> pd.DataFrame:
+    """A week that is drawn otherwise than it was reported, as before a change of definition, is an `estimate`."""
+    reports = outlook.past(outlook.leading, None).set_index("date")["reported"]
+    published = curves["own_date"].map(reports).astype(float).fillna(curves["reported"])
+    drawn = curves["reported"].mask(np.isclose(published, curves["reported"]))
+    return curves.assign(reported=published, **({"estimate": drawn} if drawn.notna().any() else {}))
+
+
 def _names_at_peaks(earlier: pd.DataFrame, top: float) -> charts.Layer:
     """A name that would cover a lower one is moved up."""
     peaks = earlier.loc[earlier.groupby("name")["reported"].idxmax()].sort_values("reported")
@@ -294,7 +303,9 @@ def figure(outlook: Outlook, height: int) -> Figure:
     caption += weeks.note_on_a_cut(ahead["upper"].max(), top)
 
     forecasts = [rows.assign(name=name) for name, rows in {say("Forecast"): ahead, say("Peak"): marker}.items()]
-    table, of_the_past = weeks.with_the_past(past.assign(name=about["name"]), earlier, *forecasts)
+    table, of_the_past = weeks.with_the_past(
+        past.assign(name=about["name"]), _as_published(outlook, earlier), *forecasts
+    )
     table["own_date"] = table["own_date"].fillna(table["date"])
     tips = table.assign(_height=table.filter(["reported", "value", "estimate"]).astype(float).bfill(axis=1).iloc[:, 0])
     labels = fan_labels(name=say("Line"), own_date=say("Week to"), **of_the_past)

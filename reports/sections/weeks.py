@@ -145,7 +145,8 @@ def fan(outlook: Outlook, scenario: str, target: Target, height: int = 230, most
     weeks, keep = (outlook.weeks_shown(name, target).iloc[:most_weeks] for name in (scenario, KEEP))
     # Of `keep`, only the median is drawn beside another scenario.
     median = keep.assign(**dict.fromkeys(("lower", "inner_upper", "upper"), keep["value"]))
-    y, notes = _axis(outlook.past(target), [weeks, median], ("lower", "upper"))
+    past = outlook.past(target)
+    y, notes = _axis(past, [weeks, median], ("lower", "upper"))
     caption = [_on_the_bands(), *notes]
     if scenario != KEEP:
         caption.append(say("A change of policy cannot be backtested, so all of this is a projection."))
@@ -153,11 +154,7 @@ def fan(outlook: Outlook, scenario: str, target: Target, height: int = 230, most
         last = day(weeks["date"].iloc[FORECAST_WEEKS - 1])
         caption.append(say("After {day} it is a projection, whose level is open.", day=last))
     chart = _fan(outlook, scenario, target, weeks, _title(outlook, target), y, height)
-    return Figure(
-        [chart],
-        " ".join(caption),
-        [*key_of_the_past(outlook.past(target)), *key_of_fans(outlook, [scenario], len(weeks))],
-    )
+    return Figure([chart], " ".join(caption), [*key_of_the_past(past), *key_of_fans(outlook, [scenario], len(weeks))])
 
 
 def _fans(outlook: Outlook, target: Target) -> Figure:
