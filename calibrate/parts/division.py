@@ -31,9 +31,8 @@ def with_parts(prediction: Prediction, seed: int, constants: ShareConstants | No
     constants = constants or ShareConstants()
     futures = prediction.futures
     count = max(constants.most_values // len(series.parts), constants.fewest_draws)
-    numbers = np.unique(np.linspace(0, prediction.draw_count - 1, min(count, prediction.draw_count)).round()).astype(
-        int
-    )
+    spread_evenly = np.linspace(0, prediction.draw_count - 1, min(count, prediction.draw_count))
+    numbers = np.unique(spread_evenly.round()).astype(int)
     weekly = {name: {scenario: {} for scenario in futures.weekly} for name in series.parts}
     leading = None
     for target in (series.disease.target(name) for name in futures.kept):

@@ -137,6 +137,7 @@ def filtered(past: PastWeeks, offsets: np.ndarray, dispersions: np.ndarray, cons
             variance = covariances[..., :_TREND, :_TREND].sum(axis=(2, 3)) + noise**2
             jump = _jump_variances(amounts / dispersion, relative, variance, common[:week], dispersion, constants)
             covariances = covariances + jump[..., None, None] * _STEP
+            # A part counts in the common level by the share of its variance that is not of jumps.
             weights = (variance - jumps) / (variance + jump)
             level = (weights * amounts).sum(axis=1) / (weights * relative).sum(axis=1)
             common[week] = np.log(level)
