@@ -12,16 +12,16 @@ from .cleaned import Outside, Series, filled_in_column
 EVEN_CHANCE = 0.5
 # By the kind of doubt: how many proved true in real tables, and of how many. `benchmarks/doubts.py` counts them.
 PROVED_TRUE = {
-    "holiday": (41, 62),
-    "rise from a handful": (24, 31),
-    "rise in several reports": (18, 19),
-    "rise in one or two reports": (18, 23),
+    "holiday": (36, 54),
+    "rise from a handful": (23, 27),
+    "rise in several reports": (15, 16),
+    "rise in one or two reports": (15, 18),
     "one day's tower": (12, 22),
-    "fall of daily reports": (162, 207),
-    "gross leap of daily reports": (42, 384),
-    "leap of a level": (54, 75),
+    "fall of daily reports": (158, 201),
+    "leap of a level": (53, 74),
+    "gross leap of daily reports": (36, 374),
     "smaller rise of a weekly report": (2, 3),
-    "smaller fall of a weekly report": (10, 21),
+    "smaller fall of a weekly report": (11, 22),
     "gross leap of a weekly report": (0, 12),
 }
 
@@ -35,8 +35,8 @@ def chance_of(kind: str) -> float:
 
 
 def likelier_reading(as_reported: Series) -> Series:
-    """Without those of its doubtful reports that are more often false than true. Fits and summaries take this one."""
-    unlikely = [doubt for doubt in as_reported.doubts if doubt.chance < EVEN_CHANCE]
+    """Without those of its doubtful reports that are no more often true than false. Fits and summaries take this one."""
+    unlikely = [doubt for doubt in as_reported.doubts if doubt.chance <= EVEN_CHANCE]
     return _turned(as_reported, unlikely) if unlikely else as_reported
 
 

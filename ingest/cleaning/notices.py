@@ -65,7 +65,7 @@ def _rounded(value: float) -> float:
 
 
 def _about_doubt(doubt: Doubt, disease: Disease) -> Notice:
-    is_a_signal = doubt.factor > 1 and doubt.chance >= EVEN_CHANCE
+    is_a_signal = doubt.factor > 1 and doubt.chance > EVEN_CHANCE
     return notice(
         "sharp_rise" if is_a_signal else _KEYS[doubt.cause],
         share=doubt.chance,
