@@ -35,7 +35,7 @@ def chance_of(kind: str) -> float:
 
 
 def likelier_reading(as_reported: Series) -> Series:
-    """Without those of its doubtful reports that are no more often true than false. Fits and summaries take this one."""
+    """Without those of its doubtful reports that are no more often true than false. Fits take this one."""
     unlikely = [doubt for doubt in as_reported.doubts if doubt.chance <= EVEN_CHANCE]
     return _turned(as_reported, unlikely) if unlikely else as_reported
 
