@@ -251,7 +251,7 @@ class OpenSource:
         if place.kind == "aggregate":
             notices.append(notice("aggregate", name=place.name))
         is_example = self.provenance.origin == EXAMPLE
-        notices += [one for one in series.notices if not (is_example and one.key.startswith("read_"))]
+        notices += [one for one in series.notices if not (is_example and one.is_of_reading)]
         series = replace(
             series, source=self.provenance, stringency_source=self.policy_provenance, notices=tuple(notices)
         )

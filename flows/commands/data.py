@@ -34,7 +34,7 @@ def _show_each(study: "Study", tabulate: Callable[["Series"], "pd.DataFrame"]) -
             try:
                 if isinstance(found, InputError):
                     raise found
-                remarks = [one for one in found.notices if not one.key.startswith("read_")]
+                remarks = [one for one in found.notices if not one.is_of_reading]
                 terminal.tell(remarks, place.name if len(places) > 1 else "")
                 for part in found.parts.values():
                     terminal.tell([one for one in part.notices if one.is_warning], part.location.name)
