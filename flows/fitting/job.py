@@ -82,7 +82,7 @@ def _fit(study: Study, frame: pd.DataFrame | None, out: Path | None, workers: in
         data = _observations(study, frame) if study.fit.observe else _series(study, frame)
         # Every model is checked before any is fitted.
         jobs = {name: _job(own, data) for name, own in studies.items()}
-    terminal.tell(notice for notice in data.notices if notice.key.startswith("read_") and out)
+    terminal.tell(notice for notice in data.notices if notice.is_of_reading and out)
     results = {}
     stages = Stages()
     checkpoints = []

@@ -80,7 +80,7 @@ class Fit:
     @property
     def notes_beyond_reading(self) -> list[str]:
         """A command has said already how the table was read."""
-        said = {str(notice) for notice in self._data.notices if notice.key.startswith("read_")}
+        said = {str(notice) for notice in self._data.notices if notice.is_of_reading}
         return [text for text in self.notes if text not in said]
 
     def _worded(self, warnings: bool) -> list[str]:

@@ -24,7 +24,7 @@ _SHOWN_ELSEWHERE = (
 
 def reading(run: Run) -> Iterator[Block]:
     """For a user's own file."""
-    if texts := [worded(notice) for notice in run.notices if notice.key.startswith("read_")]:
+    if texts := [worded(notice) for notice in run.notices if notice.is_of_reading]:
         yield from (Heading(say("How the file was read")), Items(texts))
 
 
@@ -57,7 +57,7 @@ def cleaning(run: Run) -> Iterator[Block]:
             for what, kind, days in changes.reset_index().itertuples(index=False)
         ]
         yield Tabular([say("Series"), say("Change"), say("Days", context="count")], rows, text_columns=2)
-    remarks = [note for note in run.notices if not note.is_warning and not note.key.startswith("read_")]
+    remarks = [note for note in run.notices if not note.is_warning and not note.is_of_reading]
     remarks = [note for note in remarks if not note.text.is_for_operators]
     if notes := [worded(note) for note in remarks if note.key not in _SHOWN_ELSEWHERE]:
         yield Items(notes)

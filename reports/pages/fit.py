@@ -47,7 +47,7 @@ def _verdicts(run: Run) -> list[Block]:
     warnings = [notice for notice in run.notices if notice.is_warning]
     verdicts = [verdict_of(notice) for notice in warnings if notice.text.area == "verdicts"]
     others = [worded(notice) for notice in warnings if notice.text.area != "verdicts"]
-    remarks = [notice for notice in run.notices if not notice.is_warning and not notice.key.startswith("read_")]
+    remarks = [notice for notice in run.notices if not notice.is_warning and not notice.is_of_reading]
     if not verdicts and (doubts := [notice for notice in remarks if notice.key == "some_runs"]):
         remarks = [notice for notice in remarks if notice not in doubts]
         verdicts.append(Verdict("caution", say("No check fails, but one is in doubt."), " ".join(map(worded, doubts))))
