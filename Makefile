@@ -39,7 +39,7 @@ lint: $(READY)
 	$(BIN)/pyright
 
 docs: $(READY)
-	$(BIN)/python -X utf8 -c "from sircast.models.compartment.language.description import catalogue_page; print(catalogue_page(), end='')" > docs/catalogue.md
+	$(BIN)/python -X utf8 -c "from sircast.models.compartment.language.library import catalogue_page; print(catalogue_page(), end='')" > docs/catalogue.md
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 # make benchmark OWID_FILE=owid-covid-data.csv HUB_FILE=daily.csv; docs/benchmarks.md says what runs without them.

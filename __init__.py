@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .calibrate.forecasters.blend import Blend
     from .data.futures import Futures
     from .data.known import Known
-    from .flows.fitting.job import fit
+    from .flows.fitting import fit
     from .flows.python.backtesting import backtest, score
     from .flows.python.forecasting import forecast
     from .flows.python.nowcasting import nowcast
@@ -22,7 +22,7 @@ __getattr__, __dir__, _ = lazy_loader.attach(
         "calibrate.forecasters.blend": ["Blend"],
         "data.futures": ["Futures"],
         "data.known": ["Known"],
-        "flows.fitting.job": ["fit"],
+        "flows.fitting": ["fit"],
         "flows.python.backtesting": ["backtest", "score"],
         "flows.python.forecasting": ["forecast"],
         "flows.python.nowcasting": ["nowcast"],

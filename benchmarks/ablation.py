@@ -16,19 +16,19 @@ import numpy as np
 import pandas as pd
 from scores import TUNED
 from sircast.calibrate.evaluation.scoring import observed_weeks, score
+from sircast.calibrate.fits.transmission.transmission_fit import CurrentState
 from sircast.calibrate.forecasters.blend import Blend
 from sircast.calibrate.forecasters.choosing import forecaster_of
 from sircast.calibrate.forecasters.interface import Forecaster, Setup, Trained, set_up, training_day
 from sircast.calibrate.forecasters.learned.constants import DailyConstants, SeasonalConstants
 from sircast.calibrate.forecasters.learned.daily import DailyLearner
 from sircast.calibrate.forecasters.learned.seasonal import SeasonalLearner
+from sircast.calibrate.forecasters.prediction import predict
 from sircast.calibrate.forecasters.transmission.constants import TransmissionConstants
 from sircast.calibrate.forecasters.transmission.forecaster import TrainedTransmission
-from sircast.calibrate.forecasting.prediction import predict
-from sircast.calibrate.forecasting.weeks import week_ends
+from sircast.calibrate.forecasters.weeks import week_ends
 from sircast.calibrate.settings import ForecastSettings, Scenario
-from sircast.calibrate.summaries.weekly_tables import Horizons, forecast_table
-from sircast.calibrate.transmission.transmission_fit import CurrentState
+from sircast.calibrate.tables.weekly_tables import Horizons, forecast_table
 from sircast.data import InputError, Series
 from sircast.data.disease import load_disease
 from sircast.data.futures import Futures

@@ -20,7 +20,7 @@ import pandas as pd
 from scores import SETS
 from sircast.calibrate.forecasters.choosing import forecaster_of
 from sircast.calibrate.forecasters.interface import Trained
-from sircast.calibrate.forecasting.prediction import predict
+from sircast.calibrate.forecasters.prediction import predict
 from sircast.data import Series
 from sircast.data.changes import Doubt, Kind
 from sircast.data.errors import InputError, NothingToForecast

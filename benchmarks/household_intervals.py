@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sircast.calibrate.fit.settings import Free
-from sircast.calibrate.household_fit.fitting import HouseholdFit, InversionSettings, Trial
-from sircast.calibrate.household_fit.simulated_place import PERIOD_DAYS, SimulatedPlace, unknown_of
+from sircast.calibrate.fits.household_place import PERIOD_DAYS, SimulatedPlace, unknown_of
+from sircast.calibrate.fits.household_rounds import HouseholdFit, InversionSettings, Trial
+from sircast.calibrate.inference.settings import Free
 from sircast.models.household import load_config
 
 BASE = load_config(Path(__file__).parents[1] / "examples" / "household" / "quick" / "base.json")

@@ -12,9 +12,9 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import emcee
 import numpy as np
-from sircast.calibrate.sampling.sampler import sample
+from sircast.calibrate.fits.transmission.transmission_fit import recent_model
+from sircast.calibrate.inference.sampler import sample
 from sircast.calibrate.settings import SamplerSettings
-from sircast.calibrate.transmission.transmission_fit import recent_model
 from sircast.data.results import arviz
 from sircast.ingest import load_series
 from sircast.models import compartment, household

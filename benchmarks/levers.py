@@ -11,10 +11,10 @@ import sys
 
 import numpy as np
 import pandas as pd
-from sircast.calibrate.levers.effects import SEVERE_BY_CATEGORY, config_of, effect_of
-from sircast.calibrate.levers.present import as_today
-from sircast.calibrate.levers.stage import SHOWN
-from sircast.calibrate.scenarios import HouseholdLevers
+from sircast.calibrate.scenarios.lever_effects import SEVERE_BY_CATEGORY, config_of, effect_of
+from sircast.calibrate.scenarios.levers import SHOWN
+from sircast.calibrate.scenarios.present_households import as_today
+from sircast.calibrate.scenarios.scenario import HouseholdLevers
 from sircast.models.household import Households
 from sircast.models.household.exact import INFECTIOUS_DAYS
 from sircast.models.household.simulator import infections_by_category

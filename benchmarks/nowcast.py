@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import sircast
 from sircast.calibrate.forecasters.renewal import Renewal
-from sircast.calibrate.forecasting.weeks import week_ends
+from sircast.calibrate.forecasters.weeks import week_ends
 from sircast.data import Series
 from sircast.data.known import known_of
 from sircast.flows import load_study

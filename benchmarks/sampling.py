@@ -21,14 +21,14 @@ import lmfit
 import numpy as np
 from scipy.integrate import odeint
 from scipy.special import gammaln
-from sircast.calibrate.fit.driver import FitLabels, Fittable, fit_posterior
-from sircast.calibrate.fit.settings import FitSettings
-from sircast.calibrate.fit.table_fit import scattered_starts
-from sircast.calibrate.fit.table_posterior import TablePosterior
-from sircast.calibrate.sampling.sampler import Chains
+from sircast.calibrate.fits.table.table_fit import scattered_starts
+from sircast.calibrate.fits.table.table_posterior import TablePosterior
+from sircast.calibrate.fits.transmission.periods import LEAD_DAYS
+from sircast.calibrate.fits.transmission.transmission_fit import history_model
+from sircast.calibrate.inference.driver import FitLabels, Fittable, fit_posterior
+from sircast.calibrate.inference.sampler import Chains
+from sircast.calibrate.inference.settings import FitSettings
 from sircast.calibrate.settings import ModelSettings, SamplerSettings
-from sircast.calibrate.transmission.periods import LEAD_DAYS
-from sircast.calibrate.transmission.transmission_fit import history_model
 from sircast.data.results import arviz
 from sircast.ingest import load_series
 from sircast.ingest.observed import load_observations

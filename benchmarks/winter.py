@@ -17,9 +17,9 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-from sircast.calibrate.scenarios import Scenario
-from sircast.calibrate.winter.fit import FittedWinter, WinterPosterior, fit_winter, posterior_of
-from sircast.calibrate.winter.groups import Groups
+from sircast.calibrate.fits.winter import FittedWinter, WinterPosterior, fit_winter, posterior_of
+from sircast.calibrate.fits.winter_model import Groups
+from sircast.calibrate.scenarios.scenario import Scenario
 from sircast.data import InputError
 from sircast.data.contacts import default_contacts
 from sircast.data.series import Series

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import lazy_loader
 
 if TYPE_CHECKING:
-    from .growth.early_growth import estimate_early_growth
-    from .growth.growth_curves import fit_quadratic
-    from .household import calibrate_household
-    from .summaries.projection import project
-    from .transmission.transmission_fit import fit_history, fit_recent
+    from .fits.early_growth import estimate_early_growth
+    from .fits.growth_curves import fit_quadratic
+    from .fits.household_rates import calibrate_household
+    from .fits.transmission.transmission_fit import fit_history, fit_recent
+    from .tables.projection import project
 
 __all__ = [
     "calibrate_household",
@@ -23,10 +23,10 @@ __all__ = [
 __getattr__, __dir__, _ = lazy_loader.attach(
     __name__,
     submod_attrs={
-        "summaries.projection": ["project"],
-        "growth.early_growth": ["estimate_early_growth"],
-        "growth.growth_curves": ["fit_quadratic"],
-        "household": ["calibrate_household"],
-        "transmission.transmission_fit": ["fit_history", "fit_recent"],
+        "tables.projection": ["project"],
+        "fits.early_growth": ["estimate_early_growth"],
+        "fits.growth_curves": ["fit_quadratic"],
+        "fits.household_rates": ["calibrate_household"],
+        "fits.transmission.transmission_fit": ["fit_history", "fit_recent"],
     },
 )

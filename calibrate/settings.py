@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ..data.disease import Disease
-from ..models.limits import MAX_HOUSEHOLD_SIZE
-from .scenarios import NO_CHANGE as NO_CHANGE
-from .scenarios import Scenario as Scenario
-from .scenarios import Vaccination as Vaccination
-from .scenarios import scenarios_of as scenarios_of
+from ..models.errors import MAX_HOUSEHOLD_SIZE
+from .scenarios.scenario import NO_CHANGE as NO_CHANGE
+from .scenarios.scenario import Scenario as Scenario
+from .scenarios.scenario import Vaccination as Vaccination
+from .scenarios.scenario import scenarios_of as scenarios_of
 from .strict import Settings as Settings
 
 DEFAULT_SEED = 2020

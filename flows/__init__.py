@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import lazy_loader
 
 if TYPE_CHECKING:
-    from .fitting.job import fit
-    from .fitting.result import Fit
+    from .fitting import Fit, fit
     from .public_flows import backtest, refresh, run, sweep
     from .running.finished_runs import forecast
     from .study import Study, load_study
@@ -17,8 +16,7 @@ __getattr__, __dir__, _ = lazy_loader.attach(
     __name__,
     submod_attrs={
         "running.finished_runs": ["forecast"],
-        "fitting.result": ["Fit"],
-        "fitting.job": ["fit"],
+        "fitting": ["Fit", "fit"],
         "public_flows": ["backtest", "refresh", "run", "sweep"],
         "study": ["Study", "load_study"],
     },

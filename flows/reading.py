@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ..calibrate.nowcasting.constants import NowcastConstants
-from ..calibrate.nowcasting.nowcast import with_nowcast
+from ..calibrate.nowcast.constants import NowcastConstants
+from ..calibrate.nowcast.nowcast import with_nowcast
 from ..data.errors import InputError
 from ..data.series import Location, Series
 from ..ingest.archive import SourceArchive

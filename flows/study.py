@@ -9,8 +9,8 @@ from typing import Annotated, Literal, Self, cast
 from pydantic import AfterValidator, Field, model_validator
 
 from ..calibrate import settings
-from ..calibrate.fit.settings import FitSettings
-from ..calibrate.seasons.settings import SeasonSettings
+from ..calibrate.forecasters.seasons.settings import SeasonSettings
+from ..calibrate.inference.settings import FitSettings
 from ..data import migrations
 from ..data.disease import DEFAULT_DISEASE, DISEASE_FILE, DiseaseKind, load_disease, shipped_diseases
 from ..data.errors import InputError

@@ -8,7 +8,7 @@ from ..data.errors import DownloadError
 from ..data.notices import Notice, notice
 from ..data.series import Provenance
 from ..data.storage.vintages import Vintage, VintageStore
-from .fetching.download import Patience, Progress
+from .fetching.download import Progress, RetryPolicy
 from .fetching.refresh import refresh
 from .frames import FRAME_FILE, FRAME_ORIGIN
 from .line_lists.counted_list import reading_of
@@ -65,8 +65,8 @@ def fetch(options: DataOptions, progress: Progress = lambda *_: None) -> Fetched
     notices = []
     try:
         # With a vintage to fall back on, nobody should wait long for a server that is down.
-        patience = Patience(attempts=2, longest_pause=10) if known else Patience()
-        vintage = refresh(options, patience=patience, progress=progress).vintage
+        retries = RetryPolicy(attempts=2, longest_pause=10) if known else RetryPolicy()
+        vintage = refresh(options, retries=retries, progress=progress).vintage
     except DownloadError as error:
         if (vintage := store.current_on(source.origin)) is None:
             raise

@@ -29,11 +29,11 @@ from .inputs import Fetched, Inputs, fetch_inputs, provenance_of
 from .meaning.count_sheet import CountSheet
 from .meaning.sheet import OWN_FILE, Sheet
 from .options import DataOptions, stringency_options
+from .overrides import GivenOverride, parse_overrides, with_overrides
 from .own.counts import OwnCounts, refuse_impossible, totals_read
 from .own.recognition import no_leading_column
 from .parts.names import listed
 from .places import choose, is_called, known_population, locate
-from .rulings import Wish, wishes_of, with_rulings
 from .sources import EXAMPLE, file_hash, open_sheet
 
 _LIVE_DAYS = 56
@@ -116,32 +116,34 @@ class OpenSource:
                     found = with_earlier_vintages(self._with_publication(found), self._earlier)
                     found = _with_population(found, population, self.sheet.publisher == OWN_FILE)
                     found = _with_stringency(found, self.policy, must_have=len(places) == 1)
-                    found = self._with_rulings(found)
+                    found = self._with_overrides(found)
                 yield found
             except InputError as error:
                 yield error
 
     @cached_property
-    def _wishes(self) -> list[Wish]:
+    def _given_overrides(self) -> list[GivenOverride]:
         options = self.options
-        wishes = wishes_of(options.accept, options.exclude, options.declared_disease())
-        parts = [Location(name) for name in self.sheet.parts] if wishes else []
-        for wish in wishes:
-            if wish.place and not any(is_called(place, wish.place) for place in (*self.sheet.places, *parts)):
-                raise InputError(f"In '{wish.text}', '{wish.place}' is neither a target nor a place of the source.")
-        return wishes
+        given = parse_overrides(options.accept, options.exclude, options.declared_disease())
+        parts = [Location(name) for name in self.sheet.parts] if given else []
+        for override in given:
+            if override.place and not any(is_called(place, override.place) for place in (*self.sheet.places, *parts)):
+                raise InputError(
+                    f"In '{override.text}', '{override.place}' is neither a target nor a place of the source."
+                )
+        return given
 
-    def _with_rulings(self, reported: Reported) -> Reported:
+    def _with_overrides(self, reported: Reported) -> Reported:
         place = reported.location
-        wishes = [wish for wish in self._wishes if wish.is_for(place, place in self.chosen)]
+        given = [override for override in self._given_overrides if override.is_for(place, place in self.chosen)]
         parts = {}
         for name, part in reported.parts.items():
-            own = [wish for wish in self._wishes if wish.is_for(part.location, False)]
+            own = [override for override in self._given_overrides if override.is_for(part.location, False)]
             # What holds for the whole holds for its parts, which need not each have a report to meet it.
-            shared = with_rulings(part, wishes).rulings if wishes else ()
-            part = with_rulings(part, own) if own else part
-            parts[name] = replace(part, rulings=(*shared, *part.rulings))
-        return replace(with_rulings(reported, wishes) if wishes else reported, parts=parts)
+            shared = with_overrides(part, given).overrides if given else ()
+            part = with_overrides(part, own) if own else part
+            parts[name] = replace(part, overrides=(*shared, *part.overrides))
+        return replace(with_overrides(reported, given) if given else reported, parts=parts)
 
     def _with_publication(self, reported: Reported) -> Reported:
         vintage = self.inputs.cases.vintage
@@ -168,7 +170,7 @@ class OpenSource:
         hashes = [own.sha256 for own in (self.provenance, self.policy_provenance) if own]
         hashes += [file_hash(Path(name)) for name in [options.population_file] if name]
         unused = {"source", "stringency", "disease", "as_of", "illness_days", "shapes", "contacts"}
-        is_for_the_chosen = options.given_population or self._wishes
+        is_for_the_chosen = options.given_population or self._given_overrides
         how = options.model_dump_json(exclude=unused if is_for_the_chosen else unused | {"country"})
         vintage = self.inputs.cases.vintage
         in_hand = vintage.fetched if vintage else self._delays_rows and date.today()

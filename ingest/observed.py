@@ -27,7 +27,7 @@ from .own.recognition import recognise_columns
 from .places import choose, known_population
 from .publishers import recognise_published
 from .sources import open_sheet
-from .tables.cells.dates import is_spelt_as_a_date, readings
+from .tables.cells.dates import is_spelt_as_a_date, possible_dates
 from .tables.cells.headings import fold, is_event_date, is_total_label, words
 from .tables.cells.numerals import is_number
 from .tables.cells.periods import numbered
@@ -269,9 +269,11 @@ def _plain_times(table: Table, options: DataOptions, observed: set[int]) -> int 
 
     if options.date_column:
         at = table.named(options.date_column)
-        return None if mostly(at, readings) else at
+        return None if mostly(at, possible_dates) else at
     others = [at for at in table.positions if at not in observed]
-    timed = [at for at in others if _is_time(table.header[at]) and mostly(at, is_number) and not mostly(at, readings)]
+    timed = [
+        at for at in others if _is_time(table.header[at]) and mostly(at, is_number) and not mostly(at, possible_dates)
+    ]
     has_year = any(words(heading)[-1:] in (("year",), ("godina",)) for heading in table.header)
     if has_year and any(words(table.header[at])[-1] in ("week", "tjedan", "month", "mjesec") for at in timed):
         return None

@@ -1,7 +1,9 @@
-"""The ways in which a model can be refused or fail."""
+"""The ways in which a model can be refused or fail, and the limits that a study is checked against."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+MAX_HOUSEHOLD_SIZE = 30  # for which there are exact results
 
 
 class ModelError(ValueError):

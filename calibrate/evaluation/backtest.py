@@ -16,15 +16,15 @@ from ...data.results import QUANTILES
 from ...data.series import SATURDAY, Series, day_of
 from ...data.series.parts import PART, of_the_whole, with_part_last
 from ..forecasters.interface import Trained
+from ..forecasters.parts.division import with_parts
+from ..forecasters.prediction import predict
+from ..forecasters.seasons.season import Season, season_end
 from ..forecasters.simple_rules import next_to_none
-from ..forecasting.prediction import predict
-from ..forecasting.scenario_effects import has_stringency
-from ..forecasting.weeks import ends_from
-from ..parts.division import with_parts
-from ..seasons.season import Season, season_end
+from ..forecasters.weeks import ends_from
+from ..scenarios.derived_effects import has_stringency
 from ..settings import Scenario
-from ..summaries.submission import hub_horizons, last_week_for, rows_of_a_fallback, submission_rows
-from ..summaries.weekly_tables import Horizons, forecast_table, quantile_table
+from ..tables.submission import hub_horizons, last_week_for, rows_of_a_fallback, submission_rows
+from ..tables.weekly_tables import Horizons, forecast_table, quantile_table
 from .references import NAIVE, reference_forecasts
 
 ACTUAL = "actual"  # the scenario that is told the stringency that followed

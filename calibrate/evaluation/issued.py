@@ -10,7 +10,7 @@ from ...data.results import StageResult
 from ...data.series import Series, day_of
 from ...data.series.parts import of_the_whole
 from ...data.storage.run_folder import Run
-from ..summaries.weekly_tables import Horizons
+from ..tables.weekly_tables import Horizons
 from .references import reference_forecasts
 from .scoring import compare, observed_weeks, summarise
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...data.series import Series
-from ..forecasting.weeks import week_number
-from ..seasons.calendar import calendar_of
+from ..forecasters.seasons.calendar import calendar_of
+from ..forecasters.weeks import week_number
 
 _WEEKS_AFTER_THE_WATCH = 2  # after which a season counts as over
 

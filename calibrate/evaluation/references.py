@@ -9,7 +9,7 @@ from ...data.results import QUANTILES
 from ...data.series import Series, day_of
 from ..forecasters.daily_panel import OFFSET
 from ..forecasters.simple_rules import Damped, Naive, past_weeks
-from ..summaries.weekly_tables import Horizons, quantile_table, rounded
+from ..tables.weekly_tables import Horizons, quantile_table, rounded
 
 NAIVE = Naive.name
 DAMPED = Damped.name

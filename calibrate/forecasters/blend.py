@@ -11,10 +11,10 @@ from ...data.futures import KEEP, Futures
 from ...data.known import Known
 from ...data.notices import notice
 from ...data.targets import Target
-from ..forecasting.checks import checked
-from ..forecasting.draws import even_levels, quantiles_of, ranks_of
 from ..settings import Scenario
+from .checks import checked
 from .daily_panel import OFFSET
+from .draws import even_levels, quantiles_of, ranks_of
 from .interface import Forecaster, Setup, Trained, reads_other_places, set_up
 
 

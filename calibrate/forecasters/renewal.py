@@ -15,13 +15,19 @@ from ...data.notices import notice
 from ...data.series import Series
 from ...data.targets import Target
 from ...models.branching import Branching
-from ..forecasting.weeks import reporting_calendar
-from ..growth.renewal import Reproduction, ReproductionConstants, days_needed, estimate_reproduction, serial_interval
-from ..nowcasting.nowcast import final_draws, share_draws
-from ..randomness import stream
+from ..inference.randomness import stream
+from ..nowcast.nowcast import final_draws, share_draws
+from ..nowcast.reproduction import (
+    Reproduction,
+    ReproductionConstants,
+    days_needed,
+    estimate_reproduction,
+    serial_interval,
+)
 from ..settings import NO_CHANGE, Scenario
 from .transmission.constants import TransmissionConstants
 from .transmission.followers import fit_follower, is_reported_lately
+from .weeks import reporting_calendar
 
 NAME = "renewal"
 

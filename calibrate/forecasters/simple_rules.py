@@ -16,10 +16,10 @@ from ...data.futures import KEEP, Futures
 from ...data.known import Known
 from ...data.series import Series, day_of
 from ...data.targets import Target
-from ..forecasting.draws import smooth_ranks
-from ..forecasting.weeks import past_backlog, reporting_calendar
-from ..randomness import stream
+from ..inference.randomness import stream
 from ..settings import Scenario
+from .draws import smooth_ranks
+from .weeks import past_backlog, reporting_calendar
 
 _DRAWS = 1000
 # The draws stand at these levels, among which are those of the quantiles. So the quantiles are exact.

@@ -2,17 +2,17 @@
 
 from .cleaned import SATURDAY, LateReports, Outside, Series, backlog_column, series_columns, total_column
 from .days import day_of
-from .reported import Location, Period, Provenance, Reported, Ruling
+from .reported import Location, Override, Period, Provenance, Reported
 
 __all__ = [
     "SATURDAY",
     "LateReports",
     "Location",
     "Outside",
+    "Override",
     "Period",
     "Provenance",
     "Reported",
-    "Ruling",
     "Series",
     "backlog_column",
     "day_of",

@@ -37,7 +37,7 @@ class Provenance:
 
 
 @dataclass(frozen=True)
-class Ruling:
+class Override:
     """The user's word on a target's reports of some days."""
 
     target: str
@@ -70,7 +70,7 @@ class Reported:
     # Whether the versions are sums of new reports, as of a line list, so that a date without any has had none so far.
     adds_up: bool = False
     counts_lines: bool = False  # each count is of rows that are people, so that none can be mistyped
-    rulings: tuple[Ruling, ...] = ()
+    overrides: tuple[Override, ...] = ()
     parts: Mapping[str, "Reported"] = field(default_factory=dict)  # its regions or ages, by the values of `--by`
     is_sum_of_parts: bool = False  # the source has no total, so `table` was made from `parts`
     # What the source holds beside `table`: `target`, the reason as `outcome`, the day that it was `known`, and `count`.
@@ -115,8 +115,8 @@ class Reported:
             if len(values):
                 values = values if target.kind == "count" else values * 0 + 1
                 is_excluded = np.zeros(len(values), dtype=bool)
-                for ruling in (own for own in self.rulings if own.target == target.name and not own.is_accepted):
-                    is_excluded |= values.index.isin(pd.date_range(ruling.first, ruling.last))
+                for override in (own for own in self.overrides if own.target == target.name and not own.is_accepted):
+                    is_excluded |= values.index.isin(pd.date_range(override.first, override.last))
                 left_out = entries[entries["target"] == target.name].groupby("outcome", sort=False)["count"].sum()
                 reasons = left_out.to_dict() | {"excluded": values[is_excluded].sum()}
                 counts = {"held": values.sum() + left_out.sum(), "counted": values[~is_excluded].sum()}

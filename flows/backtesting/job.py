@@ -14,7 +14,7 @@ from ...calibrate.evaluation.backtest import Tables, together
 from ...calibrate.evaluation.peaks import score_peaks
 from ...calibrate.evaluation.scoring import compare, observed_weeks, summarise, summarise_phases
 from ...calibrate.forecasters.choosing import DEFAULT
-from ...calibrate.summaries.weekly_tables import FORECAST_COLUMNS
+from ...calibrate.tables.weekly_tables import FORECAST_COLUMNS
 from ...data.disease import DISEASE_FILE
 from ...data.errors import InputError
 from ...data.futures import KEEP

@@ -9,9 +9,9 @@ from typing import TypeVar
 import pandas as pd
 
 from ...calibrate.evaluation.backtest import Question, Tables, past_forecasts, together
+from ...calibrate.fits.transmission.epidemic import Epidemic
 from ...calibrate.forecasters.choosing import code_of, uses_transmission
 from ...calibrate.forecasters.interface import Forecaster, Setup, Trained, reads_other_places, set_up
-from ...calibrate.transmission.epidemic import Epidemic
 from ...data.errors import InputError
 from ...data.hubs.submissions import Submitter
 from ...data.series import Series

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...calibrate.evaluation import scoring
 from ...calibrate.evaluation.references import reference_forecasts
-from ...calibrate.summaries.weekly_tables import FORECAST_COLUMNS, Horizons
+from ...calibrate.tables.weekly_tables import FORECAST_COLUMNS, Horizons
 from ...data.errors import InputError, NothingToForecast
 from ...data.hubs.hub import Hub
 from ...data.hubs.loading import load_hub

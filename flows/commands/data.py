@@ -87,7 +87,7 @@ def estimate(
     Example: sircast estimate --source example --from 2020-06-13 --days 20
     """
     from ...calibrate import estimate_early_growth
-    from ...calibrate.growth.growing_windows import growing_windows
+    from ...calibrate.fits.early_growth import growing_windows
     from ...data.errors import NothingToForecast
     from .. import terminal
     from ..study import load_study
@@ -130,7 +130,7 @@ def refresh(
 
     Example: sircast refresh --source who
     """
-    from ...ingest.fetching.download import Patience
+    from ...ingest.fetching.download import RetryPolicy
     from ...ingest.fetching.refresh import refresh_sources
     from .. import terminal
     from ..study import load_study
@@ -140,10 +140,10 @@ def refresh(
         from ...ingest.fetching.snapshots import import_snapshots
 
         with terminal.working("Importing the snapshots"):
-            terminal.tell_imports(import_snapshots(chosen, snapshots, Patience(attempts=attempts, timeout=timeout)))
+            terminal.tell_imports(import_snapshots(chosen, snapshots, RetryPolicy(attempts=attempts, timeout=timeout)))
         return
     with terminal.working("Refreshing"):
-        results = refresh_sources(chosen, force, Patience(attempts=attempts, timeout=timeout), terminal.show_bytes)
+        results = refresh_sources(chosen, force, RetryPolicy(attempts=attempts, timeout=timeout), terminal.show_bytes)
         for number, result in enumerate(results):
             if number == 0 and len(result.changes):
                 terminal.show(result.changes)

@@ -70,7 +70,7 @@ def fit(
     settings |= given(compare=models and others, **{"from": first, "to": last})
     chosen = load_study(study, merged(flags, given(model=given(name=name), fit=settings)))
     check_target(out, "fit")
-    from ..fitting.job import fit_study
+    from ..fitting import fit_study
 
     found = fit_study(chosen, out=out, workers=workers)
     terminal.show(found.estimates)

@@ -84,8 +84,8 @@ def sweep(
     Example: sircast household sweep examples/household/quick/base.toml --out runs/sweep
     """
     from .. import terminal
+    from ..household.sweep import run_sweep
     from ..household.sweep_file import load_sweep
-    from ..household.sweep_stages import run_sweep
     from ..runtime.stages import recorded_if_served
 
     chosen = load_sweep(file, given(runs=runs, set=_values(assignments), language=language, seed=seed))
@@ -110,7 +110,7 @@ def fit(
     Example: sircast household fit examples/household/croatia.toml --source owid --out runs/households
     """
     from .. import terminal
-    from ..household.fit_stages import fit_households
+    from ..household.fit import fit_households
     from ..household.fit_study import load_household_study
     from ..runtime.stages import recorded_if_served
 

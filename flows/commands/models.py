@@ -41,7 +41,7 @@ def models(
     import pandas as pd
 
     from ...models.compartment import catalogue, load_model
-    from ...models.compartment.language.description import describe
+    from ...models.compartment.language.library import describe
     from .. import terminal
 
     if model is None:
@@ -113,7 +113,7 @@ def simulate(
     with terminal.working("Solving"):
         for name, values, setup, length in setups:
             if sweep and quantity:
-                from ...models.compartment.theory.outcomes import sweep_quantities
+                from ...models.compartment.theory.analysis import sweep_quantities
 
                 tables[name] = sweep_quantities(setup.model, values, *_levels(sweep), quantity, length)
                 continue
@@ -172,7 +172,7 @@ def analyse(
     import pandas as pd
 
     from ...models import compartment
-    from ...models.compartment.theory.outcomes import rate_from_final_size
+    from ...models.compartment.theory.analysis import rate_from_final_size
     from .. import terminal
     from ..simulating.study import load_experiment, parse_assignments
 

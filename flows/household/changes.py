@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...calibrate.clock import Clock
-from ...calibrate.randomness import stream
+from ...calibrate.fits.clock import Clock
+from ...calibrate.inference.randomness import stream
 from ...data.errors import InputError
 from ...data.futures import KEEP
 from ...data.results import bands

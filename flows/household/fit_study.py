@@ -7,9 +7,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from ...calibrate.fit.settings import Free
-from ...calibrate.household_fit.fitting import InversionSettings
-from ...calibrate.household_fit.simulated_place import Observable
+from ...calibrate.fits.household_place import Observable
+from ...calibrate.fits.household_rounds import InversionSettings
+from ...calibrate.inference.settings import Free
 from ...calibrate.settings import DEFAULT_SEED, Scenario, Settings
 from ...data.storage.run_folder import MANIFEST, read_run
 from ...data.toml_files import merged, read_toml, validated

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...calibrate.randomness import stream
+from ...calibrate.inference.randomness import stream
 from ...data.errors import InputError
 from ...data.notices import Notice, notice
 from ...data.results import bands

@@ -7,7 +7,7 @@ from functools import partial
 
 import pandas as pd
 
-from ...calibrate.nowcasting.stage import STAGE, day_tables, present_on
+from ...calibrate.nowcast.stage import STAGE, day_tables, present_on
 from ...data.disease import DISEASE_FILE
 from ...data.errors import InputError
 from ...data.series import Reported, day_of

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...calibrate.summaries.stage import SUBMISSION_ROWS
+from ...calibrate.tables.stage import SUBMISSION_ROWS
 from ...data.notices import notice
 from ...data.storage.csv_text import read_csv
 from ...data.storage.run_folder import Run
@@ -13,7 +13,8 @@ from ...reports.writing import headline, runs_in, write_overview
 from .. import terminal
 from ..output import publish_beside_runs
 from ..study import Study
-from .pipeline import Outcomes, failures_of, hub_of
+from .pipeline import Outcomes, failures_of
+from .place import hub_of
 
 
 def announce_run(run: Run, place: str = "", scenarios: Sequence[str] = ()) -> None:

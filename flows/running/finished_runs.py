@@ -8,11 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from ...calibrate.evaluation.issued import FILES, since_previous
-from ...calibrate.forecasting.scenario_effects import has_stringency
+from ...calibrate.scenarios.derived_effects import has_stringency
 from ...calibrate.settings import Scenario
-from ...calibrate.summaries.from_folder import has_transmission, is_by_renewal, stored_prediction
-from ...calibrate.summaries.stage import tabulate_prediction
-from ...calibrate.summaries.weekly_tables import DIRECTION
+from ...calibrate.tables.from_folder import has_transmission, is_by_renewal, stored_prediction
+from ...calibrate.tables.stage import tabulate_prediction
+from ...calibrate.tables.weekly_tables import DIRECTION
 from ...data.errors import InputError
 from ...data.results import StageResult
 from ...data.series import Location
@@ -21,7 +21,7 @@ from ...data.storage.run_folder import Run, check_target, read_run
 from ...data.toml_files import validated
 from ...ingest.options import DataOptions
 from ...ingest.parts.shapes import NOTICE_KEYS, read_shapes
-from ..household import fit_scenarios
+from ..household import fit
 from ..household.fit_study import KIND as HOUSEHOLD_FIT
 from ..manifest import of_notices, of_results
 from ..output import publish, without_reports
@@ -66,7 +66,7 @@ def forecast(
     if run.kind == HOUSEHOLD_FIT:
         if seed is not None:
             raise InputError(f"{run.folder} holds a household fit, whose scenarios take the fit's seed. Leave it out.")
-        return fit_scenarios.with_scenarios(run, added, Path(out or run.folder), language)
+        return fit.with_scenarios(run, added, Path(out or run.folder), language)
     if run.kind != "run":
         raise InputError(
             f"{run.folder} holds no fit of the recent weeks, from which a forecast starts. Make one with `sircast run`."

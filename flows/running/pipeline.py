@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...calibrate.clock import Clock
+from ...calibrate.fits.clock import Clock
 from ...data.errors import InputError, NothingToForecast
 from ...data.results import arviz
 from ...data.series import Location

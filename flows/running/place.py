@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ...calibrate.evaluation.issued import Previous
+from ...calibrate.fits.first_wave import Growth
+from ...calibrate.fits.winter_model import MOST_GROUPS, ages_of
 from ...calibrate.forecasters.choosing import code_of
 from ...calibrate.forecasters.interface import Forecaster, Trained, reads_other_places
-from ...calibrate.forecasting.weeks import week_ends
-from ...calibrate.growth.first_wave import Growth
-from ...calibrate.scenarios import Scenario, scenarios_of
-from ...calibrate.seasons.settings import SeasonSettings, is_called
-from ...calibrate.winter.groups import MOST_GROUPS, ages_of
+from ...calibrate.forecasters.seasons.settings import SeasonSettings, is_called
+from ...calibrate.forecasters.weeks import week_ends
+from ...calibrate.scenarios.scenario import Scenario, scenarios_of
 from ...data.contacts import Contacts
 from ...data.errors import InputError, suggest
 from ...data.hubs.submissions import Submitter

@@ -11,19 +11,19 @@ import pandas as pd
 from ...calibrate import calibrate_household, estimate_early_growth, fit_history, fit_recent
 from ...calibrate.evaluation.issued import since_previous
 from ...calibrate.evaluation.track_record import QUICK_DRAWS, track_record, training_days
+from ...calibrate.fits.first_wave import estimate_first_wave, growth_everywhere
+from ...calibrate.fits.transmission.epidemic import Epidemic
+from ...calibrate.fits.transmission.periods import history_period
+from ...calibrate.fits.winter import FittedWinter, fit_winter
 from ...calibrate.forecasters.choosing import uses_transmission
 from ...calibrate.forecasters.interface import Setup, Trained, reads_other_places, set_up
-from ...calibrate.forecasting.scenario_effects import has_stringency
-from ...calibrate.growth.first_wave import estimate_first_wave, growth_everywhere
-from ...calibrate.growth.renewal import estimate_renewal
-from ...calibrate.levers.effects import with_lever_effects
-from ...calibrate.levers.present import present_states
-from ...calibrate.levers.stage import levers_stage
-from ...calibrate.nowcasting.stage import present_stage
-from ...calibrate.summaries.stage import SUBMISSION_ROWS, Request, forecast_stage
-from ...calibrate.transmission.epidemic import Epidemic
-from ...calibrate.transmission.periods import history_period
-from ...calibrate.winter.fit import FittedWinter, fit_winter
+from ...calibrate.nowcast.reproduction import estimate_renewal
+from ...calibrate.nowcast.stage import present_stage
+from ...calibrate.scenarios.derived_effects import has_stringency
+from ...calibrate.scenarios.lever_effects import with_lever_effects
+from ...calibrate.scenarios.levers import levers_stage
+from ...calibrate.scenarios.present_households import present_states
+from ...calibrate.tables.stage import SUBMISSION_ROWS, Request, forecast_stage
 from ...data.disease import DiseaseKind
 from ...data.futures import KEEP
 from ...data.notices import Notice, notice

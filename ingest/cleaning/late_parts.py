@@ -41,7 +41,7 @@ def corrections_of(
     due = np.full(rows.shape, np.nan)
     is_silent, is_doubted = np.zeros((2, *rows.shape), dtype=bool)
     for at, (name, part) in enumerate(whole.parts.items()):
-        if (matters[at] or part.rulings) and (series := cleaned(name)):
+        if (matters[at] or part.overrides) and (series := cleaned(name)):
             due[:, at], is_unreported, is_doubted[:, at] = _as_cleaned(series, target, dates)
             is_silent[:, at] = is_late[:, at] & is_unreported
         if is_silent[-1, at] and whole.versions is not None and target == whole.disease.leading:

@@ -96,5 +96,5 @@ def _about_changes(series: Series, target: Target) -> Iterator[Notice]:
         last = day_of(steps.index[-1])
         factor = float(steps.iloc[-1])
         is_news = (series.last_day - last).days < _SEASON_DAYS and not 1 / _SMALL_STEP < factor < _SMALL_STEP
-        ruling = _ruling(series.disease, target.name, last, last)
-        yield notice("new_level" if is_news else "redefined", target=name, last=last, factor=factor, name=ruling)
+        override = _ruling(series.disease, target.name, last, last)
+        yield notice("new_level" if is_news else "redefined", target=name, last=last, factor=factor, name=override)

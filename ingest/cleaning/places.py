@@ -12,7 +12,7 @@ from ...data.changes import Doubt
 from ...data.errors import NothingToForecast
 from ...data.series import Location, Reported, Series, day_of
 from ...data.series.parts import UNKNOWN_PART, LazyParts
-from ...data.series.reported import Ruling
+from ...data.series.reported import Override
 from ...data.targets import Target
 from ..parts.silences import Silences, find_silences
 from .late_parts import corrections_of
@@ -89,8 +89,8 @@ class _PartCleaner:
             rows = self.whole.parts[name]
             if since := self._silences.heirs.get(name):  # its leap is explained
                 week = day_of(since), day_of(since) + timedelta(6)
-                accepted = [Ruling(target.name, *week, is_accepted=True) for target in rows.disease.targets]
-                rows = replace(rows, rulings=(*rows.rulings, *accepted))
+                accepted = [Override(target.name, *week, is_accepted=True) for target in rows.disease.targets]
+                rows = replace(rows, overrides=(*rows.overrides, *accepted))
             try:
                 series = clean(rows, self.as_of, self.illness_days)
                 may_fill_up = rows.adds_up and series.current_cases[-_FILLING_DAYS:].any()

@@ -163,9 +163,9 @@ def _clean_targets(
 def _ruled(known: Reported, target: Target, days: pd.DatetimeIndex, is_accepted: bool) -> np.ndarray:
     """The days on which the user has accepted, or has excluded, a target's report."""
     ruled = np.zeros(len(days), dtype=bool)
-    for ruling in known.rulings:
-        if ruling.target == target.name and ruling.is_accepted == is_accepted:
-            ruled |= (days >= pd.Timestamp(ruling.first)) & (days <= pd.Timestamp(ruling.last))
+    for override in known.overrides:
+        if override.target == target.name and override.is_accepted == is_accepted:
+            ruled |= (days >= pd.Timestamp(override.first)) & (days <= pd.Timestamp(override.last))
     return ruled
 
 

@@ -24,7 +24,7 @@ _TRANSIENT = (408, 429)
 
 
 @dataclass(frozen=True)
-class Patience:
+class RetryPolicy:
     attempts: int = 4
     first_pause: float = 1.0  # seconds; it doubles with each attempt
     longest_pause: float = 300.0  # a server that asks for more is left alone until the next refresh
@@ -73,30 +73,30 @@ def store(pieces: Iterable[bytes], target: Path, name: str) -> tuple[str, int]:
 
 
 def download(
-    url: str, target: Path, validators: dict[str, str], patience: Patience, progress: Progress
+    url: str, target: Path, validators: dict[str, str], retries: RetryPolicy, progress: Progress
 ) -> Received | None:
     """`None` if the server says that nothing has changed since `validators` were received."""
     # urllib3's own retries end once the headers are in, and the body is where a large download fails.
-    for attempt in range(1, patience.attempts + 1):
+    for attempt in range(1, retries.attempts + 1):
         try:
-            return _attempt(url, target, validators, patience, progress)
+            return _attempt(url, target, validators, retries, progress)
         except _TransientError as error:
-            if attempt == patience.attempts or error.pause > patience.longest_pause:
+            if attempt == retries.attempts or error.pause > retries.longest_pause:
                 raise DownloadError(
                     f"Could not download {without_secrets(url)} in {attempt} attempt(s): {error}."
                 ) from None
-            time.sleep(max(error.pause, patience.first_pause * 2 ** (attempt - 1)))
+            time.sleep(max(error.pause, retries.first_pause * 2 ** (attempt - 1)))
     raise ValueError("A download needs at least one attempt.")
 
 
 def _attempt(
-    url: str, target: Path, validators: dict[str, str], patience: Patience, progress: Progress
+    url: str, target: Path, validators: dict[str, str], retries: RetryPolicy, progress: Progress
 ) -> Received | None:
     name = without_secrets(url)
     started = time.monotonic()
     try:
         headers = {"User-Agent": f"sircast/{version('sircast')}", **_authorisation(url), **validators}
-        with requests.get(url, headers=headers, stream=True, timeout=patience.timeout) as response:
+        with requests.get(url, headers=headers, stream=True, timeout=retries.timeout) as response:
             if response.status_code == 304 and validators:
                 return None
             _check_status(response, name)
@@ -108,8 +108,8 @@ def _attempt(
             def pieces() -> Iterable[bytes]:
                 # `read1` returns with whatever has come, so that a trickle cannot outlast the deadline.
                 while piece := response.raw.read1(2**20, decode_content=True):
-                    if time.monotonic() - started > patience.deadline:
-                        raise DownloadError(f"Could not download {name}: it took over {patience.deadline:g} seconds.")
+                    if time.monotonic() - started > retries.deadline:
+                        raise DownloadError(f"Could not download {name}: it took over {retries.deadline:g} seconds.")
                     progress(response.raw.tell(), length)
                     yield piece
 
@@ -133,7 +133,7 @@ def _attempt(
             ) from None
         raise _TransientError("the secure connection broke off") from None
     except (requests.Timeout, ReadTimeoutError):
-        raise _TransientError(f"the server stalled for {patience.timeout:g} seconds") from None
+        raise _TransientError(f"the server stalled for {retries.timeout:g} seconds") from None
     except requests.exceptions.ProxyError:
         raise _TransientError("the proxy named in the environment cannot be reached, or refuses") from None
     except (requests.RequestException, HTTPError) as error:

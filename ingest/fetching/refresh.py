@@ -19,9 +19,9 @@ from ..options import DataOptions, stringency_options
 from ..places import CROATIA, is_called
 from ..publishers.respiratory import ERVISS, RESPICAST
 from ..sources import ADDRESSES, Source, now, open_sheet, resolve
-from ..tables.cells.dates import readings
+from ..tables.cells.dates import possible_dates
 from ..tables.opening import open_table
-from .download import MissingError, Patience, Progress, Received, download, store
+from .download import MissingError, Progress, Received, RetryPolicy, download, store
 
 STALE_DAYS = 21
 # A body without a stated length can be cut short unnoticed, so a download may not lose more of its rows than this.
@@ -79,7 +79,7 @@ class _Holdings:
 
 
 def refresh(
-    options: DataOptions, force: bool = False, patience: Patience | None = None, progress: Progress = lambda *_: None
+    options: DataOptions, force: bool = False, retries: RetryPolicy | None = None, progress: Progress = lambda *_: None
 ) -> Refreshed:
     """Whatever goes wrong, the store stays as it was. `force` accepts a valid table that has shrunk or lost columns."""
     source = resolve(options.source, options.declared_disease().surveillance.example)
@@ -91,7 +91,7 @@ def refresh(
             newest = next(reversed(vintages.suitable(source.origin)), None)
             # If the newest is damaged or lost, the server must not answer that nothing has changed.
             validators = previous.validators if previous and previous == newest and not force else {}
-            received = fetch_into(source, draft, validators, patience or Patience(), progress)
+            received = fetch_into(source, draft, validators, retries or RetryPolicy(), progress)
             unchanged = pd.DataFrame(columns=CHANGE_COLUMNS)
             if received is None:
                 assert previous
@@ -125,21 +125,21 @@ def refresh(
 def refresh_sources(
     options: DataOptions,
     force: bool = False,
-    patience: Patience | None = None,
+    retries: RetryPolicy | None = None,
     progress: Progress = lambda *_: None,
     only_addresses: bool = False,
 ) -> Iterator[Refreshed]:
     """The source, and then that of stringency if there is one."""
     for own in filter(None, (options, stringency_options(options))):
         if not only_addresses or resolve(own.source).url:
-            yield refresh(own, force, patience, progress)
+            yield refresh(own, force, retries, progress)
 
 
 def fetch_into(
-    source: Source, draft: Path, validators: dict[str, str], patience: Patience, progress: Progress
+    source: Source, draft: Path, validators: dict[str, str], retries: RetryPolicy, progress: Progress
 ) -> Received | None:
     if source.path is None:
-        return download(source.url or "", draft, validators, patience, progress)
+        return download(source.url or "", draft, validators, retries, progress)
     with source.path.open("rb") as file:
         return Received(*store(iter(partial(file.read, 2**20), b""), draft, source.origin), source.origin, {})
 
@@ -209,7 +209,9 @@ def _first_date(content: _Holdings, path: Path, origin: str, options: DataOption
     if content.publisher != ERVISS:
         return ""
     table = open_table(path, origin, options)
-    return min(day for cell in table.values_of(table.named("yearweek")) for day in readings(cell).values()).isoformat()
+    return min(
+        day for cell in table.values_of(table.named("yearweek")) for day in possible_dates(cell).values()
+    ).isoformat()
 
 
 def _read_previous(previous: Vintage | None, options: DataOptions) -> _Holdings | None:

@@ -12,7 +12,7 @@ from ...data.storage.vintages import Vintage, VintageStore
 from ..line_lists.counted_list import reading_of
 from ..options import DataOptions
 from ..sources import Source, now, resolve
-from .download import MissingError, Patience
+from .download import MissingError, RetryPolicy
 from .refresh import fetch_into, open_draft, vintage_of
 
 ARCHIVE = "archive"
@@ -26,14 +26,14 @@ class Imported:
     fault: str = ""  # why, unless the store had it already
 
 
-def import_snapshots(options: DataOptions, where: str, patience: Patience) -> Iterator[Imported]:
+def import_snapshots(options: DataOptions, where: str, retries: RetryPolicy) -> Iterator[Imported]:
     """`where` is a folder, or `archive` for the folder `snapshots` beside the source's address. Oldest first."""
     source = resolve(options.source)
     if where == ARCHIVE:
-        yield from _from_the_archive(source, options, patience)
+        yield from _from_the_archive(source, options, retries)
     else:
         for day, path in _in_a_folder(Path(where).expanduser(), source).items():
-            yield _stored(day, Source(source.origin, path=path), options, patience)
+            yield _stored(day, Source(source.origin, path=path), options, retries)
 
 
 def _in_a_folder(folder: Path, source: Source) -> dict[date, Path]:
@@ -58,7 +58,7 @@ def _in_a_folder(folder: Path, source: Source) -> dict[date, Path]:
     return {day: paths[0] for day, paths in sorted(by_day.items())}
 
 
-def _from_the_archive(source: Source, options: DataOptions, patience: Patience) -> Iterator[Imported]:
+def _from_the_archive(source: Source, options: DataOptions, retries: RetryPolicy) -> Iterator[Imported]:
     """It has no list of its files. ERVISS publishes on Fridays, so a week's other days are tried only without that."""
     if source.url is None:
         raise InputError(
@@ -73,7 +73,7 @@ def _from_the_archive(source: Source, options: DataOptions, patience: Patience) 
         for day in days:
             try:
                 snapshot = Source(source.origin, url=f"{folder}/snapshots/{day}_{name}")
-                yield Imported(day, None) if str(day) in stored else _stored(day, snapshot, options, patience)
+                yield Imported(day, None) if str(day) in stored else _stored(day, snapshot, options, retries)
             except MissingError:
                 continue
             has_any = True
@@ -82,10 +82,10 @@ def _from_the_archive(source: Source, options: DataOptions, patience: Patience) 
             raise InputError(f"There is no archive of snapshots beside {source.origin}.")
 
 
-def _stored(day: date, snapshot: Source, options: DataOptions, patience: Patience) -> Imported:
+def _stored(day: date, snapshot: Source, options: DataOptions, retries: RetryPolicy) -> Imported:
     store = VintageStore(reading_of(options))
     with store.writing() as draft:
-        received = fetch_into(snapshot, draft, {}, patience, lambda *_: None)
+        received = fetch_into(snapshot, draft, {}, retries, lambda *_: None)
         assert received is not None
         current = store.current_on(snapshot.origin, day)
         if current and (current.sha256 == received.sha256 or current.fetched[:10] == str(day)):

@@ -14,7 +14,7 @@ from ...data.notices import Notice, notice
 from ...data.series import Location
 from ...data.series.ages import age_band, overlapping
 from ..options import remedy
-from ..parts.wholes import is_whole, subtotal_among, whole_among
+from ..parts.wholes import names_the_whole, subtotal_among, whole_among
 from ..tables.cells.disease_names import diseases_in
 from ..tables.cells.headings import fold, is_release, is_total_label, meaning, words
 from ..tables.cells.numerals import is_number
@@ -88,7 +88,7 @@ def one_row_a_date(
     for heading in [heading for heading in rows.groups if not NAMES_MEASURES.search(fold(heading))]:
         by_label = rows.by_label(heading)
         # A total that has no name may be written with a blank.
-        candidates = [label for label in map(str, by_label) if not label or is_whole(label, place)]
+        candidates = [label for label in map(str, by_label) if not label or names_the_whole(label, place)]
         if (total := whole_among(by_label, place, not rates, f"{name}: under '{heading}'")) in candidates:
             is_total = rows.labels[heading] == total
             rows = rows.keeping(is_total | ~is_total.groupby(rows.dates).transform("any"))

@@ -13,7 +13,7 @@ from ...data.errors import InputError
 from ...data.notices import Notice, notice
 from ...data.series import Period, day_of
 from ..options import DateMeaning
-from ..tables.cells.dates import read_dates, readings
+from ..tables.cells.dates import possible_dates, read_dates
 from ..tables.cells.headings import words
 from ..tables.cells.periods import numbered, numbering_of, period_end
 from ..tables.table import Table
@@ -41,7 +41,7 @@ class Dated:
 
 
 def looks_dated(cell: str) -> bool:
-    return bool(readings(cell) or numbered(cell)) and not is_remark(cell)
+    return bool(possible_dates(cell) or numbered(cell)) and not is_remark(cell)
 
 
 def date_cells(table: Table, columns: Sequence[int]) -> pd.Series:
@@ -123,7 +123,7 @@ def _mapped(cells: pd.Series, days: dict) -> pd.Series:
 
 def _swapped_back(days: dict[str, date]) -> dict[str, date]:
     """A spreadsheet that expects the other order turns the days up to the 12th into dates, and leaves the rest."""
-    converted = {cell: day for cell, day in days.items() if list(readings(cell).values()) == [day] * 3}
+    converted = {cell: day for cell, day in days.items() if list(possible_dates(cell).values()) == [day] * 3}
     written = [day for cell, day in days.items() if cell not in converted]
     if not converted or not written or any(day.day <= 12 for day in written):
         return {}

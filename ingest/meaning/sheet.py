@@ -14,7 +14,7 @@ from ...data.series.parts import WHOLE
 from ..options import DataOptions, DateMeaning
 from ..parts.names import part_names
 from ..parts.populations import Populations, read_populations
-from ..parts.wholes import is_whole, refuse_too_many
+from ..parts.wholes import names_the_whole, refuse_too_many
 from ..tables.cells.headings import fold
 from ..tables.table import Table
 from .long_table import LongTable, reported_from
@@ -103,7 +103,7 @@ class Sheet(ABC):
         if self.populations is None:
             return {}
         in_all = self.populations.of_place(place)
-        people = {key: in_all for key in parts if in_all and (key == WHOLE or is_whole(key, place))}
+        people = {key: in_all for key in parts if in_all and (key == WHOLE or names_the_whole(key, place))}
         others = {key: own for key, own in parts.items() if key != WHOLE}
         aliases = {own.code if own.name == key else own.name: key for key, own in others.items()}
         for keys in ({alias: key for alias, key in aliases.items() if alias}, {key: key for key in others}):

@@ -12,7 +12,7 @@ from ...data.notices import notice
 from ..meaning.date_columns import WEEK, YEAR, headed_as, holds_dates
 from ..meaning.row_dates import looks_dated
 from ..options import DataOptions
-from ..tables.cells.dates import readings
+from ..tables.cells.dates import possible_dates
 from ..tables.cells.headings import is_total_label, meaning, words
 from ..tables.cells.numerals import suppressed_count
 from ..tables.table import Table
@@ -66,7 +66,9 @@ def _is_a_triangle(table: Table, columns: list[int]) -> bool:
 
 
 def _releases(table: Table) -> tuple[str, dict[int, str]]:
-    labels = {at: heading for at, heading in enumerate(table.header) if readings(heading) and not heading.isdecimal()}
+    labels = {
+        at: heading for at, heading in enumerate(table.header) if possible_dates(heading) and not heading.isdecimal()
+    }
     return "release", labels if len(labels) > 1 and _has_dates(table, labels) else {}
 
 

@@ -16,13 +16,13 @@ from ...data.contacts import BANDS, YEARS, Contacts
 from ...data.errors import DownloadError, InputError
 from ...data.storage.addresses import without_secrets
 from ...data.storage.vintages import Vintage, VintageStore
-from ..fetching.download import MissingError, Patience, download
+from ..fetching.download import MissingError, RetryPolicy, download
 from ..sources import is_path, now, resolve
 
 _PEOPLE = "demographic/age_distribution.csv"
 _MATRIX = "contact_matrices/prem_2021/contacts_matrix_{}.csv"
 _PUBLISHER = "epydemix-data"
-_PATIENCE = Patience(attempts=2, longest_pause=10)
+_PATIENCE = RetryPolicy(attempts=2, longest_pause=10)
 _Parse = Callable[[bytes, str], np.ndarray]
 
 

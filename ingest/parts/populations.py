@@ -18,7 +18,7 @@ from ..tables.opening import open_table
 from ..tables.table import Table
 from ..tables.text_layout import NoHeader
 from .names import listed, match_names
-from .wholes import is_whole
+from .wholes import names_the_whole
 
 _PEOPLE = re.compile(r"(total|resident)?(pop(ulation|estimate)?|people|persons|inhabitants|residents|value|count|n)\d*")
 _LABELS = re.compile(r".*(age|dob|year|godina|code|fips|sifra|group).*|id|location")
@@ -59,7 +59,7 @@ class Populations:
         wanted = bands_of(parts)
         if not wanted or not people:
             return {part: people[name] for part, name in match_names(parts, people).theirs.items()}
-        names = [name for name in people if not is_whole(name, place)]
+        names = [name for name in people if not names_the_whole(name, place)]
         self._refuse_overlaps(names)
         by_band = {band: people[name] for name, band in bands_of(names).items()}
         return {part: round(count) for part, band in wanted.items() if (count := people_in(band, by_band))}
@@ -87,7 +87,7 @@ class Populations:
         if all(map(_year_in, names)) and column.name != "_column":
             return column == max(names, key=lambda name: (_year_in(name), name))
         called = [name for name in names if is_called(place, name)]
-        if wholes := called or [name for name in names if is_whole(name, place)]:
+        if wholes := called or [name for name in names if names_the_whole(name, place)]:
             return column == wholes[0]
         countries = [name for name in names if len(name) > 2 and country_code(name)]
         if 2 * len(countries) > len(names):

@@ -21,7 +21,7 @@ _WHOLE = re.compile(r"all|all(ages?|sexes|groups|regions|areas)|both(sexes)?|ove
 _MOST_LABELS = 400  # among which a subtotal is looked for
 
 
-def is_whole(label: str, place: Location) -> bool:
+def names_the_whole(label: str, place: Location) -> bool:
     """By its name alone. A short code among the labels may be a region's, as GA is, so it must be the place's own."""
     is_the_place = fold(label) in (fold(place.name), fold(place.label)) or (len(label) > 3 and is_called(place, label))
     return _says_total(label) or is_total_label(label) or (is_the_place and bool(label))
@@ -35,7 +35,7 @@ def _says_total(label: str) -> bool:
 
 def whole_among(by_label: pd.DataFrame, place: Location, are_counts: bool, where: str) -> str | None:
     """The column that is the total of the others. Among counts a name is not enough: México is a state of Mexico."""
-    named = [str(label) for label in by_label if is_whole(str(label), place)]
+    named = [str(label) for label in by_label if names_the_whole(str(label), place)]
     if not are_counts or by_label.shape[1] == 1:
         return next(iter(named), None)
     for label in named:

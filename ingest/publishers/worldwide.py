@@ -7,7 +7,7 @@ from ...data.errors import InputError
 from ..meaning.sheet import Columns
 from ..options import DataOptions
 from ..places import coded
-from ..tables.cells.dates import readings
+from ..tables.cells.dates import possible_dates
 from ..tables.cells.headings import fold, is_rate, meaning, words
 from ..tables.table import Table
 from .published import Published, by_day, in_one_column, positions, refuse_other_measures, stacked
@@ -103,7 +103,7 @@ def jhu(table: Table, options: DataOptions, companion: Table | None) -> Publishe
 
 
 def _has_days(table: Table) -> bool:
-    return bool(readings([*filter(None, table.header)][-1]))
+    return bool(possible_dates([*filter(None, table.header)][-1]))
 
 
 def _jhu_totals(table: Table, options: DataOptions) -> pd.Series | None:

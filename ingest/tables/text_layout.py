@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from ...data.errors import InputError
-from .cells.dates import is_spelt_as_a_date, readings
+from .cells.dates import is_spelt_as_a_date, possible_dates
 from .cells.headings import fold, meaning
 from .cells.numerals import is_number, tidy
 from .cells.periods import numbered
@@ -63,7 +63,7 @@ def header_score(row: Sequence[str]) -> int:
     roles = {found.role for cell in cells if (found := meaning(cell))}
     if sum(map(bool, cells)) < 2 or (len(roles) < 2 and any(map(is_number, cells))):
         return 0
-    ends_in_dates = sum(bool(readings(cell)) for cell in [*filter(None, cells)][-3:]) == 3
+    ends_in_dates = sum(bool(possible_dates(cell)) for cell in [*filter(None, cells)][-3:]) == 3
     return len(roles) + ends_in_dates
 
 
@@ -121,7 +121,7 @@ def _is_data(rows: Sequence[Sequence[str]], index: int) -> bool:
 
 
 def _is_a_time(cell: str) -> bool:
-    return len(cell) < 60 and bool(readings(cell) or numbered(cell) or re.fullmatch(r"(19|20)\d\d(/\d+)?", cell))
+    return len(cell) < 60 and bool(possible_dates(cell) or numbered(cell) or re.fullmatch(r"(19|20)\d\d(/\d+)?", cell))
 
 
 def refuse_data_above(rows: Sequence[tuple[int, Sequence[str]]], heading: int, name: str) -> None:
@@ -142,9 +142,11 @@ def second_heading(name: str, line: int) -> InputError:
 def _is_dated(row: Sequence[str]) -> bool:
     """Whether it has a date beside a number, or begins with dates."""
     cells = [clean_cell(cell) for cell in row[:80]]
-    has_only_dates = len(cells) > 1 and bool(readings(cells[0])) and all(readings(cell) or not cell for cell in cells)
+    has_only_dates = (
+        len(cells) > 1 and bool(possible_dates(cells[0])) and all(possible_dates(cell) or not cell for cell in cells)
+    )
     with_a_number = (
-        readings(cell) and any(map(is_number, cells[:at] + cells[at + 1 :])) for at, cell in enumerate(cells)
+        possible_dates(cell) and any(map(is_number, cells[:at] + cells[at + 1 :])) for at, cell in enumerate(cells)
     )
     return has_only_dates or any(with_a_number)
 

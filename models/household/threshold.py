@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from ..errors import ModelError
-from ..limits import MAX_HOUSEHOLD_SIZE
+from ..errors import MAX_HOUSEHOLD_SIZE, ModelError
 from . import kernel
 from .config import HouseholdConfig
 from .exact import Households

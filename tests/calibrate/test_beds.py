@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import gamma
 from sircast.calibrate.forecasters.learned.constants import DailyConstants
 from sircast.calibrate.forecasters.learned.daily import TargetModel, TrainedDailyLearner
-from sircast.calibrate.forecasting.weeks import week_ends
+from sircast.calibrate.forecasters.weeks import week_ends
 from sircast.calibrate.settings import Scenario
 from sircast.data.futures import Futures, Training
 from sircast.data.known import known_of

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from sircast.calibrate.sampling.sampler import Execution, sample
+from sircast.calibrate.inference.sampler import Execution, sample
 from sircast.calibrate.settings import SamplerSettings
 from sircast.data.storage.cache import CacheEntry
 

@@ -4,9 +4,9 @@ import lmfit
 import numpy as np
 import pytest
 from sircast.calibrate import fit_recent, project
-from sircast.calibrate.least_squares import FitFailed
+from sircast.calibrate.fits.transmission.transmission_fit import quick_state, sampled_state
+from sircast.calibrate.inference.least_squares import FitFailed
 from sircast.calibrate.settings import ForecastSettings, ModelSettings
-from sircast.calibrate.transmission.transmission_fit import quick_state, sampled_state
 from sircast.data import InputError, read_run
 from support.files import ROOT, series_of
 

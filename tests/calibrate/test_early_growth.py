@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 from sircast.calibrate import estimate_early_growth, fit_quadratic
-from sircast.calibrate.growth.early_growth import growth_windows, wave_starts
+from sircast.calibrate.fits.early_growth import growth_windows, wave_starts
 from sircast.calibrate.settings import EarlyGrowthSettings
 from sircast.data import InputError
 from sircast.models.compartment import simulate

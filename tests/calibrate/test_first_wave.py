@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from sircast.calibrate.growth.first_wave import estimate_first_wave, growth_everywhere, growth_in_the_first_wave, r0_of
+from sircast.calibrate.fits.first_wave import estimate_first_wave, growth_everywhere, growth_in_the_first_wave, r0_of
 from sircast.data.targets import Duration
 from sircast.flows import load_study
 from sircast.flows.reading import read_data

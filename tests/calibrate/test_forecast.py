@@ -5,14 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate import calibrate_household, fit_recent, project
+from sircast.calibrate.fits.transmission.epidemic import Epidemic
+from sircast.calibrate.fits.transmission.transmission_fit import quick_state
 from sircast.calibrate.forecasters.transmission.constants import TransmissionConstants
 from sircast.calibrate.forecasters.transmission.daylight import seasonality
 from sircast.calibrate.forecasters.transmission.paths import Innovations, log_usual_level, run_forward
-from sircast.calibrate.forecasting.weeks import reporting_calendar, week_ends
-from sircast.calibrate.least_squares import FitFailed
+from sircast.calibrate.forecasters.weeks import reporting_calendar, week_ends
+from sircast.calibrate.inference.least_squares import FitFailed
 from sircast.calibrate.settings import ForecastSettings, HouseholdSettings, ModelSettings, Scenario
-from sircast.calibrate.transmission.epidemic import Epidemic
-from sircast.calibrate.transmission.transmission_fit import quick_state
 from sircast.data.series import Location
 from sircast.models.household import Households
 from support.files import series_of

@@ -6,10 +6,10 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 from sircast.calibrate import project
-from sircast.calibrate.forecasting.scenario_effects import with_severity
-from sircast.calibrate.levers.effects import _measure, effect_of
-from sircast.calibrate.levers.present import as_today
-from sircast.calibrate.scenarios import HouseholdLevers, LeverEffect, Scenario
+from sircast.calibrate.scenarios.derived_effects import with_severity
+from sircast.calibrate.scenarios.lever_effects import _measure, effect_of
+from sircast.calibrate.scenarios.present_households import as_today
+from sircast.calibrate.scenarios.scenario import HouseholdLevers, LeverEffect, Scenario
 from sircast.data import InputError, read_run
 from sircast.flows import Study
 from sircast.flows.commands.flag_values import parse_scenarios

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 import sircast
 from scipy.stats import gamma
-from sircast.calibrate.growth.renewal import cori_posterior, serial_interval
-from sircast.calibrate.nowcasting.constants import NowcastConstants
-from sircast.calibrate.nowcasting.nowcast import TriangleNowcast
-from sircast.calibrate.nowcasting.stage import with_the_whole
-from sircast.calibrate.nowcasting.triangle import triangle_of
+from sircast.calibrate.nowcast.constants import NowcastConstants
+from sircast.calibrate.nowcast.nowcast import TriangleNowcast
+from sircast.calibrate.nowcast.reproduction import cori_posterior, serial_interval
+from sircast.calibrate.nowcast.stage import with_the_whole
+from sircast.calibrate.nowcast.triangle import triangle_of
 from sircast.data.disease import load_disease
 from sircast.ingest import load_series
 from sircast.models.branching import Branching

@@ -6,10 +6,10 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from sircast.calibrate.forecasting.prediction import predict
-from sircast.calibrate.forecasting.weeks import reporting_calendar
-from sircast.calibrate.seasons.peak import Peaks
-from sircast.calibrate.seasons.season import Season, peak_columns, season_end
+from sircast.calibrate.forecasters.prediction import predict
+from sircast.calibrate.forecasters.seasons.peak import Peaks
+from sircast.calibrate.forecasters.seasons.season import Season, peak_columns, season_end
+from sircast.calibrate.forecasters.weeks import reporting_calendar
 from sircast.data.changes import Doubt
 from sircast.data.errors import NothingToForecast
 from sircast.data.futures import KEEP, Futures

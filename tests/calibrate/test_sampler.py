@@ -3,9 +3,9 @@ import threading
 import numpy as np
 import pytest
 from scipy import stats
-from sircast.calibrate import likelihoods
-from sircast.calibrate.sampling.ensemble import Ensemble
-from sircast.calibrate.sampling.sampler import Execution, diagnose, sample, sample_straightened
+from sircast.calibrate.inference import likelihoods
+from sircast.calibrate.inference.ensemble import Ensemble
+from sircast.calibrate.inference.sampler import Execution, diagnose, sample, sample_straightened
 from sircast.calibrate.settings import SamplerSettings
 
 

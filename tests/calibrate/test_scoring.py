@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 from sircast.calibrate.evaluation.references import phase_of, reference_forecasts
 from sircast.calibrate.evaluation.scoring import observed_weeks, score, summarise, with_reference
-from sircast.calibrate.forecasting.weeks import week_ends
-from sircast.calibrate.growth.renewal import estimate_renewal
-from sircast.calibrate.summaries.weekly_tables import Horizons, quantile_table
+from sircast.calibrate.forecasters.weeks import week_ends
+from sircast.calibrate.nowcast.reproduction import estimate_renewal
+from sircast.calibrate.tables.weekly_tables import Horizons, quantile_table
 from sircast.data.results import QUANTILES
 from support.files import series_of
 

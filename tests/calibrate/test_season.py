@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from sircast.calibrate.seasons.calendar import calendar_of
-from sircast.calibrate.seasons.peak import Peaks, forecast_peaks, moved
-from sircast.calibrate.seasons.thresholds import Thresholds, moving_epidemic_method, watched_weeks
+from sircast.calibrate.forecasters.seasons.calendar import calendar_of
+from sircast.calibrate.forecasters.seasons.peak import Peaks, forecast_peaks, moved
+from sircast.calibrate.forecasters.seasons.thresholds import Thresholds, moving_epidemic_method, watched_weeks
 from sircast.data import InputError
 from sircast.flows import load_study
 from sircast.ingest import load_series

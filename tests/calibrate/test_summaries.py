@@ -9,9 +9,9 @@ import pytest
 from sircast import Futures
 from sircast.calibrate.evaluation.peaks import score_peaks
 from sircast.calibrate.evaluation.track_record import track_record, training_days
-from sircast.calibrate.forecasting.scenario_effects import under_scenario
-from sircast.calibrate.forecasting.weeks import week_ends
-from sircast.calibrate.least_squares import FitFailed
+from sircast.calibrate.forecasters.weeks import week_ends
+from sircast.calibrate.inference.least_squares import FitFailed
+from sircast.calibrate.scenarios.derived_effects import under_scenario
 from sircast.calibrate.settings import Scenario
 from sircast.data.disease import load_disease
 from sircast.data.series import Location, Reported

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 import sircast
 from sircast.calibrate import fit_recent, project
-from sircast.calibrate.least_squares import FitFailed
-from sircast.calibrate.transmission.transmission_model import TransmissionModel
+from sircast.calibrate.fits.transmission.transmission_model import TransmissionModel
+from sircast.calibrate.inference.least_squares import FitFailed
 from sircast.data.storage.run_folder import write_manifest
 from sircast.flows.manifest import describe
 from sircast.ingest import load_series

@@ -7,9 +7,9 @@ import shutil
 import pandas as pd
 import pytest
 from sircast.data import read_run
-from sircast.flows.household import sweep_stages
+from sircast.flows.household import sweep
+from sircast.flows.household.sweep import SweepPlan, publish_plan, simulate_plan
 from sircast.flows.household.sweep_file import load_sweep
-from sircast.flows.household.sweep_stages import SweepPlan, publish_plan, simulate_plan
 from sircast.models.household import Households
 from sircast.models.household.config import STATES
 from support.files import PUBLISHED, ROOT
@@ -70,7 +70,7 @@ def sweep_file(tmp_path):
 
 def test_a_sweep_resumes_and_is_the_same_on_one_thread_and_two(sweep_file, home, tmp_path, monkeypatch, cli):
     plan, out = SweepPlan(load_sweep(sweep_file(f"runs = 2\nboundary_step = 0.1\n{GRID}"), {})), tmp_path / "one"
-    real, ran = sweep_stages.Job.run, []
+    real, ran = sweep.Job.run, []
 
     def counted(job):
         ran.append(job)
@@ -79,12 +79,12 @@ def test_a_sweep_resumes_and_is_the_same_on_one_thread_and_two(sweep_file, home,
         return real(job)
 
     with monkeypatch.context() as patch:
-        patch.setattr(sweep_stages.Job, "run", counted)
+        patch.setattr(sweep.Job, "run", counted)
         with pytest.raises(KeyboardInterrupt):
             simulate_plan(plan, out, 1)
         results = simulate_plan(plan, out, 1)
     assert len(ran) == 12 + 1 + 1 + 1  # the runs, the boundary, the baseline, and the one that was cut short
-    assert results == sweep_stages.stored_results(out).read() == simulate_plan(plan, tmp_path / "two", 2)
+    assert results == sweep.stored_results(out).read() == simulate_plan(plan, tmp_path / "two", 2)
 
     run = publish_plan(plan, results, out, {})
     grid = run.table("grid").set_index(["p1", "p2"])
@@ -105,7 +105,7 @@ def test_a_sweep_whose_stored_results_are_damaged_runs_again_and_a_wider_one_run
 ):
     path, out = sweep_file("boundary_step = 0\n[grid]\np1 = [0.1, 0.9]"), tmp_path / "out"
     results = simulate_plan(SweepPlan(load_sweep(path, {})), out, 1)
-    sweep_stages.stored_results(out).path.write_bytes(b"cut short")
+    sweep.stored_results(out).path.write_bytes(b"cut short")
     assert (
         simulate_plan(SweepPlan(load_sweep(path, {})), out, 1) == results and "Resuming" not in capsys.readouterr().err
     )

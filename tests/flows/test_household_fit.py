@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from sircast.calibrate import calibrate_household
-from sircast.calibrate.household_fit import fitting, inversion
+from sircast.calibrate.fits import household_rounds
+from sircast.calibrate.inference import kalman_inversion
 from sircast.data import read_run
-from sircast.flows.household import fit_stages
+from sircast.flows.household import fit
 from sircast.flows.household.fit_study import load_household_study
 from sircast.models.household import load_config, simulate, varied
 from sircast.models.household.variation import changed_from, with_changes
@@ -52,8 +53,10 @@ def study(tmp_path):
 def test_the_inversion_gives_the_exact_posterior_of_a_linear_simulator():
     rng, slopes, observed = np.random.default_rng(0), np.array([[2.0, 0.5, 0], [0, 1, 0.3]]), np.array([1.0, -1, 0.5])
     members = rng.standard_normal((1500, 2))
-    for share in inversion.shares_of_rounds(5):
-        members = inversion.updated(members, members @ slopes + rng.normal(0, 0.5, (1500, 3)), observed, share, rng)
+    for share in kalman_inversion.shares_of_rounds(5):
+        members = kalman_inversion.updated(
+            members, members @ slopes + rng.normal(0, 0.5, (1500, 3)), observed, share, rng
+        )
     covariance = np.linalg.inv(np.eye(2) + slopes @ slopes.T / 0.25)
     assert members.mean(axis=0) == pytest.approx(covariance @ slopes @ observed / 0.25, abs=0.05)
     assert np.cov(members.T) == pytest.approx(covariance, abs=0.02)
@@ -63,7 +66,7 @@ def test_the_inversion_gives_the_exact_posterior_of_a_linear_simulator():
 def test_a_known_value_is_recovered_and_an_interrupted_fit_goes_on_to_the_same_result(
     study, cli, home, tmp_path, monkeypatch
 ):
-    path, real = study(STUDY.replace("[set]", "[set]\np1 = 0.6")), fitting.HouseholdFit.next_members
+    path, real = study(STUDY.replace("[set]", "[set]\np1 = 0.6")), household_rounds.HouseholdFit.next_members
     assert cli("household", "fit", path, "--out", tmp_path / "whole").status == 0
     run = read_run(tmp_path / "whole")
     row = run.table("estimates").query("method == 'posterior'").iloc[0]
@@ -79,7 +82,7 @@ def test_a_known_value_is_recovered_and_an_interrupted_fit_goes_on_to_the_same_r
 
     shutil.rmtree(home / "cache")
     with monkeypatch.context() as patch:
-        patch.setattr(fitting.HouseholdFit, "next_members", stopping)
+        patch.setattr(household_rounds.HouseholdFit, "next_members", stopping)
         assert cli("household", "fit", path, "--out", tmp_path / "parts").status == 1
     assert "Resuming: 3 of 7" in cli("household", "fit", path, "--out", tmp_path / "parts", "--workers", 1).err
     assert (tmp_path / "parts" / "estimates.csv").read_text() == (run.folder / "estimates.csv").read_text()
@@ -131,7 +134,7 @@ def test_a_fit_takes_scenarios_and_its_configuration_takes_a_lockdown(study, cli
 def test_an_attack_rate_gives_a_fit_the_r_of_a_run(study):
     chosen = load_household_study(study("attack_rate = 0.166\n" + STUDY), {})
     of_a_run = calibrate_household(2.5).estimates.set_index("quantity").loc["r", "value"]
-    assert fit_stages._base(chosen).simulation.prob_transmission == of_a_run
+    assert fit._base(chosen).simulation.prob_transmission == of_a_run
 
 
 def test_a_dated_change_holds_through_later_events():

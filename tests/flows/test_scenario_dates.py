@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 import sircast
-from sircast.calibrate.scenarios import Scenario
+from sircast.calibrate.scenarios.scenario import Scenario
 from sircast.data import InputError
 from sircast.flows import Study
 from sircast.flows.commands.flag_values import parse_scenarios

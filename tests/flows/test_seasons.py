@@ -11,8 +11,8 @@ import pytest
 import sircast
 from sircast.calibrate.forecasters.choosing import forecaster_of
 from sircast.calibrate.forecasters.learned.seasonal_features import weekly_panel, weeks_of
-from sircast.calibrate.forecasting.weeks import week_number
-from sircast.calibrate.nowcasting.nowcast import with_nowcast
+from sircast.calibrate.forecasters.weeks import week_number
+from sircast.calibrate.nowcast.nowcast import with_nowcast
 from sircast.data import read_run
 from sircast.flows import load_study
 from sircast.flows.running.place import fingerprint

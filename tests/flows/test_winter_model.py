@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from sircast.calibrate.scenarios import Scenario
-from sircast.calibrate.winter.fit import fit_winter, posterior_of
-from sircast.calibrate.winter.model import Winter
+from sircast.calibrate.fits.winter import fit_winter, posterior_of
+from sircast.calibrate.fits.winter_model import Winter
+from sircast.calibrate.scenarios.scenario import Scenario
 from sircast.data import InputError, read_run
 from sircast.flows import load_study
 from sircast.flows.python.keywords import study_with_source

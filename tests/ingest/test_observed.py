@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from sircast.calibrate.fit.measurement import measure
-from sircast.calibrate.fit.settings import Observed
+from sircast.calibrate.fits.table.measurement import measure
+from sircast.calibrate.inference.settings import Observed
 from sircast.data import InputError
 from sircast.ingest.observed import load_observations
 from sircast.ingest.options import DataOptions

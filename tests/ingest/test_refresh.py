@@ -16,19 +16,19 @@ import pytest
 from sircast.data import DownloadError, InputError
 from sircast.data.storage.vintages import VintageStore
 from sircast.ingest import load_series
-from sircast.ingest.fetching.download import Patience
+from sircast.ingest.fetching.download import RetryPolicy
 from sircast.ingest.fetching.refresh import refresh
 from sircast.ingest.options import DataOptions
 from support.commands import COMMAND, sircast, wait_until
 from support.files import owid_csv
 from support.web import reply, reset
 
-QUICK = Patience(attempts=2, first_pause=0.01, timeout=0.3)
+QUICK = RetryPolicy(attempts=2, first_pause=0.01, timeout=0.3)
 OLD, NEW = owid_csv(60), owid_csv(62)
 
 
 def fetch(server, **options):
-    return refresh(DataOptions(source=server.url), **{"patience": QUICK} | options)
+    return refresh(DataOptions(source=server.url), **{"retries": QUICK} | options)
 
 
 @pytest.fixture
@@ -115,7 +115,7 @@ def test_a_shrunken_table_can_be_accepted(stocked):
 
 def test_retries_back_off_and_honour_retry_after(stocked):
     stocked.script = [lambda request: reply(request, 429, Retry_After="1"), reset, FAULTS["body was cut short"]]
-    assert fetch(stocked, patience=Patience(first_pause=0.1)).changed and stored() == [OLD, NEW]
+    assert fetch(stocked, retries=RetryPolicy(first_pause=0.1)).changed and stored() == [OLD, NEW]
     times = [request.time for request in stocked.requests[1:]]
     assert all(
         later - earlier >= pause for earlier, later, pause in zip(times[:-1], times[1:], (1, 0.2, 0.4), strict=True)
@@ -174,7 +174,7 @@ def test_a_connection_closed_during_the_tls_handshake_is_tried_again(home):
 
         greetings = [pool.submit(read_and_close) for _ in range(2)]
         with pytest.raises(DownloadError):
-            refresh(DataOptions(source=f"https://127.0.0.1:{listener.getsockname()[1]}/a.csv"), patience=QUICK)
+            refresh(DataOptions(source=f"https://127.0.0.1:{listener.getsockname()[1]}/a.csv"), retries=QUICK)
         assert all(greeting.result() for greeting in greetings)
 
 

@@ -9,10 +9,10 @@ from functools import partial
 import sircast
 from sircast.calibrate.forecasters.choosing import forecaster_of
 from sircast.calibrate.forecasters.interface import Setup, set_up
-from sircast.calibrate.nowcasting.nowcast import with_nowcast
-from sircast.calibrate.nowcasting.stage import present_stage
+from sircast.calibrate.nowcast.nowcast import with_nowcast
+from sircast.calibrate.nowcast.stage import present_stage
 from sircast.calibrate.settings import DEFAULT_SEED, ForecastSettings, IntensiveCareSettings
-from sircast.calibrate.summaries.stage import Request, forecast_stage
+from sircast.calibrate.tables.stage import Request, forecast_stage
 from sircast.flows.output import write
 from sircast.ingest.archive import SourceArchive
 from support.files import ROOT

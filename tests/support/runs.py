@@ -31,7 +31,7 @@ def odd_counties():
 
 
 def copy_of(source, folder, manifest=None, **edits):
-    """Without its findings and its reports. Each edit maps a table to its new form; `manifest` changes the manifest in place."""
+    """Without findings and reports. An edit gives a table its new form; `manifest` changes the manifest in place."""
     shutil.copytree(source, folder, ignore=shutil.ignore_patterns("posteriors", "*.html", "*.pdf", "findings.csv"))
     run = read_run(folder)
     for name, edit in edits.items():

@@ -14,12 +14,12 @@ from ....data.notices import Notice
 from ....data.series import Series, day_of
 from ....data.storage.cache import remembered
 from ....data.targets import Target
-from ...forecasting.draws import paths_through
-from ...forecasting.weeks import reporting_calendar
-from ...randomness import stream
+from ...inference.randomness import stream
 from ...settings import Scenario
 from ..daily_panel import OFFSET, PANEL_DAYS, DailyPanel, PlaceDays, daily_panel
+from ..draws import paths_through
 from ..interface import Setup, training_day, unreadable_notices
+from ..weeks import reporting_calendar
 from .constants import DailyConstants
 from .daily_features import daily_features
 from .regression import Examples, QuantileModel, fit_quantile_model

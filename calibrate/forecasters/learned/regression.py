@@ -11,7 +11,7 @@ import numpy as np
 
 from ....data.errors import InputError
 from ....data.results import QUANTILES
-from ...least_squares import huber_fit
+from ...inference.least_squares import huber_fit
 from .constants import Hyperparameters
 
 if TYPE_CHECKING:

@@ -14,12 +14,12 @@ from ....data.notices import Notice
 from ....data.series import Series
 from ....data.series.parts import UNKNOWN_PART
 from ....data.storage.cache import remembered
-from ...forecasting.draws import paths_through
-from ...forecasting.weeks import week_number
-from ...randomness import stream
-from ...seasons.calendar import NORTHERN
+from ...inference.randomness import stream
 from ...settings import Scenario
+from ..draws import paths_through
 from ..interface import training_day, unreadable_notices
+from ..seasons.calendar import NORTHERN
+from ..weeks import week_number
 from .constants import SeasonalConstants
 from .regression import Examples, QuantileModel, fit_quantile_model, join_examples
 from .seasonal_features import (

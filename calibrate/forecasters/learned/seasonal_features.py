@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ....data.series import Series
-from ...forecasting.weeks import season_start, week_end, week_numbers
-from ...seasons.calendar import NORTHERN, calendar_of
+from ..seasons.calendar import NORTHERN, calendar_of
+from ..weeks import season_start, week_end, week_numbers
 from .constants import SeasonalConstants
 from .regression import Features
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...forecasting.draws import autoregression
+from ..draws import autoregression
 
 
 @dataclass(frozen=True)

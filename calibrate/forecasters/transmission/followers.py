@@ -7,8 +7,8 @@ import pandas as pd
 
 from ....data.series import Series, day_of
 from ....data.targets import Target
-from ...forecasting.draws import autoregression
 from ..daily_panel import OFFSET
+from ..draws import autoregression
 from .constants import TransmissionConstants
 
 

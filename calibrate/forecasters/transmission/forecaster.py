@@ -12,14 +12,14 @@ from ....data.known import Known
 from ....data.series import Series
 from ....data.storage.cache import remembered
 from ....data.targets import Target
-from ... import likelihoods
-from ...forecasting.scenario_effects import has_stringency, stringency_path, under_scenario
-from ...forecasting.weeks import reporting_calendar
-from ...randomness import stream
+from ...fits.transmission.transmission_fit import CurrentState, quick_state, sampled_state
+from ...inference import likelihoods
+from ...inference.randomness import stream
+from ...scenarios.derived_effects import has_stringency, stringency_path, under_scenario
 from ...settings import NO_CHANGE, Scenario
-from ...transmission.transmission_fit import CurrentState, quick_state, sampled_state
 from ..daily_panel import daily_panel
 from ..interface import Setup, training_day
+from ..weeks import reporting_calendar
 from .constants import TransmissionConstants
 from .followers import fit_follower, is_reported_lately
 from .paths import Paths, draw_innovations, long_range_table, run_forward

@@ -14,10 +14,10 @@ import pandas as pd
 
 from ....data.series import Series
 from ....models.compartment.model import Model
-from ...forecasting.draws import autoregression
-from ...least_squares import FitFailed
+from ...fits.transmission.transmission_fit import CurrentState
+from ...inference.least_squares import FitFailed
 from ...settings import ForecastSettings
-from ...transmission.transmission_fit import CurrentState
+from ..draws import autoregression
 from .constants import TransmissionConstants
 from .daylight import seasonality
 

@@ -10,7 +10,7 @@ from ....data.disease import Disease
 from ....data.results import ranges
 from ....data.series import Series
 from ....data.targets import Duration
-from ...forecasting.scenario_effects import stringency_path
+from ...scenarios.derived_effects import stringency_path
 from ...settings import ForecastSettings, Scenario
 from .stringency_effect import StringencyEvidence, effect_draws
 

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 from scipy.special import ndtri
 
-from ...least_squares import huber_fit
+from ...inference.least_squares import huber_fit
 from ..daily_panel import PANEL_DAYS, DailyPanel, PlaceDays
 
 # The prior: no effect at all with this chance, and otherwise a half-normal fall in log transmission of this scale.

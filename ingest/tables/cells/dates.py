@@ -54,7 +54,7 @@ def month_number(word: str) -> int | None:
 
 
 @lru_cache(maxsize=65536)
-def readings(text: str) -> dict[str, date]:
+def possible_dates(text: str) -> dict[str, date]:
     """What a cell means in each order in which it is a date at all."""
     text = _CLOCK.sub("", text.strip()) if len(text) < 60 else ""
     found: dict[str, date | None] = {}
@@ -88,7 +88,7 @@ def readings(text: str) -> dict[str, date]:
 
 def is_spelt_as_a_date(cell: str) -> bool:
     """A plain number is not, though it may be a day's number in a spreadsheet."""
-    return bool(readings(cell)) and not re.fullmatch(r"\d+([.,]\d+)?", cell)
+    return bool(possible_dates(cell)) and not re.fullmatch(r"\d+([.,]\d+)?", cell)
 
 
 def read_dates(
@@ -98,7 +98,7 @@ def read_dates(
 
     `point_to` words a cell for a message.
     """
-    known = {cell: found for cell in cells if (found := readings(cell))}
+    known = {cell: found for cell in cells if (found := possible_dates(cell))}
     options = {name: {cell: found[name] for cell, found in known.items() if name in found} for name in _ORDERS}
     if order or not known:
         return options[order or "ymd"]

@@ -14,16 +14,16 @@ from ...errors import ModelError, suggest
 FORMAT_VERSION = 1
 
 
-class _Table(BaseModel):
+class _FileTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
 
-class SettingEntry(_Table):
+class SettingEntry(_FileTable):
     default: int = Field(ge=1)
     description: str = ""
 
 
-class ParameterEntry(_Table):
+class ParameterEntry(_FileTable):
     default: object
     unit: str = ""
     description: str = ""
@@ -31,7 +31,7 @@ class ParameterEntry(_Table):
     max: float = float("inf")
 
 
-class TransitionEntry(_Table):
+class TransitionEntry(_FileTable):
     source: str | None = Field(default=None, alias="from")
     target: str | None = Field(default=None, alias="to")
     rate: object = None
@@ -41,7 +41,7 @@ class TransitionEntry(_Table):
     stops_when_empty: bool = False
 
 
-class Entries(_Table):
+class Entries(_FileTable):
     format_version: int = FORMAT_VERSION
     name: str
     summary: str = ""

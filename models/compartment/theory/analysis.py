@@ -1,6 +1,7 @@
 """Gathers what can be said of a model into one table of quantities, and sweeps a parameter."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,11 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.signal import find_peaks
 
+from ...errors import ModelError, suggest
 from ..language.library import catalogue, load_model
 from ..model import Model
 from ..simulation import Trajectory, simulate
 from ..values import ModelSetup, Values, set_up
 from . import closed_forms
+from .closed_forms import r0_from_final_size
 from .equilibria import Equilibrium, ShareDynamics, invasion
 
 Quantities = dict[str, float | str]
@@ -20,6 +23,7 @@ _FIRST_HORIZON_DAYS = 2_000
 _LAST_HORIZON_DAYS = 600_000
 _SETTLING, _WATCHED, _SAMPLES = 300, 60, 200  # in natural periods, and samples in each
 _LONGEST_PATTERN = 16
+_RATE = "transmission_rate"
 
 
 def analyse(model: str | Path | Model, values: Values | None = None, *, days: float | None = None) -> Quantities:
@@ -211,3 +215,34 @@ def _repeat(values: np.ndarray, tolerance: float) -> int | None:
     """The least number of places after which the values come round again."""
     lags = range(1, min(_LONGEST_PATTERN, len(values) // 2) + 1)
     return next((lag for lag in lags if np.abs(values[lag:] - values[:-lag]).max() < tolerance), None)
+
+
+def sweep_quantities(
+    model: Model, values: Values, name: str, levels: Iterable[float], quantities: Sequence[str], days: float | None
+) -> pd.DataFrame:
+    """A row for each level of one parameter, with `R0` and these quantities of `analyse`."""
+    found = {level: analyse(model, at_level(values, name, level), days=days) for level in levels}
+    table = pd.DataFrame.from_dict(found, orient="index").select_dtypes("number")
+    for quantity in quantities:
+        if quantity not in table:
+            lasting = " A disease that lasts has a final size only with --days." if quantity.startswith("final") else ""
+            raise ModelError(f"There is no quantity '{quantity}'.{lasting} {suggest(quantity, table.columns)}")
+    return table[list(dict.fromkeys(["R0", *quantities]))].rename_axis(name).reset_index()
+
+
+def rate_from_final_size(model: Model, values: Values, final_susceptible: float) -> float:
+    """The transmission rate at which an outbreak leaves so many susceptible (Zmiša 2024, equation 3.4)."""
+    if _RATE not in model.parameter_names or len(model.susceptible) != 1:
+        raise ModelError(f"A final size fixes R0 only in a model with a {_RATE} and one susceptible compartment.")
+    setup = set_up(model, {**values, _RATE: 1})
+    start = dict(zip(model.compartments, setup.start, strict=True))
+    susceptible = start[model.susceptible[0]]
+    infected = sum(start[name] for name in model.infected)
+    rate = r0_from_final_size(susceptible, infected, final_susceptible, setup.population) / invasion(setup).r0
+    left = analyse(model, {**values, _RATE: rate}).get(f"final_{model.susceptible[0]}", math.nan)
+    if not math.isclose(float(left), final_susceptible, rel_tol=0.01):
+        raise ModelError(
+            f"The final-size equation does not hold for '{model.name}' with these values. It needs constant rates, "
+            "lasting immunity and no births. Estimate the rate with `sircast fit` instead."
+        )
+    return rate

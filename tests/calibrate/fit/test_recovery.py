@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from sircast.calibrate import likelihoods
-from sircast.calibrate.fit.settings import FitSettings, Free
-from sircast.calibrate.fit.table_posterior import TablePosterior
-from sircast.calibrate.priors import Unknown
+from sircast.calibrate.fits.table.table_posterior import TablePosterior
+from sircast.calibrate.inference import likelihoods
+from sircast.calibrate.inference.priors import Unknown
+from sircast.calibrate.inference.settings import FitSettings, Free
 from sircast.calibrate.settings import ModelSettings
 from sircast.flows import fit
 from sircast.ingest.observed import load_observations

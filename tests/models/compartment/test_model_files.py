@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from sircast.models import ModelError
 from sircast.models.compartment import analyse, catalogue, load_model, simulate
 from sircast.models.compartment.language.declaration import declare
-from sircast.models.compartment.language.description import catalogue_page
 from sircast.models.compartment.language.expression import number
+from sircast.models.compartment.language.library import catalogue_page
 from sircast.models.compartment.solving.codegen import derivative_source
 from support.files import ROOT
 

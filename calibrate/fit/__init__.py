@@ -1,1 +1,0 @@
-"""Calibrates any model to any table, and says how far the result can be trusted."""

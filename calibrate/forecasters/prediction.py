@@ -1,0 +1,238 @@
+"""The one call behind every forecast: of a run, of a backtest and of a track record."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from ...data.changes import Kind
+from ...data.disease import Disease
+from ...data.errors import ForecasterFault, InputError, NothingToForecast
+from ...data.futures import KEEP, Futures
+from ...data.known import Known
+from ...data.notices import notice
+from ...data.series import Series, day_of
+from ...data.series.parts import WHOLE, stacked
+from ...data.series.readings import other_reading
+from ..nowcast.nowcast import final_draws
+from ..scenarios.derived_effects import under_scenario, with_severity
+from ..settings import Scenario
+from .checks import checked
+from .interface import Trained
+from .weeks import open_weeks, week_end, week_number, week_numbers
+
+_REVISED_DAYS = 56
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A place's futures beside its reports, so that any week can be asked for."""
+
+    series: Series
+    futures: Futures
+    parts: Mapping[str, "Prediction"] = field(default_factory=dict)  # once it has been divided among them
+    draws_of_parts: np.ndarray | None = None  # the numbers of the draws that they have; of many parts, only some
+    is_other_reading: np.ndarray | None = None  # (draw,): of the leading target's doubt, if it has one
+
+    def by_part(self, tabulate: Callable[["Prediction"], pd.DataFrame]) -> pd.DataFrame:
+        """Its own rows. Where it has parts theirs follow, and a last column `part` tells them apart."""
+        if not self.parts:
+            return tabulate(self)
+        rows = stacked({name: tabulate(own) for name, own in {WHOLE: self, **self.parts}.items()})
+        return rows.assign(location=self.series.location.label) if "location" in rows else rows
+
+    @property
+    def draw_count(self) -> int:
+        return len(self.futures.kept[self.series.disease.leading.name])
+
+    def draws(self, ends: Sequence[date], target: str | None = None, scenario: str = KEEP) -> np.ndarray:
+        """(draw, end), by default of the leading target. A reported week stands as it is, or as it may be revised.
+
+        So does a doubtful one, and one that has begun has no less than its reports. A past week without any is NaN.
+        """
+        series = self.series
+        own = series.disease.target(target) if target else series.disease.leading
+        draws = self.corrected_draws(ends, target, scenario)
+        if len(left_out := series.days_changed(own, Kind.DOUBTFUL)):
+            reports = series.completed(own).dropna()
+            for at, end in enumerate(ends):
+                last = pd.Timestamp(week_end(week_number(end), series.week_ends_on))
+                week = reports.loc[last - pd.Timedelta(days=0 if own.is_level else 6) : last]
+                if week.index.isin(left_out).any():
+                    is_over = last <= left_out.max()
+                    draws[:, at] = max(week.sum(), 0) if is_over else np.maximum(draws[:, at], week.sum())
+        return draws
+
+    def corrected_draws(self, ends: Sequence[date], target: str | None = None, scenario: str = KEEP) -> np.ndarray:
+        """As `draws`, but where a future goes without a doubtful report, with what that should have been."""
+        series = self.series
+        own = series.disease.target(target) if target else series.disease.leading
+        numbers = np.array([week_number(end) for end in ends])
+        columns = numbers - week_number(self.futures.week_ends[0])
+        draws = self.futures.weekly[scenario][own.name][:, columns.clip(0)].astype(float, copy=False)
+        if (columns < 0).any():
+            weeks = series.weeks(own.name)
+            reported = dict(zip(week_numbers(weeks.index.to_numpy()).tolist(), weeks.tolist(), strict=True))
+            revised = self.futures.revised if own == series.disease.leading else {}
+            for at in np.flatnonzero(columns < 0).tolist():
+                number = int(numbers[at])
+                draws[:, at] = revised.get(week_end(number, series.week_ends_on), reported.get(number, np.nan))
+        return draws.round() if own.is_whole else draws
+
+    def filled_draws(self, ends: Sequence[date], target: str | None = None, scenario: str = KEEP) -> np.ndarray:
+        """As `corrected_draws`, but a week that was skipped takes the draws of the next that was not."""
+        draws = self.corrected_draws(ends, target, scenario)
+        for at in np.flatnonzero(np.isnan(draws[0])).tolist():
+            later = range(week_number(ends[at]), week_number(self.futures.week_ends[0]) + 1)
+            later_ends = [week_end(number, self.series.week_ends_on) for number in later]
+            following = self.corrected_draws(later_ends, target, scenario)
+            draws[:, at] = following[:, np.argmax(np.isfinite(following[0]))]
+        return draws
+
+
+def predict(
+    name: str, trained: Trained, known: Known, place: str, until: date, scenarios: Sequence[Scenario], seed: int
+) -> Prediction:
+    """Up to the week of `until`. Raises InputError where the forecaster can say nothing of the leading target.
+
+    A series with doubtful reports is forecast twice, with them and without, and the futures are mixed.
+    """
+    likelier = _predict_reading(name, trained, known, place, until, scenarios, seed)
+    if not any(doubt.chance for doubt in likelier.series.doubts):
+        return likelier
+    other_known = Known(_WithOtherReading(known, place), known.as_of, [other_reading(likelier.series)])
+    try:
+        other = _predict_reading(name, trained, other_known, place, likelier.futures.week_ends[-1], scenarios, seed)
+    except ForecasterFault:
+        raise
+    except InputError:  # that reading has too few cases, or no epidemic could have made it
+        return likelier
+    return _mixed(likelier, other)
+
+
+def _predict_reading(
+    name: str, trained: Trained, known: Known, place: str, until: date, scenarios: Sequence[Scenario], seed: int
+) -> Prediction:
+    series = known.places[place]
+    ends = open_weeks(series, until)
+    others = [scenario for scenario in scenarios if scenario.name != KEEP and not scenario.needs_ages]
+    for scenario in others:
+        if scenario.household and scenario.effect is None:
+            raise InputError(
+                f"The household levers of the scenario '{scenario.name}' need a calibrated k and r. "
+                "Use sircast.forecast, or `sircast run`."
+            )
+    futures = checked(trained.predict(known, place, ends, others, seed), name, series, ends)
+    if series.disease.leading.name not in futures.kept:
+        raise NothingToForecast(
+            f"The forecaster '{name}' has no forecast of {series.disease.leading.label_in()} for "
+            f"{series.location.name}. A learner needs five places with six years of reports between them, and every "
+            "forecaster needs this place's last weeks."
+        )
+    return Prediction(series, _within_bounds(_allowing_for_late_reports(futures, series), series))
+
+
+@dataclass(frozen=True)
+class _WithOtherReading:
+    """An archive that is `known`, but for one place's doubtful reports."""
+
+    known: Known
+    place: str
+
+    @property
+    def disease(self) -> Disease:
+        return self.known.disease
+
+    @property
+    def digest(self) -> str:
+        return f"{self.known.digest}-other-{self.place}"
+
+    def labels(self) -> Sequence[str]:
+        return [*self.known.places, *self.known.places.unreadable]
+
+    def series(self, label: str, day: date) -> Series:
+        return self.known.earlier(day).places[label]
+
+
+def _allowing_for_late_reports(futures: Futures, series: Series) -> Futures:
+    """The forecaster has seen the nowcast's mean. A last week that turns out higher lifts the weeks after it too."""
+    if series.nowcast is None:
+        return futures
+    leading = series.disease.leading
+    count = len(futures.kept[leading.name])
+    days = final_draws(series, count, _REVISED_DAYS)
+    weeks = {
+        series.last_day - timedelta(back): days[:, days.shape[1] - back - 7 : days.shape[1] - back].sum(axis=1)
+        for back in range((series.last_day.weekday() - series.week_ends_on) % 7, days.shape[1] - 6, 7)
+    }
+    known = {day_of(end) for end in series.weeks().dropna().index[-len(weeks) - 1 :]}
+    futures = replace(futures, revised={end: own for end, own in weeks.items() if end in known})
+    if futures.allows_for_late_reports:
+        return futures
+    offset = 1 if leading.is_whole else 1e-9
+    factors = ((days[:, -7:].sum(axis=1) + offset) / (series.current_cases[-7:].sum() + offset))[:, None]
+    weekly = {name: {**own, leading.name: own[leading.name] * factors} for name, own in futures.weekly.items()}
+    return replace(futures, weekly=weekly)
+
+
+def _within_bounds(futures: Futures, series: Series) -> Futures:
+    weekly = {scenario: dict(targets) for scenario, targets in futures.weekly.items()}
+    for scenario, name, draws in futures.each():
+        if series.disease.target(name).kind == "percentage":
+            weekly[scenario][name] = draws.clip(max=100)
+    return replace(futures, weekly=weekly)
+
+
+def _mixed(likelier: Prediction, other: Prediction) -> Prediction:
+    """Some futures are those of the other reading. A target without a doubt of its own goes with the leading one."""
+    series = likelier.series
+    futures = likelier.futures
+    count = likelier.draw_count
+    # Spread evenly, so that any part of the draws has its share.
+    is_other = {
+        doubt.target: np.diff(np.floor(np.arange(count + 1) * min(doubt.chance, 1 - doubt.chance))) > 0
+        for doubt in series.doubts
+    }
+    of_the_leading = is_other.get(series.disease.leading.name, np.zeros(count, dtype=bool))
+
+    def mix(ours: np.ndarray, theirs: np.ndarray, is_theirs: np.ndarray) -> np.ndarray:
+        theirs = theirs[np.arange(count) % len(theirs)]
+        return np.where(is_theirs[:, None] & np.isfinite(theirs), theirs, ours)
+
+    weekly = {scenario: dict(targets) for scenario, targets in futures.weekly.items()}
+    for scenario, name, draws in futures.each():
+        if name in other.futures.weekly.get(scenario, {}):
+            theirs = other.draws(futures.week_ends, name, scenario)
+            weekly[scenario][name] = mix(draws, theirs, is_other.get(name, of_the_leading))
+    numbers = dict(futures.reproduction_numbers)
+    for scenario in numbers.keys() & other.futures.reproduction_numbers.keys():
+        theirs = other.futures.reproduction_numbers[scenario]
+        days = np.arange(numbers[scenario].shape[1]) + (series.last_day - other.series.last_day).days
+        if len(numbers[scenario]) == count:
+            numbers[scenario] = mix(numbers[scenario], theirs.take(days, axis=1, mode="clip"), of_the_leading)
+    futures = replace(futures, weekly=weekly, reproduction_numbers=numbers)
+    return Prediction(series, futures, is_other_reading=of_the_leading)
+
+
+def with_scenarios(prediction: Prediction, scenarios: Sequence[Scenario], season_total: float | None) -> Prediction:
+    """With `keep` and these scenarios, in order. Those that the forecaster lacks are derived, or named as left out."""
+    futures = prediction.futures
+    weekly = {KEEP: futures.kept}
+    notices = list(futures.notices)
+    for scenario in scenarios:
+        if scenario.name in futures.weekly:
+            weekly[scenario.name] = futures.weekly[scenario.name]
+        elif scenario.needs_ages:
+            continue  # the winter's model could not be fitted, and has said so
+        elif scenario.changes_stringency:
+            notices.append(notice("scenario_left_out", scenario=scenario.name))
+        else:
+            derived = under_scenario(prediction.series, futures.kept, futures.week_ends, scenario, season_total)
+            weekly[scenario.name] = derived
+            if season_total is None and notice("assumed_scenarios") not in notices:
+                notices.append(notice("assumed_scenarios"))
+        if scenario.name in weekly:
+            weekly[scenario.name] = with_severity(prediction.series, weekly[scenario.name], futures.week_ends, scenario)
+    return replace(prediction, futures=replace(futures, weekly=weekly, notices=tuple(notices)))

@@ -1,0 +1,162 @@
+"""The season that holds a forecast date: its reports, its thresholds, and the draws of its peak."""
+
+from dataclasses import asdict, dataclass, field, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ....data.changes import Kind
+from ....data.results import ranges
+from ....data.series import Series
+from ..prediction import Prediction
+from ..weeks import week_end, week_number
+from .calendar import SeasonCalendar, calendar_of
+from .peak import Peaks, forecast_peaks
+from .settings import SeasonSettings
+from .thresholds import Thresholds, moving_epidemic_method, watched_weeks
+
+
+def season_end(series: Series, forecast_date: date) -> date | None:
+    """The last week that a forecast must reach to give the season's peak. None for a disease without seasons."""
+    if series.disease.kind != "season":
+        return None
+    return week_end(calendar_of(series).last_week(forecast_date), series.week_ends_on)
+
+
+@dataclass(frozen=True, eq=False)
+class Season:
+    """Its weeks are counted from 0. The prediction reaches its `season_end`."""
+
+    prediction: Prediction
+    forecast_date: date
+    settings: SeasonSettings = field(default_factory=SeasonSettings)
+
+    @property
+    def series(self) -> Series:
+        return self.prediction.series
+
+    @cached_property
+    def calendar(self) -> SeasonCalendar:
+        return calendar_of(self.series)
+
+    @cached_property
+    def start(self) -> int:
+        """The number of its first week."""
+        return self.calendar.start(self.forecast_date)
+
+    def end_of(self, week: int) -> date:
+        return week_end(self.start + week, self.series.week_ends_on)
+
+    def week_of(self, end: date) -> int:
+        return week_number(end) - self.start
+
+    @property
+    def first_open(self) -> int:
+        """The first week that has not been reported."""
+        return max(self.week_of(self.prediction.futures.week_ends[0]), *(week + 1 for week in self._doubtful), 0)
+
+    @cached_property
+    def _doubtful(self) -> list[int]:
+        """The whole weeks whose reports are in doubt."""
+        days = self.series.days_changed(self.series.disease.leading, Kind.DOUBTFUL, Kind.UNCONFIRMED)
+        weeks = (self.week_of(day.date()) for day in days if day.weekday() == self.series.week_ends_on)
+        return [week for week in weeks if week >= 0]
+
+    @cached_property
+    def reported(self) -> pd.DataFrame:
+        """A column for each season."""
+        return self.calendar.seasons(self.series)
+
+    @property
+    def so_far(self) -> pd.Series:
+        """Its own reports, by week."""
+        return self.reported.reindex(columns=[self.start]).iloc[:, 0].dropna()
+
+    def _before(self, left_out: tuple[str, ...] = ()) -> pd.DataFrame:
+        starts = [int(start) for start in self.reported.columns if int(start) < self.start]
+        return self.reported.filter(
+            [one for one in starts if not self.calendar.is_left_out(one, self.series, left_out)]
+        )
+
+    @cached_property
+    def earlier(self) -> pd.DataFrame:
+        """The whole seasons before it, outside pandemics."""
+        return self.calendar.whole(self._before())
+
+    @cached_property
+    def behind_thresholds(self) -> dict[int, np.ndarray]:
+        """The watched weeks of the seasons that the thresholds come from."""
+        return watched_weeks(self._before(self.settings.leave_out), self.calendar)
+
+    @cached_property
+    def thresholds(self) -> Thresholds:
+        found = moving_epidemic_method(list(self.behind_thresholds.values()))
+        given = self.settings.given_for(self.series.location)
+        return replace(found, **given.model_dump(exclude_none=True)) if given else found
+
+    @property
+    def begun(self) -> int | None:
+        """The first watched week that was above the epidemic threshold."""
+        above = self.so_far.loc[self.so_far > self.thresholds.epidemic]
+        return next((int(week) for week in above.index if week in self.calendar.watched), None)
+
+    @cached_property
+    def draws(self) -> np.ndarray:
+        """(draw, week); 0 where a past week is missing, or is doubtful and that future goes without it."""
+        weeks = range(self.calendar.last_week(self.forecast_date) - self.start + 1)
+        draws = np.nan_to_num(self.prediction.draws([self.end_of(week) for week in weeks]))
+        is_other = self.prediction.is_other_reading
+        goes_without = np.zeros(len(draws), dtype=bool) if is_other is None else is_other
+        if len(self.series.days_changed(self.series.disease.leading, Kind.DOUBTFUL)):
+            goes_without = ~goes_without
+        draws[np.ix_(goes_without, np.isin(weeks, self._doubtful))] = 0
+        return draws
+
+    @cached_property
+    def peaks(self) -> Peaks:
+        return forecast_peaks(self.draws, self.first_open, self.earlier)
+
+    @property
+    def typical_total(self) -> float:
+        return float(self.earlier.sum().median() if self.earlier.size else np.median(self.draws.sum(axis=1)))
+
+    def peak_row(self) -> dict[str, object]:
+        """The forecast of the peak, beside the average of the earlier seasons."""
+        has_past = bool(self.earlier.shape[1])
+        return {
+            **peak_columns(self.peaks, self.end_of(0)),
+            "chance_passed": (self.peaks.weeks < self.first_open).mean(),
+            "earlier_seasons": self.earlier.shape[1],
+            "usual_week": self.end_of(round(self.earlier.idxmax().mean())) if has_past else None,
+            "usual_height": self.earlier.max().mean() if has_past else np.nan,
+        }
+
+    def threshold_row(self) -> dict[str, object]:
+        thresholds = asdict(self.thresholds)
+        given = self.settings.given_for(self.series.location)
+        method = "mem" if given is None else "given" if given.medium else "given_and_mem"
+        return {
+            "threshold": thresholds.pop("epidemic"),
+            **thresholds,
+            "method": method,
+            "threshold_seasons": len(self.behind_thresholds),
+        }
+
+
+def peak_columns(peaks: Peaks, first_end: date) -> dict[str, object]:
+    """`first_end` is the last day of the season's first week."""
+    weeks = {
+        name: week_end(week_number(first_end) + round(float(week)), first_end.weekday())
+        for name, week in ranges(peaks.weeks).items()
+    }
+    heights = ranges(peaks.heights)
+    # Futures that disagree about a doubtful report must not put the height of some in the week of others.
+    in_that_week = peaks.heights[peaks.weeks == np.median(peaks.weeks).round()]
+    if len(in_that_week):
+        heights["value"] = heights["value"].clip(in_that_week.min(), in_that_week.max())
+    return {
+        **{f"week_{name}": end for name, end in weeks.items()},
+        **{f"height_{name}": height for name, height in heights.items()},
+    }

@@ -1,1 +1,0 @@
-"""What every forecast goes through, whoever makes it: its weeks, its checks and its scenarios."""

@@ -1,1 +1,0 @@
-"""Estimates that need no compartment model: each wave's early growth, and the renewal check."""

@@ -1,1 +1,0 @@
-"""Draws from any posterior with emcee, and says whether they have converged."""

@@ -1,0 +1,1 @@
+"""What a scenario is, and what it does to a forecast."""

@@ -1,0 +1,97 @@
+"""A run's forecast again, from its folder alone, so that scenarios can be added to it. `keep` stays as it was."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from functools import partial
+
+import numpy as np
+
+from ...data import migrations
+from ...data.futures import KEEP, Futures
+from ...data.known import known_of
+from ...data.series import Series
+from ...data.storage.folder_contents import DRAWS_FILE
+from ...data.storage.run_folder import Run
+from ..forecasters.blend import moved_to
+from ..forecasters.draws import sorted_draws
+from ..forecasters.interface import Setup
+from ..forecasters.prediction import Prediction, predict
+from ..forecasters.renewal import NAME, Renewal
+from ..forecasters.transmission.forecaster import EVIDENCE_FILE, TrainedTransmission
+from ..forecasters.transmission.stringency_effect import StringencyEvidence
+from ..forecasters.weeks import open_weeks
+from ..settings import ForecastSettings
+from .stage import Request, with_scenarios_and_parts
+from .stored_draws import weekly_of
+
+Weekly = dict[str, dict[str, np.ndarray]]
+
+
+def has_transmission(run: Run) -> bool:
+    """Whether its forecast can be made again from its stored fit."""
+    files = run.manifest["files"]
+    return "posteriors/recent.nc" in files and (EVIDENCE_FILE in files or migrations.is_of_release_1(run.manifest))
+
+
+def is_by_renewal(run: Run) -> bool:
+    """Then its series is all that the forecast needs."""
+    return [own["name"] for own in run.manifest.get("forecasters", ())] == [NAME]
+
+
+def stored_prediction(
+    run: Run, series: Series, request: Request, settings: ForecastSettings, replaced: Sequence[str]
+) -> Prediction:
+    """With its parts and the scenarios of the request. Those that are `replaced` are not taken from the folder."""
+    ends = request.horizons(series).ends
+    if has_transmission(run):
+        prediction = _from_the_fit(run, series, request, settings)
+    elif is_by_renewal(run):
+        label = series.location.label
+        prediction = predict(NAME, Renewal(), known_of(series), label, ends[-1], request.scenarios, request.seed)
+    else:
+        if request.winter and request.winter.is_by_age:
+            replaced = [one.name for one in request.scenarios]  # only the whole is read, and they differ by age
+        weekly = {name: own for name, own in _stored_draws(run).items() if name == KEEP or name not in replaced}
+        prediction = Prediction(series, _padded(weekly, open_weeks(series, ends[-1])))
+        # The stored draws have their levers' effect already.
+        request = replace(
+            request, scenarios=[one.with_effect(None) if one.name in weekly else one for one in request.scenarios]
+        )
+    season = run.table("season")
+    return with_scenarios_and_parts(
+        prediction, request, float(season["typical_total"].iloc[0]) if len(season) else None
+    )
+
+
+def _from_the_fit(run: Run, series: Series, request: Request, settings: ForecastSettings) -> Prediction:
+    """The transmission model's scenarios, moved as its `keep` must be to give the stored one."""
+    has_evidence = EVIDENCE_FILE in run.manifest["files"]
+    evidence = StringencyEvidence.model_validate_json(run.read(EVIDENCE_FILE)) if has_evidence else None
+    trained = TrainedTransmission(setup=Setup(forecast=settings, recent_fit=run.stage("recent")), evidence=evidence)
+    ends = request.horizons(series).ends
+    label = series.location.label
+    prediction = predict("transmission", trained, known_of(series), label, ends[-1], request.scenarios, request.seed)
+    if not has_evidence:
+        return prediction  # a folder of release 1, whose forecast is renewed
+    stored = _stored_draws(run, partial(sorted_draws, count=prediction.draw_count))[KEEP]
+    wanted = {
+        name: np.sort(np.hstack([draws[:, : -len(ends)], stored[name]]), axis=0)
+        for name, draws in prediction.futures.kept.items()
+        if name in stored
+    }
+    return replace(prediction, futures=moved_to(prediction.futures, wanted))
+
+
+def _stored_draws(run: Run, draws_from: Callable[[np.ndarray], np.ndarray] | None = None) -> Weekly:
+    is_stored = DRAWS_FILE in run.manifest["files"]
+    return weekly_of(run) if is_stored else {KEEP: migrations.kept_draws_of_release_2(run, draws_from)}
+
+
+def _padded(weekly: Mapping[str, Mapping[str, np.ndarray]], ends: Sequence[date]) -> Futures:
+    """Weeks that were open before the forecast's first are not stored. No scenario reaches them, and none is shown."""
+
+    def padded(draws: np.ndarray) -> np.ndarray:
+        return np.pad(draws, ((0, 0), (len(ends) - draws.shape[1], 0)))
+
+    return Futures(ends, {name: {target: padded(own[target]) for target in own} for name, own in weekly.items()})

@@ -1,0 +1,36 @@
+"""The transmission model's forecast from a fit that is at hand."""
+
+from collections.abc import Sequence
+
+from ...data.known import known_of
+from ...data.results import StageResult
+from ...data.series import Series
+from ..forecasters.interface import Setup
+from ..forecasters.transmission.forecaster import TrainedTransmission
+from ..scenarios.derived_effects import has_stringency
+from ..settings import DEFAULT_SEED, ForecastSettings, IntensiveCareSettings, Scenario, scenarios_of
+from .stage import Request, forecast_stage
+
+
+def project(
+    series: Series,
+    recent: StageResult,
+    history: StageResult | None = None,
+    scenarios: Sequence[Scenario] | None = None,
+    *,
+    settings: ForecastSettings | None = None,
+    seed: int = DEFAULT_SEED,
+    intensive_care: IntensiveCareSettings | None = None,
+) -> StageResult:
+    """`keep` always comes first. The scenarios are by default the disease's, and the model is that of `recent`.
+
+    Nothing is read from `history`. The effect of stringency is this series' own, and where it has none, the scenarios
+    that change it are left out.
+    """
+    settings = settings or ForecastSettings()
+    wanted = scenarios_of(series.disease) if scenarios is None else scenarios
+    if not has_stringency(series):
+        wanted = [scenario for scenario in wanted if not scenario.changes_stringency]
+    trained = TrainedTransmission(setup=Setup(forecast=settings, recent_fit=recent))
+    request = Request(settings.weeks, wanted, intensive_care or IntensiveCareSettings(), seed)
+    return forecast_stage("transmission", trained, known_of(series), series.location.label, request)

@@ -1,0 +1,170 @@
+"""The quantiles, totals and ratios of a forecast's weeks."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from ...data.futures import FORECAST_WEEKS, KEEP
+from ...data.results import QUANTILES, RANGES, ranges
+from ...data.series import Series
+from ...data.targets import Target
+from ..forecasters.draws import quantiles_of
+from ..forecasters.prediction import Prediction
+from ..forecasters.weeks import past_backlog
+from .outbreak import before_the_forecast
+
+FORECAST_COLUMNS = [
+    "location",
+    "scenario",
+    "target",
+    "forecast_date",
+    "horizon",
+    "target_end_date",
+    "quantile",
+    "value",
+]
+# Scenarios are compared over so many first weeks, and over all weeks.
+_COMPARED_WEEKS = (FORECAST_WEEKS, 8, 13)
+_RATE_DECIMALS = 3
+DIRECTION = ("chance_rising", "weekly_change")  # the quantities that compare the next week with the last
+
+
+@dataclass(frozen=True)
+class Horizons:
+    """The weeks that a forecast is given for."""
+
+    forecast_date: date
+    ends: Sequence[date]
+    numbers: Sequence[int]
+
+    @classmethod
+    def counted(cls, forecast_date: date, ends: Sequence[date]) -> "Horizons":
+        return cls(forecast_date, ends, range(1, len(ends) + 1))
+
+
+def each_forecast(prediction: Prediction, ends: Sequence[date]) -> Iterator[tuple[str, Target, np.ndarray]]:
+    """The scenario, the target, and its draws of these weeks."""
+    for scenario, name, _ in prediction.futures.each():
+        yield scenario, prediction.series.disease.target(name), prediction.filled_draws(ends, name, scenario)
+
+
+def forecast_table(prediction: Prediction, horizons: Horizons) -> pd.DataFrame:
+    quantiles = {
+        (scenario, target.name): rounded(quantiles_of(draws).T, target)
+        for scenario, target, draws in each_forecast(prediction, horizons.ends)
+    }
+    return quantile_table(prediction.series.location.label, horizons, quantiles)
+
+
+def quantile_table(location: str, horizons: Horizons, quantiles: Mapping[tuple[str, str], np.ndarray]) -> pd.DataFrame:
+    """The rows of `forecast.csv`. `quantiles` are by scenario and target, and run over (week, level)."""
+    count = len(quantiles)
+    size = len(horizons.ends) * len(QUANTILES)
+    return pd.DataFrame(
+        {
+            "location": location,
+            "scenario": np.repeat([scenario for scenario, _ in quantiles], size).astype(str),
+            "target": np.repeat([target for _, target in quantiles], size).astype(str),
+            "forecast_date": horizons.forecast_date,
+            "horizon": np.tile(np.repeat(horizons.numbers, len(QUANTILES)), count),
+            "target_end_date": np.tile(np.array(horizons.ends).repeat(len(QUANTILES)), count),
+            "quantile": np.tile(QUANTILES, len(horizons.ends) * count),
+            "value": np.array(list(quantiles.values())).ravel(),
+        }
+    )
+
+
+def rounded(values: np.ndarray, target: Target) -> np.ndarray:
+    return np.round(values).astype(np.int64) if target.is_whole else np.round(values, _RATE_DECIMALS)
+
+
+def totals_table(prediction: Prediction, ends: Sequence[date]) -> pd.DataFrame:
+    """The rows of `scenario_totals.csv`."""
+    about = {"scenario": KEEP, "target": prediction.series.disease.leading.name}
+    rows = [about | row for row in _direction(prediction, ends)]
+    for scenario, target, draws in each_forecast(prediction, ends):
+        about = {"scenario": scenario, "target": target.name}
+        kept = prediction.draws(ends, target.name)
+        amounts_of = _amounts(draws, kept, target)
+        if prediction.series.disease.kind == "outbreak" and target == prediction.series.disease.leading:
+            # An outbreak's totals are of what is still to come.
+            past = before_the_forecast(prediction, ends[0])
+            amounts_of |= {name: (amounts_of[name] - past).clip(0) for name in ("total", "total_4_weeks")}
+        for quantity, amounts in amounts_of.items():
+            limits = {column: float(rounded(value, target)) for column, value in ranges(amounts).items()}
+            rows.append({**about, "quantity": quantity, **limits})
+        if scenario != KEEP:
+            rows += [about | row for row in _comparisons(draws, kept, target)]
+    return pd.DataFrame(rows, columns=["scenario", "target", "quantity", *RANGES])
+
+
+def ratios_table(prediction: Prediction, horizons: Horizons) -> pd.DataFrame:
+    """Each other scenario over `keep`, by week."""
+    tables = []
+    weeks = {"horizon": list(horizons.numbers), "target_end_date": list(horizons.ends)}
+    for scenario, target, draws in each_forecast(prediction, horizons.ends):
+        if scenario != KEEP:
+            ratios = ratio_of(draws, prediction.draws(horizons.ends, target.name), target)
+            tables.append(pd.DataFrame({"scenario": scenario, "target": target.name, **weeks, **ranges(ratios)}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _direction(prediction: Prediction, ends: Sequence[date]) -> list[dict[str, object]]:
+    """How the leading target moves from the last week to the next, by the same draws as every other figure."""
+    before, after = _last_and_next_week(prediction, ends)
+    change = ratio_of(after, before, prediction.series.disease.leading) - 1
+    rising = (after > before).mean() + (after == before).mean() / 2
+    return [{"quantity": "chance_rising", "value": float(rising)}, {"quantity": "weekly_change", **ranges(change)}]
+
+
+def _last_and_next_week(prediction: Prediction, ends: Sequence[date]) -> tuple[np.ndarray, np.ndarray]:
+    series = prediction.series
+    if series.own_week_end is not None:
+        before, after = prediction.filled_draws([ends[0] - timedelta(7), ends[0]]).T
+        return before, after
+    draws = prediction.draws(ends)
+    if (series.as_of - series.last_day).days > 7:
+        # The first weeks may catch up on the silence, which is no rise.
+        return draws[:, 1], draws[:, 2]
+    week = 0 if _is_mostly_open(series, ends[0], draws[:, 0]) else 1
+    after = draws[:, week] - past_backlog(series, series.disease.leading, ends[week])
+    return np.full(len(draws), round(float(series.current_cases[-7:].sum()), 6)), after
+
+
+def _is_mostly_open(series: Series, end: date, draws: np.ndarray) -> bool:
+    return (end - series.last_day).days >= 4 and bool(np.ptp(draws) > 0)
+
+
+def _amounts(draws: np.ndarray, kept: np.ndarray, target: Target) -> dict[str, np.ndarray]:
+    """A level has a peak, but no sum."""
+    if target.is_level:
+        return {"peak_week": draws.max(axis=1)}
+    averted = kept - draws
+    return {
+        "total": draws.sum(axis=1),
+        "total_4_weeks": draws[:, :FORECAST_WEEKS].sum(axis=1),
+        "peak_week": draws.max(axis=1),
+        "averted": averted.sum(axis=1),
+        "averted_4_weeks": averted[:, :FORECAST_WEEKS].sum(axis=1),
+    }
+
+
+def _comparisons(draws: np.ndarray, kept: np.ndarray, target: Target) -> Iterator[dict[str, object]]:
+    """A scenario over `keep`. For a level, the ratio of sums is that of its mean over those weeks."""
+    spans = {f"_{weeks}_weeks": weeks for weeks in _COMPARED_WEEKS if weeks <= draws.shape[1]} | {"": draws.shape[1]}
+    for suffix, weeks in spans.items():
+        ours = draws[:, :weeks].sum(axis=1)
+        theirs = kept[:, :weeks].sum(axis=1)
+        yield {"quantity": f"ratio{suffix}", **ranges(ratio_of(ours, theirs, target))}
+        yield {"quantity": f"chance_lower{suffix}", "value": (ours < theirs).mean()}
+        yield {"quantity": f"chance_higher{suffix}", "value": (ours > theirs).mean()}
+    yield {"quantity": "ratio_peak", **ranges(ratio_of(draws.max(axis=1), kept.max(axis=1), target))}
+
+
+def ratio_of(ours: np.ndarray, theirs: np.ndarray, target: Target) -> np.ndarray:
+    """The smallest amount that can be reported is added to both, so that none against none is a ratio of 1."""
+    smallest = 1 if target.is_whole else 10**-_RATE_DECIMALS
+    return (ours + smallest) / (theirs + smallest)

@@ -1,1 +1,0 @@
-"""The flow `fit`: an analyst's calibration of one model or several."""
