@@ -108,7 +108,15 @@ def with_newest_week_spoilt(place, column, last, factor):
     return replace(place, table=spoilt(place.table, place.table.index), versions=versions)
 
 
+@pytest.fixture
+def known_miss_of_the_naive_rule(request, name, kind):
+    if (name, kind) == ("naive", "daily"):
+        reason = "a tenth of the futures follow the leap, and in a trough its 55% quantile is four times its median"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
+
+
 @pytest.mark.slow
+@pytest.mark.usefixtures("known_miss_of_the_naive_rule")
 @in_each_world
 @seed(0)  # every forecaster gets the same places and factors
 @settings(max_examples=4)
@@ -124,15 +132,11 @@ def test_a_spoilt_newest_week_is_named_and_hardly_moves_it(forecast, worlds, kin
     names = sound.tables["forecast"]["target"].unique()
     target = series.disease.target(random.choice([name for name in names if series.weeks(name).iloc[-1] >= 20]))
     truth = medians(sound, target.name)[1]
-    # A tenth of the futures may follow the leap, which moves the median of a very wide forecast along its middle.
-    quantiles = sound.tables["forecast"].query("target == @target.name and horizon == 2").set_index("quantile")["value"]
-    lowest = min(truth / 2, quantiles[0.35])
-    highest = max(2 * truth, quantiles[0.65])
     for factor in random.sample([0, 0.01, 20, 100], 2):
         changed = with_newest_week_spoilt(places[at], target.column, pd.Timestamp(series.last_day), factor)
         world = [*places[:at], changed, *places[at + 1 :]]
         assert "unconfirmed_leap" in [notice.key for notice in archive_of(world).known_on(day).places[label].notices]
-        assert lowest <= medians(forecast(kind, world, label, day), target.name)[1] <= highest
+        assert truth / 2 <= medians(forecast(kind, world, label, day), target.name)[1] <= 2 * truth
 
 
 def test_the_ranges_allow_that_a_doubtful_week_was_true(forecast, worlds):
