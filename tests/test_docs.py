@@ -63,7 +63,7 @@ def check_results(command, result):
     for path in map(Path, [*written, *re.findall(r"^(?:Open|The bulletin is) (.*)", result.out + result.err, re.M)]):
         assert (path / "index.html" if path.is_dir() else path).stat().st_size > 1000, command
     if re.match(r"sircast (series|estimate|simulate|analyse|backtest|score|fit|household (run|calibrate)) ", command):
-        figures = result.table.select_dtypes("number")
+        figures = result.table.apply(pd.to_numeric, errors="coerce")  # `analyse` has words among its figures
         assert figures.notna().any(axis=1).mean() > 0.5 and figures.abs().sum().sum() > 0, command
     else:
         assert written or result.out or result.err, command
