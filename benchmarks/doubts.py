@@ -114,9 +114,10 @@ def spoil(name: str, source: str) -> None:
     print(table.query("factor == 1 and is_warned")["warning"].value_counts().to_string())
 
 
-def final_weeks(place: Reported) -> pd.Series:
-    """By day, the leading target of the last seven, as last revised."""
-    return place.table[place.disease.leading.column].clip(lower=0).asfreq("D").rolling(7, min_periods=1).sum()
+def final_weeks(place: Reported, target: str | None = None) -> pd.Series:
+    """By day, the sum of the last seven as last revised, by default of the leading target."""
+    column = (place.disease.target(target) if target else place.disease.leading).column
+    return place.table[column].clip(lower=0).asfreq("D").rolling(7, min_periods=1).sum()
 
 
 def saturdays_with_a_change(place: Reported) -> list[date]:
@@ -128,34 +129,41 @@ def saturdays_with_a_change(place: Reported) -> list[date]:
     return [day.date() for day in SATURDAYS[has_changed & (np.fmax(weeks, before) >= 20)]]
 
 
+def days_with_a_tower_of_deaths(place: Reported) -> list[date]:
+    """To save time: those that have 100 or more, and three times the most of the fortnight before."""
+    deaths = place.table[place.disease.target("deaths").column].asfreq("D")
+    is_a_tower = (deaths >= 100) & (deaths > 3 * deaths.rolling(14, min_periods=1).max().shift())
+    return [day.date() for day in deaths.index[is_a_tower]]
+
+
 def has_proved_true(doubt: Doubt, series: Series, weeks: pd.Series, is_daily: bool) -> bool | None:
     """Whether what followed lay nearer to the leap than to the week before it, on the log scale.
 
     That is the next week. A holiday's is the second, and of daily reports, which come in fits, it is the mean of both.
     A weekly report must also have stayed there when it was revised.
     """
-    leading = series.disease.leading
+    target = series.disease.target(doubt.target)
     first, second = (weeks.get(pd.Timestamp(doubt.last + timedelta(days)), np.nan) for days in (7, 14))
     followed = second if doubt.cause == "holiday" else (first + second) / 2 if is_daily else first
-    start = series.days_changed(leading, Kind.DOUBTFUL, Kind.UNCONFIRMED).min()
-    before = 7 * series.whole_table[leading.column].loc[:start].iloc[:-1].dropna().iloc[-7:].mean()
+    start = series.days_changed(target, Kind.DOUBTFUL, Kind.UNCONFIRMED).min()
+    before = 7 * series.whole_table[target.column].loc[:start].iloc[:-1].dropna().iloc[-7:].mean()
     if not followed > 0:
         return None  # reporting had stopped
     values = [followed] if is_daily else [followed, weeks[pd.Timestamp(doubt.last)]]
-    least = 1 if leading.is_whole else 1e-9
+    least = 1 if target.is_whole else 1e-9
     return bool((np.log(np.fmax(values, least) / max(before, least)) / np.log(doubt.factor) > 0.5).all())
 
 
-def outcomes_in(place: Reported, days: list[date], is_daily: bool) -> Iterator[tuple[str, bool]]:
-    """Each doubt of the leading target counts once, as it stood when it was first raised."""
+def outcomes_in(place: Reported, target: str, days: list[date], is_daily: bool) -> Iterator[tuple[str, bool]]:
+    """Each doubt of the target counts once, as it stood when it was first raised."""
     doubted = {}
     for day in days:
         with suppress(InputError):
             series = clean(place, day)
             doubted = {(one.target, one.first): (one, series) for one in series.doubts} | doubted
-    weeks = final_weeks(place)
+    weeks = final_weeks(place, target)
     for doubt, series in doubted.values():
-        is_counted = doubt.target == place.disease.leading.name and doubt.cause != "impossible"
+        is_counted = doubt.target == target and doubt.cause != "impossible"
         if is_counted and (is_true := has_proved_true(doubt, series, weeks, is_daily)) is not None:
             yield doubt.kind, is_true
 
@@ -173,7 +181,11 @@ def outcomes_of_levels(place: Reported) -> Iterator[tuple[str, bool]]:
 
 
 def outcomes_of(job: tuple[Reported, list[date], bool]) -> list[tuple[str, bool]]:
-    return [*outcomes_in(*job), *outcomes_of_levels(job[0])]
+    place, days, is_daily = job
+    outcomes = [*outcomes_in(place, place.disease.leading.name, days, is_daily), *outcomes_of_levels(place)]
+    if is_daily:
+        outcomes += outcomes_in(place, "deaths", days_with_a_tower_of_deaths(place), is_daily)
+    return outcomes
 
 
 def frequencies(world: str, ili: str, admissions: str) -> None:

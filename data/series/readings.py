@@ -14,15 +14,16 @@ EVEN_CHANCE = 0.5
 PROVED_TRUE = {
     "holiday": (36, 54),
     "rise from a handful": (23, 27),
-    "rise in several reports": (15, 16),
+    "rise in several reports": (15, 18),
     "rise in one or two reports": (15, 18),
-    "one day's tower": (12, 22),
-    "fall of daily reports": (158, 201),
+    "one day's tower": (4, 8),
+    "one day's tower of deaths": (0, 6),
+    "fall of daily reports": (159, 202),
     "leap of a level": (53, 74),
-    "gross leap of daily reports": (36, 374),
-    "smaller rise of a weekly report": (2, 3),
+    "gross leap of daily reports": (51, 415),
+    "smaller rise of a weekly report": (1, 1),
     "smaller fall of a weekly report": (11, 22),
-    "gross leap of a weekly report": (0, 12),
+    "gross leap of a weekly report": (1, 14),
 }
 
 

@@ -25,6 +25,7 @@ class DoubtConstants:
     # A rise is believed once so many days have reported it, and the later ones are higher by this factor.
     confirming_days: int = 3
     confirming_growth: float = 1.5
+    tower_share: float = 0.9  # of a rise, from which its last report is all of it
     handful: float = 50.0  # cases a week
     holiday_fall: float = 1.25  # after a rise, in a week that holds a holiday
     confirming_fall: float = 1.2  # in the week after it
@@ -221,21 +222,29 @@ class Judge:
     def _kind_of_leap(self, report_days: np.ndarray, expected: float, factor: float) -> str:
         fold = max(factor, 1 / factor) if self.cleaned.reports[report_days].any() else np.inf
         earlier = self.cleaned.report_days[: -len(report_days)]
-        is_one_day = len(report_days) == 1 and report_days[0] - earlier[-1] <= CONSTANTS.longest_open_days
+        # By chance, a day before a tower may look high too.
+        reports = self.cleaned.reports[report_days]
+        is_one_report = len(reports) == 1 or (factor > 1 and reports[-1] > CONSTANTS.tower_share * reports.sum())
+        is_one_day = is_one_report and np.diff(self.cleaned.report_days)[-1] <= CONSTANTS.longest_open_days
         if factor > 1 and fold < ABSURD_FACTOR and self._is_a_handful(expected) and not is_one_day:
             return "rise from a handful"
         if not (np.diff(np.flatnonzero(np.isfinite(self.published))[-4:]) % 7).any():
             # In a table of weeks, a fall that follows a rise counts as so much larger.
             older, newer = np.resize(self.cleaned.reports[earlier[-2:]], 2) + self.one_case
-            if fold * (np.clip(newer / older, 1, 2) if factor < 1 else 1) >= WEEKS.always_a_leap:
+            is_a_gross_fall = factor < 1 and fold * np.clip(newer / older, 1, 2) >= WEEKS.always_a_leap
+            if is_a_gross_fall or factor >= WEEKS.least_misreport:
                 return "gross leap of a weekly report"
             return "smaller fall of a weekly report" if factor < 1 else "smaller rise of a weekly report"
+        if factor > 1 and is_one_day and not self.target.is_level:
+            fold = max(fold, reports.sum() / max(expected, 1))  # the day's own, which is more than its week's
         if fold >= (LARGEST_REDEFINITION if self.target.is_level else 10):
             return "gross leap of daily reports"
         if self.target.is_level:
             return "leap of a level"
-        if factor < 1 or is_one_day:
-            return "fall of daily reports" if factor < 1 else "one day's tower"
+        if factor < 1:
+            return "fall of daily reports"
+        if is_one_day:
+            return "one day's tower" if self.target == self.disease.leading else "one day's tower of deaths"
         return "rise in one or two reports" if len(report_days) < 3 else "rise in several reports"
 
     def _flag_backlog(self, days: np.ndarray) -> None:
