@@ -23,7 +23,8 @@ PROVED_TRUE = {
     "gross leap of daily reports": (51, 415),
     "smaller rise of a weekly report": (1, 1),
     "smaller fall of a weekly report": (11, 22),
-    "gross leap of a weekly report": (1, 14),
+    "fivefold rise of a weekly report": (1, 14),  # it has only 1 of 2, so the gross leaps count with it
+    "gross leap of a weekly report": (0, 12),
 }
 
 

@@ -231,9 +231,10 @@ class Judge:
         if not (np.diff(np.flatnonzero(np.isfinite(self.published))[-4:]) % 7).any():
             # In a table of weeks, a fall that follows a rise counts as so much larger.
             older, newer = np.resize(self.cleaned.reports[earlier[-2:]], 2) + self.one_case
-            is_a_gross_fall = factor < 1 and fold * np.clip(newer / older, 1, 2) >= WEEKS.always_a_leap
-            if is_a_gross_fall or factor >= WEEKS.least_misreport:
+            if fold * (np.clip(newer / older, 1, 2) if factor < 1 else 1) >= WEEKS.always_a_leap:
                 return "gross leap of a weekly report"
+            if factor >= WEEKS.least_misreport:
+                return "fivefold rise of a weekly report"
             return "smaller fall of a weekly report" if factor < 1 else "smaller rise of a weekly report"
         if factor > 1 and is_one_day and not self.target.is_level:
             fold = max(fold, reports.sum() / max(expected, 1))  # the day's own, which is more than its week's
