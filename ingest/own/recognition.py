@@ -77,7 +77,7 @@ def _located(
         date_order=stated_order and ("dmy" if stated_order[1] else "mdy"),
         date_meaning=shown_meaning(table, columns.date, options) if len(columns.date) > 1 or not are_people else None,
     )
-    table, columns, roles = with_parts(table, columns, roles, options)
+    table, columns, roles = with_parts(table.without_empty_rows(columns.date[0]), columns, roles, options)
     columns = with_places(table, columns, roles, options, are_people)
     return without_other_cases(table, columns, options, are_people), columns
 

@@ -154,6 +154,13 @@ class Table:
         """The rows that a mask marks are kept aside, for the ledger."""
         return replace(self.only(~rows), left_out=(*self.left_out, (reason, self.only(rows))))
 
+    def without_empty_rows(self, column: int) -> "Table":
+        """Only the rows that are empty in that column need a look."""
+        is_empty = self.column(column) == ""
+        if is_empty.any():
+            is_empty[is_empty] = (self.only(is_empty).select(self.positions) == "").all(axis=1)
+        return self.only(~is_empty) if is_empty.any() else self
+
     def holding(self, header: list[str], rows: pd.DataFrame) -> "Table":
         """The same file, in other rows and columns."""
         held = rows.set_axis(range(len(header)), axis=1)
