@@ -1,6 +1,7 @@
 """The fits behind a forecast: how they meet the data, what they estimate, and whether they converged."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -118,7 +119,8 @@ def parameters(run: Run) -> Iterator[Block]:
             "This fit's effect of stringency serves only to take measures out. "
             "The scenarios use the estimate with a delay, above."
         )
-    yield fit_charts.priors_against_posteriors({history_label(name): heights[name] for name in shown}, caption)
+    figure = fit_charts.priors_against_posteriors({history_label(name): heights[name] for name in shown}, caption)
+    yield replace(figure, live=True)
 
 
 def convergence_cells(row: Row) -> list[str]:

@@ -26,7 +26,7 @@ _PAST_COLUMNS = ["date", "value", "label"]
 _FEWEST_FOR_A_RECORD = 5
 _LEVELS = ("low", "medium", "high", "very_high")
 INNER_RANGE = {"lower_50": "inner_lower", "upper_50": "inner_upper"}
-RANGES = ["value", "lower", "upper", *INNER_RANGE.values()]
+RANGES = ["lower", "inner_lower", "value", "inner_upper", "upper"]
 
 
 def findings_of(run: Run) -> Findings:
