@@ -64,7 +64,7 @@ def notice_texts() -> dict[str, NoticeText]:
 @dataclass(frozen=True)
 class Notice:
     key: str
-    values: dict[str, str | float] = field(default_factory=dict)
+    values: dict[str, str | int | float] = field(default_factory=dict)
 
     @property
     def text(self) -> NoticeText:
